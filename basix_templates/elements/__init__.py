@@ -1,0 +1,1 @@
+"""From a family's templates to Basix definitions and UFL elements."""

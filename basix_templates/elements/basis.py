@@ -1,0 +1,190 @@
+"""The template basis: scalar functions times templates, in the order of the DOFs."""
+
+import functools
+from dataclasses import dataclass
+
+import basix.ufl
+import numpy as np
+import ufl
+
+from ..families.family import Family, Template
+from ..families.geometry import Geometry, cell_geometry
+from ..families.piola import PushForward
+from ..templates.polytopes import SIMPLICES, Array, Polytope
+from ..templates.scalars import ScalarBasis
+from .programs import Program
+
+
+@dataclass(frozen=True, eq=False)
+class BasisFunction:
+    """One basis function on the reference cell.
+
+    Attributes:
+        polytope: The polytope that its scalar function belongs to.
+        template: Its template, with the tensor and the entity that owns the function.
+        scalar_basis: The basis that its scalar function comes from.
+        scalar_index: The scalar function's place in that basis.
+    """
+
+    polytope: Polytope
+    template: Template
+    scalar_basis: ScalarBasis
+    scalar_index: int
+
+    @property
+    def tensor(self) -> Array:
+        """Its template vector or tensor."""
+        return self.template.tensor
+
+    @property
+    def owner(self) -> Polytope:
+        """The entity that owns it in a conforming space."""
+        return self.template.owner
+
+    def scalar(self, points: Array) -> Array:
+        """Its scalar function at reference points of shape (points, cell dimension)."""
+        return self.scalar_basis.tabulate(0, points)[0, :, self.scalar_index]
+
+
+class TemplateBasis:
+    """All basis functions of a family for one scalar basis.
+
+    Their order is a storage format: by owner in Basix's order, then by polytope, then by scalar
+    function, then by template.
+    """
+
+    def __init__(self, family: Family, scalars: ScalarBasis) -> None:
+        self.family, self.scalars, self.degree = family, scalars, scalars.degree
+        self.cell = scalars.polytopes[0].cell
+        make_set = (family.constant_templates if self.degree == 0 else None) or family.templates
+        self.sets = {p: list(make_set(p)) for p in dict.fromkeys(scalars.polytopes)}
+        self.templates = [template for group in self.sets.values() for template in group]
+        self.value_shape = self.templates[0].tensor.shape
+        self._check_sets()
+        functions = [
+            BasisFunction(polytope, template, scalars, index)
+            for index, polytope in enumerate(scalars.polytopes)
+            for template in self.sets[polytope]
+        ]
+        self.functions = sorted(
+            functions, key=lambda f: (f.owner.dim, f.owner.index, f.polytope.dim, f.polytope)
+        )
+        self.scalar_indices = np.array([f.scalar_index for f in self.functions])
+        first = {p: len(self.sets[p]) * k for k, p in enumerate(self.sets)}
+        self.template_indices = np.array(
+            [first[f.polytope] + self.sets[f.polytope].index(f.template) for f in self.functions]
+        )
+        self.tensors = np.array([template.tensor.ravel() for template in self.templates])
+        self._programs: dict[tuple[int, Polytope | None], Program] = {}
+        self._value_spaces: dict[int, ValueSpace] = {}
+
+    def __len__(self) -> int:
+        return len(self.functions)
+
+    def _check_sets(self) -> None:
+        rank = np.linalg.matrix_rank([t.tensor.ravel() for t in self.templates])
+        for polytope, group in self.sets.items():
+            if not len(group) == np.linalg.matrix_rank([t.tensor.ravel() for t in group]) == rank:
+                raise ValueError(
+                    f"The templates of {self.family.name} on {polytope} must be a basis of the "
+                    f"{rank}-dimensional space that all its template sets span."
+                )
+            if self.degree > 0 and not all(t.owner.contains(polytope) for t in group):
+                raise ValueError(f"The owner of each template on {polytope} must contain it.")
+
+    @functools.cached_property
+    def common_push_forward(self) -> PushForward | None:
+        """The push-forward of all templates, if they share one."""
+        first = self.templates[0].push_forward
+        return first if all(t.push_forward == first for t in self.templates) else None
+
+    @functools.cached_property
+    def components(self) -> Array:
+        """A basis of the reference templates' span, shape (components, size)."""
+        return ValueSpace(self.tensors).components
+
+    def physical_values(self, gdim: int) -> "ValueSpace":
+        """The values that the functions take on physical cells."""
+        if gdim not in self._value_spaces:
+            images = self.physical_templates(*generic_cells(self.cell.dim, 4, gdim))
+            self._value_spaces[gdim] = ValueSpace(np.vstack(list(images)))
+        return self._value_spaces[gdim]
+
+    def owned_by(self, entity: Polytope) -> Array:
+        """The numbers of the functions that an entity owns."""
+        return np.flatnonzero([f.owner == entity for f in self.functions])
+
+    def in_closure_of(self, entity: Polytope) -> Array:
+        """The numbers of the functions that an entity or its boundary owns."""
+        return np.flatnonzero([entity.contains(f.owner) for f in self.functions])
+
+    def on(self, polytope: Polytope) -> Array:
+        """The numbers of one polytope's functions, shape (scalar functions, templates)."""
+        numbers = np.flatnonzero([f.polytope == polytope for f in self.functions])
+        order = np.lexsort((self.template_indices[numbers], self.scalar_indices[numbers]))
+        return numbers[order].reshape(-1, len(self.sets[polytope]))
+
+    def tabulate(self, points: Array) -> Array:
+        """Reference values, shape (points, functions, size)."""
+        scalars = self.scalars.tabulate(0, points)[0][:, self.scalar_indices, None]
+        return scalars * self.tensors[self.template_indices]
+
+    def program(self, gdim: int, polytope: Polytope | None = None) -> Program:
+        """Computes every entry of every physical template, or of one polytope's."""
+        if (gdim, polytope) not in self._programs:
+            cell = symbolic_cell(self.cell.dim, gdim)
+            templates = self.templates if polytope is None else self.sets[polytope]
+            images = [t.push_forward(t.tensor, cell) for t in templates]
+            self._programs[gdim, polytope] = Program(e for image in images for e in image.flat)
+        return self._programs[gdim, polytope]
+
+    def physical_templates(
+        self, J: Array, vertices: Array, polytope: Polytope | None = None
+    ) -> Array:
+        """Shape (..., templates, size), for J (..., gdim, dim) and the matching vertices."""
+        gdim = J.shape[-2]
+        entries = self.program(gdim, polytope)(J, vertices)
+        size = gdim ** len(self.value_shape)
+        return entries.reshape(*entries.shape[:-1], entries.shape[-1] // size, size)
+
+
+class ValueSpace:
+    """The span of some flat values: the symmetric tensors, say.
+
+    Attributes:
+        pivots: The entries of a value that determine all others.
+        components: The basis in which those entries are the coordinates, one value per row.
+    """
+
+    def __init__(self, values: Array) -> None:
+        self.pivots = independent_rows(values.T)
+        self.components = np.linalg.lstsq(values[:, self.pivots], values)[0].round(12) + 0.0
+
+
+@functools.cache
+def symbolic_cell(dim: int, gdim: int) -> Geometry:
+    """The geometry of no mesh in particular, for building programs."""
+    element = basix.ufl.element("Lagrange", SIMPLICES[dim], 1, shape=(gdim,))
+    # A fixed id leaves UFL's count of meshes alone.
+    return cell_geometry(ufl.Mesh(element, ufl_id=-1))
+
+
+def generic_cells(dim: int, count: int, gdim: int | None = None) -> tuple[Array, Array]:
+    """Jacobians and vertices of straight cells in no special position, the same in every run."""
+    gdim = gdim or dim
+    angles = np.arange(1.0, count * (dim + 1) * gdim + 1).reshape(count, dim + 1, gdim) ** 2
+    vertices = np.eye(dim + 1, gdim, k=-1) + 0.15 * np.sin(angles)
+    return (vertices[:, 1:] - vertices[:, :1]).transpose(0, 2, 1), vertices
+
+
+def independent_rows(matrix: Array) -> list[int]:
+    """The rows that are not combinations of earlier ones."""
+    chosen: list[int] = []
+    span = np.empty((0, matrix.shape[1]))
+    for i, row in enumerate(matrix):
+        rest = row - span.T @ (span @ row)
+        rest -= span.T @ (span @ rest)
+        if np.linalg.norm(rest) > 1e-9 * np.abs(matrix).max():
+            chosen.append(i)
+            span = np.vstack([span, rest / np.linalg.norm(rest)])
+    return chosen

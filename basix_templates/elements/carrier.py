@@ -1,0 +1,65 @@
+"""The Basix element that DOLFINx's C++ sees where Basix lacks the push-forward.
+
+A carrier supplies the number of DOFs on each entity and the entity transformations, nothing
+else: its values mean nothing. Basix offers no way to set transformations, so the carrier's
+functions are built to produce them. Each entity has its own block of vector components, linear
+in space, and its functionals read that block at one point.
+"""
+
+import basix
+import numpy as np
+import numpy.typing as npt
+
+from ..templates.polytopes import SIMPLICES, Array, polytopes
+from .basis import TemplateBasis
+from .transformations import SYMMETRIES, entity_transformations
+
+
+def create_carrier(
+    basis: TemplateBasis, discontinuous: bool, dtype: npt.DTypeLike, mark: float
+) -> basix.finite_element.FiniteElement:
+    """Build the carrier. Different marks in [0, 1] give carriers that Basix tells apart."""
+    cell, size = basis.cell, len(basis)
+    transformations = {} if discontinuous else entity_transformations(basis)
+    wcoeffs = np.zeros((size, size, cell.dim + 1))
+    x: list[list[Array]] = [[] for _ in range(4)]
+    M: list[list[Array]] = [[] for _ in range(4)]
+    for entity in polytopes(cell.dim):
+        owned = np.arange(size * (entity == cell)) if discontinuous else basis.owned_by(entity)
+        weights = np.arange(1.0, entity.dim + 2) ** 2
+        weights /= weights.sum()
+        points, values = [weights @ entity.coordinates], [np.eye(len(owned))]
+        if entity.index == 0 and entity.dim in transformations:
+            points += [weights @ entity.coordinates[order] for order in SYMMETRIES[entity.dim]]
+            values += transformations[entity.dim]
+        linears = basix.tabulate_polynomials(
+            basix.PolynomialType.legendre, SIMPLICES[cell.dim], 1, np.array(points)
+        )
+        wcoeffs[np.ix_(owned, owned)] = np.einsum("kp,pij->ijk", np.linalg.pinv(linears.T), values)
+        count = min(len(owned), 1)
+        x[entity.dim].append(np.array(points[:1], dtype=dtype)[:count])
+        functionals = (1 + mark) * np.eye(size, dtype=dtype)[owned, :, None, None]
+        M[entity.dim].append(np.ascontiguousarray(functionals[:, :, :count]))
+    carrier = basix.create_custom_element(
+        SIMPLICES[cell.dim],
+        (size,),
+        wcoeffs.reshape(size, -1).astype(dtype),
+        x,
+        M,
+        0,
+        basix.MapType.identity,
+        basix.SobolevSpace.L2,
+        discontinuous,
+        -1,
+        1,
+        basix.PolysetType.standard,
+        dtype,
+    )
+    built = carrier.entity_transformations()
+    for dim, wanted in transformations.items():
+        if not np.allclose(built[SIMPLICES[dim].name], wanted, atol=1e4 * np.finfo(carrier.dtype).eps):
+            raise RuntimeError(
+                f"Basix {basix.__version__} did not build the DOF transformations asked of it, so "
+                "the space would not conform. Please report this."
+            )
+    return carrier

@@ -1,0 +1,116 @@
+"""The data that define a template element as a Basix custom element."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import basix
+import numpy as np
+import numpy.typing as npt
+
+from ..families.piola import BASIX_MAP_TYPES
+from ..templates.polytopes import SIMPLICES, Array, polytopes
+from .basis import BasisFunction, TemplateBasis
+from .functionals import Functionals
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """A template element on the reference cell.
+
+    Attributes:
+        cell_type: The reference cell.
+        degree: The polynomial degree.
+        value_shape: The shape of a value.
+        basis: The basis functions, in the order of the DOFs.
+        wcoeffs: The span in Basix's orthonormal polynomials, shape (DOFs, size * polynomials).
+        x: `x[dim][entity]` holds an entity's points, shape (points, cell dimension). They lie in
+            its closure.
+        M: `M[dim][entity]` holds its functionals, shape (DOFs, size, points, 1).
+        entity_dofs: `entity_dofs[dim][entity]` lists the DOFs that an entity owns.
+        entity_closure_dofs: The same for the entity together with its boundary.
+        map_type: Basix's push-forward, or the identity if Basix has none that fits.
+        has_basix_map: Whether `map_type` is the family's push-forward. If not, the Basix element
+            is right on the reference cell only, and forms need `element`.
+        sobolev_space: The continuity that Basix is told of.
+        discontinuous: Whether the cell owns every DOF.
+        dtype: The floating-point type of the Basix element.
+    """
+
+    cell_type: basix.CellType
+    degree: int
+    value_shape: tuple[int, ...]
+    basis: tuple[BasisFunction, ...]
+    wcoeffs: Array
+    x: list[list[Array]]
+    M: list[list[Array]]
+    entity_dofs: list[list[list[int]]]
+    entity_closure_dofs: list[list[list[int]]]
+    map_type: basix.MapType
+    has_basix_map: bool
+    sobolev_space: basix.SobolevSpace
+    discontinuous: bool
+    dtype: np.dtype[Any]
+
+    def create_element(self) -> basix.finite_element.FiniteElement:
+        """The Basix element, which tabulates the template basis."""
+        return basix.create_custom_element(
+            self.cell_type,
+            self.value_shape,
+            self.wcoeffs,
+            self.x,
+            self.M,
+            0,
+            self.map_type,
+            self.sobolev_space,
+            self.discontinuous,
+            self.degree,
+            self.degree,
+            basix.PolysetType.standard,
+            self.dtype,
+        )
+
+
+def basix_map_type(basis: TemplateBasis) -> basix.MapType | None:
+    """The Basix map that serves all templates, if there is one."""
+    common = basis.common_push_forward
+    return next((kind for known, kind in BASIX_MAP_TYPES.items() if known is common), None)
+
+
+def define(
+    basis: TemplateBasis, functionals: Functionals, discontinuous: bool, dtype: npt.DTypeLike
+) -> Definition:
+    """Lay a basis and its functionals out as Basix expects them."""
+    cell = basis.cell
+    x: list[list[Array]] = [[] for _ in range(4)]
+    M: list[list[Array]] = [[] for _ in range(4)]
+    dofs: list[list[list[int]]] = [[] for _ in range(cell.dim + 1)]
+    closures: list[list[list[int]]] = [[] for _ in range(cell.dim + 1)]
+    for entity in polytopes(cell.dim):
+        owned, closure = basis.owned_by(entity), basis.in_closure_of(entity)
+        if discontinuous:
+            owned = closure = np.arange(len(basis) if entity == cell else 0)
+        points = functionals.in_closure_of(entity)[: None if len(owned) else 0]
+        x[entity.dim].append(functionals.points[points].astype(dtype))
+        weights = functionals.matrix[owned][:, :, points, None]
+        M[entity.dim].append(np.ascontiguousarray(weights, dtype=dtype))
+        dofs[entity.dim].append(owned.tolist())
+        closures[entity.dim].append(closure.tolist())
+    unit_norm = basis.components / np.linalg.norm(basis.components, axis=1, keepdims=True)
+    wcoeffs = np.kron(unit_norm, np.eye(len(basis.scalars.polytopes)))
+    map_type = basix_map_type(basis)
+    return Definition(
+        cell_type=SIMPLICES[cell.dim],
+        degree=basis.degree,
+        value_shape=basis.value_shape,
+        basis=tuple(basis.functions),
+        wcoeffs=wcoeffs.astype(dtype),
+        x=x,
+        M=M,
+        entity_dofs=dofs,
+        entity_closure_dofs=closures,
+        map_type=map_type or basix.MapType.identity,
+        has_basix_map=map_type is not None,
+        sobolev_space=basix.SobolevSpace.L2 if discontinuous else basis.family.sobolev_space,
+        discontinuous=discontinuous,
+        dtype=np.dtype(dtype),
+    )

@@ -1,0 +1,78 @@
+"""Slots: the wide reference value that lets UFL apply a different map to each function.
+
+A slot is one physical template. The reference value has a component for each slot, and the
+pullback sums component times template. FFCx's compile time grows faster than the square of the
+number of slots, so templates that share a push-forward share their slots.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+
+from ..families.geometry import cell_geometry
+from ..families.piola import PushForward
+from ..templates.polytopes import Array
+from ..templates.scalars import ScalarBasis
+from .basis import TemplateBasis, independent_rows
+
+
+@dataclass(frozen=True)
+class SlotTable:
+    """The functions that reach one slot, as FFCx tabulates them."""
+
+    scalars: ScalarBasis
+    scalar_indices: Array
+    weights: Array
+
+    def tabulate(self, nderivs: int, points: Array) -> Array:
+        """Shape (derivatives, points, functions)."""
+        return self.scalars.tabulate(nderivs, points)[..., self.scalar_indices] * self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """Function i is scalar `scalar_indices[i]` times the sum of `weights[i, k]` times slot k."""
+
+    scalars: ScalarBasis
+    scalar_indices: Array
+    weights: Array
+    templates: Sequence[tuple[Array, PushForward]]
+
+    def table(self, slot: int) -> tuple[SlotTable, int, int]:
+        """A slot's table with its offset and stride, so that FFCx's loops skip the zeros."""
+        used = np.flatnonzero(self.weights[:, slot])
+        stride = max(1, int(np.gcd.reduce(np.diff(used), initial=0)))
+        span = slice(used[0], used[-1] + 1, stride)
+        table = SlotTable(self.scalars, self.scalar_indices[span], self.weights[span, slot])
+        return table, int(used[0]), stride
+
+    def push_forward(self, reference_value: Any, domain: ufl.Mesh) -> Any:
+        """The physical value as a UFL expression."""
+        cell = cell_geometry(domain)
+        terms = [
+            np.asarray(push_forward(tensor, cell), dtype=object) * reference_value[k]
+            for k, (tensor, push_forward) in enumerate(self.templates)
+        ]
+        return ufl.as_tensor(functools.reduce(np.add, terms).tolist())
+
+
+def element_slots(basis: TemplateBasis) -> Slots:
+    """The fewest slots that give every function of a basis: a basis for each push-forward."""
+    templates: list[tuple[Array, PushForward]] = []
+    columns = []
+    for push_forward in dict.fromkeys(t.push_forward for t in basis.templates):
+        members = np.array([t.push_forward == push_forward for t in basis.templates])
+        tensors = basis.tensors * members[:, None]
+        span = basis.components if members.all() else tensors[independent_rows(tensors)]
+        templates += [(tensor.reshape(basis.value_shape), push_forward) for tensor in span]
+        columns.append(np.linalg.lstsq(span.T, tensors.T)[0].T)
+    weights = np.hstack(columns)
+    # Exact zeros keep the tables short.
+    weights = np.where(np.abs(weights - weights.round(6)) < 1e-14, weights.round(6), weights)
+    return Slots(basis.scalars, basis.scalar_indices, weights[basis.template_indices], templates)
+
+

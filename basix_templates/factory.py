@@ -1,0 +1,127 @@
+"""The two entry points, and the checks of their arguments."""
+
+import functools
+import importlib
+import numbers
+import sys
+from typing import Any
+
+import basix
+import numpy as np
+import numpy.typing as npt
+
+from .elements.basis import TemplateBasis
+from .elements.definition import Definition, define
+from .elements.functionals import Functionals
+from .elements.ufl_elements import TemplateElement
+from .families.family import Family
+from .families.registry import FAMILIES, find_family
+from .templates import scalars
+from .templates.polytopes import SIMPLICES
+
+# Beyond these, set-up needs gigabytes and the compiled tables exhaust the C compiler.
+_HIGHEST_DEGREE = {2: 20, 3: 10}
+
+
+def element(
+    family: str | Family,
+    cell: str | basix.CellType,
+    degree: int,
+    *,
+    scalar_basis: Any = "hierarchical",
+    discontinuous: bool = False,
+    dtype: npt.DTypeLike | None = None,
+) -> TemplateElement:
+    """Create a UFL element, for use wherever one from `basix.ufl.element` goes.
+
+    Args:
+        family: "Regge", "HHJ" (or "PS"), "HZ", "HMS", "GLS", "N2curl" or "BDM"; a long name such
+            as "Hu-Zhang"; or a `Family` of your own.
+        cell: "triangle", "tetrahedron", or the Basix cell type.
+        degree: The polynomial degree: up to 20 on triangles and 10 on tetrahedra.
+        scalar_basis: "hierarchical", "lagrange", "bernstein", or an H1 Basix element of this
+            degree. On curved cells HZ and HMS need a hierarchical one.
+        discontinuous: Whether to give every DOF to the cell.
+        dtype: The floating-point type of the mesh, float64 by default. A complex type stands for
+            its real part's.
+    """
+    basis = _basis(family, cell, degree, scalar_basis)
+    return _element(basis, _flag(discontinuous), _real_type(dtype))
+
+
+def definition(
+    family: str | Family,
+    cell: str | basix.CellType,
+    degree: int,
+    *,
+    scalar_basis: Any = "hierarchical",
+    discontinuous: bool = False,
+    dtype: npt.DTypeLike | None = None,
+) -> Definition:
+    """The basis functions and the Basix custom-element data. The arguments are `element`'s."""
+    basis = _basis(family, cell, degree, scalar_basis)
+    flag, real_type = _flag(discontinuous), _real_type(dtype)
+    return define(basis, Functionals(basis), flag, real_type)
+
+
+@functools.lru_cache(maxsize=64)
+def _element(basis: TemplateBasis, discontinuous: bool, dtype: np.dtype[Any]) -> TemplateElement:
+    return TemplateElement(basis, discontinuous, dtype, on_use=_guard_dolfinx)
+
+
+def _guard_dolfinx(element: TemplateElement) -> None:
+    # Users need not import basix_templates.fem, and may import DOLFINx after making an element.
+    if "dolfinx.fem" in sys.modules:
+        importlib.import_module("basix_templates.fem.stock_calls").guard(element)
+
+
+_cached_basis = functools.lru_cache(maxsize=64)(TemplateBasis)
+
+
+def _basis(name: str | Family, cell: Any, degree: Any, scalar_basis: Any) -> TemplateBasis:
+    family = find_family(name)
+    dim = _cell_dim(family, cell)
+    if isinstance(degree, bool) or not isinstance(degree, numbers.Integral):
+        raise TypeError(f"The degree must be an integer, not {degree!r}.")
+    lowest, highest = int(family.constant_templates is None), _HIGHEST_DEGREE[dim]
+    if not lowest <= int(degree) <= highest:
+        raise ValueError(
+            f"The degree of {family.name} on a {SIMPLICES[dim].name} must be from {lowest} to "
+            f"{highest}, not {degree}."
+        )
+    return _cached_basis(family, scalars.scalar_basis(scalar_basis, dim, int(degree)))
+
+
+def _cell_dim(family: Family, cell: Any) -> int:
+    name = cell if isinstance(cell, str) else getattr(cell, "name", getattr(cell, "cellname", None))
+    if not isinstance(name, str):
+        raise TypeError(f"The cell must be a name or a basix.CellType, not {cell!r}.")
+    dim = next((d for d, simplex in enumerate(SIMPLICES) if simplex.name == name.lower()), None)
+    if dim is None or dim not in family.cell_dims:
+        needed = " or a ".join(SIMPLICES[d].name for d in family.cell_dims)
+        fitting = [other.name for other in FAMILIES if dim in other.cell_dims]
+        remedy = (
+            f"On a {name} use {', '.join(fitting)}."
+            if fitting
+            else "No family fits that cell: "
+            + "; ".join(
+                f"on a {SIMPLICES[d].name} use "
+                + ", ".join(other.name for other in FAMILIES if d in other.cell_dims)
+                for d in _HIGHEST_DEGREE
+            )
+            + "."
+        )
+        raise ValueError(f"{family.name} needs a {needed}, not the cell {name!r}. {remedy}")
+    return dim
+
+
+def _flag(discontinuous: Any) -> bool:
+    if not isinstance(discontinuous, bool | np.bool_):
+        raise TypeError(f"discontinuous must be True or False, not {discontinuous!r}.")
+    return bool(discontinuous)
+
+
+def _real_type(dtype: npt.DTypeLike | None) -> np.dtype[Any]:
+    if np.dtype(dtype) not in (np.float32, np.float64, np.complex64, np.complex128):
+        raise TypeError(f"dtype must be float32 or float64, or their complex types, not {dtype}.")
+    return np.empty(0, dtype).real.dtype

@@ -1,0 +1,1 @@
+"""One module per family: its template sets, its trace and its push-forwards."""

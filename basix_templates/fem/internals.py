@@ -1,0 +1,77 @@
+"""Imports DOLFINx, checks its version, and wraps the private names that the package needs.
+
+The only other module that touches DOLFINx's private names is `stock_calls`.
+"""
+
+import ctypes
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._version import require_supported
+from ..templates.polytopes import Array
+
+try:
+    from mpi4py import MPI  # noqa: F401
+
+    import dolfinx
+    import ffcx
+except ImportError as error:
+    raise ImportError(
+        f"basix_templates.fem needs DOLFINx 0.11, which did not import ({error}). On Linux x86_64 "
+        "with Python 3.12 or later, run: pip install 'basix-templates[dolfinx]'. Elsewhere, run: "
+        "conda install -c conda-forge fenics-dolfinx=0.11"
+    ) from error
+
+require_supported("DOLFINx", dolfinx.__version__)
+require_supported("FFCx", ffcx.__version__)
+
+
+def create_form(
+    ufcx_form: Any,
+    module: Any,
+    dtype: Any,
+    form: Any,
+    subdomains: dict[Any, list[tuple[int, Array]]],
+    entity_maps: Sequence[Any] | None,
+) -> Any:
+    """Bind compiled kernels to all arguments, coefficients and constants of a UFL form."""
+    cpp_form = dolfinx.fem.form_cpp_class(dtype)(
+        [module.ffi.cast("uintptr_t", ufcx_form)],
+        [argument.ufl_function_space()._cpp_object for argument in form.arguments()],
+        [coefficient._cpp_object for coefficient in form.coefficients()],
+        [constant._cpp_object for constant in form.constants()],
+        subdomains,
+        [entity_map._cpp_object for entity_map in entity_maps or []],
+        form.ufl_domain().ufl_cargo(),
+    )
+    return dolfinx.fem.Form(cpp_form, ufcx_form[0], None, module)
+
+
+def integration_entities(form: Any, integral_type: Any, index: int) -> Array:
+    """The cells, or the (cell, local facet) pairs, of one integral of a compiled form."""
+    return form._cpp_object.domains(integral_type, index)
+
+
+def set_from_point_values(function: Any, values: Array, cells: Array) -> None:
+    """Interpolate values (components, points) given at a stock element's interpolation points."""
+    function._cpp_object.interpolate_f(np.ascontiguousarray(values, dtype=function.dtype), cells)
+
+
+def bc_belongs_to(bc: Any, space: Any) -> bool:
+    """Whether a `DirichletBC` acts on a space or on a part of it."""
+    return space._cpp_object.contains(bc.function_space)
+
+
+def mat_set_values() -> int:
+    """The address of `MatSetValues` in the PETSc that petsc4py is linked to."""
+    return ctypes.cast(_petsc_library().MatSetValues, ctypes.c_void_p).value or 0
+
+
+@functools.cache
+def _petsc_library() -> ctypes.CDLL:
+    from petsc4py import PETSc
+
+    return ctypes.CDLL(PETSc.__file__)

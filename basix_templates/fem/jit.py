@@ -1,0 +1,102 @@
+"""Compiling C, cached beside DOLFINx's own just-in-time modules."""
+
+import contextlib
+import ctypes
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import threading
+from collections.abc import Iterator
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from .collective import all_or_none
+
+_NOTICE_AFTER_SECONDS = 10.0
+
+_C_TYPES = {
+    "float32": "float",
+    "float64": "double",
+    "complex64": "float _Complex",
+    "complex128": "double _Complex",
+}
+
+
+def c_source(package: str, name: str, dtype: Any) -> str:
+    """A C file of the package, after the definitions of its `scalar` and `real` types."""
+    scalar, real = _C_TYPES[np.dtype(dtype).name], _C_TYPES[np.empty(0, dtype).real.dtype.name]
+    body = resources.files(package).joinpath(name).read_text(encoding="utf-8")
+    return f"typedef {scalar} scalar;\ntypedef {real} real;\n{body}"
+
+
+@functools.cache
+def processor_flags() -> list[str]:
+    """Flags that let the compiler use this processor's vector instructions."""
+    with contextlib.suppress(OSError, StopIteration):
+        if platform.machine() == "x86_64":
+            lines = Path("/proc/cpuinfo").read_text().splitlines()
+            features = set(next(line for line in lines if line.startswith("flags")).split())
+            # Named, not "native": flags key the cache, which unlike machines may share.
+            if {"avx2", "fma"} <= features:
+                return ["-mavx2", "-mfma", "-ffp-contract=fast"]
+    return []
+
+
+def load_library(comm: MPI.Comm, source: str, jit_options: dict[str, Any] | None) -> ctypes.CDLL:
+    """Compile C into a shared library, unless it is cached, and load it. Collective."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    command = [*compiler, "-std=c17", "-O3", "-shared", "-fPIC", *processor_flags()]
+    key = hashlib.sha1(repr((source, command)).encode()).hexdigest()
+    path = dolfinx.jit.get_options(jit_options)["cache_dir"] / f"libbasix_templates_{key}.so"
+    # Rank 0 goes first; another rank compiles only if it does not share rank 0's cache.
+    for my_turn in (comm.rank == 0, comm.rank > 0):
+        with all_or_none(comm):
+            if my_turn and not path.exists():
+                _build(command, source, path)
+    return _load(path.resolve())
+
+
+_load = functools.cache(ctypes.CDLL)
+
+
+def _build(command: list[str], source: str, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        code, library = Path(folder, "kernels.c"), Path(folder, "kernels.so")
+        code.write_text(source, encoding="utf-8")
+        run = subprocess.run(
+            [*command, code, "-o", library, "-lm"], capture_output=True, text=True, check=False
+        )
+        if run.returncode:
+            raise RuntimeError(f"The C compiler {command[0]} failed:\n{run.stderr}")
+        # Renaming is atomic, so no other process loads half a library.
+        library.replace(path)
+
+
+@contextlib.contextmanager
+def announced(comm: MPI.Comm) -> Iterator[None]:
+    """Say so, on rank 0, if the compilation inside the block takes long."""
+    message = (
+        "basix-templates: still compiling. This can take a minute or two for Hu-Zhang and "
+        "Hu-Ma-Sun on tetrahedra, and the result is cached."
+    )
+    timer = threading.Timer(_NOTICE_AFTER_SECONDS, lambda: print(message, file=sys.stderr, flush=True))
+    timer.daemon = True
+    if comm.rank == 0:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

@@ -1,0 +1,87 @@
+"""Between the coefficients of a template element and its values at points of physical cells."""
+
+from typing import Any
+
+import numpy as np
+
+from ..elements.basis import TemplateBasis
+from ..elements.ufl_elements import TemplateElement
+from ..templates.polytopes import Array, Polytope
+from .cells import CellMaps, left_inverse, reference_coefficients
+
+
+def evaluate(function: Any, cells: Array, points: Array) -> Array:
+    """A function's flat values (cells, points, size) at reference points; see `CellMaps`."""
+    basis: TemplateBasis = function.ufl_element().basis
+    maps = CellMaps(function.function_space.mesh, cells)
+    coefficients = reference_coefficients(function, cells)
+    return _partial_sum(basis, maps, points, coefficients, list(basis.sets))
+
+
+def _partial_sum(
+    basis: TemplateBasis, maps: CellMaps, points: Array, coefficients: Array, among: list[Polytope]
+) -> Array:
+    """The sum of the basis functions of some polytopes."""
+    scalars = basis.scalars.tabulate(0, points.reshape(-1, maps.dim))[0]
+    scalars = scalars.reshape(*points.shape[:-1], len(basis.scalars.polytopes))
+    J = maps.jacobians(points)
+    if basis.common_push_forward is not None:
+        first, tensors = _first_set(basis)
+        weights = np.zeros((len(basis), scalars.shape[-1], len(tensors)))
+        weights[np.arange(len(basis)), basis.scalar_indices] = (
+            basis.tensors @ np.linalg.pinv(tensors)
+        )[basis.template_indices]
+        amplitudes = scalars @ np.tensordot(coefficients, weights, 1)
+        return _times(amplitudes, basis.physical_templates(J, maps.vertices, first))
+    total: Any = 0
+    for polytope in among:
+        amplitudes = scalars[..., basis.scalars.indices(polytope)] @ coefficients[:, basis.on(polytope)]
+        total = total + _times(amplitudes, basis.physical_templates(J, maps.vertices, polytope))
+    return total
+
+
+def interpolant(element: TemplateElement, maps: CellMaps, values: Array) -> Array:
+    """Reference coefficients (cells, DOFs) from flat values at the interpolation points."""
+    basis, functionals = element.basis, element.functionals
+    if basis.common_push_forward is not None:
+        first, tensors = _first_set(basis)
+        amplitudes = _amplitudes(basis, first, maps, functionals.points, values)
+        weights = np.einsum("isp,ks->pki", functionals.matrix, tensors)
+        return np.tensordot(amplitudes, weights, 2)
+    # With a map per polytope there is no reference function to pull back to. So peel the
+    # polytopes off from the vertices inwards, which is exact on curved cells too.
+    coefficients = np.zeros((len(values), len(basis)), dtype=np.result_type(values, np.float64))
+    for polytope in basis.sets:
+        points, weights = basis.scalars.moments(polytope)
+        boundary = [p for p in basis.sets if p != polytope and polytope.contains(p)]
+        rest = values[:, functionals.entities[polytope]]
+        if boundary:
+            rest = rest - _partial_sum(basis, maps, points, coefficients, boundary)
+        amplitudes = _amplitudes(basis, polytope, maps, points, rest)
+        coefficients[:, basis.on(polytope)] = weights @ amplitudes
+    return coefficients
+
+
+def _first_set(basis: TemplateBasis) -> tuple[Polytope, Array]:
+    """Under a common push-forward any one template set serves as the basis of values."""
+    first = next(iter(basis.sets))
+    return first, basis.tensors[: len(basis.sets[first])]
+
+
+def _amplitudes(
+    basis: TemplateBasis, polytope: Polytope, maps: CellMaps, points: Array, values: Array
+) -> Array:
+    """The coordinates of values in a polytope's physical templates."""
+    J = maps.jacobians(points)
+    templates = basis.physical_templates(J, maps.vertices, polytope)
+    if J.shape[-2] == J.shape[-1]:
+        pivots = basis.physical_values(maps.dim).pivots
+        templates, values = templates[..., pivots], values[..., pivots]
+    return _times(values, left_inverse(templates))
+
+
+def _times(rows: Array, matrices: Array) -> Array:
+    """Rows (cells, points, m) times matrices (cells, points or 1, m, n)."""
+    if matrices.shape[1] == 1:
+        return rows @ matrices[:, 0]
+    return np.einsum("cpm,cpmn->cpn", rows, matrices)

@@ -1,0 +1,72 @@
+/* Runs an FFCx kernel in a stand-in basis, and returns its result in the true one. */
+#include <math.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+typedef void kernel(scalar* A, const scalar* w, const scalar* c, const real* x,
+                    const int* entity, const uint8_t* permutation, void* data);
+
+/* True function i is the sum of values[factor[k]] * (stand-in function part[k]),
+   for k from start[i] up to start[i + 1]. */
+typedef struct {
+  int size, parts, value_count;
+  const int *start, *part, *factor;
+} change;
+
+/* Whether each node lies, to round-off, where the cell's vertices alone would put it. */
+static bool is_straight(const real* x, int nodes, int vertices, const double* weights,
+                        double tolerance) {
+  double scale = 0;
+  for (int k = 0; k < 3 * vertices; ++k)
+    if (fabs(x[k]) > scale) scale = fabs(x[k]);
+  for (int n = vertices; n < nodes; ++n)
+    for (int i = 0; i < 3; ++i) {
+      double miss = x[3 * n + i] - x[i];
+      for (int v = 1; v < vertices; ++v)
+        miss -= weights[n * vertices + v] * (x[3 * v + i] - x[i]);
+      if (fabs(miss) > tolerance * scale) return false;
+    }
+  return true;
+}
+
+/* Coefficients: out = B in, for each side of an interior facet. */
+static void expand(const change* B, int sides, const real* values, const scalar* restrict in,
+                   scalar* restrict out) {
+  memset(out, 0, sides * B->parts * sizeof(scalar));
+  for (int s = 0; s < sides; ++s, values += B->value_count, in += B->size, out += B->parts)
+    for (int i = 0; i < B->size; ++i)
+      for (int k = B->start[i]; k < B->start[i + 1]; ++k)
+        out[B->part[k]] += values[B->factor[k]] * in[i];
+}
+
+/* Rows of the given width: out += B^T in. */
+static inline void contract(const change* B, int sides, const real* values, int width,
+                            const scalar* restrict in, scalar* restrict out) {
+  for (int s = 0; s < sides; ++s, values += B->value_count, in += B->parts * width)
+    for (int i = 0; i < B->size; ++i, out += width)
+      for (int k = B->start[i]; k < B->start[i + 1]; ++k) {
+        const real factor = values[B->factor[k]];
+        const scalar* row = in + B->part[k] * width;
+        for (int j = 0; j < width; ++j) out[j] += factor * row[j];
+      }
+}
+
+static inline void transpose(int rows, int columns, const scalar* restrict in,
+                             scalar* restrict out) {
+  for (int top = 0; top < rows; top += 8)
+    for (int j = 0; j < columns; ++j)
+      for (int i = top; i < top + 8 && i < rows; ++i) out[j * rows + i] = in[i * columns + j];
+}
+
+/* A += B0^T in B1, overwriting both `in` and `work`. Transposing keeps the loops contiguous. */
+static inline void contract_matrix(const change* B0, const change* B1, int sides,
+                                   const real* values0, const real* values1, scalar* in,
+                                   scalar* work, scalar* A) {
+  const int rows = sides * B0->parts, columns = sides * B1->size;
+  transpose(rows, sides * B1->parts, in, work);
+  memset(in, 0, columns * rows * sizeof(scalar));
+  contract(B1, sides, values1, rows, work, in);
+  transpose(columns, rows, in, work);
+  contract(B0, sides, values0, columns, work, A);
+}

@@ -1,0 +1,1 @@
+"""Polytopes, vector templates and scalar bases on the reference simplex."""
