@@ -57,7 +57,9 @@ def create_carrier(
     )
     built = carrier.entity_transformations()
     for dim, wanted in transformations.items():
-        if not np.allclose(built[SIMPLICES[dim].name], wanted, atol=1e4 * np.finfo(carrier.dtype).eps):
+        if not np.allclose(
+            built[SIMPLICES[dim].name], wanted, atol=1e4 * np.finfo(carrier.dtype).eps
+        ):
             raise RuntimeError(
                 f"Basix {basix.__version__} did not build the DOF transformations asked of it, so "
                 "the space would not conform. Please report this."

@@ -88,4 +88,6 @@ def _polytope_moments(basis: TemplateBasis, polytope: Polytope) -> tuple[Array, 
     if polytope not in basis.sets:
         return np.empty((0, basis.cell.dim)), np.empty((0, size, 0))
     points, weights = basis.scalars.moments(polytope)
-    return points, np.einsum("ap,cs->acsp", weights, basis.components).reshape(-1, size, len(points))
+    return points, np.einsum("ap,cs->acsp", weights, basis.components).reshape(
+        -1, size, len(points)
+    )

@@ -47,7 +47,9 @@ class Program:
                         "abs, ufl.sqrt and ufl.conditional on the entries of its Geometry."
                     )
                 numbers[node] = len(self._steps)
-                self._steps.append((node, [] if is_leaf else [numbers[o] for o in node.ufl_operands]))
+                self._steps.append(
+                    (node, [] if is_leaf else [numbers[o] for o in node.ufl_operands])
+                )
             self._outputs.append(numbers[output])
 
     def __call__(self, J: Array, vertices: Array) -> Array:

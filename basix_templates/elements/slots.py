@@ -74,5 +74,3 @@ def element_slots(basis: TemplateBasis) -> Slots:
     # Exact zeros keep the tables short.
     weights = np.where(np.abs(weights - weights.round(6)) < 1e-14, weights.round(6), weights)
     return Slots(basis.scalars, basis.scalar_indices, weights[basis.template_indices], templates)
-
-

@@ -38,7 +38,9 @@ def form(
 
     def compiled(item: Any) -> Any:
         if isinstance(item, ufl.Form):
-            tuned = _can_tune(item, options) and _tuned(item, options, jit_options, jit_comm, entity_maps)
+            tuned = _can_tune(item, options) and _tuned(
+                item, options, jit_options, jit_comm, entity_maps
+            )
             if tuned:
                 return tuned
         elif isinstance(item, Iterable):

@@ -5,7 +5,7 @@ The only other module that touches DOLFINx's private names is `stock_calls`.
 
 import ctypes
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,3 +75,26 @@ def _petsc_library() -> ctypes.CDLL:
     from petsc4py import PETSc
 
     return ctypes.CDLL(PETSc.__file__)
+
+
+def cpp_object(wrapper: Any) -> Any:
+    """The C++ object behind one of DOLFINx's Python objects."""
+    return wrapper._cpp_object
+
+
+def kernels(form: Any) -> Iterator[tuple[Any, int, int]]:
+    """Each integral of a compiled form: its type, its index in that type, its kernel's address."""
+    ufcx_form, ffi = form.ufcx_form, form.module.ffi
+    offsets = ufcx_form.form_integral_offsets
+    for kind in dolfinx.fem.IntegralType:
+        for index, j in enumerate(range(offsets[kind.value], offsets[kind.value + 1])):
+            kernel = getattr(ufcx_form.form_integrals[j], f"tabulate_tensor_{form.dtype.name}")
+            yield kind, index, int(ffi.cast("uintptr_t", kernel))
+
+
+def entity_map_of(submesh: Any, entity_maps: Sequence[Any]) -> Any:
+    """The entity map that links a submesh to its parent."""
+    for entity_map in entity_maps:
+        if entity_map._cpp_object.sub_topology is submesh.topology._cpp_object:
+            return entity_map
+    raise ValueError("entity_maps lacks the map of a facet space's mesh.")

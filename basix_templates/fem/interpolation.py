@@ -66,7 +66,9 @@ def interpolate_nonmatching(
         cells = _checked_cells(space.mesh, cells)
         if len(ownership.src_owner) != len(cells) * len(given):
             raise ValueError("The interpolation data were created for other cells or spaces.")
-        found = source.eval(ownership.dest_points, ownership.dest_cells, None, tolerance, iterations)
+        found = source.eval(
+            ownership.dest_points, ownership.dest_cells, None, tolerance, iterations
+        )
     found = found.reshape(-1, space.value_size)
     received = comm.alltoall([found[ownership.dest_owner == rank] for rank in range(comm.size)])
     values = np.zeros((len(ownership.src_owner), space.value_size), dtype=found.dtype)
@@ -124,7 +126,11 @@ def require_admissible(space: Any, values: Array) -> None:
 
 def require_scalar_type(values: Array, dtype: Any) -> None:
     """Refuse to drop imaginary parts."""
-    if np.iscomplexobj(values) and not np.issubdtype(dtype, np.complexfloating) and values.imag.any():
+    if (
+        np.iscomplexobj(values)
+        and not np.issubdtype(dtype, np.complexfloating)
+        and values.imag.any()
+    ):
         raise TypeError("The data is complex, but the function is real. Give it a complex dtype.")
 
 

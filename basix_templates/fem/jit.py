@@ -57,7 +57,15 @@ def processor_flags() -> list[str]:
 def load_library(comm: MPI.Comm, source: str, jit_options: dict[str, Any] | None) -> ctypes.CDLL:
     """Compile C into a shared library, unless it is cached, and load it. Collective."""
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
-    command = [*compiler, "-std=c17", "-O3", "-shared", "-fPIC", *processor_flags()]
+    command = [
+        *compiler,
+        "-std=c17",
+        "-O3",
+        "-fopenmp-simd",
+        "-shared",
+        "-fPIC",
+        *processor_flags(),
+    ]
     key = hashlib.sha1(repr((source, command)).encode()).hexdigest()
     path = dolfinx.jit.get_options(jit_options)["cache_dir"] / f"libbasix_templates_{key}.so"
     # Rank 0 goes first; another rank compiles only if it does not share rank 0's cache.
@@ -92,7 +100,9 @@ def announced(comm: MPI.Comm) -> Iterator[None]:
         "basix-templates: still compiling. This can take a minute or two for Hu-Zhang and "
         "Hu-Ma-Sun on tetrahedra, and the result is cached."
     )
-    timer = threading.Timer(_NOTICE_AFTER_SECONDS, lambda: print(message, file=sys.stderr, flush=True))
+    timer = threading.Timer(
+        _NOTICE_AFTER_SECONDS, lambda: print(message, file=sys.stderr, flush=True)
+    )
     timer.daemon = True
     if comm.rank == 0:
         timer.start()

@@ -35,7 +35,9 @@ def _partial_sum(
         return _times(amplitudes, basis.physical_templates(J, maps.vertices, first))
     total: Any = 0
     for polytope in among:
-        amplitudes = scalars[..., basis.scalars.indices(polytope)] @ coefficients[:, basis.on(polytope)]
+        amplitudes = (
+            scalars[..., basis.scalars.indices(polytope)] @ coefficients[:, basis.on(polytope)]
+        )
         total = total + _times(amplitudes, basis.physical_templates(J, maps.vertices, polytope))
     return total
 

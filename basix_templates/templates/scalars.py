@@ -45,16 +45,21 @@ class ScalarBasis:
         """The functions that belong to one polytope."""
         return [i for i, home in enumerate(self.polytopes) if home == polytope]
 
-    def moments(self, polytope: Polytope) -> tuple[Array, Array]:
-        """Points on a polytope, and weights (functions, points) dual to its functions.
+    def tests(self, polytope: Polytope, degree: int) -> tuple[Array, Array]:
+        """Points on a polytope, and the weights (functions, points) of its moments.
 
-        The weights test against the polytope's functions divided by its bubble, so they see the
-        mean of the data first.
+        The moments are against the polytope's functions divided by its bubble, so they include
+        the mean. Their quadrature is exact to `degree`.
         """
-        points, weights = quadrature(polytope, 2 * self.degree - polytope.dim - 1)
+        points, weights = quadrature(polytope, degree)
         values = self.tabulate(0, points)[0][:, self.indices(polytope)]
         bubble = barycentric(points)[:, list(polytope.vertices)].prod(axis=1)
-        tests = values.T * weights / bubble
+        return points, values.T * weights / bubble
+
+    def moments(self, polytope: Polytope) -> tuple[Array, Array]:
+        """Points, and the combinations of a polytope's moments that are dual to its functions."""
+        points, tests = self.tests(polytope, 2 * self.degree - polytope.dim - 1)
+        values = self.tabulate(0, points)[0][:, self.indices(polytope)]
         return points, np.linalg.solve(tests @ values, tests)
 
     @functools.cached_property

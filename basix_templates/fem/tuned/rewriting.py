@@ -40,18 +40,24 @@ def rewritten(form: ufl.Form, straight: bool, is_complex: bool) -> ufl.Form:
     meshes = {d: _straightened(d) if straight else d for d in ufl.domain.extract_domains(form)}
     replacements = {}
     for terminal in extract_type(prepared, classes.Terminal):
-        if isinstance(terminal, classes.FormArgument | classes.Constant | classes.GeometricQuantity):
+        if isinstance(
+            terminal, classes.FormArgument | classes.Constant | classes.GeometricQuantity
+        ):
             mesh = meshes[ufl.domain.extract_unique_domain(terminal)]
             replacements[terminal] = _moved(terminal, mesh, straight)
     integrals = []
     for integral in prepared.integrals():
         integrand = ufl.replace(integral.integrand(), replacements)
         metadata = dict(integral.metadata())
-        if metadata.get("quadrature_degree", -1) < 0 and not (straight and _is_polynomial(integrand)):
+        if metadata.get("quadrature_degree", -1) < 0 and not (
+            straight and _is_polynomial(integrand)
+        ):
             # No rule is exact here, so only the stock path's rule gives the stock path's numbers.
             degree = estimate_total_polynomial_degree(integral.integrand())
             metadata["quadrature_degree"] = degree + compute_integrand_scaling_factor(integral)[1]
-        moved = integral.reconstruct(integrand, domain=meshes[integral.ufl_domain()], metadata=metadata)
+        moved = integral.reconstruct(
+            integrand, domain=meshes[integral.ufl_domain()], metadata=metadata
+        )
         for number in () if isinstance(integrand, classes.Zero) else integral.subdomain_id():
             subdomain = "everywhere" if number == "otherwise" else number
             integrals.append(moved.reconstruct(subdomain_id=subdomain))

@@ -135,7 +135,10 @@ class Wrappers:
         arguments = [change_of(argument) for argument in self._form.arguments()]
         size = int(np.prod([sides * max(B.element.dim, B.size) for _, B in arguments]))
         # An element matrix can outgrow the stack.
-        lines += [f"static _Thread_local scalar T[{size}], work[{size}];", "memset(T, 0, sizeof T);"]
+        lines += [
+            f"static _Thread_local scalar T[{size}], work[{size}];",
+            "memset(T, 0, sizeof T);",
+        ]
         for integral in integrals:
             lines.append(f"inner[{len(self._inner)}](T, v, k, y, entity, permutation, data);")
             pointer = getattr(integral, f"tabulate_tensor_{self._dtype.name}")

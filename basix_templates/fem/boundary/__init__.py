@@ -1,0 +1,1 @@
+"""Boundary conditions on a family's own trace."""

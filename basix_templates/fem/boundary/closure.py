@@ -1,0 +1,59 @@
+"""Boundary conditions that fix every DOF on the chosen facets."""
+
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from ...templates.polytopes import polytopes
+from .. import internals
+from ..cells import cell_dofs, oriented
+from ..point_values import interpolant
+from .data import BoundaryData
+
+
+class ClosureBC(dolfinx.fem.DirichletBC):
+    """A `DirichletBC` on the DOFs of some facets and of their edges and vertices."""
+
+    def __init__(self, space: Any, facets: Any, value: Any, dtype: Any) -> None:
+        self._space, element = space, space.ufl_element()
+        dim, functionals = element.basis.cell.dim, element.functionals
+        self._numbers = [functionals.in_closure_of(facet) for facet in polytopes(dim, dim - 1)]
+        self._data = BoundaryData(
+            space,
+            facets,
+            value,
+            [functionals.points[numbers] for numbers in self._numbers],
+            dtype,
+            needs_full=element.basis.common_push_forward is None,
+        )
+        layout = (space.dofmap.index_map, space.dofmap.index_map_bs)
+        self._values = dolfinx.fem.Function(space, dolfinx.la.vector(*layout, dtype=dtype))
+        self._counts = dolfinx.la.vector(*layout)
+        self.update()
+        dofs = np.flatnonzero(self._counts.array).astype(np.int32)
+        super().__init__(internals.cpp_object(dolfinx.fem.dirichletbc(self._values, dofs)))
+
+    def update(self) -> None:
+        """Evaluate the data again, after a constant or a function in it has changed. Collective."""
+        space, element = self._space, self._space.ufl_element()
+        admissible = element.basis.physical_values(space.mesh.geometry.dim).components
+        projector = np.linalg.pinv(admissible) @ admissible
+        sums, counts = self._values.x, self._counts
+        sums.array[:] = counts.array[:] = 0
+        for side, numbers, values in zip(
+            self._data.sides, self._numbers, self._data.full_values(), strict=True
+        ):
+            shape = (len(side.cells), len(element.functionals.points), space.value_size)
+            padded = np.zeros(shape, dtype=np.result_type(values, np.float64))
+            padded[:, numbers] = values @ projector
+            coefficients = oriented(space, side.cells, interpolant(element, side.maps, padded))
+            closure = element.basis.in_closure_of(side.facet)
+            dofs = cell_dofs(space, side.cells)[:, closure]
+            np.add.at(sums.array, dofs, coefficients[:, closure])
+            np.add.at(counts.array, dofs, 1)
+        # Facets that share a DOF get the mean, whichever ranks hold them.
+        for vector in (sums, counts):
+            vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            vector.scatter_forward()
+        sums.array[:] /= np.maximum(counts.array, 1)

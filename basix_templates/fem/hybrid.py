@@ -1,0 +1,88 @@
+"""Multipliers on facets, and the relaxed Hu-Zhang element that is built with them."""
+
+import dataclasses
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from ..factory import element
+from ..families.hu_zhang import HU_ZHANG, hu_zhang_templates
+from ..templates.polytopes import Array
+from .measures import element_boundary
+
+# Without ties the edge frames serve no purpose. Cartesian templates span the same space on straight
+# cells, and need far fewer slots on curved ones.
+_BROKEN_HU_ZHANG = dataclasses.replace(
+    HU_ZHANG, name="relaxed HZ", templates=lambda polytope: hu_zhang_templates(polytope.cell)
+)
+
+
+class Skeleton:
+    """All facets of a mesh, as the home of the multipliers of a hybridised method. Collective.
+
+    Args:
+        mesh: The mesh.
+        facet_tags: Mesh tags, so that `dK(tag)` integrates over a part of the boundary.
+
+    Attributes:
+        mesh: The facets as a mesh.
+        entity_maps: What forms and problems need as their `entity_maps`.
+        dK: The measure over every cell's boundary; see `element_boundary`.
+    """
+
+    def __init__(self, mesh: Any, facet_tags: Any = None) -> None:
+        self.dK = element_boundary(mesh, facet_tags)
+        dim = mesh.topology.dim - 1
+        index_map = mesh.topology.index_map(dim)
+        facets = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
+        self.mesh, entity_map, *_ = dolfinx.mesh.create_submesh(mesh, dim, facets)
+        self.mesh.topology.create_connectivity(dim, dim)
+        self.entity_maps = [entity_map]
+
+    def functionspace(self, degree: int, shape: tuple[int, ...] | None = None) -> Any:
+        """Polynomials on each facet, with no continuity between facets."""
+        cell, dtype = self.mesh.basix_cell(), self.mesh.geometry.x.dtype
+        polynomials = basix.ufl.element("DG", cell, degree, shape=shape, dtype=dtype)
+        return dolfinx.fem.functionspace(self.mesh, polynomials)
+
+    def dofs(self, space: Any, facets: Array) -> Array:
+        """The DOFs of a facet space, or of a sub-space, on some facets of the parent mesh."""
+        cells = self.entity_maps[0].sub_topology_to_topology(np.asarray(facets, np.int32), True)
+        return dolfinx.fem.locate_dofs_topological(space, self.mesh.topology.dim, cells)
+
+
+class RelaxedHuZhang(Skeleton):
+    """Symmetric stresses of which only the traction is continuous: no ties at vertices or edges.
+
+    The stress is broken, and a vector multiplier on the facets, the displacement there, ties the
+    tractions. It is stable with the same displacements as Hu-Zhang. Some multipliers can be
+    redundant, so solve with `redundant=[multipliers]`.
+
+    Args:
+        mesh: A mesh of triangles or tetrahedra.
+        degree: The degree of the stress.
+        facet_tags: As for `Skeleton`.
+
+    Attributes:
+        element: The broken stress element.
+        multipliers: The space of the multipliers.
+    """
+
+    def __init__(self, mesh: Any, degree: int, facet_tags: Any = None) -> None:
+        cell, dtype = mesh.basix_cell(), mesh.geometry.x.dtype
+        self.element = element(_BROKEN_HU_ZHANG, cell, degree, discontinuous=True, dtype=dtype)
+        super().__init__(mesh, facet_tags)
+        self.multipliers = self.functionspace(degree, (mesh.topology.dim,))
+        self._normal = ufl.FacetNormal(mesh)
+
+    def coupling(self, stress: Any, multiplier: Any) -> ufl.Form:
+        """The work of the stress's traction on the multiplier, over every cell's boundary.
+
+        Either may be the test function.
+        """
+        factors = [stress * self._normal, multiplier]
+        is_test = any(v.number() == 0 for v in ufl.algorithms.extract_arguments(stress))
+        return ufl.inner(*(factors[::-1] if is_test else factors)) * self.dK

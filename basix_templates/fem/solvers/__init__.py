@@ -1,0 +1,1 @@
+"""Linear solvers on the tuned path, with and without static condensation."""

@@ -1,0 +1,254 @@
+"""Linear variational problems on the tuned path."""
+
+import hashlib
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+
+from ...templates.polytopes import Array
+from ..cells import cell_dofs
+from ..forms import form
+from .constraints import Constraints, check_conditions
+from .krylov import SolveError, Solver
+from .numbering import Numbering
+
+# Redundant multipliers get this shift, relative to the diagonal. Iteration removes its effect.
+_SHIFT = 1e-11
+_problem_numbers = itertools.count()
+
+
+class LinearProblem:
+    """Solves `a(u, v) = L(v)`, much like `dolfinx.fem.petsc.LinearProblem`.
+
+    It compiles on the tuned path, accepts tractions from `trace_bc`, factorises with MUMPS unless
+    told otherwise, and raises `SolveError` if the solve fails.
+
+    Args:
+        a: The bilinear form, or nested lists of its blocks. A form on a `ufl.MixedFunctionSpace`
+            is split into blocks.
+        L: The linear form, or a list of its blocks, in which None stands for zero.
+        bcs: Conditions from `dolfinx.fem.dirichletbc` or `trace_bc`.
+        u: The function, or one for each block, that receives the solution.
+        petsc_options_prefix: The prefix of the solver's PETSc options.
+        petsc_options: Options for the solver, without the prefix.
+        redundant: Spaces of multipliers whose constraints may depend on each other. The other
+            unknowns are then found exactly, and these up to the dependency.
+        form_compiler_options: As for `dolfinx.fem.form`.
+        jit_options: As for `dolfinx.fem.form`.
+        entity_maps: As for `dolfinx.fem.form`.
+
+    Attributes:
+        u: The solution.
+        bcs: The boundary conditions.
+    """
+
+    def __init__(
+        self,
+        a: Any,
+        L: Any,
+        *,
+        bcs: Sequence[Any] | None = None,
+        u: Any = None,
+        petsc_options_prefix: str | None = None,
+        petsc_options: dict[str, Any] | None = None,
+        redundant: Sequence[Any] = (),
+        form_compiler_options: dict[str, Any] | None = None,
+        jit_options: dict[str, Any] | None = None,
+        entity_maps: Sequence[Any] | None = None,
+    ) -> None:
+        if isinstance(a, ufl.Form) and any(v.part() is not None for v in a.arguments()):
+            a = ufl.extract_blocks(a)
+        is_blocked = not isinstance(a, ufl.Form)
+        self._blocks = [[_or_none(block) for block in row] for row in (a if is_blocked else [[a]])]
+        self._spaces = _spaces_of(self._blocks)
+        self.bcs = list(bcs or [])
+        check_conditions(self._spaces, self.bcs)
+        if u is None:
+            functions = [dolfinx.fem.Function(space) for space in self._spaces]
+            u = functions if is_blocked else functions[0]
+        self.u, self._functions = u, list(u) if is_blocked else [u]
+        if [f.function_space for f in self._functions] != self._spaces:
+            raise ValueError("u must hold one function on each of the trial spaces, in order.")
+        self._entity_maps, self._jit_options, self._redundant = entity_maps, jit_options, redundant
+        self._compiler_options = form_compiler_options
+        self._mesh = max((space.mesh for space in self._spaces), key=lambda m: m.topology.dim)
+        self._check_blocks()
+        self._a = [[self._compile(block) for block in row] for row in self._blocks]
+        self._L = self._compile_load(L)
+        prefix = petsc_options_prefix or f"basix_templates_{next(_problem_numbers)}_"
+        self._solver = Solver(self._mesh.comm, prefix, petsc_options, self._mesh.topology.dim)
+        self._fingerprint, self._assembled_bcs = b"", self.bcs
+
+    @property
+    def solver(self) -> PETSc.KSP:
+        """The PETSc solver."""
+        return self._solver.ksp
+
+    @property
+    def A(self) -> PETSc.Mat:
+        """The matrix that PETSc solves with, boundary conditions included. Collective."""
+        self._update_matrix()
+        return self._constraints.matrix
+
+    def solve(self, L: Any = None) -> Any:
+        """Solve, and return `u`. Collective.
+
+        The matrix and its factorisation are reused unless a coefficient or a constant of `a`,
+        the mesh, or the list of boundary conditions has changed.
+
+        Args:
+            L: A new linear form, which replaces the old one.
+        """
+        if L is not None:
+            self._L = self._compile_load(L)
+        self._update_matrix()
+        numbering, b = self._numbering, self._numbering.zeros()
+        for block, part in zip(self._L, numbering.split(b), strict=True):
+            if block is not None:
+                dolfinx.fem.assemble_vector(part, block)
+        self._condense(b)
+        numbering.add_ghosts_to_owners(b)
+        right = self._constraints.reduce(b[numbering.rows])
+        y = self._solver.solve(right)
+        if self._redundant:
+            self._remove_shift(y, b)
+        x = self._recovered(self._constraints.expand(y), b)
+        for function, part in zip(self._functions, numbering.split(x), strict=True):
+            function.x.array[:] = part
+        return self.u
+
+    def _compile(self, block: Any) -> Any:
+        return form(
+            block,
+            PETSc.ScalarType,
+            self._compiler_options,
+            self._jit_options,
+            None,
+            self._entity_maps,
+        )
+
+    def _compile_load(self, L: Any) -> list[Any]:
+        if isinstance(L, ufl.Form) and any(v.part() is not None for v in L.arguments()):
+            L = ufl.extract_blocks(L)
+        compiled: list[Any] = [None] * len(self._spaces)
+        for i, block in enumerate(map(_or_none, L if isinstance(L, Sequence) else [L])):
+            if block is not None:
+                if [v.ufl_function_space() for v in block.arguments()] != self._spaces[i : i + 1]:
+                    raise ValueError("L must be linear in the test functions of a, block by block.")
+                compiled[i] = self._compile(block)
+        return compiled
+
+    def _update_matrix(self) -> None:
+        constants = [dolfinx.fem.pack_constants(row) for row in self._a]
+        coefficients = [dolfinx.fem.pack_coefficients(row) for row in self._a]
+        digest = hashlib.sha1(
+            repr([id(bc) for bc in self.bcs]).encode() + self._mesh.geometry.x.tobytes()
+        )
+        for values in itertools.chain(
+            *constants, *(c.values() for c in itertools.chain(*coefficients))
+        ):
+            digest.update(b"" if values is None else values.tobytes())
+        if not self._mesh.comm.allreduce(digest.digest() != self._fingerprint, MPI.LOR):
+            return
+        check_conditions(self._spaces, self.bcs)
+        self._fingerprint, self._assembled_bcs = b"", list(self.bcs)
+        self._numbering, matrix, is_symmetric = self._assemble(constants, coefficients)
+        self._constraints = Constraints(self._numbering, self._assembled_bcs, matrix)
+        if self._redundant:
+            self._add_shift(self._constraints.matrix)
+        self._solver.set_matrix(self._constraints.matrix, is_symmetric)
+        self._fingerprint = digest.digest()
+
+    def _add_shift(self, matrix: PETSc.Mat) -> None:
+        numbering = self._numbering
+        self._is_redundant = np.zeros(len(numbering.owned), dtype=bool)
+        for space in self._redundant:
+            cells = np.arange(len(space.dofmap.list))
+            self._is_redundant[numbering.start_of(space) + cell_dofs(space, cells)] = True
+        self._shift = matrix.getDiagonal()
+        self._shift.array[:] *= _SHIFT * self._is_redundant[numbering.rows]
+        matrix.setDiagonal(self._shift, PETSc.InsertMode.ADD)
+
+    def _remove_shift(self, y: PETSc.Vec, b: Array) -> None:
+        """The proximal-point iteration. It is judged on the unknowns that are determined."""
+        weights = self._weights() * (self._numbering.owned & ~self._is_redundant)
+
+        def size(x: Array) -> float:
+            return float(np.sqrt(self._mesh.comm.allreduce(np.sum(np.abs(weights * x) ** 2))))
+
+        scale = size(self._recovered(self._constraints.expand(y), b))
+        step, previous = y, np.inf
+        for _ in range(100):
+            step = self._solver.solve(self._shift * step)
+            y += step
+            change = size(self._recovered(self._constraints.expand(step, homogeneous=True), 0 * b))
+            if change <= 1e-12 * scale or change > 0.9 * previous:
+                break
+            previous = change
+        if change > 1e-6 * scale:
+            raise SolveError(
+                "The problem has no unique solution. Check that the boundary conditions leave no "
+                "free motion, and that tractions agree where a corner has only one cell."
+            )
+
+    # Static condensation overrides what follows.
+
+    def _check_blocks(self) -> None:
+        """Refuse, before compiling, a form that this kind of problem cannot solve."""
+
+    def _assemble(self, constants: Any, coefficients: Any) -> tuple[Numbering, PETSc.Mat, bool]:
+        """The numbering, the matrix without boundary conditions, and whether it is symmetric."""
+        numbering = Numbering(self._spaces)
+        packed = (self._a, constants, coefficients)
+        a, constants, coefficients = packed if len(self._a) > 1 else (p[0][0] for p in packed)
+        matrix = dolfinx.fem.petsc.assemble_matrix(a, constants=constants, coeffs=coefficients)
+        matrix.assemble()
+        # An empty block lacks the diagonal entries that boundary conditions need.
+        matrix.axpy(1.0, numbering.diagonal(0.0), PETSc.Mat.Structure.DIFFERENT)
+        return numbering, matrix, False
+
+    def _condense(self, b: Array) -> None:
+        """Move the loads of eliminated DOFs to the others."""
+
+    def _recovered(self, solution: Array, b: Array) -> Array:
+        """All unknowns as a joined array, from the solution in this rank's rows."""
+        x = self._numbering.zeros()
+        x[self._numbering.rows] = solution
+        self._numbering.update_ghosts(x)
+        return x
+
+    def _weights(self) -> Array:
+        """Factors that bring unknowns with different units to one scale."""
+        return np.ones(len(self._numbering.owned))
+
+
+def _or_none(block: Any) -> Any:
+    is_zero = block is None or isinstance(block, ufl.ZeroBaseForm)
+    if not is_zero and not isinstance(block, ufl.Form):
+        raise TypeError(f"Expected a UFL form, not {type(block).__name__}.")
+    return None if is_zero or block.empty() else block
+
+
+def _spaces_of(blocks: list[list[Any]]) -> list[Any]:
+    spaces: dict[int, Any] = {}
+    for i, row in enumerate(blocks):
+        for j, block in enumerate(row):
+            if block is None:
+                continue
+            found = [argument.ufl_function_space() for argument in block.arguments()]
+            if (
+                len(found) != 2
+                or [spaces.setdefault(i, found[0]), spaces.setdefault(j, found[1])] != found
+            ):
+                raise ValueError("a must be bilinear, with the same test and trial spaces.")
+    if sorted(spaces) != list(range(len(blocks))) or any(len(row) != len(blocks) for row in blocks):
+        raise ValueError("The blocks of a must form a square, with no empty row or column.")
+    return [spaces[i] for i in range(len(blocks))]
