@@ -1,0 +1,61 @@
+"""Running a script under MPI: one voice, and no rank left waiting after an error."""
+
+import os
+
+# MPI already fills the cores. This must come before NumPy and PETSc load their BLAS.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import contextlib
+import io
+import sys
+import traceback
+from collections.abc import Callable
+from typing import TypeVar
+
+from mpi4py import MPI
+
+from basix_templates.fem import SolveError
+
+COMM = MPI.COMM_WORLD
+T = TypeVar("T")
+
+
+class InputError(Exception):
+    """Something that the user gave is wrong. The message says what, and what to do."""
+
+
+def on_root(work: Callable[[], T]) -> T | None:
+    """Do some work on rank 0 alone. Bad input or a file error there is raised on every rank."""
+    result, problem = None, None
+    if COMM.rank == 0:
+        try:
+            result = work()
+        except (InputError, OSError) as error:
+            problem = str(error)
+    if problem := COMM.bcast(problem):
+        raise InputError(problem)
+    return result
+
+
+def say(text: str = "") -> None:
+    """Print a result, once."""
+    if COMM.rank == 0:
+        print(text, flush=True)
+
+
+def run(main: Callable[[], None]) -> None:
+    """Call a script's main function, and turn its failures into a message and an exit status."""
+    try:
+        with contextlib.ExitStack() as stack:
+            if COMM.rank > 0:
+                # Every rank parses the command line, but one complaint is enough.
+                stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+                stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
+            main()
+    except (InputError, SolveError) as error:
+        if COMM.rank == 0:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+        sys.exit(1)
+    except Exception:
+        traceback.print_exc()
+        COMM.Abort(1)

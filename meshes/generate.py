@@ -1,0 +1,69 @@
+"""Makes the meshes in this folder with Gmsh, except the two-material plates, which are Netgen's.
+
+Run: make meshes
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import gmsh
+import numpy as np
+
+HERE = Path(__file__).parent
+
+
+def write(name: str, dim: int, order: int, size: Callable[[float, float], float]) -> None:
+    """Mesh the current model with a given cell size at each (x, y), and start a new one."""
+    gmsh.model.occ.synchronize()
+    cells = gmsh.model.getEntities(dim)
+    boundary = [tag for _, tag in gmsh.model.getBoundary(cells, oriented=False)]
+    gmsh.model.addPhysicalGroup(dim, [tag for _, tag in cells], 1, "body")
+    gmsh.model.addPhysicalGroup(dim - 1, boundary, 2, "boundary")
+    gmsh.model.mesh.setSizeCallback(lambda _dim, _tag, x, y, _z, _default: size(x, y))
+    gmsh.model.mesh.generate(dim)
+    gmsh.model.mesh.setOrder(order)
+    gmsh.write(str(HERE / f"{name}.msh"))
+    print(name, sum(len(tags) for tags in gmsh.model.mesh.getElements(dim)[1]), "cells")
+    gmsh.clear()
+
+
+def l_shape(name: str, size: Callable[[float, float], float]) -> None:
+    """The unit disc less the quadrant x, y > 0, with cubic cells."""
+    occ = gmsh.model.occ
+    corner, *rim = (occ.addPoint(x, y, 0) for x, y in [(0, 0), (0, 1), (-1, 0), (0, -1), (1, 0)])
+    arcs = [occ.addCircleArc(rim[i], corner, rim[i + 1]) for i in range(3)]
+    edges = [occ.addLine(corner, rim[0]), *arcs, occ.addLine(rim[3], corner)]
+    occ.addPlaneSurface([occ.addCurveLoop(edges)])
+    write(f"l_shape_{name}", 2, 3, size)
+
+
+def to_corner(x: float, y: float) -> float:
+    """Shrinks geometrically towards the origin."""
+    return min(0.2, 1e-5 + 0.6 * np.hypot(x, y))
+
+
+def to_corner_and_boundary(x: float, y: float) -> float:
+    """Also fine along the boundary, where FFSRM has a layer as wide as the plate is thick."""
+    to_sides = min(np.hypot(x, min(y, 0)), np.hypot(min(x, 0), y))
+    rim = 0.02 + 0.8 * abs(1 - np.hypot(x, y))
+    return min(to_corner(x, y), rim, 0.002 + 0.02 * np.hypot(x, y) + 0.8 * to_sides)
+
+
+def main() -> None:
+    """Write all meshes."""
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Verbosity", 2)
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
+    gmsh.option.setNumber("Mesh.MinimumCircleNodes", 0)
+    for name, size in [("coarse", 0.7), ("medium", 0.23), ("fine", 0.108)]:
+        l_shape(name, lambda _x, _y, size=size: size)
+    l_shape("graded", to_corner)
+    l_shape("graded_boundary", to_corner_and_boundary)
+    gmsh.model.occ.addDisk(0, 0, 0, 1, 1)
+    write("disc", 2, 3, lambda _x, _y: 0.25)
+    gmsh.finalize()
+
+
+if __name__ == "__main__":
+    main()
