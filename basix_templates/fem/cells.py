@@ -99,6 +99,7 @@ def transformation(element: Any, orientation: int) -> Array:
         # DOLFINx builds permutations into the dofmap.
         if not leaf.is_quadrature and not leaf.basix_element.dof_transformations_are_permutations:
             leaf.basix_element.T_apply(block.reshape(-1), len(block), int(orientation))
+            block[np.abs(block) < 500 * np.finfo(block.dtype).eps] = 0
         blocks.append(np.kron(block, np.eye(leaf.block_size)))
     return scipy.linalg.block_diag(*blocks)
 

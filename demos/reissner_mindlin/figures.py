@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import ufl
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from methods import Solution, lattice
@@ -40,7 +41,11 @@ def draw_fields(path: Path, rows: list[list[Panel]]) -> None:
     for axes, field in zip(grid.flat, [field for row in rows for field in row], strict=True):
         triangles = len(reference) * np.arange(len(field.points))[:, None, None] + pieces
         cells = Triangulation(*field.points.reshape(-1, 2).T, triangles.reshape(-1, 3))
-        colours = axes.tripcolor(cells, field.values.ravel(), shading="gouraud", cmap="viridis")
+        values, typical = field.values.ravel(), np.percentile(field.values, 10)
+        # On a linear scale a singularity would hide everything else.
+        is_singular = values.min() >= 0 and values.max() > 300 * typical > 0
+        scale = LogNorm(typical / 3, values.max(), clip=True) if is_singular else None
+        colours = axes.tripcolor(cells, values, shading="gouraud", norm=scale)
         figure.colorbar(colours, ax=axes, shrink=0.85)
         axes.set(title=field.title, aspect="equal")
     figure.savefig(path, dpi=110)

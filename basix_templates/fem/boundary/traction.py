@@ -1,8 +1,7 @@
 """The equations that impose a traction, and only that, on Hu-Zhang and Hu-Ma-Sun stresses.
 
-On a slanted boundary they mix DOFs, so they are no `DirichletBC`. They say that the traction
-error has no moment against the tractions of the templates: at the vertices, then along the edges,
-then over the faces. `solvers.constraints` merges and solves them in that order.
+On a slanted boundary they mix DOFs, so they are no `DirichletBC`. This module computes each
+facet's share; `solvers.tractions` merges the shares of all facets and conditions.
 """
 
 from collections.abc import Iterator
@@ -11,22 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from ...templates.polytopes import Array, Polytope, polytopes
+from ...templates.polytopes import Array, Polytope, polytopes, quadrature
 from ..cells import by_orientation, cell_dofs
 from .data import BoundaryData, Side
 
 
 @dataclass(frozen=True)
-class Equations:
-    """The equations that some facets give for one group of DOFs each: `matrix x = right`.
+class Moments:
+    """Moments of the traction error on one kind of polytope: `matrix x = right` on each facet.
 
     Attributes:
-        stage: The dimensions of the polytopes that the group's functions live on and of their
-            owner. Equations involve DOFs of their own stage and earlier ones only.
-        dofs: The group, shape (facets, m).
+        stage: The dimensions of the polytopes and of their functions' owner. The equations
+            involve DOFs of their own stage and earlier ones only.
+        dofs: The DOFs that they determine, which one entity owns; shape (facets, m).
         columns: All DOFs of the facet's closure, shape (facets, n).
         matrix: Shape (facets, m, n).
-        own: The columns of `matrix` for the group itself: symmetric and semi-definite.
+        own: The columns of `matrix` for `dofs`: symmetric and semi-definite.
         metric: What `own` would be if the whole stress were prescribed.
         right: Shape (facets, m).
     """
@@ -49,10 +48,9 @@ class TractionBC:
         self.function_space, self.corner_angle, self._part = space, corner_angle, part
         self._basis = basis = space.ufl_element().basis
         geometry_degree = space.mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree
+        self._degree = 2 * (basis.degree + geometry_degree)
         self._tests = {
-            polytope: basis.scalars.tests(polytope, 2 * (basis.degree + geometry_degree))
-            for polytope in basis.sets
-            if polytope != basis.cell
+            p: basis.scalars.tests(p, self._degree) for p in basis.sets if p != basis.cell
         }
         points = [
             np.vstack([self._tests[p][0] for p in self._tests if facet.contains(p)])
@@ -70,48 +68,53 @@ class TractionBC:
             "stress with trace_bc(..., part='all')."
         )
 
-    def equations(self) -> list[Equations]:
-        """The equations of this rank's facets, for the data as it is now. Collective."""
+    def moments(self) -> list[Moments]:
+        """The moments on this rank's facets, for the data as it is now. Collective."""
         sides = zip(self._data.sides, self._data.full_values(), strict=True)
-        return [group for side, values in sides for group in self._side_equations(side, values)]
+        return [group for side, values in sides for group in self._side_moments(side, values)]
 
-    def _side_equations(self, side: Side, values: Array) -> Iterator[Equations]:
-        basis, space = self._basis, self.function_space
+    def masses(self) -> Iterator[tuple[Array, Array]]:
+        """DOFs (facets, n), and the integrals (facets, n, n) of their tractions' products."""
+        for side in self._data.sides:
+            closure = self._basis.in_closure_of(side.facet)
+            points, weights = quadrature(side.facet, self._degree)
+            scalars, _, tractions = self._tabulate(side, points, closure)
+            weights = weights * _measure(side, side.facet, points)
+            weighted = tractions * scalars * np.sqrt(weights)[..., None, None]
+            mass = _products(weighted, weighted)
+            for group, T in self._transformations(side, closure):
+                mass[group] = T @ mass[group] @ T.T
+            yield cell_dofs(self.function_space, side.cells)[:, closure], mass
+
+    def _side_moments(self, side: Side, values: Array) -> Iterator[Moments]:
+        basis = self._basis
         closure = basis.in_closure_of(side.facet)
         functions = [basis.functions[i] for i in closure]
         matrix, metric = np.zeros((2, len(side.cells), len(closure), len(closure)))
         right = np.zeros((len(side.cells), len(closure), 1), dtype=np.result_type(values, float))
-        start = 0
-        for polytope in (p for p in self._tests if side.facet.contains(p)):
+        for polytope in filter(side.facet.contains, self._tests):
             points, tests = self._tests[polytope]
+            here, values = np.split(values, [len(points)], axis=1)
             rows = np.flatnonzero([f.polytope == polytope for f in functions])
-            J, normals = side.maps.jacobians(points), side.normals(points)
-            templates = basis.physical_templates(J, side.maps.vertices)
-            templates = templates[:, :, basis.template_indices[closure]]
-            templates = np.broadcast_to(templates, (*normals.shape[:2], *templates.shape[2:]))
-            tractions = self._traction(templates, normals)
-            data = self._traction(values[:, start : start + len(points), None], normals)
-            start += len(points)
-            scalars = basis.scalars.tabulate(0, points)[0][:, basis.scalar_indices[closure], None]
-            first = basis.scalars.indices(polytope)[0]
-            weights = tests[basis.scalar_indices[closure[rows]] - first].T
-            weights = (weights * _measure(side, polytope, J)[..., None])[..., None]
-            for total, tested, trial in [
-                (matrix, tractions, tractions * scalars),
-                (metric, templates, templates * scalars),
-                (right, tractions, data),
-            ]:
-                test = weights * tested[:, :, rows]
-                total[:, rows] = np.einsum("cpik,cpjk->cij", test, trial, optimize=True)
-        for group, transformation in by_orientation(space, side.cells):
-            T = transformation[np.ix_(closure, closure)]
+            scalars, templates, tractions = self._tabulate(side, points, closure)
+            # Exact zeros in place of round-off keep the equations sparse.
+            scalars[:, [not polytope.contains(f.polytope) for f in functions]] = 0
+            weights = tests[
+                basis.scalar_indices[closure[rows]] - basis.scalars.indices(polytope)[0]
+            ]
+            weights = (weights.T * _measure(side, polytope, points)[..., None])[..., None]
+            data = self._traction(here[:, :, None], side.normals(points))
+            matrix[:, rows] = _products(weights * tractions[:, :, rows], tractions * scalars)
+            metric[:, rows] = _products(weights * templates[:, :, rows], templates * scalars)
+            right[:, rows] = _products(weights * tractions[:, :, rows], data)
+        for group, T in self._transformations(side, closure):
             matrix[group], metric[group] = T @ matrix[group] @ T.T, T @ metric[group] @ T.T
             right[group] = T @ right[group]
-        dofs = cell_dofs(space, side.cells)[:, closure]
+        dofs = cell_dofs(self.function_space, side.cells)[:, closure]
         groups = [(f.polytope.dim, f.owner) for f in functions]
         for dim, owner in dict.fromkeys(groups):
             rows = np.flatnonzero([group == (dim, owner) for group in groups])
-            yield Equations(
+            yield Moments(
                 stage=(dim, owner.dim),
                 dofs=dofs[:, rows],
                 columns=dofs,
@@ -121,6 +124,14 @@ class TractionBC:
                 right=right[:, rows, 0],
             )
 
+    def _tabulate(self, side: Side, points: Array, functions: Array) -> tuple[Array, Array, Array]:
+        """Scalars (points, functions, 1); templates and their tractions (cells, points, ...)."""
+        basis, normals = self._basis, side.normals(points)
+        scalars = basis.scalars.tabulate(0, points)[0][:, basis.scalar_indices[functions], None]
+        templates = basis.physical_templates(side.maps.jacobians(points), side.maps.vertices)
+        templates = templates[:, :, basis.template_indices[functions]]
+        return scalars, templates, self._traction(templates, normals)
+
     def _traction(self, tensors: Array, normals: Array) -> Array:
         """The prescribed part of the traction of flat tensors (cells, points, count, size)."""
         n, dim = normals[:, :, None], normals.shape[-1]
@@ -128,18 +139,25 @@ class TractionBC:
         normal = (traction * n).sum(axis=-1, keepdims=True) * n
         return {"trace": traction, "normal": normal, "tangential": traction - normal}[self._part]
 
+    def _transformations(self, side: Side, closure: Array) -> Iterator[tuple[Array, Array]]:
+        for group, matrix in by_orientation(self.function_space, side.cells):
+            yield group, matrix[np.ix_(closure, closure)]
 
-def _measure(side: Side, polytope: Polytope, J: Array) -> Array:
+
+def _products(tests: Array, trials: Array) -> Array:
+    """Sum over points and components: (cells, points, i, k) and (cells, points, j, k)."""
+    return np.einsum("cpik,cpjk->cij", tests, trials, optimize=True)
+
+
+def _measure(side: Side, polytope: Polytope, points: Array) -> Array:
     """The weight (cells, points or 1) of a facet's equations on one of its polytopes."""
-    tangents = J @ side.facet.tangents.T
+    J = side.maps.jacobians(points)
     if polytope == side.facet:
+        tangents = J @ side.facet.tangents.T
         return np.sqrt(np.linalg.det(tangents.swapaxes(2, 3) @ tangents))
     if polytope.dim == side.facet.dim - 1:
         return np.ones(J.shape[:2])
     # By its angle at the vertex, so that the number of faces on a side of a corner is immaterial.
-    a, b = (
-        J @ (x - polytope.coordinates[0])
-        for x in side.facet.coordinates
-        if (x != polytope.coordinates[0]).any()
-    )
+    others = [v for v in side.facet.vertices if v not in polytope.vertices]
+    a, b = (J @ (polytope.cell.coordinates[v] - points[0]) for v in others)
     return np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1))

@@ -111,5 +111,4 @@ class CellLayout:
             for code in codes
         ]
         stacked = np.vstack([np.empty((0, self.offsets[-1])), *matrices])
-        stacked[np.abs(stacked) < 1e-13] = 0
         return which, scipy.sparse.csr_array(stacked)

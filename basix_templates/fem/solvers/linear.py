@@ -173,8 +173,8 @@ class LinearProblem:
         for space in self._redundant:
             cells = np.arange(len(space.dofmap.list))
             self._is_redundant[numbering.start_of(space) + cell_dofs(space, cells)] = True
-        self._shift = matrix.getDiagonal()
-        self._shift.array[:] *= _SHIFT * self._is_redundant[numbering.rows]
+        self._shift = self._constraints.padded(_SHIFT * self._is_redundant[numbering.rows])
+        self._shift.array[:] *= matrix.getDiagonal().array
         matrix.setDiagonal(self._shift, PETSc.InsertMode.ADD)
 
     def _remove_shift(self, y: PETSc.Vec, b: Array) -> None:

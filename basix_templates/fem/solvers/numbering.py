@@ -92,6 +92,10 @@ class Numbering:
         matrix.setValuesCOO(np.array(values, dtype=PETSc.ScalarType).ravel())
         return matrix
 
+    def index_set(self, numbers: Array) -> PETSc.IS:
+        """Global rows as an index set."""
+        return PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=self.comm)
+
     def diagonal(self, values: Any) -> PETSc.Mat:
         """A diagonal matrix with the given values in this rank's rows."""
         return self.matrix(self.numbers[self.rows], self.numbers[self.rows], values)

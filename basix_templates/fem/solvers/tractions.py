@@ -1,0 +1,127 @@
+"""Merges the traction conditions of all facets into constraints `C (x - g) = 0`.
+
+Entity by entity, the moments of the traction show which combinations of DOFs the conditions
+determine, and give a stress g that meets them in the least-squares sense. C then says that the
+traction of x - g is orthogonal, over the boundary, to the tractions of those combinations.
+Imposing the moments themselves would cost most of the order of convergence on curved surfaces.
+"""
+
+from collections.abc import Iterable
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from ..boundary.traction import Moments, TractionBC
+from .numbering import Numbering
+
+# Moments, each with the place where its space begins in the joined array.
+_Shares = list[tuple[int, Moments]]
+
+
+class Tractions:
+    """The traction conditions of one problem. DOFs that are `fixed` by others are left alone.
+
+    Attributes:
+        matrix: C, with zero columns for the fixed DOFs.
+    """
+
+    def __init__(self, numbering: Numbering, bcs: list[TractionBC], fixed: Array) -> None:
+        self._numbering, self._bcs = numbering, bcs
+        facet_dim = bcs[0].function_space.mesh.topology.dim - 1
+        # A kink of angle a gives the tangential-tangential stress the weight sin(a / 2)^2.
+        kink = np.sin(np.radians(min(bc.corner_angle for bc in bcs)) / 2) ** 2
+        self._stages = {
+            stage: _Stage(numbering, shares, fixed, 1e-10 if stage[1] == facet_dim else kink)
+            for stage, shares in self._shares().items()
+        }
+        directions = numbering.diagonal(0.0)
+        for stage in self._stages.values():
+            directions.axpy(1.0, stage.directions, PETSc.Mat.Structure.DIFFERENT)
+        masses = [
+            (numbering.start_of(bc.function_space), *part) for bc in bcs for part in bc.masses()
+        ]
+        mass = _summed(numbering, ((s + dofs, s + dofs, values) for s, dofs, values in masses))
+        rows = np.sort(np.concatenate([stage.determined for stage in self._stages.values()]))
+        self.matrix = directions.transposeMatMult(mass).createSubMatrix(
+            numbering.index_set(rows), numbering.index_set(numbering.numbers[numbering.rows])
+        )
+        self.matrix.diagonalScale(R=numbering.vector(~fixed))
+
+    def _shares(self) -> dict[tuple[int, int], _Shares]:
+        stages: dict[tuple[int, int], _Shares] = {}
+        for bc in self._bcs:
+            start = self._numbering.start_of(bc.function_space)
+            for moments in bc.moments():
+                stages.setdefault(moments.stage, []).append((start, moments))
+        return dict(sorted(stages.items()))
+
+    def impose_on(self, g: PETSc.Vec) -> None:
+        """Make a vector meet the conditions, with their data as it is now."""
+        numbering = self._numbering
+        for key, shares in self._shares().items():
+            stage, right = self._stages[key], numbering.zeros()
+            for start, moments in shares:
+                np.add.at(right, start + moments.dofs, moments.right)
+            numbering.add_ghosts_to_owners(right)
+            miss = numbering.vector(right[numbering.rows]) - stage.matrix * g
+            amounts = miss.duplicate()
+            stage.directions.multTranspose(miss, amounts)
+            g += stage.directions * amounts
+
+
+class _Stage:
+    """The merged moments of one stage.
+
+    Attributes:
+        matrix: Their matrix.
+        directions: In its columns, the combinations of DOFs that they determine, scaled so that
+            `directions directions^T` is the least-squares inverse of the stage's own block.
+        determined: This rank's columns of `directions` that are not zero.
+    """
+
+    def __init__(self, numbering: Numbering, shares: _Shares, fixed: Array, cutoff: float) -> None:
+        self.matrix = _summed(numbering, ((s + m.dofs, s + m.columns, m.matrix) for s, m in shares))
+        starts, columns, own = _summed(
+            numbering, ((s + m.dofs, s + m.dofs, m.own) for s, m in shares)
+        ).getValuesCSR()
+        metric = _summed(
+            numbering, ((s + m.dofs, s + m.dofs, m.metric) for s, m in shares)
+        ).getValuesCSR()[2]
+        entries = [np.empty((3, 0))]
+        # One rank owns all DOFs of an entity, so each entity is a dense block of its rows.
+        lengths = np.diff(starts)
+        for size in np.unique(lengths[lengths > 0]):
+            rows = np.flatnonzero(lengths == size)
+            groups = rows[np.argsort(columns[starts[rows]], kind="stable")].reshape(-1, size)
+            places = starts[groups][..., None] + np.arange(size)
+            free = ~fixed[groups][:, :, None] & ~fixed[groups][:, None, :]
+            metrics = np.where(free, metric[places].real, np.eye(size))
+            values = (
+                _directions(own[places].real * free, metrics, cutoff) * ~fixed[groups][..., None]
+            )
+            block = np.array([columns[places].swapaxes(1, 2), columns[places], values])
+            entries.append(block[:, values != 0])
+        rows, columns, values = np.hstack(entries)
+        self.directions = numbering.matrix(rows, columns, values)
+        self.determined = np.unique(columns)
+
+
+def _directions(own: Array, metric: Array, cutoff: float) -> Array:
+    """The eigenvectors of `own` against `metric` that weigh more than the cutoff; others zero."""
+    whiten = np.linalg.inv(np.linalg.cholesky(metric))
+    weights, vectors = np.linalg.eigh(whiten @ own @ whiten.swapaxes(1, 2))
+    scales = (weights > cutoff) / np.sqrt(np.maximum(weights, cutoff))
+    return whiten.swapaxes(1, 2) @ vectors * scales[:, None, :]
+
+
+def _summed(numbering: Numbering, blocks: Iterable[tuple[Array, Array, Array]]) -> PETSc.Mat:
+    """A matrix from blocks (count, m, n) with their rows and columns in the joined array."""
+    triplets = [
+        np.broadcast_arrays(
+            numbering.numbers[rows][:, :, None], numbering.numbers[columns][:, None], values
+        )
+        for rows, columns, values in blocks
+    ]
+    return numbering.matrix(*(np.concatenate([t[k].ravel() for t in triplets]) for k in range(3)))

@@ -1,0 +1,117 @@
+"""What the demos share: a few meshes, integrals over all ranks, and pictures."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import numpy as np
+import ufl
+from dolfinx import fem, mesh
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from basix_templates.fem import form
+
+COMM = MPI.COMM_WORLD
+
+
+def output_folder(description: str | None) -> Path:
+    """The folder for pictures, from the command line."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--output", type=Path, default=Path("results"), metavar="FOLDER")
+    folder = parser.parse_args().output
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def say(text: str) -> None:
+    """Print once."""
+    if COMM.rank == 0:
+        print(text, flush=True)
+
+
+def integral(integrand: ufl.Form) -> float:
+    """A scalar form, summed over all ranks."""
+    return COMM.allreduce(fem.assemble_scalar(form(integrand)))
+
+
+def norm(field: Any, degree: int = 8) -> float:
+    """The L2 norm."""
+    return np.sqrt(integral(ufl.inner(field, field) * ufl.dx(degree=degree)))
+
+
+def unit_box(dim: int, n: int) -> mesh.Mesh:
+    """The unit square or cube, with n cells along each side."""
+    return mesh.create_unit_square(COMM, n, n) if dim == 2 else mesh.create_unit_cube(COMM, n, n, n)
+
+
+def notched_box(dim: int, n: int, size: int) -> mesh.Mesh:
+    """[0, size]^dim less the unit box at the origin, with n cells to each unit of length."""
+    box = unit_box(dim, n * size)
+    box.geometry.x[:] *= size
+    outside = mesh.locate_entities(box, dim, lambda x: x.max(axis=0) > 1 - 1e-9)
+    outside = outside[mesh.compute_midpoints(box, dim, outside).max(axis=1) > 1]
+    return mesh.create_submesh(box, dim, outside)[0]
+
+
+def bent(domain: mesh.Mesh, degree: int, move: Callable[[np.ndarray], np.ndarray]) -> mesh.Mesh:
+    """A mesh with curved cells, whose nodes (one per row) are moved by a function."""
+    element = fem.coordinate_element(
+        domain.topology.cell_type, degree, basix.LagrangeVariant.equispaced
+    )
+    curved = fem.interpolate_geometry(domain, element)
+    curved.geometry.x[:] = move(curved.geometry.x)
+    return curved
+
+
+def boundary(domain: mesh.Mesh, where: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The boundary facets whose vertices all meet a condition."""
+    return mesh.locate_entities_boundary(domain, domain.topology.dim - 1, where)
+
+
+def draw(path: Path, domain: mesh.Mesh, field: Any, title: str) -> None:
+    """Draw a scalar expression: on a flat mesh everywhere, on a solid over its surface."""
+    dim, topology = domain.topology.dim, domain.topology
+    lattice = basix.create_lattice(basix.CellType.triangle, 6, basix.LatticeType.equispaced, True)
+    entities = np.arange(topology.index_map(dim).size_local, dtype=np.int32)
+    if dim == 3:
+        topology.create_connectivity(2, 3)
+        topology.create_connectivity(3, 2)
+        facets = mesh.exterior_facet_indices(topology)
+        entities = fem.compute_integration_domains(
+            fem.IntegralType.exterior_facet, topology, facets
+        )
+        entities = entities.reshape(-1, 2)
+    samples = fem.Expression(ufl.as_vector([*ufl.SpatialCoordinate(domain), field]), lattice)
+    parts = COMM.gather(samples.eval(domain, entities)[:, Triangulation(*lattice.T).triangles])
+    if parts is None:
+        return
+    pieces = np.concatenate(parts).reshape(-1, 3, dim + 1)
+    corners, values = pieces[..., :dim], pieces[..., dim].mean(axis=1)
+    scale = ScalarMappable(Normalize(values.min(), values.max()), colormaps["viridis"])
+    style = {
+        "facecolors": scale.to_rgba(values),
+        "edgecolors": scale.to_rgba(values),
+        "linewidths": 0.2,
+    }
+    figure = Figure(figsize=(6, 4.8), layout="constrained")
+    axes = figure.add_subplot(projection="3d" if dim == 3 else None)
+    if dim == 3:
+        axes.add_collection3d(Poly3DCollection(corners, **style))
+        axes.view_init(20, -150)
+    else:
+        axes.add_collection(PolyCollection(corners, **style))
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+    axes.set_title(title)
+    figure.colorbar(scale, ax=axes, shrink=0.8)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,68 @@
+"""Stokes flow by the mass-conserving mixed stress method, with GLS stresses, in 2D and 3D.
+
+The velocity is in H(div) and its divergence is in the pressure space, so it is divergence-free to
+round-off. Run: mpirun -n 2 python demos/stokes_mcs.py
+"""
+
+import math
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import ufl
+from common import boundary, draw, norm, output_folder, say, unit_box
+from dolfinx import fem, la, mesh
+from ufl import div, dot, dx, grad, inner
+
+import basix_templates
+from basix_templates.fem import CondensedProblem, element_boundary, trace_bc
+
+
+def solve(domain: mesh.Mesh, k: int) -> tuple[Any, Any]:
+    """The computed and the exact velocity of a made-up flow in the unit box."""
+    cell, dim = domain.basix_cell(), domain.topology.dim
+    elements = [
+        basix_templates.element("GLS", cell, k),
+        basix_templates.element("BDM", cell, k),
+        basix.ufl.element("DG", cell, k - 1),
+    ]
+    W = fem.functionspace(domain, basix.ufl.mixed_element(elements))
+    (sigma, u, p), (tau, v, q) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    n, dK = ufl.FacetNormal(domain), element_boundary(domain)
+
+    def pairing(sigma: Any, u: Any) -> ufl.Form:
+        """<div sigma, u>, though only sigma_tn and u_n are continuous."""
+        return dot(div(sigma), u) * dx - dot(sigma * n, n) * dot(u, n) * dK
+
+    x = ufl.SpatialCoordinate(domain)
+    stream = math.prod(4 * c * (1 - c) for c in x) ** 2
+    exact = ufl.curl(stream if dim == 2 else stream * ufl.as_vector([1, 1, 1]))
+    force = -div(grad(exact)) + grad(100 * x[0] ** 3)
+
+    # sigma = grad u, with unit viscosity.
+    a = (inner(sigma, tau) + div(v) * p + div(u) * q) * dx + pairing(tau, u) + pairing(sigma, v)
+    L = -dot(force, v) * dx
+
+    # No slip: the normal velocity is fixed, the tangential one is natural. One pressure DOF is
+    # pinned, on the first rank that has cells.
+    walls = trace_bc(W.sub(1), boundary(domain, lambda x: np.full(x.shape[1], True)))
+    index_map = domain.topology.index_map(dim)
+    is_first = index_map.local_range[0] == 0 and index_map.size_local > 0
+    zero = fem.Function(W.sub(2), la.vector(W.dofmap.index_map))
+    pin = fem.dirichletbc(zero, W.sub(2).dofmap.list[: int(is_first), 0].copy())
+
+    # A cell's velocity bubbles do not feel its mean pressure, so one pressure DOF stays.
+    problem = CondensedProblem(a, L, bcs=[walls, pin], keep=[(W.sub(2), 1)])
+    return problem.solve().sub(1), exact
+
+
+if __name__ == "__main__":
+    folder = output_folder(__doc__)
+    for dim, n in [(2, 16), (3, 4)]:
+        box = unit_box(dim, n)
+        u_h, u = solve(box, 2)
+        say(
+            f"{dim}D: velocity error {norm(u_h - u) / norm(u):.5f}, divergence {norm(div(u_h)):.1e}"
+        )
+        if dim == 2:
+            draw(folder / "stokes_mcs.png", box, ufl.sqrt(dot(u_h, u_h)), "Speed")
