@@ -62,6 +62,9 @@ def main() -> None:
     l_shape("graded_boundary", to_corner_and_boundary)
     gmsh.model.occ.addDisk(0, 0, 0, 1, 1)
     write("disc", 2, 3, lambda _x, _y: 0.25)
+    for name, size in [("coarse", 0.7), ("fine", 0.33)]:
+        gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+        write(f"cube_{name}", 3, 1, lambda _x, _y, size=size: size)
     gmsh.finalize()
 
 

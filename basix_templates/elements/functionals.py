@@ -31,11 +31,9 @@ class Functionals:
         for entity, (_, block) in moments.items():
             weights[row : row + len(block), :, self.entities[entity]] = block
             row += len(block)
-        weights = weights.reshape(len(basis), -1)
+        flat = weights.reshape(len(basis), -1)
         values = basis.tabulate(self.points).transpose(2, 0, 1).reshape(-1, len(basis))
-        self.matrix = np.linalg.solve(weights @ values, weights).reshape(
-            len(basis), -1, len(self.points)
-        )
+        self.matrix = np.linalg.solve(flat @ values, flat).reshape(len(basis), -1, len(self.points))
         # An entity's coefficients depend on its closure only; the rest is round-off.
         for entity in moments:
             outside = np.delete(np.arange(len(self.points)), self.in_closure_of(entity))

@@ -6,6 +6,7 @@ number of slots, so templates that share a push-forward share their slots.
 """
 
 import functools
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,9 @@ from ..families.piola import PushForward
 from ..templates.polytopes import Array
 from ..templates.scalars import ScalarBasis
 from .basis import TemplateBasis, independent_rows
+
+# With more, a bilinear form takes long enough to compile that the user should hear of it.
+MANY_SLOTS = 30
 
 
 @dataclass(frozen=True)
@@ -53,11 +57,26 @@ class Slots:
     def push_forward(self, reference_value: Any, domain: ufl.Mesh) -> Any:
         """The physical value as a UFL expression."""
         cell = cell_geometry(domain)
+        if len(self.templates) > MANY_SLOTS and any(
+            argument.number() == 1 for argument in ufl.algorithms.extract_arguments(reference_value)
+        ):
+            _announce_long_compilation()
         terms = [
             np.asarray(push_forward(tensor, cell), dtype=object) * reference_value[k]
             for k, (tensor, push_forward) in enumerate(self.templates)
         ]
         return ufl.as_tensor(functools.reduce(np.add, terms).tolist())
+
+
+@functools.cache
+def _announce_long_compilation() -> None:
+    # UFL applies a pullback only on a cache miss, and DOLFINx compiles on one rank.
+    print(
+        "basix-templates: compiling a Hu-Zhang or Hu-Ma-Sun matrix on tetrahedra can take a minute "
+        "or two; the result is cached. On straight meshes basix_templates.fem.form takes seconds.",
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 def element_slots(basis: TemplateBasis) -> Slots:

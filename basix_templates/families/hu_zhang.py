@@ -56,7 +56,7 @@ def _face_templates(face: Polytope) -> list[Template]:
     return [
         Template(sym(face.normal, face.normal), face, NormalMap(face)),
         *(edge_face_templates(edge)[face] for edge in edges[:2]),
-        *(Template(sym(*e.tangents, *e.tangents), face.cell, EdgeMap(e)) for e in edges),
+        *(Template(np.outer(e.tangents, e.tangents), face.cell, EdgeMap(e)) for e in edges),
     ]
 
 

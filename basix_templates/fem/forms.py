@@ -10,15 +10,13 @@ import ffcx
 import numpy as np
 import ufl
 
-from ..elements.ufl_elements import holds_templates
+from ..elements.slots import MANY_SLOTS
+from ..elements.ufl_elements import holds_templates, leaves
 from ..templates.polytopes import Array
 from . import internals
 from .jit import announced, load_library, processor_flags
 from .tuned.rewriting import rewritten
 from .tuned.wrappers import Key, Variant, Wrappers
-
-# With more slots than this, optimising a curved cell's kernel costs more time than it saves.
-_MANY_SLOTS = 30
 
 
 def form(
@@ -106,8 +104,10 @@ def _jit_options(form: ufl.Form, given: dict[str, Any] | None) -> dict[str, Any]
     default = dolfinx.jit.DOLFINX_DEFAULT_JIT_OPTIONS["cffi_extra_compile_args"][0]
     options = dolfinx.jit.get_options(given)
     if options["cffi_extra_compile_args"] is default:
-        slots = max((a.ufl_element().reference_value_size for a in form.arguments()), default=0)
-        level = ["-O1"] if slots > _MANY_SLOTS else ["-O2", "-ftree-vectorize", *processor_flags()]
+        elements = [leaf for v in form.arguments() for leaf, _ in leaves(v.ufl_element())]
+        slots = max((element.reference_value_size for element in elements), default=0)
+        # With many slots, optimising harder costs more time than it saves.
+        level = ["-O1"] if slots > MANY_SLOTS else ["-O2", "-ftree-vectorize", *processor_flags()]
         options["cffi_extra_compile_args"] = [*level, "-g0"]
     return options
 

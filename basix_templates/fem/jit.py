@@ -96,10 +96,7 @@ def _build(command: list[str], source: str, path: Path) -> None:
 @contextlib.contextmanager
 def announced(comm: MPI.Comm) -> Iterator[None]:
     """Say so, on rank 0, if the compilation inside the block takes long."""
-    message = (
-        "basix-templates: still compiling. This can take a minute or two for Hu-Zhang and "
-        "Hu-Ma-Sun on tetrahedra, and the result is cached."
-    )
+    message = "basix-templates: still compiling a form; the result will be cached."
     timer = threading.Timer(
         _NOTICE_AFTER_SECONDS, lambda: print(message, file=sys.stderr, flush=True)
     )

@@ -13,9 +13,9 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ..elements.ufl_elements import TemplateElement, holds_templates
+from ..elements.ufl_elements import TemplateElement, check_domain, holds_templates, leaves
 from . import interpolation
-from .cells import CellMaps, local_cells
+from .cells import CellMaps, local_cells, orientations
 from .point_values import evaluate
 
 # By the hash of the Basix element, which is all that the C++ objects reveal.
@@ -88,6 +88,15 @@ def _interpolate_nonmatching(
     stock(self, u0, cells, interpolation_data, tol, maxit)
 
 
+def _init_space(stock: Any, self: Any, mesh: Any, element: Any, cppV: Any) -> None:
+    for leaf, _ in leaves(element):
+        if isinstance(leaf, TemplateElement):
+            check_domain(leaf.basis, mesh.ufl_domain())
+            # Collective the first time, so do it here and not in eval, which is not.
+            orientations(mesh, np.empty(0, np.int32))
+    stock(self, mesh, element, cppV)
+
+
 def _interpolation_points(stock: Any, self: Any) -> Any:
     element = _behind(self._cpp_object)
     if element is not None and element.has_carrier:
@@ -135,6 +144,7 @@ def _wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
 @functools.cache
 def _install() -> None:
     fem = dolfinx.fem
+    _wrap(fem.FunctionSpace, "__init__", _init_space)
     _wrap(fem.Function, "eval", _eval)
     _wrap(fem.Function, "interpolate", _interpolate)
     _wrap(fem.Function, "interpolate_nonmatching", _interpolate_nonmatching)

@@ -54,7 +54,7 @@ def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None =
     nodes = basix.create_element(
         basix.ElementFamily.P, mesh.basix_cell(), degree, basix.LagrangeVariant.equispaced
     ).points
-    nodes = nodes[np.asarray(dolfinx.io.utils.cell_perm_vtk(mesh.topology.cell_type, len(nodes)))]
+    nodes = nodes[np.argsort(dolfinx.io.utils.cell_perm_vtk(mesh.topology.cell_type, len(nodes)))]
     cells = local_cells(mesh, ghosts=False)
     orientations(mesh, cells)
     points = _padded(CellMaps(mesh, cells).points(nodes))

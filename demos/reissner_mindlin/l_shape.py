@@ -3,29 +3,25 @@
 Run: mpirun -n 2 python demos/reissner_mindlin/l_shape.py
 """
 
-from pathlib import Path
-
-from runtime import on_root, run
+from runtime import run
 
 import numpy as np
-from model import Plate, Support
-from plate_data import PlateData, distribute
-from plate_mesh import read_mesh
+from model import Support
+from plate_data import PlateData
+from plate_mesh import PlateMesh
 from study import MESHES, Study
 
 
-def build(path: Path) -> Plate:
+def describe(mesh: PlateMesh) -> PlateData:
     """The unit disc less one quadrant, softly supported."""
     t, g = 1e-3, -1000.0
-    return distribute(
-        on_root(lambda: PlateData(read_mesh(path), 240.0, 0.3, t, g * t**3, Support.SOFT))
-    )
+    return PlateData(mesh, 240.0, 0.3, t, g * t**3, Support.SOFT)
 
 
 STUDY = Study(
     "l_shape",
     [MESHES / f"l_shape_{name}.msh" for name in ("coarse", "medium", "fine", "graded")],
-    build,
+    describe,
     label="|M|",
     watched=lambda M: np.linalg.norm(M, axis=(-2, -1)),
 )

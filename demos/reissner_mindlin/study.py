@@ -12,6 +12,8 @@ import numpy as np
 from figures import Panel, draw_fields, draw_peaks, panel
 from methods import METHODS, Solution, chosen_methods, solve
 from model import Plate
+from plate_data import PlateData, distribute
+from plate_mesh import PlateMesh, read_mesh
 
 from basix_templates.fem import write_vtu
 
@@ -25,7 +27,7 @@ class Study:
     Attributes:
         name: Starts the names of its files.
         meshes: The meshes that it runs on by default.
-        build: Makes the plate from a mesh file.
+        describe: Gives the plate on a mesh.
         label: Names the moment that it watches.
         watched: Takes moments (..., 2, 2) to that scalar.
         limit: The converged peak, if it is finite.
@@ -33,10 +35,14 @@ class Study:
 
     name: str
     meshes: list[Path]
-    build: Callable[[Path], Plate]
+    describe: Callable[[PlateMesh], PlateData]
     label: str
     watched: Callable[[np.ndarray], np.ndarray]
     limit: float | None = None
+
+    def build(self, path: Path) -> Plate:
+        """The plate on the mesh in a file."""
+        return distribute(on_root(lambda: self.describe(read_mesh(path))))
 
     def summary(self, solution: Solution) -> dict:
         """The numbers of one run."""

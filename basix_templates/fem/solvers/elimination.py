@@ -36,7 +36,7 @@ class _Problem(ctypes.Structure):
         *_fields(ctypes.c_double, "tolerance"),
         *_fields(ctypes.c_void_p, "integrals x geometry permutations"),
         *_fields(ctypes.c_void_p, "orientation turn_start turn_column turn_value"),
-        *_fields(ctypes.c_void_p, "order dofs rows upper lower pivots weights"),
+        *_fields(ctypes.c_void_p, "order dofs rows factors offsets pivots weights"),
         *_fields(ctypes.c_int64, "is_symmetric"),
     )
 
@@ -99,9 +99,12 @@ class Elimination:
             order=self._held(order),
             dofs=self._held(dofs),
             rows=self._held(numbering.numbers[dofs[:, inner:]], PETSc.IntType),
-            upper=self._held(np.empty((cells, inner, size), PETSc.ScalarType), None),
-            lower=self._held(np.empty((cells, size - inner, inner), PETSc.ScalarType), None),
-            pivots=self._held(np.empty((cells, inner), np.int32)),
+            # Room for the worst case; memory that is never written costs nothing.
+            factors=self._held(
+                np.empty(cells * inner * (2 * size - inner), PETSc.ScalarType), None
+            ),
+            offsets=self._held(np.empty(cells, np.int64), None),
+            pivots=self._held(np.zeros((cells, inner + 1), np.int32)),
             weights=self.weights.ctypes.data,
             is_symmetric=True,
         )

@@ -38,9 +38,9 @@ class Solver:
                 "pc_factor_mat_solver_type": "mumps",
                 "mat_mumps_icntl_14": 30,
             }
-            if self._dim == 2:
-                # Approximate minimum fill: as sparse as nested dissection here, and found sooner.
-                self._defaults["mat_mumps_icntl_7"] = 2
+            # In the plane PORD gives the least fill for its time. It can abort on tiny graphs.
+            if self._dim == 2 and matrix.getSize()[0] > 20_000:
+                self._defaults["mat_mumps_icntl_7"] = 4
         self._restart(matrix)
 
     def _restart(self, matrix: PETSc.Mat) -> None:

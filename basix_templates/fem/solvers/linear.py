@@ -21,7 +21,7 @@ from .krylov import SolveError, Solver
 from .numbering import Numbering
 
 # Redundant multipliers get this shift, relative to the diagonal. Iteration removes its effect.
-_SHIFT = 1e-11
+_SHIFT = 1e-13
 _problem_numbers = itertools.count()
 
 
@@ -118,9 +118,9 @@ class LinearProblem:
         numbering.add_ghosts_to_owners(b)
         right = self._constraints.reduce(b[numbering.rows])
         y = self._solver.solve(right)
-        if self._redundant:
-            self._remove_shift(y, b)
         x = self._recovered(self._constraints.expand(y), b)
+        if self._redundant:
+            self._remove_shift(y, x)
         for function, part in zip(self._functions, numbering.split(x), strict=True):
             function.x.array[:] = part
         return self.u
@@ -177,20 +177,20 @@ class LinearProblem:
         self._shift.array[:] *= matrix.getDiagonal().array
         matrix.setDiagonal(self._shift, PETSc.InsertMode.ADD)
 
-    def _remove_shift(self, y: PETSc.Vec, b: Array) -> None:
-        """The proximal-point iteration. It is judged on the unknowns that are determined."""
+    def _remove_shift(self, step: PETSc.Vec, x: Array) -> None:
+        """Correct x by proximal-point steps, judged on the unknowns that are determined."""
         weights = self._weights() * (self._numbering.owned & ~self._is_redundant)
 
-        def size(x: Array) -> float:
-            return float(np.sqrt(self._mesh.comm.allreduce(np.sum(np.abs(weights * x) ** 2))))
+        def size(values: Array) -> float:
+            return float(np.sqrt(self._mesh.comm.allreduce(np.sum(np.abs(weights * values) ** 2))))
 
-        scale = size(self._recovered(self._constraints.expand(y), b))
-        step, previous = y, np.inf
+        scale, previous = size(x), np.inf
         for _ in range(100):
             step = self._solver.solve(self._shift * step)
-            y += step
-            change = size(self._recovered(self._constraints.expand(step, homogeneous=True), 0 * b))
-            if change <= 1e-12 * scale or change > 0.9 * previous:
+            correction = self._recovered(self._constraints.expand(step, homogeneous=True), 0 * x)
+            x += correction
+            change = size(correction)
+            if change <= 1e-9 * scale or change > 0.9 * previous:
                 break
             previous = change
         if change > 1e-6 * scale:

@@ -40,33 +40,47 @@ static void expand(const change* B, int sides, const real* values, const scalar*
         out[B->part[k]] += values[B->factor[k]] * in[i];
 }
 
-/* Rows of the given width: out += B^T in. */
-static inline void contract(const change* B, int sides, const real* values, int width,
-                            const scalar* restrict in, scalar* restrict out) {
+/* Rows of the given width: out += B^T in, or with `keep` false, out = B^T in. Terms go in
+   threes, which is what a tensor in the plane has, to spare stores. */
+static inline __attribute__((always_inline)) void
+contract(const change* B, int sides, const real* values, int width, const scalar* restrict in,
+         scalar* restrict out, bool keep) {
   for (int s = 0; s < sides; ++s, values += B->value_count, in += B->parts * width)
-    for (int i = 0; i < B->size; ++i, out += width)
-      for (int k = B->start[i]; k < B->start[i + 1]; ++k) {
-        const real factor = values[B->factor[k]];
-        const scalar* row = in + B->part[k] * width;
-        for (int j = 0; j < width; ++j) out[j] += factor * row[j];
+    for (int i = 0; i < B->size; ++i, out += width) {
+      const int *factor = B->factor + B->start[i], *part = B->part + B->start[i];
+      int left = B->start[i + 1] - B->start[i];
+      bool add = keep;
+      for (; left >= 3; left -= 3, factor += 3, part += 3, add = true) {
+        const real a = values[factor[0]], b = values[factor[1]], c = values[factor[2]];
+        const scalar *u = in + part[0] * width, *v = in + part[1] * width, *w = in + part[2] * width;
+        if (add)
+          for (int j = 0; j < width; ++j) out[j] += a * u[j] + b * v[j] + c * w[j];
+        else
+          for (int j = 0; j < width; ++j) out[j] = a * u[j] + b * v[j] + c * w[j];
       }
+      if (!add) memset(out, 0, width * sizeof *out);
+      for (int k = 0; k < left; ++k)
+        for (int j = 0; j < width; ++j) out[j] += values[factor[k]] * in[part[k] * width + j];
+    }
 }
 
-static inline void transpose(int rows, int columns, const scalar* restrict in,
-                             scalar* restrict out) {
-  for (int top = 0; top < rows; top += 8)
+static inline __attribute__((always_inline)) void
+transpose(int rows, int columns, const scalar* restrict in, scalar* restrict out) {
+  int i = 0;
+  for (; i + 4 <= rows; i += 4)
     for (int j = 0; j < columns; ++j)
-      for (int i = top; i < top + 8 && i < rows; ++i) out[j * rows + i] = in[i * columns + j];
+      for (int k = i; k < i + 4; ++k) out[j * rows + k] = in[k * columns + j];
+  for (; i < rows; ++i)
+    for (int j = 0; j < columns; ++j) out[j * rows + i] = in[i * columns + j];
 }
 
 /* A += B0^T in B1, overwriting both `in` and `work`. Transposing keeps the loops contiguous. */
-static inline void contract_matrix(const change* B0, const change* B1, int sides,
-                                   const real* values0, const real* values1, scalar* in,
-                                   scalar* work, scalar* A) {
+static inline __attribute__((always_inline)) void
+contract_matrix(const change* B0, const change* B1, int sides, const real* values0,
+                const real* values1, scalar* in, scalar* work, scalar* A) {
   const int rows = sides * B0->parts, columns = sides * B1->size;
   transpose(rows, sides * B1->parts, in, work);
-  memset(in, 0, columns * rows * sizeof(scalar));
-  contract(B1, sides, values1, rows, work, in);
+  contract(B1, sides, values1, rows, work, in, false);
   transpose(columns, rows, in, work);
-  contract(B0, sides, values0, columns, work, A);
+  contract(B0, sides, values0, columns, work, A, true);
 }

@@ -77,7 +77,7 @@ class Wrappers:
 
     def link(self, library: ctypes.CDLL) -> list[int]:
         """Point the compiled library at FFCx's kernels, and return the addresses of its own."""
-        (ctypes.c_void_p * len(self._inner)).in_dll(library, "inner")[:] = self._inner
+        (ctypes.c_void_p * len(self._inner)).in_dll(library, "inner")[:] = [*self._inner]
         kernels = (library[f"kernel_{i}"] for i in range(len(self.keys)))
         return [ctypes.cast(kernel, ctypes.c_void_p).value or 0 for kernel in kernels]
 
@@ -90,10 +90,11 @@ class Wrappers:
             for s in range(sides)
         )
         bodies = {v.straight: self._body(v, key, sides) for v in self._variants}
+        straight, curved = bodies.get(True, ""), bodies.get(False, "")
         return (
             f"void kernel_{number}(scalar* A, const scalar* w, const scalar* c, const real* x,\n"
             "const int* entity, const uint8_t* permutation, void* data) {\n"
-            f"if ({is_straight}) {{\n{bodies.get(True, '')}\n}} else {{\n{bodies.get(False, '')}\n}}\n}}"
+            f"if ({is_straight}) {{\n{straight}\n}} else {{\n{curved}\n}}\n}}"
         )
 
     def _body(self, variant: Variant, key: Key, sides: int) -> str:
@@ -101,8 +102,9 @@ class Wrappers:
         if not integrals:
             return ""
         nodes = variant.form.ufl_domain().ufl_coordinate_element().basix_element.dim
+        stride = 3 * self._geometry.dim
         lines = [f"real y[{3 * nodes * sides}];"] + [
-            f"memcpy(y + {3 * nodes * s}, x + {3 * self._geometry.dim * s}, {3 * nodes} * sizeof *x);"
+            f"memcpy(y + {3 * nodes * s}, x + {stride * s}, {3 * nodes} * sizeof *x);"
             for s in range(sides)
         ]
         used: dict[str, StandIn] = {}
@@ -134,11 +136,9 @@ class Wrappers:
 
         arguments = [change_of(argument) for argument in self._form.arguments()]
         size = int(np.prod([sides * max(B.element.dim, B.size) for _, B in arguments]))
-        # An element matrix can outgrow the stack.
-        lines += [
-            f"static _Thread_local scalar T[{size}], work[{size}];",
-            "memset(T, 0, sizeof T);",
-        ]
+        # A large element matrix would outgrow the stack.
+        storage = "static _Thread_local " * (size > 10_000)
+        lines += [f"{storage}scalar T[{size}], work[{size}];", "memset(T, 0, sizeof T);"]
         for integral in integrals:
             lines.append(f"inner[{len(self._inner)}](T, v, k, y, entity, permutation, data);")
             pointer = getattr(integral, f"tabulate_tensor_{self._dtype.name}")
@@ -147,7 +147,7 @@ class Wrappers:
             case []:
                 lines.append("A[0] += T[0];")
             case [B]:
-                lines.append(f"contract(&{B}, {sides}, {B}_values, 1, T, A);")
+                lines.append(f"contract(&{B}, {sides}, {B}_values, 1, T, A, true);")
             case [B0, B1]:
                 lines.append(
                     f"contract_matrix(&{B0}, &{B1}, {sides}, {B0}_values, {B1}_values, T, work, A);"

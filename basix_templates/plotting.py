@@ -1,0 +1,107 @@
+"""Pictures of templates and basis functions on the reference cell."""
+
+import itertools
+from typing import Any
+
+import basix
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from .elements.definition import Definition
+from .templates.polytopes import Array, Polytope, polytopes
+
+__all__ = ["plot_basis_function", "plot_templates"]
+
+_COLOURS = {"vertex": "tab:red", "edge": "tab:blue", "face": "tab:green", "cell": "tab:gray"}
+
+
+def plot_templates(definition: Definition) -> Figure:
+    """Draw each polytope's template set, coloured by the kind of entity that owns the template.
+
+    A vector is an arrow. A tensor is drawn like a stress, by its tractions on a small box: arrows
+    that point outwards for tension, inwards for compression, and sideways for shear.
+    """
+    functions = definition.basis
+    sets: dict[Polytope, dict[Any, None]] = {f.polytope: {} for f in functions}
+    for function in functions:
+        sets[function.polytope][function.template] = None
+    count, dim = len(next(iter(sets.values()))), functions[0].polytope.cell_dim
+    columns = min(count, 4 if count > 6 else 3)
+    figure = Figure(figsize=(3.2 * columns, 3.2 * -(-count // columns) + 0.4), layout="constrained")
+    owners = set()
+    for k in range(count):
+        axes = _cell_axes(figure, dim, (-(-count // columns), columns, k + 1))
+        axes.set_title(f"Template {k + 1} of each polytope", fontsize="medium")
+        for polytope, templates in sets.items():
+            template = list(templates)[k]
+            owners.add(kind := _kind(template.owner))
+            _glyph(axes, polytope.coordinates.mean(axis=0), template.tensor, _COLOURS[kind])
+    keys = [
+        Line2D([], [], color=c, label=f"owned by a {k}") for k, c in _COLOURS.items() if k in owners
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    return figure
+
+
+def plot_basis_function(definition: Definition, index: int) -> Figure:
+    """Draw one basis function: its scalar function in colour, and its template on top."""
+    if not 0 <= index < len(definition.basis):
+        raise ValueError(f"index must be from 0 to {len(definition.basis) - 1}, not {index}.")
+    function = definition.basis[index]
+    dim = function.polytope.cell_dim
+    points = basix.create_lattice(
+        definition.cell_type, 40 if dim == 2 else 14, basix.LatticeType.equispaced, True
+    )
+    values = function.scalar(points)
+    limit = np.abs(values).max()
+    figure = Figure(figsize=(4.4, 3.8), layout="constrained")
+    axes = _cell_axes(figure, dim, (1, 1, 1))
+    style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    if dim == 2:
+        colours = axes.tripcolor(*points.T, values, shading="gouraud", **style)
+    else:
+        colours = axes.scatter(*points.T, c=values, s=30 * np.abs(values) / limit, **style)
+    figure.colorbar(colours, ax=axes, shrink=0.8, label="scalar function")
+    _glyph(axes, points[np.abs(values).argmax()], function.tensor, "black")
+    owner = function.owner
+    axes.set_title(f"Function {index}, owned by {_kind(owner)} {''.join(map(str, owner.vertices))}")
+    return figure
+
+
+def _kind(polytope: Polytope) -> str:
+    return "cell" if polytope == polytope.cell else list(_COLOURS)[polytope.dim]
+
+
+def _cell_axes(figure: Figure, dim: int, place: tuple[int, int, int]) -> Any:
+    axes: Any = figure.add_subplot(*place, projection="3d" if dim == 3 else None)
+    for a, b in itertools.combinations(polytopes(dim)[-1].coordinates, 2):
+        axes.plot(*np.transpose([a, b]), color="black", linewidth=0.6)
+    axes.set(**{f"{name}lim": (-0.25, 1.25) if dim == 2 else (-0.05, 1) for name in "xyz"[:dim]})
+    if dim == 3:
+        axes.view_init(18, 25)
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    return axes
+
+
+def _glyph(axes: Any, centre: Array, tensor: Array, colour: str) -> None:
+    if tensor.ndim == 1:
+        arrows = [(centre, 0.2 * tensor / np.linalg.norm(tensor))]
+    else:
+        # The tractions on the sides of a small box whose axes are the tensor's singular vectors.
+        left, sizes, right = np.linalg.svd(tensor)
+        arrows = []
+        for direction, size, normal in zip(left.T, sizes / sizes[0], right, strict=True):
+            for side in (1, -1) if size > 1e-9 else ():
+                arrow = side * 0.13 * size * direction
+                arrows.append(
+                    (centre + side * 0.03 * normal - arrow * (arrow @ normal * side < -1e-9), arrow)
+                )
+    style = (
+        {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.008}
+        if len(centre) == 2
+        else {}
+    )
+    for start, arrow in arrows:
+        axes.quiver(*start, *arrow, color=colour, zorder=3, **style)

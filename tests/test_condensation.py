@@ -1,0 +1,247 @@
+"""Static condensation and hybridisation."""
+
+import basix.ufl
+import dolfinx.fem.petsc
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem, mesh
+from hellinger_reissner import mixed_space
+from petsc4py import PETSc
+from support import (
+    COMM, Polynomial, box, box_arrays, create_mesh, exterior_facets, largest, miss, norm,
+    random_function, space,
+)  # fmt: skip
+from ufl import div, dot, ds, dx, grad, inner
+
+from basix_templates import element
+from basix_templates.fem import (
+    CondensedProblem, LinearProblem, RelaxedHuZhang, Skeleton, SolveError, element_boundary, load,
+    save, trace_bc, write_vtu,
+)  # fmt: skip
+
+pytestmark = pytest.mark.parallel
+MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+
+
+def stock_solution(a, L, bcs):
+    return dolfinx.fem.petsc.LinearProblem(
+        a, L, bcs=bcs, petsc_options_prefix="full_", petsc_options=MUMPS
+    ).solve()
+
+
+def assert_same(u, v):
+    assert largest(u.x.array - v.x.array) < 1e-9 * largest(v.x.array)
+
+
+def mixed_problem(dim, curved, skew):
+    domain = box(dim, 4 if dim == 2 else 2, curved=curved)
+    cell, n = domain.basix_cell(), ufl.FacetNormal(domain)
+    parts = [
+        element("GLS", cell, 1),
+        basix.ufl.element("P", cell, 4, shape=(dim,))
+        if dim == 2
+        else basix.ufl.element("N1curl", cell, 3),
+    ]
+    W = fem.functionspace(domain, basix.ufl.mixed_element(parts))
+    (s, u), (t, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    weight, skew = random_function(fem.functionspace(domain, ("DG", 0))), fem.Constant(domain, skew)
+    dX, dK = dx(degree=8 if dim == 2 else 6), element_boundary(domain)(degree=6)
+    a = ((2 + ufl.sin(weight)) * inner(s, t) + inner(u, v)) * dX
+    a += 1e-3 * ((1 + skew) * dot(s * n, v) + dot(t * n, u)) * dK
+    facets = mesh.locate_entities_boundary(domain, dim - 1, lambda x: x[0] < 0.1)
+    data = random_function(W)
+    bcs = [
+        fem.dirichletbc(data.sub(i), fem.locate_dofs_topological(W.sub(i), dim - 1, facets))
+        for i in (0, 1)
+    ]
+    L = (t[0, 1] + v[0]) * dX + v[1] * ds(degree=2) + ufl.avg(t[1, 0]) * ufl.dS(degree=2)
+    return a, L, bcs, W
+
+
+@pytest.mark.parametrize(("dim", "curved"), [(2, False), (2, True), (3, False)])
+@pytest.mark.parametrize("skew", [0.0, 2.0])
+def test_equals_the_full_stock_solve(dim, curved, skew):
+    a, L, bcs, W = mixed_problem(dim, curved, skew)
+    problem, full = CondensedProblem(a, L, bcs=bcs), stock_solution(a, L, bcs)
+    assert_same(problem.solve(), full)
+    assert_same(LinearProblem(a, L, bcs=bcs).solve(), full)
+    inner_dofs = (
+        len(W.ufl_element().entity_dofs[dim][0]) * W.mesh.topology.index_map(dim).size_global
+    )
+    assert problem.A.getSize()[0] == W.dofmap.index_map.size_global - inner_dofs
+    assert problem.solver.getPC().getType() == ("lu" if skew else "cholesky")
+
+
+def poisson(domain, source):
+    V = fem.functionspace(domain, ("P", 4))
+    u, v, k = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Constant(domain, 1.0)
+    bc = fem.dirichletbc(0.5, fem.locate_dofs_topological(V, 1, exterior_facets(domain)), V)
+    return k * inner(grad(u), grad(v)) * dx, source * v * dx, [bc], k
+
+
+def test_the_factorisation_is_reused_until_the_matrix_changes():
+    PETSc.Log.begin()
+    event, domain = PETSc.Log.Event("MatCholFctrNum"), box(2)
+    source = fem.Constant(domain, 1.0)
+    a, L, bcs, k = poisson(domain, source)
+    problem, start = CondensedProblem(a, L, bcs=bcs), event.getPerfInfo()["count"]
+    problem.solve()
+    source.value = 3
+    assert_same(problem.solve(), stock_solution(a, L, bcs))
+    other = ufl.SpatialCoordinate(domain)[0] * L.arguments()[0] * dx
+    assert_same(problem.solve(other), stock_solution(a, other, bcs))
+    assert event.getPerfInfo()["count"] == start + 1
+    k.value = 2
+    assert_same(problem.solve(), stock_solution(a, other, bcs))
+    domain.geometry.x[:, 0] *= 2
+    assert_same(problem.solve(), stock_solution(a, other, bcs))
+    assert event.getPerfInfo()["count"] == start + 3
+
+
+def test_users_petsc_options():
+    a, L, bcs, _ = poisson(box(2), 1.0)
+    options = {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-13}
+    problem = CondensedProblem(a, L, bcs=bcs, petsc_options=options)
+    assert_same(problem.solve(), stock_solution(a, L, bcs))
+    assert problem.solver.getType() == "cg" and problem.solver.getIterationNumber() > 1
+    with pytest.raises(SolveError, match="DIVERGED"):
+        CondensedProblem(a, L, bcs=bcs, petsc_options={**options, "ksp_max_it": 1}).solve()
+
+
+@pytest.mark.parametrize("name", ["source", "k"])
+def test_data_that_is_not_finite_is_an_error(name):
+    domain = box(2)
+    source = fem.Constant(domain, 1.0)
+    a, L, bcs, k = poisson(domain, source)
+    {"source": source, "k": k}[name].value = np.nan
+    with pytest.raises(SolveError, match="finite"):
+        CondensedProblem(a, L, bcs=bcs).solve()
+
+
+def elasticity(trial, test, force):
+    (sigma, u), (tau, v) = ufl.split(trial), ufl.split(test)
+    return (inner(sigma, tau) + inner(u, div(tau)) + inner(div(sigma), v)) * dx, inner(
+        force, v
+    ) * dx
+
+
+def test_a_singular_cell_block_names_the_way_out():
+    W = mixed_space(box(2), "HZ", 3)
+    a, L = elasticity(ufl.TrialFunction(W), ufl.TestFunction(W), ufl.SpatialCoordinate(W.mesh))
+    with pytest.raises(SolveError, match=r"singular.*sub-space 1.*keep=.*hybridise"):
+        CondensedProblem(a, L).solve()
+    for keep in (W.sub(1), (W.sub(1), 6)):
+        assert_same(CondensedProblem(a, L, keep=[keep]).solve(), stock_solution(a, L, []))
+
+
+def test_forms_and_conditions_that_do_not_fit_are_refused():
+    domain = box(2)
+    a, L, _, _ = poisson(domain, 1.0)
+    v, u = a.arguments()
+    with pytest.raises(ValueError, match="element_boundary"):
+        CondensedProblem(a + ufl.jump(u) * ufl.jump(v) * ufl.dS, L)
+    with pytest.raises(ValueError, match="none of the problem's spaces"):
+        CondensedProblem(a, L, bcs=[trace_bc(space(domain, "HHJ", 1), exterior_facets(domain))])
+    with pytest.raises(ValueError, match="bilinear"):
+        CondensedProblem(L, L)
+
+
+@pytest.mark.parametrize("Problem", [CondensedProblem, LinearProblem])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_hybridised_bdm_is_conforming_bdm(dim, Problem):
+    domain = box(dim, 4 if dim == 2 else 2)
+    cell, n, f = domain.basix_cell(), ufl.FacetNormal(domain), ufl.SpatialCoordinate(domain)[0]
+
+    def darcy(discontinuous):
+        parts = [
+            element("BDM", cell, 2, discontinuous=discontinuous),
+            basix.ufl.element("DG", cell, 1),
+        ]
+        return fem.functionspace(domain, basix.ufl.mixed_element(parts))
+
+    W = darcy(False)
+    (q, p), (r, s) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    conforming = stock_solution(
+        (dot(q, r) - p * div(r) - div(q) * s) * dx, f * s * dx - 2 * dot(r, n) * ds, []
+    )
+
+    skeleton = Skeleton(domain)
+    traces = skeleton.functionspace(2)
+    W = ufl.MixedFunctionSpace(darcy(True), traces)
+    (u, p_hat), (v, s_hat) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    (q, p), (r, s) = ufl.split(u), ufl.split(v)
+    a = (dot(q, r) - p * div(r) - div(q) * s) * dx + (
+        p_hat * dot(r, n) + dot(q, n) * s_hat
+    ) * skeleton.dK
+    bc = fem.dirichletbc(2.0, skeleton.dofs(traces, exterior_facets(domain)), traces)
+    hybrid, _ = Problem(a, f * s * dx, bcs=[bc], entity_maps=skeleton.entity_maps).solve()
+    assert norm(hybrid - conforming, 4) < 1e-10 * norm(conforming, 4)
+
+
+def relaxed_elasticity(domain, p, exact, is_held, traction=None):
+    dim, n = domain.topology.dim, ufl.FacetNormal(domain)
+    relaxed = RelaxedHuZhang(domain, p)
+    displacements = basix.ufl.element("DG", domain.basix_cell(), p - 1, shape=(dim,))
+    V = fem.functionspace(domain, basix.ufl.mixed_element([relaxed.element, displacements]))
+    W = ufl.MixedFunctionSpace(V, relaxed.multipliers)
+    (u, u_hat), (v, v_hat) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    stress = ufl.sym(grad(exact.ufl(domain)))
+    a, L = elasticity(u, v, div(stress))
+    a -= relaxed.coupling(ufl.split(v)[0], u_hat) + relaxed.coupling(ufl.split(u)[0], v_hat)
+    L -= inner(stress * n if traction is None else traction, v_hat) * ds(domain)
+    held = fem.Function(relaxed.multipliers)
+    held.interpolate(exact)
+    facets = mesh.locate_entities_boundary(domain, dim - 1, is_held)
+    bc = fem.dirichletbc(held, relaxed.dofs(relaxed.multipliers, facets))
+    problem = CondensedProblem(
+        a, L, bcs=[bc], redundant=[relaxed.multipliers], entity_maps=relaxed.entity_maps
+    )
+    return problem.solve()[0].sub(0), stress
+
+
+@pytest.mark.parametrize(
+    ("make", "p"),
+    [
+        (lambda: mesh.create_unit_square(COMM, 3, 3, diagonal=mesh.DiagonalType.crossed), 3),
+        (lambda: mesh.create_unit_square(COMM, 3, 3), 3),
+        (lambda: box(2), 3),
+        (lambda: mesh.create_unit_cube(COMM, 2, 2, 2), 4),
+    ],
+    ids=["criss-cross", "one-cell corners", "unstructured", "tetrahedra"],
+)
+def test_relaxed_hu_zhang_solves_elasticity_despite_redundant_multipliers(make, p):
+    domain = make()
+    exact = Polynomial("BDM", domain.topology.dim, p)
+    found, stress = relaxed_elasticity(domain, p, exact, lambda x: np.isclose(x[0], 0))
+    assert norm(found - stress) < 1e-8 * norm(stress)
+
+
+def test_relaxed_hu_zhang_reports_a_body_that_floats():
+    domain = box(2)
+    with pytest.raises(SolveError, match="free motion"):
+        relaxed_elasticity(
+            domain, 3, Polynomial("BDM", 2, 3), lambda x: x[0] > 5, ufl.as_vector([1.0, 0])
+        )
+
+
+def test_a_rank_without_cells(shared_path):
+    points, cells = box_arrays(2, 1)
+    domain, field = create_mesh(points, cells), Polynomial("HZ", 2, 3)
+    V = space(domain, "HZ", 3)
+    given, copy = fem.Function(V), fem.Function(V)
+    given.interpolate(field)
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    for Problem in (LinearProblem, CondensedProblem):
+        for part in ("trace", "all"):
+            bcs = [trace_bc(V, exterior_facets(domain), given, part=part)]
+            solution = Problem(inner(u, v) * dx, inner(given, v) * dx, bcs=bcs).solve()
+            assert miss(solution, field) < 1e-11
+    write_vtu(shared_path / "u.vtu", solution)
+    save(shared_path / "u.npz", solution)
+    load(shared_path / "u.npz", copy)
+    assert miss(copy, field) < 1e-11
+    found, stress = relaxed_elasticity(
+        domain, 3, Polynomial("BDM", 2, 3), lambda x: np.isclose(x[0], 0)
+    )
+    assert norm(found - stress) < 1e-8 * norm(stress)
