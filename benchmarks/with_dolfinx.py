@@ -1,5 +1,6 @@
 """Our side of each comparison, and stock DOLFINx where that is the peer."""
 
+import functools
 import gc
 import importlib
 import statistics
@@ -86,7 +87,11 @@ def plate_assembly(refinements: int, repeats: int) -> dict:
     problem, times = two_material_plate(refinements), []
     before = None
     for _ in range(repeats):
-        condensed = demo("tdnns").formulate(problem, 3).problem
+        # With a preconditioner of one's own choosing, `A` is the assembled matrix and no copy.
+        Problem = functools.partial(
+            basix_templates.fem.CondensedProblem, petsc_options={"pc_type": "none"}
+        )
+        condensed = demo("tdnns").formulate(problem, 3, Problem).problem
         before = before or peak_megabytes()
         COMM.barrier()
         start = time.perf_counter()

@@ -29,12 +29,19 @@ def mixed_space(domain: mesh.Mesh, family: str, p: int) -> fem.FunctionSpace:
     return fem.functionspace(domain, basix.ufl.mixed_element([stresses, displacements]))
 
 
-def solve(W: fem.FunctionSpace, nu: float, force: Any = None, bcs: Any = ()) -> tuple[Any, Any]:
-    """The stress and the displacement, which is zero wherever no traction is prescribed."""
+def solve(
+    W: fem.FunctionSpace, nu: float, bcs: Any = (), force: Any = None, displacement: Any = None
+) -> tuple[Any, Any]:
+    """Stress and displacement. The boundary is held wherever it has no prescribed traction."""
     (sigma, u), (tau, v), dim = ufl.TrialFunctions(W), ufl.TestFunctions(W), W.mesh.topology.dim
     strain = compliance(sigma, fem.Constant(W.mesh, nu))
     a = (inner(strain, tau) + inner(u, div(tau)) + inner(div(sigma), v)) * dx
-    L = None if force is None else -inner(force, v) * dx(degree=2 * W.ufl_element().degree + 2)
+    L = None
+    if force is not None:
+        degree, n = 2 * W.ufl_element().degree + 2, ufl.FacetNormal(W.mesh)
+        L = inner(displacement, tau * n) * ufl.ds(degree=degree) - inner(force, v) * dx(
+            degree=degree
+        )
     # A cell's stress bubbles do not feel its rigid motions. The displacements at its vertices,
     # which come first, stay in the global system to carry them.
     keep = [(W.sub(1), dim * (dim + 1))]
@@ -43,14 +50,13 @@ def solve(W: fem.FunctionSpace, nu: float, force: Any = None, bcs: Any = ()) -> 
 
 def errors(domain: mesh.Mesh, family: str, p: int, nu: float) -> tuple[float, float, Any]:
     """Relative errors of stress and displacement against a made-up solution, and the stress."""
-    # The solution is zero on the boundary, and its divergence vanishes as nu nears 1/2.
-    x, y, z = ufl.SpatialCoordinate(domain)
-    bubble, ratio = x * (1 - x) * y * (1 - y) * z * (1 - z), fem.Constant(domain, nu)
-    u = ufl.curl(64 * bubble**2 * ufl.as_vector([1, 2, 3])) + (
-        1 - 2 * ratio
-    ) * bubble * ufl.as_vector([1, 0, 0])
-    sigma = (ufl.sym(ufl.grad(u)) + ratio * bubble.dx(0) * ufl.Identity(3)) / (1 + ratio)
-    sigma_h, u_h = solve(mixed_space(domain, family, p), nu, -div(sigma))
+    # The divergence of this displacement vanishes as nu nears 1/2, so the stress stays bounded.
+    (x, y, z), ratio = ufl.SpatialCoordinate(domain), fem.Constant(domain, nu)
+    swirl = ufl.as_vector([ufl.sin(2 * y + z), ufl.cos(x - 2 * z), ufl.exp(x * y)])
+    swelling = ufl.exp(x) * ufl.as_vector([1, y, z])
+    u = swirl + (1 - 2 * ratio) * swelling
+    sigma = (ufl.sym(ufl.grad(u)) + ratio * div(swelling) * ufl.Identity(3)) / (1 + ratio)
+    sigma_h, u_h = solve(mixed_space(domain, family, p), nu, force=-div(sigma), displacement=u)
     return norm(sigma_h - sigma, 12) / norm(sigma, 12), norm(u_h - u, 12) / norm(u, 12), sigma_h
 
 
@@ -60,7 +66,7 @@ if __name__ == "__main__":
         for nu in (0.3, 0.4999):
             stress_error, displacement_error, stress = errors(cube, family, p, nu)
             say(
-                f"{family} {p}, nu = {nu}: errors {stress_error:.4f} (stress), {displacement_error:.4f} (displacement)"
+                f"{family} {p}, nu = {nu}: errors {stress_error:.2e} (stress), {displacement_error:.2e} (displacement)"
             )
     draw(
         folder / "hellinger_reissner.png",

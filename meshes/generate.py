@@ -49,6 +49,32 @@ def to_corner_and_boundary(x: float, y: float) -> float:
     return min(to_corner(x, y), rim, 0.002 + 0.02 * np.hypot(x, y) + 0.8 * to_sides)
 
 
+def cantilever_in_every_format() -> None:
+    """A 2 x 1 strip with overlapping groups and awkward names, for the tests of the mesh reader."""
+    model = gmsh.model
+    halves = [(2, model.occ.addRectangle(x, 0, 0.25, 1, 1)) for x in (0, 1)]
+    model.occ.fragment(halves[:1], halves[1:])
+    model.occ.synchronize()
+    wall, middle = (
+        [t for _, t in model.getEntitiesInBoundingBox(x - 0.1, -1, 0, x + 0.1, 2, 1, 1)]
+        for x in (0, 1)
+    )
+    rim = [tag for _, tag in model.getBoundary(halves, oriented=False)]
+    groups = [(2, [1], "près du mur"), (2, [2], "tip"), (2, [1, 2], "all")]
+    groups += [(1, rim, "all"), (1, wall, "côté encastré"), (1, middle, "")]
+    for number, (dim, tags, name) in enumerate(groups, start=11):
+        model.addPhysicalGroup(dim, tags, number, name)
+    model.mesh.setSizeCallback(lambda *_: 0.5)
+    model.mesh.generate(2)
+    for version, is_binary, order in [(2.2, 0, 1), (2.2, 1, 3), (4.1, 0, 2), (4.1, 1, 3)]:
+        model.mesh.setOrder(order)
+        gmsh.option.setNumber("Mesh.MshFileVersion", version)
+        gmsh.option.setNumber("Mesh.Binary", is_binary)
+        # With this, points that are in no group are saved too.
+        gmsh.option.setNumber("Mesh.SaveAll", version == 4.1)
+        gmsh.write(str(HERE / f"cantilever_{version}_{'binary' if is_binary else 'text'}.msh"))
+
+
 def main() -> None:
     """Write all meshes."""
     gmsh.initialize()
@@ -65,6 +91,7 @@ def main() -> None:
     for name, size in [("coarse", 0.7), ("fine", 0.33)]:
         gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
         write(f"cube_{name}", 3, 1, lambda _x, _y, size=size: size)
+    cantilever_in_every_format()
     gmsh.finalize()
 
 

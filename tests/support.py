@@ -34,7 +34,7 @@ def run(script, *arguments, ranks=None, cwd=ROOT, check=True):
     beside = Path(sys.executable).with_name("mpirun")
     launcher = [beside if beside.exists() else "mpirun", "-n", ranks] if ranks else []
     command = [str(word) for word in (*launcher, sys.executable, script, *arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=900)
+    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=300)
     assert not check or result.returncode == 0, result.stdout[-6000:] + result.stderr[-6000:]
     return result
 

@@ -5,7 +5,15 @@ import pytest
 import ufl
 from dolfinx import fem
 from support import (
-    FAMILIES, SCALAR_BASES, Polynomial, box, box_arrays, create_mesh, miss, norm, space,
+    FAMILIES,
+    SCALAR_BASES,
+    Polynomial,
+    box,
+    box_arrays,
+    create_mesh,
+    miss,
+    norm,
+    space,
     with_quadratic_cells,
 )  # fmt: skip
 

@@ -8,8 +8,22 @@ import ufl
 from dolfinx import fem, mesh
 from hellinger_reissner import mixed_space
 from support import (
-    FAMILIES, Polynomial, box, box_arrays, create_mesh, exterior_facets, facet_samples, integral,
-    largest, miss, norm, rotation, space, trace, values_at, with_quadratic_cells,
+    FAMILIES,
+    Polynomial,
+    box,
+    box_arrays,
+    create_mesh,
+    exterior_facets,
+    facet_samples,
+    integral,
+    largest,
+    miss,
+    norm,
+    rotation,
+    space,
+    trace,
+    values_at,
+    with_quadratic_cells,
 )  # fmt: skip
 from ufl import div, ds, dx, inner
 
@@ -81,14 +95,11 @@ def test_data_given_as_the_trace_itself(dim):
         assert trace_miss(with_only(trace_bc(V, facets, value), V), family, facets, wanted) < 1e-12
 
 
-def test_on_a_curved_boundary_the_trace_converges():
-    misses = []
-    for n in (4, 8):
-        domain = box(2, n, curved=True)
-        V, facets = space(domain, "HHJ", 3), exterior_facets(domain)
-        u = with_only(trace_bc(V, facets, -2 * ufl.FacetNormal(domain)), V)
-        misses.append(trace_miss(u, "HHJ", facets, lambda x, n: -2 * np.eye(2).ravel()))
-    assert misses[1] < min(1e-6, misses[0] / 10)
+def test_a_pressure_on_quadratic_edges_is_in_the_cubic_space():
+    domain = box(2, curved=True)
+    V, facets = space(domain, "HHJ", 3), exterior_facets(domain)
+    u = with_only(trace_bc(V, facets, -2 * ufl.FacetNormal(domain)), V)
+    assert trace_miss(u, "HHJ", facets, lambda x, n: -2 * np.eye(2).ravel()) < 1e-12
 
 
 def projected(V, field, bcs, Problem=LinearProblem):
@@ -135,7 +146,7 @@ def test_elasticity_with_tractions_all_round_but_one_side(family, dim, p, length
     domain = rotated_box(dim, length)
     W, n, E = mixed_space(domain, family, p), ufl.FacetNormal(domain), fem.Constant(domain, young)
     x = ufl.SpatialCoordinate(domain) / fem.Constant(domain, length)
-    exact = ufl.as_vector([(1 + i + x[i] - 2 * x[i - 1]) ** 2 for i in range(dim)])
+    exact = ufl.as_vector([(1 + i + x[i] - 2 * x[(i + 1) % dim]) ** 2 for i in range(dim)])
     stress = E * ufl.sym(ufl.grad(exact))
     (sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     a = (inner(sigma, tau) / E + inner(u, div(tau)) + inner(div(sigma), v)) * dx
@@ -144,8 +155,9 @@ def test_elasticity_with_tractions_all_round_but_one_side(family, dim, p, length
     sides = [side(domain, axis, at, length) for axis in range(dim) for at in (0, 1)]
     bcs = [trace_bc(W.sub(0), facets, stress * n) for facets in sides[2:]]
     bcs.append(trace_bc(W.sub(0), sides[1], stress, part="tangential"))
-    found, _ = CondensedProblem(a, L, bcs=bcs, keep=[(W.sub(1), dim * (dim + 1))]).solve().split()
-    assert norm(found - stress, 4) < 1e-8 * norm(stress, 4)
+    problems = [CondensedProblem(a, L, bcs=bcs, keep=[(W.sub(1), dim * (dim + 1))])]
+    for problem in problems + ([LinearProblem(a, L, bcs=bcs)] if dim == 2 else []):
+        assert norm(problem.solve().sub(0) - stress, 4) < 1e-10 * norm(stress, 4)
 
 
 def test_contradicting_tractions_keep_each_sides_force():

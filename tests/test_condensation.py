@@ -1,5 +1,7 @@
 """Static condensation and hybridisation."""
 
+from petsc4py import PETSc
+
 import basix.ufl
 import dolfinx.fem.petsc
 import numpy as np
@@ -7,17 +9,33 @@ import pytest
 import ufl
 from dolfinx import fem, mesh
 from hellinger_reissner import mixed_space
-from petsc4py import PETSc
 from support import (
-    COMM, Polynomial, box, box_arrays, create_mesh, exterior_facets, largest, miss, norm,
-    random_function, space,
+    COMM,
+    Polynomial,
+    box,
+    box_arrays,
+    create_mesh,
+    exterior_facets,
+    largest,
+    miss,
+    norm,
+    random_function,
+    space,
 )  # fmt: skip
 from ufl import div, dot, ds, dx, grad, inner
 
 from basix_templates import element
 from basix_templates.fem import (
-    CondensedProblem, LinearProblem, RelaxedHuZhang, Skeleton, SolveError, element_boundary, load,
-    save, trace_bc, write_vtu,
+    CondensedProblem,
+    LinearProblem,
+    RelaxedHuZhang,
+    Skeleton,
+    SolveError,
+    element_boundary,
+    load,
+    save,
+    trace_bc,
+    write_vtu,
 )  # fmt: skip
 
 pytestmark = pytest.mark.parallel
@@ -117,6 +135,26 @@ def test_data_that_is_not_finite_is_an_error(name):
     {"source": source, "k": k}[name].value = np.nan
     with pytest.raises(SolveError, match="finite"):
         CondensedProblem(a, L, bcs=bcs).solve()
+
+
+@pytest.mark.parametrize("Problem", [CondensedProblem, LinearProblem])
+def test_a_singular_system_is_an_error(Problem):
+    a, L, _, _ = poisson(box(2), 1.0)
+    with pytest.raises(SolveError, match="free motion"):
+        Problem(a, L).solve()
+
+
+@pytest.mark.parametrize("Problem", [CondensedProblem, LinearProblem])
+def test_a_global_multiplier_stays_connected(Problem):
+    domain = box(2)
+    spaces = [
+        fem.functionspace(domain, e) for e in (("P", 3), basix.ufl.real_element("triangle", ()))
+    ]
+    W = ufl.MixedFunctionSpace(*spaces)
+    (u, mean), (v, test) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    a = (inner(grad(u), grad(v)) + mean * v + u * test) * dx
+    _, found = Problem(a, ufl.SpatialCoordinate(domain)[0] * v * dx).solve()
+    assert largest(found.x.array - 0.5) < 1e-12
 
 
 def elasticity(trial, test, force):

@@ -11,8 +11,19 @@ import ufl
 from cases import cube_mesh
 from dolfinx import fem
 from support import (
-    CELLS, FAMILIES, SCALAR_BASES, box, create_mesh, facet_samples, integral, largest,
-    random_function, space, trace, values_at, with_quadratic_cells,
+    CELLS,
+    FAMILIES,
+    SCALAR_BASES,
+    box,
+    create_mesh,
+    facet_samples,
+    integral,
+    largest,
+    random_function,
+    space,
+    trace,
+    values_at,
+    with_quadratic_cells,
 )  # fmt: skip
 
 pytestmark = [

@@ -9,8 +9,18 @@ import pytest
 from cases import cube_mesh
 from dolfinx import fem
 from support import (
-    CELLS, COMM, FAMILIES, ROOT, SCALAR_BASES, Polynomial, box, box_arrays, create_mesh, miss,
-    random_function, space,
+    CELLS,
+    COMM,
+    FAMILIES,
+    ROOT,
+    SCALAR_BASES,
+    Polynomial,
+    box,
+    box_arrays,
+    create_mesh,
+    miss,
+    random_function,
+    space,
 )  # fmt: skip
 
 from basix_templates import element

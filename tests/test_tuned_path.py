@@ -7,8 +7,20 @@ import pytest
 import ufl
 from dolfinx import fem, mesh
 from support import (
-    CELLS, FAMILIES, Polynomial, all_cells, box, box_arrays, create_mesh, exterior_facets,
-    integral, largest, miss, random_function, space, with_quadratic_cells,
+    CELLS,
+    FAMILIES,
+    Polynomial,
+    all_cells,
+    box,
+    box_arrays,
+    create_mesh,
+    exterior_facets,
+    integral,
+    largest,
+    miss,
+    random_function,
+    space,
+    with_quadratic_cells,
 )  # fmt: skip
 from ufl import avg, div, dS, ds, dx, grad, inner, jump
 
@@ -21,6 +33,10 @@ QUICK = {"cffi_extra_compile_args": ["-O0"]}
 
 
 def assembled(compiled):
+    if compiled.rank == 2 and compiled.dtype == np.float64:
+        matrix = dolfinx.fem.petsc.assemble_matrix(compiled)
+        matrix.assemble()
+        return matrix.getValuesCSR()[2]
     if compiled.rank == 2:
         return fem.assemble_matrix(compiled).data.copy()
     return (

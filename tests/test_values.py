@@ -7,8 +7,22 @@ import pytest
 import ufl
 from dolfinx import fem, io, mesh
 from support import (
-    CELLS, COMM, FAMILIES, Polynomial, all_cells, box, box_arrays, create_mesh, geometry_at,
-    inner_points, largest, miss, random_function, run, space, values_at,
+    CELLS,
+    COMM,
+    FAMILIES,
+    Polynomial,
+    all_cells,
+    box,
+    box_arrays,
+    create_mesh,
+    geometry_at,
+    inner_points,
+    largest,
+    miss,
+    random_function,
+    run,
+    space,
+    values_at,
 )  # fmt: skip
 
 from basix_templates import element

@@ -97,7 +97,8 @@ def transformation(element: Any, orientation: int) -> Array:
     for leaf, _ in leaves(element):
         block = np.eye(leaf.dim // leaf.block_size, dtype=leaf.dtype)
         # DOLFINx builds permutations into the dofmap.
-        if not leaf.is_quadrature and not leaf.basix_element.dof_transformations_are_permutations:
+        has_basis = not leaf.is_quadrature and not leaf.is_real
+        if has_basis and not leaf.basix_element.dof_transformations_are_permutations:
             leaf.basix_element.T_apply(block.reshape(-1), len(block), int(orientation))
             block[np.abs(block) < 500 * np.finfo(block.dtype).eps] = 0
         blocks.append(np.kron(block, np.eye(leaf.block_size)))

@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from runtime import InputError
 from mpi4py import MPI
+from runtime import InputError
 
 import basix
 import ffsrm

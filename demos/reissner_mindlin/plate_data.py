@@ -44,6 +44,12 @@ class PlateData:
             values = self.fields[name]
             if (wrong := values[~(is_possible(values) & np.isfinite(values))]).size:
                 raise InputError(f"{rule}, but it is {wrong[0]:g}.")
+        slenderness = self.fields["thickness"].min() / np.ptp(mesh.points, axis=0).min()
+        if slenderness < 1e-6:
+            raise InputError(
+                f"The thickness is {slenderness:.2g} of the plate's width. Below 1e-6, round-off "
+                "in the shear stiffness spoils the solution. Check the units."
+            )
         self._check_held()
 
     def _check_held(self) -> None:

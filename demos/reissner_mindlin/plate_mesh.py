@@ -114,7 +114,9 @@ class PlateMesh:
 
     def _members(self, dim: int, label: str, noun: str) -> np.ndarray:
         def tidy(text: str) -> str:
-            return unicodedata.normalize("NFC", text).strip()
+            # In an ASCII locale, accents on the command line arrive undecoded.
+            decoded = text.encode(errors="surrogateescape").decode(errors="replace")
+            return unicodedata.normalize("NFC", decoded).strip()
 
         numbers = sorted(number for d, number in self._groups if d == dim)
         names = {n: tidy(self._names[dim, n]) for n in numbers if (dim, n) in self._names}

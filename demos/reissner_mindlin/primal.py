@@ -1,7 +1,5 @@
 """The primal formulation: continuous deflection and rotations. It locks when the plate is thin."""
 
-from typing import Any
-
 import basix.ufl
 import ufl
 from dolfinx import fem
@@ -11,7 +9,7 @@ from ufl import dx, grad, inner
 from basix_templates.fem import CondensedProblem
 
 
-def formulate(plate: Plate, p: int, Problem: Any = CondensedProblem) -> Formulation:
+def formulate(plate: Plate, p: int) -> Formulation:
     """(w, phi) in CG^p x [CG^p]^2."""
     deflections = basix.ufl.element("Lagrange", "triangle", p)
     rotations = basix.ufl.element("Lagrange", "triangle", p, shape=(2,))
@@ -36,6 +34,6 @@ def formulate(plate: Plate, p: int, Problem: Any = CondensedProblem) -> Formulat
             a += terms * ds(int(kind), degree=2 * p + 2)
 
     bcs = [plate.zero_on(W.sub(0), *HOLDS_DEFLECTION), plate.zero_on(W.sub(1), Support.CLAMPED)]
-    problem = Problem(a, L, bcs=bcs)
+    problem = CondensedProblem(a, L, bcs=bcs)
     w_h, phi_h = ufl.split(problem.u)
     return Formulation(problem, w_h, plate.moment(phi_h))

@@ -1,13 +1,15 @@
 """Running a script under MPI: one voice, and no rank left waiting after an error."""
 
 import os
+import sys
 
 # MPI already fills the cores. This must come before NumPy and PETSc load their BLAS.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# DOLFINx reads the command line on import, and fails on accents in an ASCII locale.
+_arguments, sys.argv[1:] = sys.argv[1:], []
 
 import contextlib
 import io
-import sys
 import traceback
 from collections.abc import Callable
 from typing import TypeVar
@@ -16,6 +18,7 @@ from mpi4py import MPI
 
 from basix_templates.fem import SolveError
 
+sys.argv[1:] = _arguments
 COMM = MPI.COMM_WORLD
 T = TypeVar("T")
 

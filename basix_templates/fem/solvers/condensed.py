@@ -67,5 +67,7 @@ class CondensedProblem(LinearProblem):
         self._numbering.update_ghosts(x)
         return x
 
-    def _weights(self) -> Array:
+    def _unit_weights(self, matrix: PETSc.Mat) -> Array:
+        # From the cells' matrices: elimination leaves round-off where the diagonal was zero.
+        self._numbering.add_ghosts_to_owners(self._elimination.weights)
         return self._elimination.weights

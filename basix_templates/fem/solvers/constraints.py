@@ -50,6 +50,7 @@ class Constraints:
 
     Attributes:
         matrix: The constrained matrix.
+        fixed: For each of this rank's unknowns, whether a `DirichletBC` fixes it.
     """
 
     def __init__(self, numbering: Numbering, bcs: Sequence[Any], matrix: PETSc.Mat) -> None:
@@ -57,14 +58,14 @@ class Constraints:
         fixed = np.zeros(len(numbering.owned), dtype=bool)
         for space, part in zip(numbering.spaces, numbering.split(fixed), strict=True):
             part[dirichlet_dofs(space, bcs)] = True
-        self._fixed = fixed[numbering.rows]
+        self.fixed = fixed[numbering.rows]
         numbers = numbering.numbers[numbering.rows]
-        fixed_rows = numbering.index_set(numbers[self._fixed])
+        fixed_rows = numbering.index_set(numbers[self.fixed])
         self._coupling = matrix.createSubMatrix(numbering.index_set(numbers), fixed_rows)
         matrix.zeroRowsColumns(fixed_rows, 1.0)
         self.matrix = self._without_tractions = matrix
         tractions = [bc for bc in bcs if isinstance(bc, TractionBC)]
-        self._tractions = Tractions(numbering, tractions, self._fixed) if tractions else None
+        self._tractions = Tractions(numbering, tractions, self.fixed) if tractions else None
         if self._tractions:
             self.matrix = _bordered(matrix, self._tractions.matrix)
 
@@ -86,16 +87,16 @@ class Constraints:
                     bc.set(part)
         self._g = numbering.vector(values[numbering.rows])
         known = self._coupling.createVecRight()
-        known.array[:] = self._g.array[self._fixed]
+        known.array[:] = self._g.array[self.fixed]
         right = numbering.vector(b) - self._coupling * known
         if self._tractions:
             self._tractions.impose_on(self._g)
             right -= self._without_tractions * self._g
-        return self.padded(np.where(self._fixed, 0, right.array))
+        return self.padded(np.where(self.fixed, 0, right.array))
 
     def expand(self, y: PETSc.Vec, *, homogeneous: bool = False) -> Array:
         """The solution in this rank's rows, from that of the constrained system."""
-        x = np.where(self._fixed, 0, y.array[: len(self._fixed)])
+        x = np.where(self.fixed, 0, y.array[: len(self.fixed)])
         return x if homogeneous else x + self._g.array
 
 

@@ -188,7 +188,10 @@ def _preallocated(layout: CellLayout, outer_dofs: Array) -> PETSc.Mat:
     local, everything = numbering.sizes
     lengths = (np.minimum(bounds[0], local), np.minimum(bounds[1], everything - local))
     sizes = (numbering.sizes, numbering.sizes)
-    return PETSc.Mat().createAIJ(sizes, nnz=lengths if local else 0, comm=numbering.comm)
+    matrix = PETSc.Mat().createAIJ(sizes, nnz=lengths if local else 0, comm=numbering.comm)
+    # PETSc sets this only on ranks that have rows, and hangs if the ranks then differ in it.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+    return matrix
 
 
 def _failure(layout: CellLayout, status: int, cell: int, local_dof: int) -> str:

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
+_LARGEST_CORRECTION = 1e-3
 _MUMPS_OUT_OF_WORKSPACE = (-8, -9, -17, -20)
 
 
@@ -27,10 +28,10 @@ class Solver:
         self._comm, self._given, self._dim = comm, dict(options or {}), dim
         self._defaults: dict[str, Any] = {}
 
-    def set_matrix(self, matrix: PETSc.Mat, is_symmetric: bool) -> None:
-        """Use a new matrix, which is factorised at the next solve."""
-        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
-        self._defaults = {}
+    def set_matrix(self, matrix: PETSc.Mat, is_symmetric: bool, weights: PETSc.Vec) -> None:
+        """Take a new matrix over. `weights` holds the size of each unknown's unit, or zero."""
+        self._defaults, self._scales = {}, weights.duplicate()
+        self._scales.set(1)
         if "pc_type" not in self._given and "pc_type" not in self._database():
             self._defaults = {
                 "ksp_type": "preonly",
@@ -38,10 +39,24 @@ class Solver:
                 "pc_factor_mat_solver_type": "mumps",
                 "mat_mumps_icntl_14": 30,
             }
+            # MUMPS's own scaling leaves a saddle-point matrix at the mercy of the units. Powers of
+            # two round nothing.
+            self._scales.array[:] = np.ldexp(1.0, -np.frexp(weights.array.real)[1])
+            matrix.diagonalScale(self._scales, self._scales)
             # In the plane PORD gives the least fill for its time. It can abort on tiny graphs.
             if self._dim == 2 and matrix.getSize()[0] > 20_000:
                 self._defaults["mat_mumps_icntl_7"] = 4
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
         self._restart(matrix)
+
+    def unscaled_matrix(self) -> PETSc.Mat:
+        """The matrix as it was given."""
+        matrix = self.ksp.getOperators()[0]
+        if self._defaults:
+            matrix, inverse = matrix.copy(), self._scales.copy()
+            inverse.reciprocal()
+            matrix.diagonalScale(inverse, inverse)
+        return matrix
 
     def _restart(self, matrix: PETSc.Mat) -> None:
         self.ksp.reset()
@@ -66,8 +81,27 @@ class Solver:
             for key in options:
                 del database[key]
 
-    def solve(self, b: PETSc.Vec) -> PETSc.Vec:
-        """Solve, or raise `SolveError` on every rank."""
+    def solve(self, b: PETSc.Vec, *, refine: bool) -> PETSc.Vec:
+        """Solve, or raise `SolveError` on every rank. `refine` applies to the default solver."""
+        scaled = b.duplicate()
+        scaled.pointwiseMult(b, self._scales)
+        x = self._solve_scaled(scaled)
+        if refine and self._defaults:
+            residual = scaled - self.ksp.getOperators()[0] * x
+            if residual.norm() > 1e-12 * scaled.norm():
+                # A factorisation survives a singular matrix by round-off. This step exposes that.
+                step = self._solve_scaled(residual)
+                if step.norm() > _LARGEST_CORRECTION * x.norm():
+                    raise SolveError(
+                        "The matrix is singular, or so nearly that round-off decides the solution. "
+                        "Check that the boundary conditions leave no free motion, and that no "
+                        "stiffness exceeds another by more than floating point can hold."
+                    )
+                x += step
+        x.pointwiseMult(x, self._scales)
+        return x
+
+    def _solve_scaled(self, b: PETSc.Vec) -> PETSc.Vec:
         x = b.duplicate()
         x.zeroEntries()
         while True:

@@ -94,9 +94,9 @@ class LinearProblem:
 
     @property
     def A(self) -> PETSc.Mat:
-        """The matrix that PETSc solves with, boundary conditions included. Collective."""
+        """The global matrix, boundary conditions included. Collective."""
         self._update_matrix()
-        return self._constraints.matrix
+        return self._solver.unscaled_matrix()
 
     def solve(self, L: Any = None) -> Any:
         """Solve, and return `u`. Collective.
@@ -117,7 +117,7 @@ class LinearProblem:
         self._condense(b)
         numbering.add_ghosts_to_owners(b)
         right = self._constraints.reduce(b[numbering.rows])
-        y = self._solver.solve(right)
+        y = self._solver.solve(right, refine=not self._redundant)
         x = self._recovered(self._constraints.expand(y), b)
         if self._redundant:
             self._remove_shift(y, x)
@@ -161,10 +161,13 @@ class LinearProblem:
         check_conditions(self._spaces, self.bcs)
         self._fingerprint, self._assembled_bcs = b"", list(self.bcs)
         self._numbering, matrix, is_symmetric = self._assemble(constants, coefficients)
+        self._weights = self._unit_weights(matrix)
         self._constraints = Constraints(self._numbering, self._assembled_bcs, matrix)
         if self._redundant:
             self._add_shift(self._constraints.matrix)
-        self._solver.set_matrix(self._constraints.matrix, is_symmetric)
+        weights = self._constraints.padded(self._weights[self._numbering.rows])
+        weights.array[: self._numbering.sizes[0]][self._constraints.fixed] = 0
+        self._solver.set_matrix(self._constraints.matrix, is_symmetric, weights)
         self._fingerprint = digest.digest()
 
     def _add_shift(self, matrix: PETSc.Mat) -> None:
@@ -179,14 +182,14 @@ class LinearProblem:
 
     def _remove_shift(self, step: PETSc.Vec, x: Array) -> None:
         """Correct x by proximal-point steps, judged on the unknowns that are determined."""
-        weights = self._weights() * (self._numbering.owned & ~self._is_redundant)
+        weights = self._weights * (self._numbering.owned & ~self._is_redundant)
 
         def size(values: Array) -> float:
             return float(np.sqrt(self._mesh.comm.allreduce(np.sum(np.abs(weights * values) ** 2))))
 
         scale, previous = size(x), np.inf
         for _ in range(100):
-            step = self._solver.solve(self._shift * step)
+            step = self._solver.solve(self._shift * step, refine=False)
             correction = self._recovered(self._constraints.expand(step, homogeneous=True), 0 * x)
             x += correction
             change = size(correction)
@@ -225,9 +228,19 @@ class LinearProblem:
         self._numbering.update_ghosts(x)
         return x
 
-    def _weights(self) -> Array:
-        """Factors that bring unknowns with different units to one scale."""
-        return np.ones(len(self._numbering.owned))
+    def _unit_weights(self, matrix: PETSc.Mat) -> Array:
+        """A joined array of factors that bring unknowns with different units to one scale."""
+        numbering, rng = self._numbering, np.random.default_rng(0)
+        weights = np.sqrt(np.abs(matrix.getDiagonal().array))
+        # A row with no diagonal takes its size from its couplings to rows that have one.
+        for _ in range(3):
+            scales = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
+            probes = [numbering.vector(scales * rng.normal(size=len(scales))) for _ in range(3)]
+            sizes = np.linalg.norm([(matrix * probe).array for probe in probes], axis=0)
+            weights = np.where(weights > 0, weights, sizes)
+        joined = np.zeros(len(numbering.owned))
+        joined[numbering.rows] = weights
+        return joined
 
 
 def _or_none(block: Any) -> Any:

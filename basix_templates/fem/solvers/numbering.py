@@ -67,7 +67,7 @@ class Numbering:
         for vector, part in zip(self._vectors, self.split(joined), strict=True):
             vector.array[:] = part
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
-            part[:] = vector.array
+            part[:] = vector.array if np.iscomplexobj(part) else vector.array.real
 
     def update_ghosts(self, joined: Array) -> None:
         """Copy the owners' values to the ghosts."""

@@ -1,0 +1,120 @@
+"""Every demo runs under mpirun, draws its picture, and prints a number that theory confirms."""
+
+import json
+import re
+
+import gauss_curvature
+import hellinger_reissner
+import numpy as np
+import pytest
+import stokes_mcs
+from inf_sup import gmsh_cube, inf_sup
+from support import ROOT, box, norm, run
+from test_plates import PAPERS_METHODS, TWO_MATERIALS
+
+PLATES = ROOT / "demos" / "reissner_mindlin"
+
+
+def printed(name, folder):
+    """The numbers with a decimal point in each line that a demo prints."""
+    output = run(ROOT / "demos" / f"{name}.py", "--output", folder, ranks=2).stdout
+    assert (folder / f"{name}.png").stat().st_size > 10_000
+    return [
+        [float(n) for n in re.findall(r"\d+\.\d+(?:e[-+]\d+)?", line)]
+        for line in output.splitlines()
+    ]
+
+
+@pytest.mark.mpirun
+def test_cooks_membrane(tmp_path):
+    assert printed("cooks_membrane", tmp_path) == [[pytest.approx(23.97, abs=0.01)]]
+
+
+@pytest.mark.mpirun
+def test_kirsch_plate(tmp_path):
+    (concentration,), (error,) = printed("kirsch_plate", tmp_path)
+    assert concentration == pytest.approx(3, abs=2e-3) and error < 5e-4
+
+
+@pytest.mark.mpirun
+def test_lame_sphere(tmp_path):
+    (stress_error,), (displacement_error,) = printed("lame_sphere", tmp_path)
+    assert stress_error < 0.01 and displacement_error < 0.01
+
+
+@pytest.mark.mpirun
+def test_thin_solid(tmp_path):
+    assert printed("thin_solid", tmp_path) == [[pytest.approx(1, abs=5e-3)]]
+
+
+@pytest.mark.mpirun
+def test_hellinger_reissner_does_not_lock(tmp_path):
+    errors = np.array(printed("hellinger_reissner", tmp_path))[:, 1:]
+    assert errors.max() < 2e-3
+    assert (errors[1::2] < 2 * errors[::2]).all()
+
+
+@pytest.mark.mpirun
+def test_stokes_mcs(tmp_path):
+    for error, divergence in printed("stokes_mcs", tmp_path):
+        assert error < 0.03 and divergence < 1e-11
+
+
+@pytest.mark.mpirun
+def test_gauss_curvature(tmp_path):
+    errors, characteristics = np.array(printed("gauss_curvature", tmp_path)).T
+    assert np.log2(errors[-2] / errors[-1]) == pytest.approx(2, abs=0.2)
+    assert characteristics == pytest.approx(1, abs=1e-7)
+
+
+@pytest.mark.mpirun
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_two_materials_json_is_the_table_on_any_number_of_ranks(ranks):
+    lines = run(PLATES / "two_materials.py", "--json", ranks=ranks).stdout.splitlines()
+    rows = {(row["cells"], row["method"]): row for row in map(json.loads, lines)}
+    for cells, entries in TWO_MATERIALS.items():
+        for method, entry in zip(PAPERS_METHODS, entries, strict=True):
+            row = rows[cells, method]
+            assert (row["dofs"], row["max_moment"], row["deflection_integral"]) == pytest.approx(
+                entry, rel=1e-5
+            )
+            assert 0 < row["connected_dofs"] < row["dofs"] and row["seconds"] > 0
+
+
+@pytest.mark.mpirun
+def test_l_shape_writes_its_table_pictures_and_files(tmp_path):
+    mesh = ROOT / "meshes" / "l_shape_coarse.msh"
+    output = run(
+        PLATES / "l_shape.py", "--method", "tdnns", "--mesh", mesh, "--output", tmp_path, ranks=2
+    ).stdout
+    assert output.count("tdnns") == 1 and "368.61" in output
+    pictures = {f"l_shape_{name}.png" for name in ("moments", "deflection", "peaks")}
+    assert {path.name for path in tmp_path.iterdir()} == {*pictures, "l_shape_coarse_tdnns.vtu"}
+
+
+@pytest.mark.parametrize(("family", "p"), [("HMS", 3), ("HZ", 4)])
+@pytest.mark.parametrize("nu", [0.3, 0.4999])
+def test_elasticity_approaches_order_p_plus_one_in_stress_and_p_in_displacement(family, p, nu):
+    coarse, fine = (hellinger_reissner.errors(box(3, n), family, p, nu)[:2] for n in (2, 4))
+    assert np.log2(np.divide(coarse, fine)) == pytest.approx([p + 1, p], abs=0.3)
+
+
+@pytest.mark.parametrize(("dim", "sizes"), [(2, (8, 16)), (3, (3, 4))])
+def test_stokes_velocity_has_order_three(dim, sizes):
+    coarse, fine = (norm(u_h - u) for u_h, u in (stokes_mcs.solve(box(dim, n), 2) for n in sizes))
+    assert np.log(coarse / fine) / np.log(sizes[1] / sizes[0]) == pytest.approx(3, abs=0.5)
+
+
+def test_curvature_converges_on_unstructured_meshes():
+    # Gawlik's bound for a Regge metric of degree p: order p - 1 in L2.
+    results = [gauss_curvature.lifted_curvature(box(2, n), 3) for n in (8, 16)]
+    coarse, fine = (norm(found - exact) for found, exact, _ in results)
+    assert np.log2(coarse / fine) > 1.7
+
+
+def test_hu_ma_sun_inf_sup_constant_does_not_decay():
+    constants = [
+        inf_sup(domain, "HMS", 3) for domain in (box(3, 1), box(3, 2), gmsh_cube("coarse"))
+    ]
+    assert min(constants) > 0.8 * max(constants) > 0.5
+    assert inf_sup(box(3, 1), "HMS", 1) < 1e-4
