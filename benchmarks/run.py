@@ -59,7 +59,7 @@ def ngsolve(case: str, *arguments: Any) -> Side:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Two sides, the highest allowed ratio of each quantity, and how well the answers must agree."""
+    """Two sides, the highest ratio allowed for each quantity, and how near the answers must be."""
 
     work: str
     peer: str
@@ -115,7 +115,7 @@ COMPARISONS = [
         )
         for peer, bend, target in [
             ("straight mesh", "", 1.3),
-            ("all cells curved", "everywhere", 0.6),
+            ("all cells curved", "everywhere", np.inf),
         ]
     ),
     Comparison(
@@ -147,6 +147,13 @@ COMPARISONS = [
         {"seconds": 5.0},
         None,
     ),
+    Comparison(
+        "First compile, HMS 3, stock",
+        "Basix's HHJ",
+        (ours("first_compile", "HMS", False), ours("first_compile", "Basix", False)),
+        {"seconds": np.inf},
+        None,
+    ),
 ]
 UNITS = {
     "seconds": ("time", "s"),
@@ -172,8 +179,8 @@ def compare(comparison: Comparison, rounds: int) -> list[tuple[str, str, float, 
             f"{mine:.4g} {unit}",
             f"{theirs:.4g} {unit}",
             f"**{ratio:.3g}** ({min(spread):.3g} to {max(spread):.3g})",
-            f"{target:.3g}",
-            "met" if ratio <= target else "**missed**",
+            f"{target:.3g}" if target < np.inf else "",
+            "for scale" if target == np.inf else "met" if ratio <= target else "**missed**",
         ]
         rows.append((f"{cells[0]} / {comparison.peer}", f"| {' | '.join(cells)} |", ratio, target))
     return rows

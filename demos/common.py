@@ -103,7 +103,8 @@ def draw(path: Path, domain: mesh.Mesh, field: Any, title: str) -> None:
         "edgecolors": scale.to_rgba(values),
         "linewidths": 0.2,
     }
-    figure = Figure(figsize=(6, 4.8), layout="constrained")
+    width, height = np.ptp(corners, axis=(0, 1))[:2]
+    figure = Figure(figsize=(6.5, 0.8 + 4.4 * min(height / width, 1)), layout="constrained")
     axes = figure.add_subplot(projection="3d" if dim == 3 else None)
     if dim == 3:
         axes.add_collection3d(Poly3DCollection(corners, **style))
@@ -113,5 +114,6 @@ def draw(path: Path, domain: mesh.Mesh, field: Any, title: str) -> None:
     axes.autoscale_view()
     axes.set_aspect("equal")
     axes.set_title(title)
+    axes.locator_params(nbins=4)
     figure.colorbar(scale, ax=axes, shrink=0.8)
     figure.savefig(path, dpi=110)

@@ -66,7 +66,8 @@ if __name__ == "__main__":
         for nu in (0.3, 0.4999):
             stress_error, displacement_error, stress = errors(cube, family, p, nu)
             say(
-                f"{family} {p}, nu = {nu}: errors {stress_error:.2e} (stress), {displacement_error:.2e} (displacement)"
+                f"{family} {p}, nu = {nu}: errors {stress_error:.2e} (stress), "
+                f"{displacement_error:.2e} (displacement)"
             )
     draw(
         folder / "hellinger_reissner.png",

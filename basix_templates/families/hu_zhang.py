@@ -44,7 +44,7 @@ def edge_face_templates(edge: Polytope) -> dict[Polytope, Template]:
     """For each face at an edge, the shear whose traction lies along the edge on that face alone."""
     # Centred, the three of one face sum to zero, and so need only two slots.
     return {
-        face: Template(sym(*edge.tangents, psi), face, ShearMap(face))
+        face: Template(sym(edge.tangents[0], psi), face, ShearMap(face))
         for psi, face in normal_templates(edge, centred=True)[:2]
     }
 

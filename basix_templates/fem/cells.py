@@ -95,10 +95,11 @@ def transformation(element: Any, orientation: int) -> Array:
     """The matrix that takes reference basis functions to those of a cell so oriented."""
     blocks = []
     for leaf, _ in leaves(element):
-        block = np.eye(leaf.dim // leaf.block_size, dtype=leaf.dtype)
+        block = np.eye(leaf.dim // leaf.block_size)
         # DOLFINx builds permutations into the dofmap.
         has_basis = not leaf.is_quadrature and not leaf.is_real
         if has_basis and not leaf.basix_element.dof_transformations_are_permutations:
+            block = block.astype(leaf.dtype)
             leaf.basix_element.T_apply(block.reshape(-1), len(block), int(orientation))
             block[np.abs(block) < 500 * np.finfo(block.dtype).eps] = 0
         blocks.append(np.kron(block, np.eye(leaf.block_size)))

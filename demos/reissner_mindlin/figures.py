@@ -15,7 +15,7 @@ _ORDER = 4
 
 @dataclass(frozen=True)
 class Panel:
-    """A scalar field at each cell's lattice: points (cells, lattice, 2), values (cells, lattice)."""
+    """A scalar field on the lattices: points (cells, lattice, 2), values (cells, lattice)."""
 
     title: str
     points: np.ndarray

@@ -164,7 +164,8 @@ class PlateMesh:
         sides = np.bincount(which, np.sign(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]))
         if (bad := first[(counts > 2) | (np.abs(sides) > 1)]).size:
             raise InputError(
-                f"{self._source} has overlapping cells near {self._place(bad[0] // 3)}. Mesh that area again."
+                f"{self._source} has overlapping cells near {self._place(bad[0] // 3)}. "
+                "Mesh that area again."
             )
         self.boundary, self.boundary_cells = edges[first[counts == 1]], first[counts == 1] // 3
         cells = np.arange(len(edges)) // 3
@@ -188,17 +189,20 @@ def _triangle_blocks(file: MeshFile, source: str) -> list[tuple[np.ndarray, tupl
             "quadrilaterals" if kinds == {"quad"} else f"cells of type {', '.join(sorted(kinds))}"
         )
         raise InputError(
-            f"{source} has {names}, but a plate needs triangles only. Mesh the surface without recombination."
+            f"{source} has {names}, but a plate needs triangles only. "
+            "Mesh the surface without recombination."
         )
     blocks = [(nodes, groups) for kind, nodes, groups in file.blocks if kind.startswith("triangle")]
     if not blocks:
         raise InputError(
-            f"{source} has no triangles. Mesh it in 2D, and if it has physical groups, put the surface in one."
+            f"{source} has no triangles. Mesh it in 2D, "
+            "and if it has physical groups, put the surface in one."
         )
     sizes = {nodes.shape[1] for nodes, _ in blocks}
     if len(sizes) > 1 or not sizes <= set(_DEGREES):
         raise InputError(
-            f"{source} has triangles with {sorted(sizes)} nodes. Use complete elements of one order, 1 to 3."
+            f"{source} has triangles with {sorted(sizes)} nodes. "
+            "Use complete elements of one order, 1 to 3."
         )
     return blocks
 
@@ -209,6 +213,7 @@ def _flat(points: np.ndarray, source: str) -> np.ndarray:
     extent = np.ptp(points, axis=0)
     if extent[2:].sum() > 1e-8 * extent.max():
         raise InputError(
-            f"{source} is not flat: z varies by {extent[2]:.3g}. Put the plate in a plane of constant z."
+            f"{source} is not flat: z varies by {extent[2]:.3g}. "
+            "Put the plate in a plane of constant z."
         )
     return np.ascontiguousarray(points[:, :2])

@@ -72,9 +72,8 @@ class Study:
         for path in [options.mesh] if options.mesh else self.meshes:
             plate, deflections = self.build(path), []
             if not moments and not options.json:
-                say(
-                    f"{'method':14}{'cells':>7}{'DOFs':>9}{'connected':>11}{'peak ' + self.label:>13}{'integral of w':>15}{'seconds':>9}"
-                )
+                titles = ("cells", "DOFs", "connected", f"peak {self.label}", "integral of w")
+                say("{:14}{:>7}{:>9}{:>11}{:>13}{:>15}{:>9}".format("method", *titles, "seconds"))
             moments.append([])
             for method in methods:
                 solution = solve(plate, method, options.degree)

@@ -11,8 +11,10 @@ import numpy as np
 from mesh_file import MeshFile
 
 # XDMF's codes in a mixed topology, with their node counts; 0 where the count follows the code.
-_MIXED = {1: ("vertex", 0), 2: ("line", 0), 4: ("triangle", 3), 5: ("quad", 4), 6: ("tetra", 4),
-          34: ("line", 3), 35: ("quad", 9), 36: ("triangle", 6), 37: ("quad", 8), 38: ("tetra", 10)}  # fmt: skip
+_MIXED = {
+    1: ("vertex", 0), 2: ("line", 0), 4: ("triangle", 3), 5: ("quad", 4), 6: ("tetra", 4),
+    34: ("line", 3), 35: ("quad", 9), 36: ("triangle", 6), 37: ("quad", 8), 38: ("tetra", 10),
+}  # fmt: skip
 _KINDS = {"polyvertex": "vertex", "polyline": "line", "edge": "line", "quadrilateral": "quad"}
 
 

@@ -37,10 +37,11 @@ class Solver:
                 "ksp_type": "preonly",
                 "pc_type": "cholesky" if is_symmetric else "lu",
                 "pc_factor_mat_solver_type": "mumps",
+                "mat_mumps_icntl_8": 0,
                 "mat_mumps_icntl_14": 30,
             }
-            # MUMPS's own scaling leaves a saddle-point matrix at the mercy of the units. Powers of
-            # two round nothing.
+            # MUMPS's own scaling leaves a saddle-point matrix at the mercy of the units, so it
+            # is off. Powers of two round nothing.
             self._scales.array[:] = np.ldexp(1.0, -np.frexp(weights.array.real)[1])
             matrix.diagonalScale(self._scales, self._scales)
             # In the plane PORD gives the least fill for its time. It can abort on tiny graphs.
@@ -88,7 +89,8 @@ class Solver:
         x = self._solve_scaled(scaled)
         if refine and self._defaults:
             residual = scaled - self.ksp.getOperators()[0] * x
-            if residual.norm() > 1e-12 * scaled.norm():
+            # Pivots that grew too much show against x, and a singular matrix against b.
+            if residual.norm() > min(1e-14 * x.norm(), 1e-6 * scaled.norm()):
                 # A factorisation survives a singular matrix by round-off. This step exposes that.
                 step = self._solve_scaled(residual)
                 if step.norm() > _LARGEST_CORRECTION * x.norm():

@@ -1,0 +1,78 @@
+"""Binds tuned kernels to a form's spaces, data and subdomains, as a `dolfinx.fem.Form`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+
+from ...templates.polytopes import Array
+from .. import internals
+from .compilation import Kernels
+from .wrappers import Key
+
+
+def bind(form: ufl.Form, kernels: Kernels, dtype: Any, entity_maps: Sequence[Any] | None) -> Any:
+    """Fill in the C struct that FFCx would have generated, and let DOLFINx build on it."""
+    ffi, parts, name = kernels.module.ffi, [], np.dtype(dtype).name
+
+    def new(c_type: str, values: Any) -> Any:
+        parts.append(ffi.new(c_type, values))
+        return parts[-1]
+
+    integrals = []
+    for kernel in kernels.by_integral.values():
+        fields = {
+            "enabled_coefficients": new("bool[]", kernel.enabled_coefficients),
+            f"tabulate_tensor_{name}": ffi.cast(f"ufcx_tabulate_tensor_{name}*", kernel.address),
+            "needs_facet_permutations": kernel.needs_facet_permutations,
+            "coordinate_element_hash": form.ufl_domain().ufl_coordinate_element().basix_hash(),
+            "domain": kernel.cell_type,
+        }
+        integrals.append(new("ufcx_integral*", fields))
+    keys, coefficients, constants = list(kernels.by_integral), form.coefficients(), form.constants()
+    offsets = np.searchsorted([k.value for k, _ in keys], range(len(dolfinx.fem.IntegralType) + 1))
+    elements = [f.ufl_element() for f in (*form.arguments(), *coefficients)]
+    fields = {
+        "signature": new("char[]", form.signature().encode()),
+        "rank": len(form.arguments()),
+        "num_coefficients": len(coefficients),
+        "original_coefficient_positions": new("int[]", list(range(len(coefficients)))),
+        "num_constants": len(constants),
+        "constant_ranks": new("int[]", [len(c.ufl_shape) for c in constants]),
+        "constant_shapes": new("int*[]", [new("int[]", c.ufl_shape) for c in constants]),
+        "finite_element_hashes": new("uint64_t[]", [e.basix_hash() or 0 for e in elements]),
+        "form_integrals": new("ufcx_integral*[]", integrals),
+        "form_integral_ids": new("int[]", [number for _, number in keys]),
+        "form_integral_offsets": new("int[]", offsets.tolist()),
+    }
+    ufcx_form, subdomains = new("ufcx_form*", fields), _subdomains(form, keys)
+    result = internals.create_form(ufcx_form, kernels.module, dtype, form, subdomains, entity_maps)
+    # cffi frees a struct with its last Python reference.
+    result._basix_templates_parts = parts
+    return result
+
+
+def _subdomains(form: ufl.Form, keys: list[Key]) -> dict[Any, list[tuple[int, Array]]]:
+    """The entities of each numbered subdomain, taken from the measure that names it."""
+    subdomains: dict[Any, list[tuple[int, Array]]] = {}
+    for kind, number in keys:
+        if number == -1:
+            continue
+        given = {
+            id(integral.subdomain_data()): integral.subdomain_data()
+            for integral in form.integrals_by_type(kind.name)
+            if number in np.atleast_1d(integral.subdomain_id()).tolist()
+            and integral.subdomain_data() is not None
+        }
+        if not given:
+            given = {id(d): d for d in form.subdomain_data()[form.ufl_domain()][kind.name] if d}
+        if len(given) != 1:
+            raise ValueError(
+                f"The {kind.name} integrals over subdomain {number} need one set of subdomain "
+                f"data, but have {len(given)}. Pass the same subdomain_data to their measures."
+            )
+        found = dict(dolfinx.fem.forms.get_integration_domains(kind, *given.values(), [number]))
+        subdomains.setdefault(kind, []).append((number, found.get(number, np.empty(0, np.int32))))
+    return subdomains

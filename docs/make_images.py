@@ -1,0 +1,38 @@
+"""Draws the manual's pictures, except those of `make demo` and `make bench`.
+
+Run: python docs/make_images.py
+"""
+
+import contextlib
+import importlib
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+from basix_templates import definition
+from basix_templates.plotting import plot_basis_function, plot_templates
+
+ROOT = Path(__file__).resolve().parents[1]
+IMAGES = ROOT / "docs" / "images"
+
+for family, cell, degree in [
+    ("N2curl", "triangle", 3),
+    ("HHJ", "triangle", 3),
+    ("HZ", "triangle", 3),
+    ("HMS", "tetrahedron", 4),
+]:
+    figure = plot_templates(definition(family, cell, degree))
+    figure.savefig(IMAGES / f"templates_{family.lower()}.png", dpi=80)
+plot_basis_function(definition("HHJ", "triangle", 3), 3).savefig(
+    IMAGES / "basis_function.png", dpi=80
+)
+
+example: dict = {}
+with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    exec(
+        re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0], example
+    )
+sys.path.append(str(ROOT / "demos"))
+draw = importlib.import_module("common").draw
+draw(IMAGES / "beam.png", example["beam"], example["stress"][0, 0], "Bending stress")

@@ -1,0 +1,27 @@
+site_name: basix-templates
+exclude_docs: "*.py"
+theme:
+  name: readthedocs
+  highlightjs: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options: { show_source: false, show_root_heading: true, heading_level: 3, merge_init_into_class: true }
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - elements.md
+  - templates.md
+  - forms.md
+  - boundary-conditions.md
+  - condensation.md
+  - files.md
+  - plates.md
+  - performance.md
+  - differences.md
+  - architecture.md
+  - api.md

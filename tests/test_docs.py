@@ -1,0 +1,63 @@
+"""The manual's snippets run, and its pictures show what they should."""
+
+import re
+import shlex
+
+import numpy as np
+import pytest
+import ufl
+from support import ROOT, integral, run
+
+import basix_templates
+import basix_templates.fem
+from basix_templates import definition
+from basix_templates.plotting import plot_basis_function, plot_templates
+
+
+def snippets(path, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", path.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [page for page in sorted(ROOT.glob("docs/*.md")) if snippets(page)],
+    ids=lambda path: path.name,
+)
+def test_page(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(snippets(path)), path, "exec"), {})
+
+
+def test_the_readmes_beam_carries_its_weight(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(snippets(ROOT / "README.md")[0], names)
+    # Statics: the bending moment (4 - x)^2 / 2, integrated along the beam.
+    y = ufl.SpatialCoordinate(names["beam"])[1]
+    assert integral(names["stress"][0, 0] * (y - 0.5) * ufl.dx) == pytest.approx(4**3 / 6)
+    assert (tmp_path / "beam.vtu").exists()
+
+
+@pytest.mark.mpirun
+def test_the_plate_command(tmp_path):
+    (command,) = snippets(ROOT / "docs" / "plates.md", "sh")
+    words = shlex.split(command.replace("\\\n", " "))
+    assert "peak m_yy" in run(*words[4:], "--output", tmp_path, ranks=words[2]).stdout
+
+
+def test_the_reference_lists_exactly_the_public_names():
+    listed = set(re.findall(r"::: (\S+)", (ROOT / "docs" / "api.md").read_text()))
+    modules = (basix_templates, basix_templates.fem, basix_templates.plotting)
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    assert listed == public - {"basix_templates.__version__"}
+
+
+@pytest.mark.parametrize(
+    ("family", "cell", "count"), [("BDM", "triangle", 2), ("GLS", "tetrahedron", 8)]
+)
+def test_pictures(family, cell, count):
+    data = definition(family, cell, 2)
+    assert len(plot_templates(data).axes) == count
+    colours = plot_basis_function(data, 0).axes[0].collections[0].get_array()
+    # The first function's scalar is a barycentric coordinate.
+    np.testing.assert_allclose([colours.min(), colours.max()], [0, 1], atol=1e-13)
