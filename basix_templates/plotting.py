@@ -37,9 +37,7 @@ def plot_templates(definition: Definition) -> Figure:
             template = list(templates)[k]
             owners.add(kind := _kind(template.owner))
             _glyph(axes, polytope.coordinates.mean(axis=0), template.tensor, _COLOURS[kind])
-    keys = [
-        Line2D([], [], color=c, label=f"owned by a {k}") for k, c in _COLOURS.items() if k in owners
-    ]
+    keys = [Line2D([], [], color=c, label=f"{k}-owned") for k, c in _COLOURS.items() if k in owners]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     return figure
 
@@ -91,8 +89,12 @@ def _glyph(axes: Any, centre: Array, tensor: Array, colour: str) -> None:
     else:
         # The tractions on the sides of a small box whose axes are the tensor's singular vectors.
         left, sizes, right = np.linalg.svd(tensor)
+        if np.allclose(tensor, tensor.T):
+            # A pure shear has equal singular values, which leave those vectors arbitrary.
+            values, principal = np.linalg.eigh(tensor)
+            left, sizes, right = principal * np.sign(values), np.abs(values), principal.T
         arrows = []
-        for direction, size, normal in zip(left.T, sizes / sizes[0], right, strict=True):
+        for direction, size, normal in zip(left.T, sizes / sizes.max(), right, strict=True):
             for side in (1, -1) if size > 1e-9 else ():
                 arrow = side * 0.13 * size * direction
                 arrows.append(

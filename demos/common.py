@@ -98,11 +98,7 @@ def draw(path: Path, domain: mesh.Mesh, field: Any, title: str) -> None:
     pieces = np.concatenate(parts).reshape(-1, 3, dim + 1)
     corners, values = pieces[..., :dim], pieces[..., dim].mean(axis=1)
     scale = ScalarMappable(Normalize(values.min(), values.max()), colormaps["viridis"])
-    style = {
-        "facecolors": scale.to_rgba(values),
-        "edgecolors": scale.to_rgba(values),
-        "linewidths": 0.2,
-    }
+    style = {"facecolors": scale.to_rgba(values), "linewidths": 0, "antialiaseds": False}
     width, height = np.ptp(corners, axis=(0, 1))[:2]
     figure = Figure(figsize=(6.5, 0.8 + 4.4 * min(height / width, 1)), layout="constrained")
     axes = figure.add_subplot(projection="3d" if dim == 3 else None)
