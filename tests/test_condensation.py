@@ -263,6 +263,13 @@ def test_relaxed_hu_zhang_reports_a_body_that_floats():
         )
 
 
+def test_relaxed_hu_zhang_reports_tractions_that_a_one_cell_corner_cannot_hold():
+    domain = mesh.create_unit_square(COMM, 3, 3)
+    shear = ufl.as_vector([0, ufl.conditional(ufl.FacetNormal(domain)[0] > 0.5, 1.0, 0.0)])
+    with pytest.raises(SolveError, match="one cell"):
+        relaxed_elasticity(domain, 3, Polynomial("BDM", 2, 3), lambda x: x[0] < 1e-9, shear)
+
+
 def test_a_rank_without_cells(shared_path):
     points, cells = box_arrays(2, 1)
     domain, field = create_mesh(points, cells), Polynomial("HZ", 2, 3)

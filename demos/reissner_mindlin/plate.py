@@ -14,12 +14,10 @@ import contextlib
 import json
 import re
 import sys
-import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-from runtime import COMM, InputError, on_root, run, say
+from runtime import InputError, on_root, progress, run, say
 
 import numpy as np
 from figures import draw_fields, panel
@@ -109,26 +107,6 @@ def _support(text: str) -> float:
             "or symmetry."
         )
     return Support[text.upper()]
-
-
-@contextlib.contextmanager
-def progress(step: str) -> Iterator[None]:
-    """Name a step on the error stream, and keep telling its time if it takes long."""
-    done, start = threading.Event(), time.perf_counter()
-
-    def tell() -> None:
-        while not done.wait(10):
-            print(
-                f"  {step}: {time.perf_counter() - start:.0f} s so far", file=sys.stderr, flush=True
-            )
-
-    if COMM.rank == 0:
-        print(f"{step} ...", file=sys.stderr, flush=True)
-        threading.Thread(target=tell, daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
 
 
 def report(solution: Solution, method: str, options: argparse.Namespace) -> None:

@@ -10,8 +10,9 @@ _arguments, sys.argv[1:] = sys.argv[1:], []
 
 import contextlib
 import io
+import subprocess
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from mpi4py import MPI
@@ -44,6 +45,27 @@ def say(text: str = "") -> None:
     """Print a result, once."""
     if COMM.rank == 0:
         print(text, flush=True)
+
+
+# A process and not a thread, since PETSc keeps Python's lock while it factorises.
+_TICKER = """
+import itertools, select, sys
+for seconds in itertools.count(10, 10):
+    if select.select([sys.stdin], [], [], 10)[0]:
+        break
+    print(f"  {seconds} s so far", file=sys.stderr, flush=True)
+"""
+
+
+@contextlib.contextmanager
+def progress(step: str) -> Iterator[None]:
+    """Name a step on the error stream, and keep telling its time if it takes long."""
+    with contextlib.ExitStack() as stack:
+        if COMM.rank == 0:
+            print(f"{step} ...", file=sys.stderr, flush=True)
+            command = [sys.executable, "-S", "-c", _TICKER]
+            stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE))
+        yield
 
 
 def run(main: Callable[[], None]) -> None:

@@ -11,11 +11,11 @@ from petsc4py import PETSc
 import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
-import ufl
 
 from ...templates.polytopes import Array
 from ..cells import cell_dofs
 from ..forms import form
+from .blocks import bilinear_blocks, linear_blocks, spaces_of, split_parts
 from .constraints import Constraints, check_conditions
 from .krylov import SolveError, Solver
 from .numbering import Numbering
@@ -64,11 +64,9 @@ class LinearProblem:
         jit_options: dict[str, Any] | None = None,
         entity_maps: Sequence[Any] | None = None,
     ) -> None:
-        if isinstance(a, ufl.Form) and any(v.part() is not None for v in a.arguments()):
-            a = ufl.extract_blocks(a)
-        is_blocked = not isinstance(a, ufl.Form)
-        self._blocks = [[_or_none(block) for block in row] for row in (a if is_blocked else [[a]])]
-        self._spaces = _spaces_of(self._blocks)
+        a = split_parts(a)
+        is_blocked, self._blocks = isinstance(a, Sequence), bilinear_blocks(a)
+        self._spaces = spaces_of(self._blocks)
         self.bcs = list(bcs or [])
         check_conditions(self._spaces, self.bcs)
         if u is None:
@@ -81,11 +79,11 @@ class LinearProblem:
         self._compiler_options = form_compiler_options
         self._mesh = max((space.mesh for space in self._spaces), key=lambda m: m.topology.dim)
         self._check_blocks()
-        self._a = [[self._compile(block) for block in row] for row in self._blocks]
-        self._L = self._compile_load(L)
+        self._a = self._compile(self._blocks)
+        self._L = self._compile(linear_blocks(L, self._spaces))
         prefix = petsc_options_prefix or f"basix_templates_{next(_problem_numbers)}_"
         self._solver = Solver(self._mesh.comm, prefix, petsc_options, self._mesh.topology.dim)
-        self._fingerprint, self._assembled_bcs = b"", self.bcs
+        self._fingerprint = b""
 
     @property
     def solver(self) -> PETSc.KSP:
@@ -108,7 +106,9 @@ class LinearProblem:
             L: A new linear form, which replaces the old one.
         """
         if L is not None:
-            self._L = self._compile_load(L)
+            self._L = self._compile(linear_blocks(L, self._spaces))
+        # In parallel, PETSc frees dropped objects only when all ranks ask for it.
+        PETSc.garbage_cleanup(self._mesh.comm)
         self._update_matrix()
         numbering, b = self._numbering, self._numbering.zeros()
         for block, part in zip(self._L, numbering.split(b), strict=True):
@@ -125,26 +125,15 @@ class LinearProblem:
             function.x.array[:] = part
         return self.u
 
-    def _compile(self, block: Any) -> Any:
+    def _compile(self, blocks: Any) -> Any:
         return form(
-            block,
+            blocks,
             PETSc.ScalarType,
             self._compiler_options,
             self._jit_options,
             None,
             self._entity_maps,
         )
-
-    def _compile_load(self, L: Any) -> list[Any]:
-        if isinstance(L, ufl.Form) and any(v.part() is not None for v in L.arguments()):
-            L = ufl.extract_blocks(L)
-        compiled: list[Any] = [None] * len(self._spaces)
-        for i, block in enumerate(map(_or_none, L if isinstance(L, Sequence) else [L])):
-            if block is not None:
-                if [v.ufl_function_space() for v in block.arguments()] != self._spaces[i : i + 1]:
-                    raise ValueError("L must be linear in the test functions of a, block by block.")
-                compiled[i] = self._compile(block)
-        return compiled
 
     def _update_matrix(self) -> None:
         constants = [dolfinx.fem.pack_constants(row) for row in self._a]
@@ -159,10 +148,10 @@ class LinearProblem:
         if not self._mesh.comm.allreduce(digest.digest() != self._fingerprint, MPI.LOR):
             return
         check_conditions(self._spaces, self.bcs)
-        self._fingerprint, self._assembled_bcs = b"", list(self.bcs)
+        self._fingerprint = b""
         self._numbering, matrix, is_symmetric = self._assemble(constants, coefficients)
         self._weights = self._unit_weights(matrix)
-        self._constraints = Constraints(self._numbering, self._assembled_bcs, matrix)
+        self._constraints = Constraints(self._numbering, list(self.bcs), matrix)
         if self._redundant:
             self._add_shift(self._constraints.matrix)
         weights = self._constraints.padded(self._weights[self._numbering.rows])
@@ -241,27 +230,3 @@ class LinearProblem:
         joined = np.zeros(len(numbering.owned))
         joined[numbering.rows] = weights
         return joined
-
-
-def _or_none(block: Any) -> Any:
-    is_zero = block is None or isinstance(block, ufl.ZeroBaseForm)
-    if not is_zero and not isinstance(block, ufl.Form):
-        raise TypeError(f"Expected a UFL form, not {type(block).__name__}.")
-    return None if is_zero or block.empty() else block
-
-
-def _spaces_of(blocks: list[list[Any]]) -> list[Any]:
-    spaces: dict[int, Any] = {}
-    for i, row in enumerate(blocks):
-        for j, block in enumerate(row):
-            if block is None:
-                continue
-            found = [argument.ufl_function_space() for argument in block.arguments()]
-            if (
-                len(found) != 2
-                or [spaces.setdefault(i, found[0]), spaces.setdefault(j, found[1])] != found
-            ):
-                raise ValueError("a must be bilinear, with the same test and trial spaces.")
-    if sorted(spaces) != list(range(len(blocks))) or any(len(row) != len(blocks) for row in blocks):
-        raise ValueError("The blocks of a must form a square, with no empty row or column.")
-    return [spaces[i] for i in range(len(blocks))]

@@ -37,10 +37,10 @@ class Numbering:
         for start, dofs in zip(self.starts, eliminated or [], strict=False):
             in_system[start + dofs] = False
         self.rows = np.flatnonzero(in_system)
-        self.first_row = self.comm.exscan(len(self.rows)) or 0
+        first_row = self.comm.exscan(len(self.rows)) or 0
         self.sizes = (len(self.rows), self.comm.allreduce(len(self.rows)))
         self.numbers = np.full(len(self.owned), -1, dtype=PETSc.IntType)
-        self.numbers[self.rows] = self.first_row + np.arange(len(self.rows))
+        self.numbers[self.rows] = first_row + np.arange(len(self.rows))
         for V, part in zip(spaces, self.split(self.numbers), strict=True):
             shared = dolfinx.la.vector(V.dofmap.index_map, V.dofmap.index_map_bs, dtype=np.int64)
             shared.array[:] = part
