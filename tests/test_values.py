@@ -222,6 +222,18 @@ def test_gls_is_not_truncated_into_a_symmetric_space():
         )
 
 
+def test_like_elements_each_report_their_own_interpolation_points():
+    # Their carriers have the same size, and when discontinuous the same layout too.
+    for dtype in (np.float32, np.float64):
+        for family in ("HZ", "GLS"):
+            for discontinuous in (False, True):
+                V = space(box(2, dtype=dtype), family, 6, discontinuous=discontinuous)
+                points = V.element.interpolation_points
+                assert points.dtype == dtype
+                # Only Hu-Zhang interpolates at the vertices.
+                assert (points == 0).all(axis=1).any() == (family == "HZ")
+
+
 def test_eval_has_the_stock_conventions():
     domain = box(2)
     u, (x, cells) = random_function(space(domain, "HZ", 3)), inner_points(domain)

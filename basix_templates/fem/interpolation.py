@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+import ufl
 from scipy.spatial import KDTree
 
 from ..elements.ufl_elements import TemplateElement
@@ -166,7 +167,7 @@ def _places(wanted: Array, given: Array) -> Array:
 def _mesh_of(source: Any, default: Any) -> Any:
     """The mesh on which an Expression is defined."""
     if isinstance(source, dolfinx.fem.Expression):
-        domains = source.ufl_expression.ufl_domains()
+        domains = ufl.domain.extract_domains(source.ufl_expression)
         if domains and default.ufl_domain() not in domains:
             return dolfinx.mesh.Mesh(domains[0].ufl_cargo(), domains[0])
     return default

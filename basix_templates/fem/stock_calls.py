@@ -18,14 +18,14 @@ from . import interpolation
 from .cells import CellMaps, local_cells, orientations
 from .point_values import evaluate
 
-# By the hash of the Basix element, which is all that the C++ objects reveal.
-_elements: dict[int, TemplateElement] = {}
+# By the Basix element's hash and dtype, which is all that the C++ objects reveal.
+_elements: dict[tuple[int, np.dtype[Any]], TemplateElement] = {}
 
 
 def guard(element: TemplateElement) -> None:
     """Make the stock calls right for an element."""
     _install()
-    _elements.setdefault(element.basix_hash(), element)
+    _elements.setdefault((element.basix_hash(), np.dtype(element.dtype)), element)
 
 
 def _is_ours(function: Any) -> bool:
@@ -37,7 +37,7 @@ def _behind(cpp_element: Any) -> TemplateElement | None:
     if cpp_element.num_sub_elements == 0:
         # A quadrature element has no Basix element.
         with contextlib.suppress(RuntimeError):
-            return _elements.get(cpp_element.basix_element.hash())
+            return _elements.get((cpp_element.basix_element.hash(), np.dtype(cpp_element.dtype)))
     return None
 
 
