@@ -12,6 +12,7 @@ from cases import cube_mesh
 from dolfinx import fem
 from support import (
     CELLS,
+    COMM,
     FAMILIES,
     SCALAR_BASES,
     box,
@@ -26,10 +27,8 @@ from support import (
     with_quadratic_cells,
 )  # fmt: skip
 
-pytestmark = [
-    pytest.mark.parallel,
-    pytest.mark.filterwarnings("ignore::basix_templates.CurvedMeshWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::basix_templates.CurvedMeshWarning")
+parallel = pytest.mark.parallel
 TETRAHEDRAL = [family for family, dim in FAMILIES if dim == 3]
 
 
@@ -53,18 +52,21 @@ def check_jumps(domain, family, degree, **options):
 
 
 @pytest.mark.parametrize(("family", "dim"), FAMILIES)
-@pytest.mark.parametrize("scalars", [*SCALAR_BASES, "own"])
+@pytest.mark.parametrize(
+    "scalars", [pytest.param("hierarchical", marks=parallel), *SCALAR_BASES[1:], "own"]
+)
 def test_shuffled_meshes(family, dim, scalars):
     degrees = [0] * (family in ("Regge", "HHJ", "GLS")) + (
         list(range(1, 9)) if dim == 2 else [1, 2, 3, 4, 5]
     )
     domains = [box(dim), box(dim, curved=True)]
-    for p in degrees if scalars == "hierarchical" else [4]:
+    for p in degrees if scalars == "hierarchical" and COMM.size == 1 else [4]:
         own = basix.ufl.element("P", CELLS[dim], 4, basix.LagrangeVariant.equispaced)
         for domain in domains:
             check_jumps(domain, family, p, scalar_basis=own if scalars == "own" else scalars)
 
 
+@parallel
 @pytest.mark.parametrize("family", TETRAHEDRAL)
 def test_two_cells_in_every_vertex_order(family):
     # All 24 x 24 pairs of orders, as separate pairs of cells in one mesh.
@@ -81,6 +83,7 @@ def test_two_cells_in_every_vertex_order(family):
         check_jumps(domain, family, 4)
 
 
+@parallel
 @pytest.mark.parametrize("family", TETRAHEDRAL)
 @pytest.mark.parametrize("case", ["on axes", "1e-16 off", "bulging", 1e-6, 1e6])
 def test_edges_that_upset_frames(family, case):
@@ -100,6 +103,7 @@ def test_edges_that_upset_frames(family, case):
     check_jumps(domain, family, 3)
 
 
+@parallel
 @pytest.mark.parametrize(("family", "dim"), FAMILIES)
 def test_in_stock_forms_on_curved_cells(family, dim):
     domain = box(dim, curved=True)

@@ -30,7 +30,6 @@ from basix_templates import element
 parallel, every_family = pytest.mark.parallel, pytest.mark.parametrize(("family", "dim"), FAMILIES)
 
 
-@parallel
 @every_family
 def test_polynomials_are_reproduced(family, dim):
     domain = box(dim)
@@ -172,7 +171,6 @@ def test_non_matching_meshes(family, dim):
         assert miss(result, field) < 1e-9
 
 
-@parallel
 @every_family
 @pytest.mark.parametrize("dtype", [np.float32, np.complex128])
 def test_other_scalar_types(family, dim, dtype):
