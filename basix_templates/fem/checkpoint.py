@@ -17,7 +17,7 @@ from ..templates.polytopes import Array
 from .cells import CellMaps, cell_dofs, local_cells, orientations, oriented, reference_coefficients
 from .collective import all_or_none
 from .files import replacing
-from .interpolation import require_scalar_type
+from .interpolation import real_if_needed
 
 _FORMAT = 1
 
@@ -55,9 +55,8 @@ def load(path: str | os.PathLike[str], function: Any) -> None:
         element, vertices, coefficients = _read(path)
         if element != (wanted := _description(function.ufl_element())):
             raise ValueError(f"{path} holds a function in {element}, not in {wanted}.")
-        require_scalar_type(coefficients, function.dtype)
+        coefficients = real_if_needed(coefficients, function.dtype)
         coefficients = coefficients[_matching_cells(path, space, cells, vertices)]
-    coefficients = coefficients if np.iscomplexobj(function.x.array) else coefficients.real
     function.x.array[cell_dofs(space, cells)] = oriented(space, cells, coefficients)
     function.x.scatter_forward()
 

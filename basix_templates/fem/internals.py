@@ -82,14 +82,19 @@ def cpp_object(wrapper: Any) -> Any:
     return wrapper._cpp_object
 
 
-def kernels(form: Any) -> Iterator[tuple[Any, int, int]]:
-    """Each integral of a compiled form: its type, its index in that type, its kernel's address."""
-    ufcx_form, ffi = form.ufcx_form, form.module.ffi
+def integrals(ufcx_form: Any) -> Iterator[tuple[Any, int, int, Any]]:
+    """Each integral of a UFCx form: its type, its index in that type, its subdomain id, itself."""
     offsets = ufcx_form.form_integral_offsets
     for kind in dolfinx.fem.IntegralType:
         for index, j in enumerate(range(offsets[kind.value], offsets[kind.value + 1])):
-            kernel = getattr(ufcx_form.form_integrals[j], f"tabulate_tensor_{form.dtype.name}")
-            yield kind, index, int(ffi.cast("uintptr_t", kernel))
+            yield kind, index, ufcx_form.form_integral_ids[j], ufcx_form.form_integrals[j]
+
+
+def kernels(form: Any) -> Iterator[tuple[Any, int, int]]:
+    """Each integral of a compiled form: its type, its index in that type, its kernel's address."""
+    for kind, index, _, integral in integrals(form.ufcx_form):
+        kernel = getattr(integral, f"tabulate_tensor_{form.dtype.name}")
+        yield kind, index, int(form.module.ffi.cast("uintptr_t", kernel))
 
 
 def entity_map_of(submesh: Any, entity_maps: Sequence[Any]) -> Any:

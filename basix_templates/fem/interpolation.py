@@ -125,21 +125,19 @@ def require_admissible(space: Any, values: Array) -> None:
         )
 
 
-def require_scalar_type(values: Array, dtype: Any) -> None:
-    """Refuse to drop imaginary parts."""
-    if (
-        np.iscomplexobj(values)
-        and not np.issubdtype(dtype, np.complexfloating)
-        and values.imag.any()
-    ):
+def real_if_needed(values: Array, dtype: Any) -> Array:
+    """The values, made real for a real dtype. Refuses to drop nonzero imaginary parts."""
+    if np.issubdtype(dtype, np.complexfloating):
+        return values
+    if np.iscomplexobj(values) and values.imag.any():
         raise TypeError("The data is complex, but the function is real. Give it a complex dtype.")
+    return values.real
 
 
 def _assign(target: Any, cells: Array, values: Array) -> None:
     space, element = target.function_space, target.ufl_element()
     with all_or_none(space.mesh.comm):
-        require_scalar_type(values, target.dtype)
-    values = values if np.iscomplexobj(target.x.array) else values.real
+        values = real_if_needed(values, target.dtype)
     require_admissible(space, values)
     if isinstance(element, TemplateElement):
         coefficients = interpolant(element, CellMaps(space.mesh, cells), values)

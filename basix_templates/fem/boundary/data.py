@@ -12,7 +12,7 @@ from ...elements.transformations import trace_matrix
 from ...templates.polytopes import Array, Polytope, polytopes
 from ..cells import CellMaps, left_inverse, local_cells, orientations
 from ..collective import all_or_none
-from ..interpolation import call, require_admissible, require_scalar_type
+from ..interpolation import call, real_if_needed, require_admissible
 
 
 @dataclass(frozen=True)
@@ -108,19 +108,15 @@ class BoundaryData:
         """For each side, flat values (cells, points, size) of the data as it is now. Collective."""
         space = self._space
         with all_or_none(space.mesh.comm):
-            raw = list(self._raw_values())
+            raw = [real_if_needed(values, self._dtype) for values in self._raw_values()]
             for values in raw:
-                require_scalar_type(values, self._dtype)
                 if not np.isfinite(values).all():
                     raise ValueError("The boundary data is not finite at some point of the facets.")
                 self._check_meaning(values)
         if raw[0].shape[-1] == space.value_size:
             require_admissible(space, np.vstack([v.reshape(-1, space.value_size) for v in raw]))
-        is_complex = np.issubdtype(self._dtype, np.complexfloating)
         return [
-            _completed(
-                values if is_complex else values.real, side.normals(points), space.value_shape
-            )
+            _completed(values, side.normals(points), space.value_shape)
             for values, side, points in zip(raw, self.sides, self._points, strict=True)
         ]
 

@@ -125,9 +125,8 @@ class Elimination:
             entities = internals.integration_entities(form, kind, index)
             is_cell = kind == dolfinx.fem.IntegralType.cell
             cells, facets = (entities, 0 * entities) if is_cell else entities.T
+            # Ghost cells sort last, beyond the range of any owned cell.
             order = np.argsort(cells, kind="stable")
-            if len(cells) and cells.max() >= len(layout.cells):
-                order = order[cells[order] < len(layout.cells)]
             packed = coefficients[kind, index]
             integrals.append(
                 _Integral(

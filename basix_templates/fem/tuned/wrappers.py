@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 
 from ...templates.polytopes import barycentric
+from .. import internals
 from ..jit import c_source
 from .stand_ins import StandIn, stand_in
 
@@ -29,11 +30,8 @@ class Variant:
     def integrals(self) -> dict[Key, list[Any]]:
         """The compiled integrals that contribute to each subdomain."""
         found: dict[Key, list[Any]] = {}
-        offsets = self.ufcx_form.form_integral_offsets
-        for i in range(len(dolfinx.fem.IntegralType)):
-            for j in range(offsets[i], offsets[i + 1]):
-                key = (dolfinx.fem.IntegralType(i), self.ufcx_form.form_integral_ids[j])
-                found.setdefault(key, []).append(self.ufcx_form.form_integrals[j])
+        for kind, _, subdomain, integral in internals.integrals(self.ufcx_form):
+            found.setdefault((kind, subdomain), []).append(integral)
         return found
 
     def coefficient_counts(self) -> list[int]:
