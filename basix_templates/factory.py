@@ -72,7 +72,7 @@ def _element(basis: TemplateBasis, discontinuous: bool, dtype: np.dtype[Any]) ->
 def _guard_dolfinx(element: TemplateElement) -> None:
     # Users need not import basix_templates.fem, and may import DOLFINx after making an element.
     if "dolfinx.fem" in sys.modules:
-        importlib.import_module("basix_templates.fem.stock_calls").guard(element)
+        importlib.import_module("basix_templates.fem.values.stock_calls").guard(element)
 
 
 _cached_basis = functools.lru_cache(maxsize=64)(TemplateBasis)

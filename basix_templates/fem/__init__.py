@@ -5,14 +5,14 @@ from . import internals  # noqa: F401
 
 # isort: split
 from .boundary.trace_bc import trace_bc
-from .checkpoint import load, save
-from .forms import form
 from .hybrid import RelaxedHuZhang, Skeleton
+from .io.checkpoint import load, save
+from .io.vtu import write_vtu
+from .kernels.forms import form
 from .measures import element_boundary
 from .solvers.condensed import CondensedProblem
 from .solvers.krylov import SolveError
 from .solvers.linear import LinearProblem
-from .vtu import write_vtu
 
 __all__ = [
     "CondensedProblem",

@@ -8,7 +8,7 @@ import numpy as np
 from ...templates.polytopes import polytopes
 from .. import internals
 from ..cells import cell_dofs, oriented
-from ..point_values import interpolant
+from ..values.point_values import interpolant
 from .data import BoundaryData
 
 

@@ -12,7 +12,7 @@ from ...elements.transformations import trace_matrix
 from ...templates.polytopes import Array, Polytope, polytopes
 from ..cells import CellMaps, left_inverse, local_cells, orientations
 from ..collective import all_or_none
-from ..interpolation import call, real_if_needed, require_admissible
+from ..values.interpolation import call, real_if_needed, require_admissible
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from ...templates.polytopes import Array
 from .. import internals
 from ..collective import all_or_none
-from ..jit import c_source, load_library
+from ..kernels.jit import c_source, load_library
 from .cell_layout import CellLayout
 from .krylov import SolveError
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...templates.polytopes import Array
 from ..cells import cell_dofs
-from ..forms import form
+from ..kernels.forms import form
 from .blocks import bilinear_blocks, linear_blocks, spaces_of, split_parts
 from .constraints import Constraints, check_conditions
 from .krylov import SolveError, Solver

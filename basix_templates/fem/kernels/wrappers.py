@@ -11,7 +11,7 @@ import ufl
 
 from ...templates.polytopes import barycentric
 from .. import internals
-from ..jit import c_source
+from .jit import c_source
 from .stand_ins import StandIn, stand_in
 
 # An integral: its type and its subdomain id, -1 for everywhere.

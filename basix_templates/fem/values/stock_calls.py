@@ -13,9 +13,9 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ..elements.ufl_elements import TemplateElement, check_domain, holds_templates, leaves
+from ...elements.ufl_elements import TemplateElement, check_domain, holds_templates, leaves
+from ..cells import CellMaps, local_cells, orientations
 from . import interpolation
-from .cells import CellMaps, local_cells, orientations
 from .point_values import evaluate
 
 # By the Basix element's hash and dtype, which is all that the C++ objects reveal.

@@ -12,12 +12,12 @@ import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
-from ..elements.ufl_elements import TemplateElement
-from ..templates.polytopes import Array
-from .cells import CellMaps, local_cells, orientations
-from .collective import all_or_none
+from ...elements.ufl_elements import TemplateElement
+from ...templates.polytopes import Array
+from ..cells import CellMaps, local_cells, orientations
+from ..collective import all_or_none
+from ..values.point_values import evaluate
 from .files import replacing
-from .point_values import evaluate
 
 
 def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None = None) -> None:

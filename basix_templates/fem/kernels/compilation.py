@@ -11,7 +11,7 @@ import ufl
 
 from ...elements.slots import MANY_SLOTS
 from ...elements.ufl_elements import leaves
-from ..jit import announced, load_library, processor_flags
+from .jit import announced, load_library, processor_flags
 from .rewriting import rewritten
 from .wrappers import Key, Variant, Wrappers
 

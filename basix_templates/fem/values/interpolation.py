@@ -9,11 +9,11 @@ import numpy as np
 import ufl
 from scipy.spatial import KDTree
 
-from ..elements.ufl_elements import TemplateElement
-from ..templates.polytopes import Array
-from . import internals
-from .cells import CellMaps, cell_dofs, local_cells, orientations, oriented
-from .collective import all_or_none
+from ...elements.ufl_elements import TemplateElement
+from ...templates.polytopes import Array
+from .. import internals
+from ..cells import CellMaps, cell_dofs, local_cells, orientations, oriented
+from ..collective import all_or_none
 from .point_values import evaluate, interpolant
 
 

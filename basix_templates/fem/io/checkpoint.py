@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..elements.ufl_elements import TemplateElement, leaves
-from ..templates.polytopes import Array
-from .cells import CellMaps, cell_dofs, local_cells, orientations, oriented, reference_coefficients
-from .collective import all_or_none
+from ...elements.ufl_elements import TemplateElement, leaves
+from ...templates.polytopes import Array
+from ..cells import CellMaps, cell_dofs, local_cells, orientations, oriented, reference_coefficients
+from ..collective import all_or_none
+from ..values.interpolation import real_if_needed
 from .files import replacing
-from .interpolation import real_if_needed
 
 _FORMAT = 1
 

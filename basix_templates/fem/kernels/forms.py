@@ -9,9 +9,9 @@ import dolfinx
 import ffcx
 import ufl
 
-from ..elements.ufl_elements import holds_templates
-from .tuned.binding import bind
-from .tuned.compilation import compile_kernels
+from ...elements.ufl_elements import holds_templates
+from .binding import bind
+from .compilation import compile_kernels
 
 
 def form(

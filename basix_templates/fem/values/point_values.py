@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..elements.basis import TemplateBasis
-from ..elements.ufl_elements import TemplateElement
-from ..templates.polytopes import Array, Polytope
-from .cells import CellMaps, left_inverse, reference_coefficients
+from ...elements.basis import TemplateBasis
+from ...elements.ufl_elements import TemplateElement
+from ...templates.polytopes import Array, Polytope
+from ..cells import CellMaps, left_inverse, reference_coefficients
 
 
 def evaluate(function: Any, cells: Array, points: Array) -> Array:

@@ -22,7 +22,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from .collective import all_or_none
+from ..collective import all_or_none
 
 _NOTICE_AFTER_SECONDS = 10.0
 

@@ -1,0 +1,1 @@
+"""Interpolation, evaluation, and the wrapped stock calls."""
