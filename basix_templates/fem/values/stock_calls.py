@@ -15,7 +15,7 @@ import numpy as np
 
 from ...elements.ufl_elements import TemplateElement, check_domain, holds_templates, leaves
 from ..cells import CellMaps, local_cells, orientations
-from . import interpolation
+from . import interpolation, stock_forms
 from .point_values import evaluate
 
 # By the Basix element's hash and dtype, which is all that the C++ objects reveal.
@@ -143,6 +143,7 @@ def _wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
 
 @functools.cache
 def _install() -> None:
+    stock_forms.install()
     fem = dolfinx.fem
     _wrap(fem.FunctionSpace, "__init__", _init_space)
     _wrap(fem.Function, "eval", _eval)

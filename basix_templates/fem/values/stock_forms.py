@@ -1,0 +1,5 @@
+"""Guards the forms and expressions that stock DOLFINx compiles."""
+
+
+def install() -> None:
+    """Put the guards in."""
