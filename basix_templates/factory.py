@@ -13,6 +13,7 @@ import numpy.typing as npt
 from .elements.basis import TemplateBasis
 from .elements.definition import Definition, define
 from .elements.functionals import Functionals
+from .elements.keys import cache_key
 from .elements.ufl_elements import TemplateElement
 from .families.family import Family
 from .families.registry import FAMILIES, find_family
@@ -75,7 +76,24 @@ def _guard_dolfinx(element: TemplateElement) -> None:
         importlib.import_module("basix_templates.fem.values.stock_calls").guard(element)
 
 
-_cached_basis = functools.lru_cache(maxsize=64)(TemplateBasis)
+_built_in_basis = functools.lru_cache(maxsize=64)(TemplateBasis)
+
+
+@functools.lru_cache(maxsize=64)
+def _equal_bases(family: Family, key: str) -> list[TemplateBasis]:
+    """Holds the first basis that a family gave with this key."""
+    return []
+
+
+def _current_basis(family: Family, scalar_basis: scalars.ScalarBasis) -> TemplateBasis:
+    if family in FAMILIES:
+        return _built_in_basis(family, scalar_basis)
+    # A user's family may read variables that have changed since the last call.
+    basis = TemplateBasis(family, scalar_basis)
+    known = _equal_bases(family, cache_key(basis))
+    if not known:
+        known.append(basis)
+    return known[0]
 
 
 def _basis(name: str | Family, cell: Any, degree: Any, scalar_basis: Any) -> TemplateBasis:
@@ -89,7 +107,7 @@ def _basis(name: str | Family, cell: Any, degree: Any, scalar_basis: Any) -> Tem
             f"The degree of {family.name} on a {SIMPLICES[dim].name} must be from {lowest} to "
             f"{highest}, not {degree}."
         )
-    return _cached_basis(family, scalars.scalar_basis(scalar_basis, dim, int(degree)))
+    return _current_basis(family, scalars.scalar_basis(scalar_basis, dim, int(degree)))
 
 
 def _cell_dim(family: Family, cell: Any) -> int:

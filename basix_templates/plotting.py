@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from .elements.definition import Definition
 from .templates.polytopes import Array, Polytope, polytopes
+from .templates.precision import NEGLIGIBLE
 
 __all__ = ["plot_basis_function", "plot_templates"]
 
@@ -89,17 +90,16 @@ def _glyph(axes: Any, centre: Array, tensor: Array, colour: str) -> None:
     else:
         # The tractions on the sides of a small box whose axes are the tensor's singular vectors.
         left, sizes, right = np.linalg.svd(tensor)
-        if np.allclose(tensor, tensor.T):
+        if np.abs(tensor - tensor.T).max() <= NEGLIGIBLE * sizes.max():
             # A pure shear has equal singular values, which leave those vectors arbitrary.
             values, principal = np.linalg.eigh(tensor)
             left, sizes, right = principal * np.sign(values), np.abs(values), principal.T
         arrows = []
         for direction, size, normal in zip(left.T, sizes / sizes.max(), right, strict=True):
-            for side in (1, -1) if size > 1e-9 else ():
+            for side in (1, -1) if size > NEGLIGIBLE else ():
                 arrow = side * 0.13 * size * direction
-                arrows.append(
-                    (centre + side * 0.03 * normal - arrow * (arrow @ normal * side < -1e-9), arrow)
-                )
+                points_inwards = side * arrow @ normal < -NEGLIGIBLE
+                arrows.append((centre + side * 0.03 * normal - arrow * points_inwards, arrow))
     style = (
         {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.008}
         if len(centre) == 2

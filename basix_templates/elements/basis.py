@@ -10,9 +10,18 @@ import ufl
 from ..families.family import Family, Template
 from ..families.geometry import Geometry, cell_geometry
 from ..families.piola import PushForward
+from ..families.registry import FAMILIES
 from ..templates.polytopes import SIMPLICES, Array, Polytope
+from ..templates.precision import DIGITS, NEGLIGIBLE, digest
 from ..templates.scalars import ScalarBasis
 from .programs import Program
+
+# What is left of a dependent row is round-off. The bound is generous, yet stays below the usual
+# one, since taking an independent row for a dependent one would drop a component.
+_DEPENDENT = NEGLIGIBLE / 16
+
+# A small least-squares solve spoils up to three digits. Without them zeros and ones are exact.
+_COMPONENT_DECIMALS = DIGITS - 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +86,8 @@ class TemplateBasis:
         self.tensors = np.array([template.tensor.ravel() for template in self.templates])
         self._programs: dict[tuple[int, Polytope | None], Program] = {}
         self._value_spaces: dict[int, ValueSpace] = {}
+        self.is_built_in = family in FAMILIES
+        self.structure = self._structure()
 
     def __len__(self) -> int:
         return len(self.functions)
@@ -92,6 +103,32 @@ class TemplateBasis:
             if self.degree > 0 and not all(t.owner.contains(polytope) for t in group):
                 raise ValueError(f"The owner of each template on {polytope} must contain it.")
 
+    def _structure(self) -> str:
+        """A digest of each template's polytope, owner and push-forward: all but its tensor."""
+        dim = self.cell.dim
+        gdims = sorted({dim, 3}) if self.family.on_surfaces else [dim]
+        # A linear map is known from a basis, and this one is free of the tensors' round-off.
+        units = self.components.reshape(-1, *self.value_shape)
+        maps = {}
+        for push_forward in dict.fromkeys(t.push_forward for t in self.templates):
+            images = [push_forward(u, symbolic_cell(dim, gdim)) for gdim in gdims for u in units]
+            maps[push_forward] = Program(e for image in images for e in image.flat).digest()
+        templates = [
+            (polytope.dim, polytope.index, t.owner.dim, t.owner.index, maps[t.push_forward])
+            for polytope, group in self.sets.items()
+            for t in group
+        ]
+        return digest(dim, self.value_shape, templates)
+
+    def require_unchanged(self) -> None:
+        """Call before a push-forward is used again, lest its new result enter the old caches."""
+        if not self.is_built_in and self._structure() != self.structure:
+            raise ValueError(
+                f"A push-forward of {self.family.name} has changed since its element was created: "
+                "it reads a variable that has a new value. Create the element again, or bind the "
+                "value with functools.partial."
+            )
+
     @functools.cached_property
     def common_push_forward(self) -> PushForward | None:
         """The push-forward of all templates, if they share one."""
@@ -104,10 +141,17 @@ class TemplateBasis:
         return ValueSpace(self.tensors).components
 
     def physical_values(self, gdim: int) -> "ValueSpace":
-        """The values that the functions take on physical cells."""
+        """A space that holds the functions' values on every physical cell, straight or curved."""
         if gdim not in self._value_spaces:
-            images = self.physical_templates(*generic_cells(self.cell.dim, 4, gdim))
-            self._value_spaces[gdim] = ValueSpace(np.vstack(list(images)))
+            size = gdim ** len(self.value_shape)
+            # One template alone may reach every direction; twice as many keep the fit well posed.
+            images = self.program(gdim).formal_values(self.cell.dim, gdim, 2 * size)
+            images = images.reshape(-1, size)
+            # Templates may carry different units.
+            sizes = np.abs(images).max(axis=1, keepdims=True)
+            self._value_spaces[gdim] = ValueSpace(
+                images / np.where(sizes > 0, sizes, 1), keep_small=True
+            )
         return self._value_spaces[gdim]
 
     def owned_by(self, entity: Polytope) -> Array:
@@ -132,6 +176,7 @@ class TemplateBasis:
     def program(self, gdim: int, polytope: Polytope | None = None) -> Program:
         """Computes every entry of every physical template, or of one polytope's."""
         if (gdim, polytope) not in self._programs:
+            self.require_unchanged()
             cell = symbolic_cell(self.cell.dim, gdim)
             templates = self.templates if polytope is None else self.sets[polytope]
             images = [t.push_forward(t.tensor, cell) for t in templates]
@@ -151,14 +196,26 @@ class TemplateBasis:
 class ValueSpace:
     """The span of some flat values: the symmetric tensors, say.
 
+    Args:
+        values: One value per row.
+        keep_small: Whether an entry counts however small it is beside the others.
+
     Attributes:
         pivots: The entries of a value that determine all others.
         components: The basis in which those entries are the coordinates, one value per row.
     """
 
-    def __init__(self, values: Array) -> None:
-        self.pivots = independent_rows(values.T)
-        self.components = np.linalg.lstsq(values[:, self.pivots], values)[0].round(12) + 0.0
+    def __init__(self, values: Array, keep_small: bool = False) -> None:
+        scales = np.abs(values).max(axis=0) if keep_small else np.ones(values.shape[1])
+        scales = np.where(scales > 0, scales, 1)
+        balanced = values / scales
+        self.pivots = independent_rows(balanced.T)
+        fit = np.linalg.lstsq(balanced[:, self.pivots], balanced)[0]
+        is_zero = fit.round(_COMPONENT_DECIMALS) == 0
+        fit = np.where(is_zero, 0.0, fit * scales / scales[self.pivots, None])
+        rounded = fit.round(_COMPONENT_DECIMALS)
+        is_round = np.abs(fit - rounded) <= _DEPENDENT * np.abs(fit)
+        self.components = np.where(is_round, rounded, fit)
 
 
 @functools.cache
@@ -169,14 +226,6 @@ def symbolic_cell(dim: int, gdim: int) -> Geometry:
     return cell_geometry(ufl.Mesh(element, ufl_id=-1))
 
 
-def generic_cells(dim: int, count: int, gdim: int | None = None) -> tuple[Array, Array]:
-    """Jacobians and vertices of straight cells in no special position, the same in every run."""
-    gdim = gdim or dim
-    angles = np.arange(1.0, count * (dim + 1) * gdim + 1).reshape(count, dim + 1, gdim) ** 2
-    vertices = np.eye(dim + 1, gdim, k=-1) + 0.15 * np.sin(angles)
-    return (vertices[:, 1:] - vertices[:, :1]).transpose(0, 2, 1), vertices
-
-
 def independent_rows(matrix: Array) -> list[int]:
     """The rows that are not combinations of earlier ones."""
     chosen: list[int] = []
@@ -184,7 +233,7 @@ def independent_rows(matrix: Array) -> list[int]:
     for i, row in enumerate(matrix):
         rest = row - span.T @ (span @ row)
         rest -= span.T @ (span @ rest)
-        if np.linalg.norm(rest) > 1e-9 * np.abs(matrix).max():
+        if np.linalg.norm(rest) > _DEPENDENT * np.abs(matrix).max():
             chosen.append(i)
             span = np.vstack([span, rest / np.linalg.norm(rest)])
     return chosen

@@ -6,6 +6,8 @@ functions are built to produce them. Each entity has its own block of vector com
 in space, and its functionals read that block at one point.
 """
 
+import hashlib
+
 import basix
 import numpy as np
 import numpy.typing as npt
@@ -14,13 +16,17 @@ from ..templates.polytopes import SIMPLICES, Array, polytopes
 from .basis import TemplateBasis
 from .transformations import SYMMETRIES, entity_transformations
 
+# Basix inverts the functionals in the element's own precision, which costs up to four digits.
+_LOST_TO_BASIX = 1e4
+
 
 def create_carrier(
-    basis: TemplateBasis, discontinuous: bool, dtype: npt.DTypeLike, mark: float
+    basis: TemplateBasis, discontinuous: bool, dtype: npt.DTypeLike, name: str
 ) -> basix.finite_element.FiniteElement:
-    """Build the carrier. Different marks in [0, 1] give carriers that Basix tells apart."""
+    """Build the carrier. Different names give carriers that Basix tells apart."""
     cell, size = basis.cell, len(basis)
     transformations = {} if discontinuous else entity_transformations(basis)
+    marks = _marks(name, size)
     wcoeffs = np.zeros((size, size, cell.dim + 1))
     x: list[list[Array]] = [[] for _ in range(4)]
     M: list[list[Array]] = [[] for _ in range(4)]
@@ -38,7 +44,9 @@ def create_carrier(
         wcoeffs[np.ix_(owned, owned)] = np.einsum("kp,pij->ijk", np.linalg.pinv(linears.T), values)
         count = min(len(owned), 1)
         x[entity.dim].append(np.array(points[:1], dtype=dtype)[:count])
-        functionals = (1 + mark) * np.eye(size, dtype=dtype)[owned, :, None, None]
+        # One factor for all DOFs of a shared entity leaves its transformations as they are.
+        factors = marks[owned if entity == cell else owned[:1], None]
+        functionals = (factors * np.eye(size)[owned]).astype(dtype)[:, :, None, None]
         M[entity.dim].append(np.ascontiguousarray(functionals[:, :, :count]))
     carrier = basix.create_custom_element(
         SIMPLICES[cell.dim],
@@ -57,11 +65,16 @@ def create_carrier(
     )
     built = carrier.entity_transformations()
     for dim, wanted in transformations.items():
-        if not np.allclose(
-            built[SIMPLICES[dim].name], wanted, atol=1e4 * np.finfo(carrier.dtype).eps
-        ):
+        tolerance = _LOST_TO_BASIX * np.finfo(carrier.dtype).eps * np.abs(wanted).max()
+        if np.abs(built[SIMPLICES[dim].name] - np.array(wanted)).max() > tolerance:
             raise RuntimeError(
                 f"Basix {basix.__version__} did not build the DOF transformations asked of it, so "
                 "the space would not conform. Please report this."
             )
     return carrier
+
+
+def _marks(name: str, count: int) -> Array:
+    """Factors from 1 to 2. It takes many, since Basix's hash sees few digits of each number."""
+    noise = hashlib.shake_128(ascii(name).encode()).digest(2 * count)
+    return 1 + np.frombuffer(noise, "<u2") / 2**16

@@ -66,6 +66,12 @@ def _peer_variant(family: basix.ElementFamily) -> list[basix.LagrangeVariant]:
     return [basix.LagrangeVariant.legendre] if takes_variant else []
 
 
+def entity_trace(basis: TemplateBasis, entity: Polytope) -> Array:
+    """The family's trace on an entity of the reference cell, as a matrix on flat values."""
+    normals = scipy.linalg.null_space(np.vstack([entity.tangents, 0 * entity.coordinates])).T
+    return trace_matrix(basis, normals)
+
+
 def _trace_moments(basis: TemplateBasis, entity: Polytope) -> tuple[Array, Array]:
     """Moments of the trace against the traces of the entity's own functions."""
     owned = basis.owned_by(entity)
@@ -74,8 +80,7 @@ def _trace_moments(basis: TemplateBasis, entity: Polytope) -> tuple[Array, Array
         points, weights = points[:0], weights[:0]
     tests = basis.tabulate(points)[:, owned]
     if entity != basis.cell:
-        normals = scipy.linalg.null_space(np.vstack([entity.tangents, 0 * entity.coordinates])).T
-        trace = trace_matrix(basis, normals)
+        trace = entity_trace(basis, entity)
         tests = tests @ trace.T @ trace
     return points, np.einsum("p,pis->isp", weights, tests)
 

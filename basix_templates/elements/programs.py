@@ -1,4 +1,4 @@
-"""Running the scalar UFL expressions of push-forwards outside FFCx: in NumPy, or as C."""
+"""The scalar UFL expressions of push-forwards outside FFCx: run in NumPy, as C, or inspected."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -9,7 +9,9 @@ from ufl import classes
 from ufl.corealg.traversal import cutoff_unique_post_traversal
 
 from ..templates.polytopes import Array
+from ..templates.precision import digest, without_round_off
 
+# The C also names the operator in digests, which saved files hold.
 _OPERATORS: dict[type, tuple[Callable[..., Any], str]] = {
     classes.Sum: (np.add, "{} + {}"),
     classes.Product: (np.multiply, "{} * {}"),
@@ -27,6 +29,8 @@ _OPERATORS: dict[type, tuple[Callable[..., Any], str]] = {
     classes.LT: (np.less, "{} < {}"),
 }
 
+_ONE = digest(without_round_off([[1.0]]))
+
 
 class Program:
     """Scalar expressions in the entries of a cell's Jacobian and vertices, as a list of steps."""
@@ -40,33 +44,69 @@ class Program:
             for node in cutoff_unique_post_traversal(output, leaves, visited):
                 if node in numbers:
                     continue
-                is_leaf = isinstance(node, classes.Indexed | classes.ConstantValue)
-                if not is_leaf and type(node) not in _OPERATORS:
-                    raise ValueError(
-                        f"A push-forward cannot use {type(node).__name__}. It may use arithmetic, "
-                        "abs, ufl.sqrt and ufl.conditional on the entries of its Geometry."
-                    )
+                _require_known(node)
+                operands = node.ufl_operands if type(node) in _OPERATORS else ()
                 numbers[node] = len(self._steps)
-                self._steps.append(
-                    (node, [] if is_leaf else [numbers[o] for o in node.ufl_operands])
-                )
+                self._steps.append((node, [numbers[operand] for operand in operands]))
             self._outputs.append(numbers[output])
 
     def __call__(self, J: Array, vertices: Array) -> Array:
         """Evaluate for J (..., gdim, dim) and vertices (..., dim + 1, gdim): (..., outputs)."""
-        values: list[Any] = []
+        return self._results(self._run(J, vertices, _apply), J.shape[:-2])
+
+    def nonzero(self) -> Array:
+        """For each output, whether it is anything but the literal zero."""
+        return np.array([not isinstance(self._steps[k][0], classes.Zero) for k in self._outputs])
+
+    def formal_values(self, dim: int, gdim: int, count: int) -> Array:
+        """Outputs (count, outputs) that obey only such linear relations as hold on every cell.
+
+        The Jacobian, the vertices and each step that can branch are taken as independent unknowns.
+        That leaves rational functions, and one that vanishes at random arguments is zero.
+        """
+        random = np.random.default_rng(0)
+
+        def apply_formally(node: Any, operands: list[Any]) -> Any:
+            if isinstance(node, classes.Conditional):
+                weight, if_true, if_false = operands
+                return if_false + weight * (if_true - if_false)
+            if _can_branch(node):
+                return random.uniform(0.25, 0.75, count)
+            return _apply(node, operands)
+
+        # Near the identity, so that the inverse costs no digits.
+        J = np.eye(gdim, dim) + random.uniform(-0.25, 0.25, (count, gdim, dim))
+        vertices = random.uniform(-1, 1, (count, dim + 1, gdim))
+        return self._results(self._run(J, vertices, apply_formally), (count,))
+
+    def branches(self, J: Array, vertices: Array) -> Array:
+        """Which way each condition and each `abs` goes in some cells, shape (branches, cells)."""
+        values = self._run(J, vertices, _apply)
+        taken = []
+        for (node, operands), value in zip(self._steps, values, strict=True):
+            if isinstance(node, classes.Condition | classes.Abs):
+                way = values[operands[0]] < 0 if isinstance(node, classes.Abs) else value
+                taken.append(np.broadcast_to(way, len(J)))
+        return np.array(taken, dtype=bool).reshape(len(taken), len(J))
+
+    def digest(self) -> str:
+        """Names the expressions, whatever UFL's order of operands and the constants' round-off."""
+        names: list[str] = []
         for node, operands in self._steps:
-            if operands:
-                values.append(_OPERATORS[type(node)][0](*(values[i] for i in operands)))
+            parts = [names[i] for i in operands]
+            if isinstance(node, classes.Sum | classes.Product):
+                parts.sort()
+            if isinstance(node, classes.Product) and _ONE in parts:
+                # UFL drops a factor only if it is exactly one.
+                parts.remove(_ONE)
+                names.append(parts[0])
+            elif operands:
+                names.append(digest(_OPERATORS[type(node)][1], parts))
             elif isinstance(node, classes.Indexed):
-                is_jacobian, i, j = _entry(node)
-                values.append(np.array((J if is_jacobian else vertices)[..., i, j], np.float64))
+                names.append(digest(*_entry(node)))
             else:
-                values.append(float(node))
-        result = np.empty((len(self._outputs), *J.shape[:-2]))
-        for k, number in enumerate(self._outputs):
-            result[k] = values[number]
-        return np.moveaxis(result, 0, -1)
+                names.append(digest(without_round_off([[float(node)]])))
+        return digest([names[k] for k in self._outputs])
 
     def c_statements(self) -> str:
         """C that fills `out` from the vertices `x` of a straight cell, three numbers to each."""
@@ -82,6 +122,50 @@ class Program:
             lines.append(f"const double v{number} = {value};")
         lines += [f"out[{k}] = v{number};" for k, number in enumerate(self._outputs)]
         return "\n".join(lines)
+
+    def _run(self, J: Array, vertices: Array, apply: Callable[[Any, list[Any]], Any]) -> list[Any]:
+        """The value of each step."""
+        values: list[Any] = []
+        for node, operands in self._steps:
+            if operands:
+                values.append(apply(node, [values[i] for i in operands]))
+            elif isinstance(node, classes.Indexed):
+                is_jacobian, i, j = _entry(node)
+                values.append(np.array((J if is_jacobian else vertices)[..., i, j], np.float64))
+            else:
+                values.append(float(node))
+        return values
+
+    def _results(self, values: list[Any], shape: tuple[int, ...]) -> Array:
+        result = np.empty((len(self._outputs), *shape))
+        for k, number in enumerate(self._outputs):
+            result[k] = values[number]
+        return np.moveaxis(result, 0, -1)
+
+
+def _apply(node: Any, operands: list[Any]) -> Any:
+    return _OPERATORS[type(node)][0](*operands)
+
+
+def _can_branch(node: Any) -> bool:
+    """Whether a step is not rational. Roots count, since sqrt(x * x) is abs(x)."""
+    if isinstance(node, classes.Power):
+        exponent = node.ufl_operands[1]
+        return not (isinstance(exponent, classes.RealValue) and float(exponent).is_integer())
+    return isinstance(node, classes.Condition | classes.Abs | classes.Sqrt)
+
+
+def _require_known(node: Any) -> None:
+    if isinstance(node, classes.Indexed):
+        node = node.ufl_operands[0]
+        is_known = isinstance(node, classes.Jacobian | classes.CellVertices)
+    else:
+        is_known = isinstance(node, classes.RealValue | classes.Zero) or type(node) in _OPERATORS
+    if not is_known:
+        raise ValueError(
+            f"A push-forward cannot use {type(node).__name__}. It may use real arithmetic, "
+            "abs, ufl.sqrt and ufl.conditional on the entries of its Geometry."
+        )
 
 
 def _entry(node: Any) -> tuple[bool, int, int]:

@@ -17,11 +17,16 @@ import ufl
 from ..families.geometry import cell_geometry
 from ..families.piola import PushForward
 from ..templates.polytopes import Array
+from ..templates.precision import EPSILON
 from ..templates.scalars import ScalarBasis
 from .basis import TemplateBasis, independent_rows
 
 # With more, a bilinear form takes long enough to compile that the user should hear of it.
 MANY_SLOTS = 30
+
+# A weight that is this near to a short decimal is that decimal, but for a small solve's round-off.
+_SHORT_DECIMALS = 6
+_WEIGHT_ROUND_OFF = 64 * EPSILON
 
 
 @dataclass(frozen=True)
@@ -91,5 +96,7 @@ def element_slots(basis: TemplateBasis) -> Slots:
         columns.append(np.linalg.lstsq(span.T, tensors.T)[0].T)
     weights = np.hstack(columns)
     # Exact zeros keep the tables short.
-    weights = np.where(np.abs(weights - weights.round(6)) < 1e-14, weights.round(6), weights)
+    short = weights.round(_SHORT_DECIMALS)
+    sizes = np.abs(weights).max(axis=1, keepdims=True)
+    weights = np.where(np.abs(weights - short) < _WEIGHT_ROUND_OFF * sizes, short, weights)
     return Slots(basis.scalars, basis.scalar_indices, weights[basis.template_indices], templates)

@@ -5,15 +5,57 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..templates.polytopes import Array, Polytope, polytopes, quadrature
-from .basis import TemplateBasis, generic_cells
+from ..templates.precision import EPSILON, NEGLIGIBLE
+from .basis import TemplateBasis
 
 # The symmetries that Basix reports for its first edge and face, as orders of the entity's vertices.
 SYMMETRIES = {1: [[1, 0]], 2: [[1, 2, 0], [0, 2, 1]]}
 
+# The fit of a few hundred traces loses up to four digits. Nearer than this, an entry is an integer.
+_INTEGER_ROUND_OFF = 2**12 * EPSILON
+
+# Two fits agree if they share a third of their digits; those of high degree are ill conditioned.
+_SAME_FIT = EPSILON ** (1 / 3)
+
+# How many cells are searched for ones in which a push-forward takes its other branches.
+_SEARCHED_CELLS = 512
+
 
 def entity_transformations(basis: TemplateBasis) -> dict[int, list[Array]]:
     """Basix's entity transformations by dimension. Raises if the family cannot conform."""
-    _check_support(basis)
+    transformations = _transformations_on(basis, _generic_cell(basis.cell.dim))
+    for vertices in [] if basis.is_built_in else _cells_for_all_branches(basis):
+        for dim, matrices in _transformations_on(basis, vertices).items():
+            if not _agree(np.array(matrices), np.array(transformations[dim])):
+                raise _nonconforming(basis, "its DOF transformations differ from cell to cell")
+    return transformations
+
+
+def _generic_cell(dim: int) -> Array:
+    """The vertices of a straight cell in no special position, the same in every run."""
+    angles = np.arange(1.0, (dim + 1) * dim + 1).reshape(dim + 1, dim) ** 2
+    return np.eye(dim + 1, dim, k=-1) + 0.15 * np.sin(angles)
+
+
+def _cells_for_all_branches(basis: TemplateBasis) -> Array:
+    """A few turned, mirrored, stretched and moved cells that take each branch both ways."""
+    dim, random = basis.cell.dim, np.random.default_rng(0)
+    turns = np.linalg.qr(random.normal(size=(_SEARCHED_CELLS, dim, dim)))[0]
+    stretches = random.choice([-1, 1], (_SEARCHED_CELLS, 1, dim)) * random.uniform(0.5, 2, dim)
+    shifts = random.normal(size=(_SEARCHED_CELLS, 1, dim))
+    # Sizes near one come first, and so are preferred.
+    exponents = np.linspace(0, 3, _SEARCHED_CELLS) * random.choice([-1, 1], _SEARCHED_CELLS)
+    cells = ((_generic_cell(dim) * stretches) @ turns + shifts) * 10 ** exponents[:, None, None]
+    taken = basis.program(dim).branches((cells[:, 1:] - cells[:, :1]).swapaxes(1, 2), cells)
+    return cells[np.union1d(taken.argmax(axis=1), taken.argmin(axis=1))]
+
+
+def _agree(first: Array, second: Array) -> bool:
+    return bool(np.abs(first - second).max() <= _SAME_FIT * np.abs(second).max())
+
+
+def _transformations_on(basis: TemplateBasis, vertices: Array) -> dict[int, list[Array]]:
+    _check_support(basis, vertices)
     transformations = {}
     for dim in range(basis.cell.dim):
         first, *others = polytopes(basis.cell.dim, dim)
@@ -23,16 +65,19 @@ def entity_transformations(basis: TemplateBasis) -> dict[int, list[Array]]:
         if count == 0:
             continue
         for other in others:
-            if not np.allclose(_change(basis, first, other, range(dim + 1)), np.eye(count)):
+            if not _agree(_change(basis, vertices, first, other, range(dim + 1)), np.eye(count)):
                 raise _nonconforming(basis, f"{other} and {first} own different traces")
         if dim > 0:
-            transformations[dim] = [_change(basis, first, first, g) for g in SYMMETRIES[dim]]
+            transformations[dim] = [
+                _change(basis, vertices, first, first, g) for g in SYMMETRIES[dim]
+            ]
     return transformations
 
 
-def _change(basis: TemplateBasis, old: Polytope, new: Polytope, order: Sequence[int]) -> Array:
+def _change(
+    basis: TemplateBasis, vertices: Array, old: Polytope, new: Polytope, order: Sequence[int]
+) -> Array:
     """The functions of `new`, in a cell renumbered so that it is `old`, in those of `old`."""
-    (vertices,) = generic_cells(basis.cell.dim, 1)[1]
     renumbered = np.empty_like(vertices)
     renumbered[np.array(new.vertices)[list(order)]] = vertices[list(old.vertices)]
     # Reversing the rest mirrors the cell or not, as the neighbour across a facet would.
@@ -42,18 +87,18 @@ def _change(basis: TemplateBasis, old: Polytope, new: Polytope, order: Sequence[
         for cell, owned in [(vertices, basis.owned_by(old)), (renumbered, basis.owned_by(new))]
     )
     matrix = np.linalg.lstsq(before.T, after.T)[0].T
-    if not np.allclose(matrix @ before, after, atol=1e-8 * np.abs(before).max()):
+    if not np.allclose(matrix @ before, after, _SAME_FIT, NEGLIGIBLE * np.abs(before).max()):
         raise _nonconforming(basis, f"the traces of {old} depend on the order of the vertices")
     whole = np.round(matrix)
-    return np.where(np.abs(matrix - whole) < 1e-12, whole, matrix)
+    return np.where(np.abs(matrix - whole) < _INTEGER_ROUND_OFF, whole, matrix)
 
 
-def _check_support(basis: TemplateBasis) -> None:
-    (vertices,) = generic_cells(basis.cell.dim, 1)[1]
+def _check_support(basis: TemplateBasis, vertices: Array) -> None:
+    size = np.abs(basis.physical_templates((vertices[1:] - vertices[0]).T, vertices)).max()
     for facet in polytopes(basis.cell.dim, basis.cell.dim - 1):
         traces = _traces(basis, vertices, vertices, facet)
         outside = np.delete(traces, basis.in_closure_of(facet), axis=0)
-        if np.abs(outside).max(initial=0) > 1e-8 * np.abs(traces).max(initial=1):
+        if np.abs(outside).max(initial=0) > NEGLIGIBLE * np.abs(traces).max(initial=size):
             raise _nonconforming(basis, f"a function has a trace on {facet}, away from its owner")
 
 

@@ -11,11 +11,11 @@ import ufl
 
 from .._version import __version__, require_supported
 from ..templates.polytopes import Array
-from ..templates.scalars import digest
-from .basis import TemplateBasis, generic_cells
+from .basis import TemplateBasis
 from .carrier import create_carrier
 from .definition import basix_map_type, define
 from .functionals import Functionals
+from .keys import cache_key
 from .slots import Slots, element_slots
 from .transformations import entity_transformations
 
@@ -42,6 +42,7 @@ class _Pullback(ufl.pullback.AbstractPullback):
         return (domain.geometric_dimension,) * len(self._basis.value_shape)
 
     def apply(self, expr: Any, domain: Any = None) -> Any:
+        self._basis.require_unchanged()
         return self._apply(expr, domain or ufl.domain.extract_unique_domain(expr))
 
 
@@ -144,13 +145,10 @@ class TemplateElement(_Element):
             f"{basis.scalars.name}{', discontinuous' * discontinuous})"
         )
         # Tells apart two families of one name, and two revisions of one family.
-        owners = [(t.owner.dim, t.owner.index) for t in basis.templates]
-        images = basis.physical_templates(*generic_cells(basis.cell.dim, 1))
-        name = f"{self.description} {digest([*np.ravel(owners), *images.flat])}"
+        name = f"{self.description} {cache_key(basis)}"
         self.has_carrier = basix_map_type(basis) is None
         if self.has_carrier:
-            mark = int(digest(list(name.encode())), 16) / 16**12
-            carrier = create_carrier(basis, discontinuous, dtype, mark)
+            carrier = create_carrier(basis, discontinuous, dtype, name)
             super().__init__(name, basis, carrier, element_slots(basis))
         else:
             if not discontinuous:

@@ -10,7 +10,11 @@ import numpy as np
 import ufl
 
 from ..templates.polytopes import Array, Polytope
+from ..templates.precision import DIGITS
 from .geometry import Geometry, congruent, cross
+
+# Two small products spoil the last digit. Dropping it leaves exact zeros, which UFL removes.
+_FRAME_DECIMALS = DIGITS - 1
 
 
 def reference_edge_frame(edge: Polytope) -> list[Array]:
@@ -33,7 +37,7 @@ class EdgeMap:
     def __call__(self, tensor: Array, cell: Geometry) -> Array:
         dual = np.array([v / (v @ v) for v in reference_edge_frame(self.edge)])
         frame = np.array(self._physical_frame(cell))
-        return congruent(frame.T, np.round(congruent(dual, tensor), 14))
+        return congruent(frame.T, np.round(congruent(dual, tensor), _FRAME_DECIMALS))
 
     def _physical_frame(self, cell: Geometry) -> list[Array]:
         length = cell.size(self.edge)

@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 
 from ..templates.polytopes import Array, Polytope, polytopes
+from ..templates.precision import NEGLIGIBLE
 from ..templates.vectors import normal_templates, tangential_templates
 from .family import Family, Template
 from .piola import covariant_contravariant
@@ -24,7 +25,7 @@ def _templates(polytope: Polytope) -> list[Template]:
     pairs = itertools.product(tangential_templates(polytope), normal_templates(polytope))
     for (tangential, _), (normal, owner) in pairs:
         tensor = np.outer(tangential, normal)
-        if np.isclose(tangential @ normal, 0):
+        if abs(tangential @ normal) < NEGLIGIBLE:
             off_diagonal.append(Template(tensor, owner, covariant_contravariant))
         else:
             diagonal.append(Template(_dev(tensor), polytope.cell, covariant_contravariant))

@@ -13,6 +13,14 @@ import numpy as np
 from scipy.special import eval_jacobi
 
 from .polytopes import SIMPLICES, Array, Polytope, barycentric, polytopes, quadrature
+from .precision import NEGLIGIBLE
+
+# Functions are of order one, and the projection of a Lagrange basis of high degree loses digits.
+_RANK_TOLERANCE = 8 * NEGLIGIBLE
+
+# Saved files hold the names of custom bases, so this is fixed. Six digits are far above round-off,
+# and pi keeps round numbers from falling midway between two integers.
+_NAME_SCALE = np.pi * 1e6
 
 _LAGRANGE_VARIANTS = {
     "lagrange": basix.LagrangeVariant.gll_warped,
@@ -25,7 +33,7 @@ class ScalarBasis:
     """A basis of all polynomials up to a degree.
 
     Attributes:
-        name: Tells it from every other basis of this cell and degree.
+        name: Its name; that of a custom basis holds a digest of six digits of its values.
         degree: The polynomial degree.
         polytopes: The polytope that each function belongs to.
         coefficients: The functions in Basix's orthonormal polynomials, one per row.
@@ -35,6 +43,11 @@ class ScalarBasis:
     degree: int
     polytopes: tuple[Polytope, ...]
     coefficients: Array
+
+    @property
+    def is_custom(self) -> bool:
+        """Whether it comes from a user's element, so that its name does not define it."""
+        return self.name.startswith("custom-")
 
     def tabulate(self, nderivs: int, points: Array) -> Array:
         """Values and derivatives in Basix's order, shape (derivatives, points, functions)."""
@@ -74,7 +87,7 @@ class ScalarBasis:
             groups = [self.indices(p) for p in set(self.polytopes) if p.dim > 0]
             groups.append([i for i, home in enumerate(self.polytopes) if home.dim == 0])
             excess = [self.coefficients[rows, size:] for rows in groups if rows]
-            if sum(len(e) - np.linalg.matrix_rank(e, tol=1e-7) for e in excess) < size:
+            if sum(len(e) - np.linalg.matrix_rank(e, tol=_RANK_TOLERANCE) for e in excess) < size:
                 return k - 1
         return self.degree
 
@@ -185,13 +198,12 @@ def _from_element(name: str | None, element: Any, cell_dim: int) -> ScalarBasis:
     degree, everything = element.embedded_superdegree, polytopes(cell_dim)
     table = element.tabulate(0, quadrature(everything[-1], 2 * degree)[0])[0, :, :, 0]
     functions = [(p, table[:, i]) for p in everything for i in element.entity_dofs[p.dim][p.index]]
-    return _projected(name or f"custom-{digest([f for _, f in functions])}", degree, functions)
+    return _projected(name or _custom_name([f for _, f in functions]), degree, functions)
 
 
-def digest(values: Any) -> str:
-    """A short name for an array of numbers of order one, blind to round-off."""
-    rounded = np.rint(np.asarray(values) * (np.pi * 1e6)).astype("<i8")
-    return hashlib.sha1(rounded.tobytes()).hexdigest()[:12]
+def _custom_name(values: list[Array]) -> str:
+    rounded = np.rint(np.asarray(values) * _NAME_SCALE).astype("<i8")
+    return f"custom-{hashlib.sha1(rounded.tobytes()).hexdigest()[:12]}"
 
 
 def _orthonormal(cell_dim: int, degree: int, nderivs: int, points: Array) -> Array:

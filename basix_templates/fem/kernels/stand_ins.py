@@ -7,7 +7,6 @@ from typing import Any
 import basix.ufl
 import numpy as np
 
-from ...elements.basis import generic_cells
 from ...elements.slots import Slots, element_slots
 from ...elements.ufl_elements import SlotElement, TemplateElement, holds_templates, leaves
 from ...families.piola import identity
@@ -67,16 +66,17 @@ def _on_straight_cells(element: TemplateElement, gdim: int) -> StandIn:
         np.repeat(np.eye(components), count, axis=0),
         [(c.reshape([gdim] * len(basis.value_shape)), identity) for c in values.components],
     )
-    samples = basis.physical_templates(*generic_cells(basis.cell.dim, 4, gdim))
-    functions, used = np.nonzero(samples.any(axis=0)[basis.template_indices][:, values.pivots])
+    program = basis.program(gdim)
+    nonzero = program.nonzero().reshape(len(basis.templates), -1)
+    functions, used = np.nonzero(nonzero[basis.template_indices][:, values.pivots])
     return StandIn(
         SlotElement("Cartesian components", element, slots),
         len(basis),
         functions,
         used * count + basis.scalar_indices[functions],
-        basis.template_indices[functions] * samples.shape[2] + np.array(values.pivots)[used],
-        basis.program(gdim).c_statements(),
-        samples[0].size,
+        basis.template_indices[functions] * nonzero.shape[1] + np.array(values.pivots)[used],
+        program.c_statements(),
+        nonzero.size,
     )
 
 
