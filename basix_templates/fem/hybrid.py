@@ -1,6 +1,7 @@
 """Multipliers on facets, and the relaxed Hu-Zhang element that is built with them."""
 
 import dataclasses
+import numbers
 from typing import Any
 
 import basix.ufl
@@ -11,6 +12,7 @@ import ufl
 from ..factory import element
 from ..families.hu_zhang import HU_ZHANG, hu_zhang_templates
 from ..templates.polytopes import Array
+from .collective import all_or_none
 from .measures import element_boundary
 
 # Without ties the edge frames serve no purpose. Cartesian templates span the same space on straight
@@ -24,7 +26,7 @@ class Skeleton:
     """All facets of a mesh, as the home of the multipliers of a hybridised method. Collective.
 
     Args:
-        mesh: The mesh.
+        mesh: A mesh of any cell type that `element_boundary` takes.
         facet_tags: Mesh tags, so that `dK(tag)` integrates over a part of the boundary.
 
     Attributes:
@@ -33,7 +35,9 @@ class Skeleton:
         dK: The measure over every cell's boundary; see `element_boundary`.
     """
 
-    def __init__(self, mesh: Any, facet_tags: Any = None) -> None:
+    def __init__(
+        self, mesh: dolfinx.mesh.Mesh, facet_tags: dolfinx.mesh.MeshTags | None = None
+    ) -> None:
         self.dK = element_boundary(mesh, facet_tags)
         dim = mesh.topology.dim - 1
         index_map = mesh.topology.index_map(dim)
@@ -42,15 +46,37 @@ class Skeleton:
         self.mesh.topology.create_connectivity(dim, dim)
         self.entity_maps = [entity_map]
 
-    def functionspace(self, degree: int, shape: tuple[int, ...] | None = None) -> Any:
+    def functionspace(
+        self, degree: int, shape: tuple[int, ...] | None = None
+    ) -> dolfinx.fem.FunctionSpace:
         """Polynomials on each facet, with no continuity between facets."""
         cell, dtype = self.mesh.basix_cell(), self.mesh.geometry.x.dtype
+        if isinstance(degree, bool) or not isinstance(degree, numbers.Integral) or int(degree) < 0:
+            raise ValueError(f"The degree must be an integer from 0 upwards, not {degree!r}.")
+        if cell == basix.CellType.point:
+            # Every polynomial on a point is a constant, and Basix knows it only by that degree.
+            degree = 0
         polynomials = basix.ufl.element("DG", cell, degree, shape=shape, dtype=dtype)
         return dolfinx.fem.functionspace(self.mesh, polynomials)
 
     def dofs(self, space: Any, facets: Array) -> Array:
-        """The DOFs of a facet space, or of a sub-space, on some facets of the parent mesh."""
-        cells = self.entity_maps[0].sub_topology_to_topology(np.asarray(facets, np.int32), True)
+        """The DOFs of a facet space, or of a sub-space, on some facets of the parent mesh.
+
+        Collective. A facet that one rank lists counts on all ranks that hold it.
+        """
+        for part in space if isinstance(space, list | tuple) else [space]:
+            if part.mesh.ufl_domain() != self.mesh.ufl_domain():
+                raise ValueError("The space is not on this skeleton. Make it with functionspace.")
+        index_map = self.mesh.topology.index_map(self.mesh.topology.dim)
+        count, facets = index_map.size_local + index_map.num_ghosts, np.ravel(facets)
+        with all_or_none(self.mesh.comm):
+            are_indices = np.issubdtype(facets.dtype, np.integer) or not facets.size
+            if not are_indices or np.any((facets < 0) | (facets >= count)):
+                raise ValueError(
+                    "The facets must be indices of the parent mesh's facets on this rank, such as "
+                    "dolfinx.mesh.locate_entities returns."
+                )
+        cells = self.entity_maps[0].sub_topology_to_topology(facets.astype(np.int32), True)
         return dolfinx.fem.locate_dofs_topological(space, self.mesh.topology.dim, cells)
 
 
@@ -71,8 +97,15 @@ class RelaxedHuZhang(Skeleton):
         multipliers: The space of the multipliers.
     """
 
-    def __init__(self, mesh: Any, degree: int, facet_tags: Any = None) -> None:
+    def __init__(
+        self, mesh: dolfinx.mesh.Mesh, degree: int, facet_tags: dolfinx.mesh.MeshTags | None = None
+    ) -> None:
         cell, dtype = mesh.basix_cell(), mesh.geometry.x.dtype
+        if cell not in (basix.CellType.triangle, basix.CellType.tetrahedron):
+            raise ValueError(
+                f"RelaxedHuZhang needs a mesh of triangles or tetrahedra, not of the cell "
+                f"{cell.name!r}. On other cells, tie a broken element of your own with Skeleton."
+            )
         self.element = element(_BROKEN_HU_ZHANG, cell, degree, discontinuous=True, dtype=dtype)
         super().__init__(mesh, facet_tags)
         self.multipliers = self.functionspace(degree, (mesh.topology.dim,))

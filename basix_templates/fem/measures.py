@@ -2,33 +2,129 @@
 
 from typing import Any
 
+import basix
 import dolfinx
 import numpy as np
 import ufl
 
+from . import internals
 from .cells import local_cells
+from .kernels.subdomains import ALL_CELL_BOUNDARIES, CellBoundaryData
+from .values import stock_forms
 
-# Far from the numbers that meshers give to boundary groups.
-_ALL_CELL_BOUNDARIES = 2**30
 
-
-def element_boundary(mesh: Any, facet_tags: Any = None, **options: Any) -> ufl.Measure:
-    """The measure over the boundary of each cell, seen from inside it.
+def element_boundary(
+    mesh: dolfinx.mesh.Mesh, facet_tags: dolfinx.mesh.MeshTags | None = None, **options: Any
+) -> ufl.Measure:
+    """The measure over the boundary of each cell, seen from inside it. Collective.
 
     Unlike `dS` it couples no two cells, so matrices stay small and can be condensed.
 
     Args:
-        mesh: The mesh.
-        facet_tags: Mesh tags. With them `dK(tag)` is `ds(tag)`. Stock DOLFINx allows one set of
-            subdomain data for all `ds` integrals of a form, so take them all from this measure.
-        options: Passed to `ufl.Measure`, for example `metadata`.
+        mesh: A mesh of intervals, triangles, quadrilaterals, tetrahedra or hexahedra.
+        facet_tags: Mesh tags. With them `dK(tag)` is `ds(tag)`.
+        options: What a call of a `ufl.Measure` takes, for example `degree` or `metadata`.
     """
-    dim, cells = mesh.topology.dim, local_cells(mesh, ghosts=False)
+    if not isinstance(mesh, dolfinx.mesh.Mesh):
+        raise TypeError(f"element_boundary needs a DOLFINx mesh, not {type(mesh).__name__}.")
+    _check_cell(mesh.basix_cell())
+    stock_forms.install()
+    return _CellBoundaries(mesh, ALL_CELL_BOUNDARIES, _boundary_data(mesh, facet_tags))(**options)
+
+
+class _CellBoundaries(ufl.Measure):
+    """A `ds` whose "everywhere" is every facet of every cell, however it is called."""
+
+    def __init__(
+        self, mesh: dolfinx.mesh.Mesh, subdomain_id: Any, data: CellBoundaryData, **options: Any
+    ) -> None:
+        super().__init__("ds", mesh, subdomain_id, subdomain_data=data, **options)
+        self._mesh = mesh
+
+    def __call__(self, *arguments: Any, **options: Any) -> ufl.Measure:
+        # UFL ignores this option where it stands alone.
+        intersecting = options.pop("intersect_measures", None)
+        measure = super().__call__(*arguments, **options)
+        return measure.reconstruct(intersect_measures=intersecting)
+
+    def reconstruct(
+        self,
+        integral_type: str | None = None,
+        subdomain_id: Any = None,
+        domain: Any = None,
+        metadata: dict[str, Any] | None = None,
+        subdomain_data: Any = None,
+        intersect_measures: Any = None,
+    ) -> ufl.Measure:
+        """The measure with some properties replaced. New subdomain data replaces the tags."""
+        if integral_type not in (None, "ds", "exterior_facet"):
+            raise ValueError(f"element_boundary cannot become {integral_type!r}; use ufl.Measure.")
+        if domain is not None and ufl.domain.as_domain(domain) != self.ufl_domain():
+            raise ValueError(
+                "This element_boundary holds the cells of another mesh. Call element_boundary "
+                "with the mesh that you mean."
+            )
+        data = self.subdomain_data()
+        if subdomain_data is not None and subdomain_data is not data:
+            data = _boundary_data(self._mesh, subdomain_data)
+        # UFL fills in what is not given, and checks it.
+        plain = super().reconstruct(None, subdomain_id, None, metadata, None, intersect_measures)
+        number = plain.subdomain_id()
+        if isinstance(number, str):
+            number = ALL_CELL_BOUNDARIES
+        elif np.any(np.array(number) < 0):
+            raise ValueError(f"FFCx takes no negative tags such as {number}. Renumber the tags.")
+        return _CellBoundaries(
+            self._mesh,
+            number,
+            data,
+            metadata=plain.metadata(),
+            intersect_measures=plain.intersect_measures(),
+        )
+
+
+def _check_cell(cell: basix.CellType) -> None:
+    if cell == basix.CellType.point:
+        raise ValueError("A mesh of points has no cell boundaries. Pass its parent mesh.")
+    if len(set(basix.cell.subentity_types(cell)[-2])) > 1:
+        raise ValueError(
+            f"A {cell.name} has facets of two shapes, over which DOLFINx cannot integrate. "
+            "Use tetrahedra or hexahedra."
+        )
+
+
+def _boundary_data(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> CellBoundaryData:
+    dim = mesh.topology.dim
     mesh.topology.create_connectivity(dim - 1, dim)
-    pairs = np.stack(np.broadcast_arrays(cells[:, None], np.arange(dim + 1, dtype=np.int32)), -1)
-    data = [(_ALL_CELL_BOUNDARIES, pairs.ravel())]
+    cells = local_cells(mesh, ghosts=False)
+    facets = np.arange(mesh.ufl_cell().num_facets, dtype=np.int32)
+    pairs = np.column_stack([np.repeat(cells, len(facets)), np.tile(facets, len(cells))])
+    data = CellBoundaryData([(ALL_CELL_BOUNDARIES, pairs.ravel())])
     if facet_tags is not None:
-        tags = np.unique(np.concatenate(mesh.comm.allgather(np.unique(facet_tags.values))))
-        exterior = dolfinx.fem.IntegralType.exterior_facet
-        data += dolfinx.fem.forms.get_integration_domains(exterior, facet_tags, tags.tolist())
-    return ufl.Measure("ds", mesh, _ALL_CELL_BOUNDARIES, subdomain_data=data, **options)
+        data.has_tags = True
+        data += _tagged_facets(mesh, facet_tags)
+    return data
+
+
+def _tagged_facets(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> list[tuple[int, Any]]:
+    """Each tag with its (cell, local facet) pairs, as DOLFINx would find them for `ds`."""
+    if isinstance(facet_tags, list):
+        return [entry for entry in facet_tags if entry[0] != ALL_CELL_BOUNDARIES]
+    _check_tags(mesh, facet_tags)
+    tags = np.unique(np.concatenate(mesh.comm.allgather(np.unique(facet_tags.values))))
+    if ALL_CELL_BOUNDARIES in tags:
+        raise ValueError(f"The tag {ALL_CELL_BOUNDARIES} is reserved. Renumber the tags.")
+    exterior = dolfinx.fem.IntegralType.exterior_facet
+    return dolfinx.fem.forms.get_integration_domains(exterior, facet_tags, tags.tolist())
+
+
+def _check_tags(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> None:
+    if not isinstance(facet_tags, dolfinx.mesh.MeshTags):
+        raise TypeError(f"facet_tags must be mesh tags, not {type(facet_tags).__name__}.")
+    if facet_tags.dim != mesh.topology.dim - 1:
+        raise ValueError(
+            f"facet_tags must tag facets, of dimension {mesh.topology.dim - 1}, but tags entities "
+            f"of dimension {facet_tags.dim}."
+        )
+    if facet_tags.topology is not internals.cpp_object(mesh.topology):
+        raise ValueError("facet_tags belong to another mesh. Tag the facets of this one.")

@@ -10,10 +10,16 @@ import ufl
 from ...templates.polytopes import Array
 from .. import internals
 from .compilation import Kernels
+from .subdomains import numbered_entities
 from .wrappers import Key
 
 
-def bind(form: ufl.Form, kernels: Kernels, dtype: Any, entity_maps: Sequence[Any] | None) -> Any:
+def bind(
+    form: ufl.Form,
+    kernels: Kernels,
+    dtype: Any,
+    entity_maps: Sequence[dolfinx.mesh.EntityMap] | None,
+) -> dolfinx.fem.Form:
     """Fill in the C struct that FFCx would have generated, and let DOLFINx build on it."""
     ffi, parts, name = kernels.module.ffi, [], np.dtype(dtype).name
 
@@ -55,24 +61,8 @@ def bind(form: ufl.Form, kernels: Kernels, dtype: Any, entity_maps: Sequence[Any
 
 
 def _subdomains(form: ufl.Form, keys: list[Key]) -> dict[Any, list[tuple[int, Array]]]:
-    """The entities of each numbered subdomain, taken from the measure that names it."""
-    subdomains: dict[Any, list[tuple[int, Array]]] = {}
+    numbers: dict[dolfinx.fem.IntegralType, list[int]] = {}
     for kind, number in keys:
-        if number == -1:
-            continue
-        given = {
-            id(integral.subdomain_data()): integral.subdomain_data()
-            for integral in form.integrals_by_type(kind.name)
-            if number in np.atleast_1d(integral.subdomain_id()).tolist()
-            and integral.subdomain_data() is not None
-        }
-        if not given:
-            given = {id(d): d for d in form.subdomain_data()[form.ufl_domain()][kind.name] if d}
-        if len(given) != 1:
-            raise ValueError(
-                f"The {kind.name} integrals over subdomain {number} need one set of subdomain "
-                f"data, but have {len(given)}. Pass the same subdomain_data to their measures."
-            )
-        found = dict(dolfinx.fem.forms.get_integration_domains(kind, *given.values(), [number]))
-        subdomains.setdefault(kind, []).append((number, found.get(number, np.empty(0, np.int32))))
-    return subdomains
+        if number != -1:
+            numbers.setdefault(kind, []).append(number)
+    return {kind: numbered_entities(form, kind, numbers[kind]) for kind in numbers}

@@ -17,16 +17,18 @@ typedef struct {
 /* Whether each node lies, to round-off, where the cell's vertices alone would put it. */
 static bool is_straight(const real* x, int nodes, int vertices, const double* weights,
                         double tolerance) {
-  double scale = 0;
-  for (int k = 0; k < 3 * vertices; ++k)
-    if (fabs(x[k]) > scale) scale = fabs(x[k]);
-  for (int n = vertices; n < nodes; ++n)
-    for (int i = 0; i < 3; ++i) {
+  for (int i = 0; i < 3; ++i) {
+    /* Axis by axis: a cell far out along one axis still resolves a small bend along another. */
+    double scale = 0;
+    for (int v = 0; v < vertices; ++v)
+      if (fabs(x[3 * v + i]) > scale) scale = fabs(x[3 * v + i]);
+    for (int n = vertices; n < nodes; ++n) {
       double miss = x[3 * n + i] - x[i];
       for (int v = 1; v < vertices; ++v)
         miss -= weights[n * vertices + v] * (x[3 * v + i] - x[i]);
       if (fabs(miss) > tolerance * scale) return false;
     }
+  }
   return true;
 }
 

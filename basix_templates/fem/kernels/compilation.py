@@ -12,6 +12,7 @@ import ufl
 from ...elements.slots import MANY_SLOTS
 from ...elements.ufl_elements import leaves
 from .jit import announced, load_library, processor_flags
+from .repairs import compile_repaired, exact_arrays, exact_signature
 from .rewriting import rewritten
 from .wrappers import Key, Variant, Wrappers
 
@@ -41,7 +42,7 @@ def compile_kernels(
     form: ufl.Form, comm: MPI.Comm, options: dict[str, Any], jit_options: dict[str, Any] | None
 ) -> Kernels | None:
     """None if the form simplifies to nothing. Collective."""
-    key = repr((form.signature(), options, jit_options))
+    key = repr((exact_signature(form), options, jit_options))
     if not comm.allreduce(key in _compiled, MPI.LAND):
         with announced(comm):
             _compiled[key] = _compile(form, comm, options, jit_options)
@@ -54,11 +55,14 @@ def _compile(
     dtype, variants = options["scalar_type"], []
     may_be_curved = form.ufl_domain().ufl_coordinate_element().embedded_superdegree > 1
     for straight in [True, False] if may_be_curved else [True]:
-        cheap = rewritten(form, straight, np.issubdtype(dtype, np.complexfloating))
+        with exact_arrays():
+            cheap = rewritten(form, straight, np.issubdtype(dtype, np.complexfloating))
         if cheap.empty():
             return None
         settings = _with_flags(cheap, jit_options)
-        ufcx_form, module, _ = dolfinx.jit.ffcx_jit(comm, cheap, dict(options), settings)
+        ufcx_form, module, _ = compile_repaired(
+            dolfinx.jit.ffcx_jit, comm, cheap, options, settings
+        )
         variants.append(Variant(straight, cheap, ufcx_form, module))
     wrappers = Wrappers(form, variants, dtype)
     addresses = wrappers.link(load_library(comm, wrappers.source, jit_options))

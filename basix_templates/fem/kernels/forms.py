@@ -9,9 +9,10 @@ import dolfinx
 import ffcx
 import ufl
 
-from ...elements.ufl_elements import holds_templates
 from .binding import bind
+from .checks import check_form, check_options, uses_templates
 from .compilation import compile_kernels
+from .diagonal import check_has_diagonal, diagonal_form
 
 
 def form(
@@ -27,35 +28,41 @@ def form(
     It takes what `dolfinx.fem.form` takes, and gives the same numbers to round-off. A form
     without template elements goes to `dolfinx.fem.form` unchanged.
     """
-    options = {**(form_compiler_options or {}), "scalar_type": dtype}
+    given = {**(form_compiler_options or {}), "scalar_type": dtype}
+
+    def stock(item: Any, options: dict[str, Any]) -> Any:
+        return dolfinx.fem.form(item, dtype, dict(options), jit_options, jit_comm, entity_maps)
+
+    def whole(item: ufl.Form, comm: MPI.Comm) -> dolfinx.fem.Form:
+        options = {**given, "part": "full"}
+        if _can_tune(item) and (kernels := compile_kernels(item, comm, options, jit_options)):
+            return bind(item, kernels, dtype, entity_maps)
+        return stock(item, options)
 
     def compiled(item: Any) -> Any:
-        if isinstance(item, ufl.Form):
-            if _can_tune(item, options):
-                comm = item.ufl_domain().ufl_cargo().comm if jit_comm is None else jit_comm
-                if kernels := compile_kernels(item, comm, options, jit_options):
-                    return bind(item, kernels, dtype, entity_maps)
-        elif isinstance(item, Iterable):
+        if not isinstance(item, ufl.Form) and isinstance(item, Iterable):
             return [compiled(part) for part in item]
-        return dolfinx.fem.form(item, dtype, dict(options), jit_options, jit_comm, entity_maps)
+        if not _is_ours(item):
+            return stock(item, given)
+        check_options(given)
+        check_form(item)
+        comm = item.ufl_domain().ufl_cargo().comm if jit_comm is None else jit_comm
+        if ffcx.get_options(given)["part"] == "full":
+            return whole(item, comm)
+        check_has_diagonal(item)
+        return diagonal_form(item, whole(item, comm), comm, jit_options, entity_maps)
 
     return compiled(form)
 
 
-def _can_tune(form: ufl.Form, options: dict[str, Any]) -> bool:
-    spaces = [f.ufl_function_space() for f in (*form.arguments(), *form.coefficients())]
-    ours = [space for space in spaces if holds_templates(space.ufl_element())]
-    if not ours or len(form.ufl_domains()) != 1 or form.ufl_domain().ufl_cargo() is None:
+def _is_ours(item: Any) -> bool:
+    if not isinstance(item, ufl.Form) or not uses_templates(item):
         return False
-    for space in ours:
-        if space.ufl_domain().topological_dimension != form.ufl_domain().topological_dimension:
-            raise ValueError(
-                "A template element on a facet submesh needs that mesh's own Jacobian, which FFCx "
-                "lacks in an integral over the parent mesh. Integrate over the submesh instead."
-            )
+    return len(item.ufl_domains()) == 1 and item.ufl_domain().ufl_cargo() is not None
+
+
+def _can_tune(form: ufl.Form) -> bool:
     # A shape derivative differentiates the push-forward, which a stand-in has dropped.
-    return (
-        ffcx.get_options(options)["part"] == "full"
-        and len({a.number() for a in form.arguments()}) == len(form.arguments()) <= 2
-        and not ufl.algorithms.extract_type(form, ufl.classes.CoordinateDerivative)
-    )
+    if ufl.algorithms.extract_type(form, ufl.classes.CoordinateDerivative):
+        return False
+    return len({a.number() for a in form.arguments()}) == len(form.arguments()) <= 2

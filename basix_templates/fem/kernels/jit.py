@@ -12,7 +12,7 @@ import sys
 import sysconfig
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,13 @@ def c_source(package: str, name: str, dtype: Any) -> str:
     scalar, real = _C_TYPES[np.dtype(dtype).name], _C_TYPES[np.empty(0, dtype).real.dtype.name]
     body = resources.files(package).joinpath(name).read_text(encoding="utf-8")
     return f"typedef {scalar} scalar;\ntypedef {real} real;\n{body}"
+
+
+def c_array(c_type: str, name: str, values: Iterable[Any]) -> str:
+    """The C definition of a constant array."""
+    # Through Python's numbers, which print in full whatever NumPy's print options are.
+    entries = ", ".join(map(str, np.asarray(values).tolist()))
+    return f"static const {c_type} {name}[] = {{{entries}}};"
 
 
 @functools.cache

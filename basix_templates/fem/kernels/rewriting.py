@@ -12,6 +12,7 @@ from ufl.algorithms.domain_analysis import group_form_integrals
 from ufl.checks import is_cellwise_constant
 from ufl.corealg.traversal import unique_pre_traversal
 
+from ...elements.ufl_elements import leaves
 from .stand_ins import stand_in
 
 _POLYNOMIAL_OPERATORS = (
@@ -46,9 +47,10 @@ def rewritten(form: ufl.Form, straight: bool, is_complex: bool) -> ufl.Form:
             mesh = meshes[ufl.domain.extract_unique_domain(terminal)]
             replacements[terminal] = _moved(terminal, mesh, straight)
     integrals = []
-    for integral in prepared.integrals():
+    for position, integral in enumerate(prepared.integrals()):
         integrand = ufl.replace(integral.integrand(), replacements)
-        metadata = dict(integral.metadata())
+        # UFL joins integrals of equal metadata, and a quadrature element rules all that it joins.
+        metadata = {**integral.metadata(), "position": position}
         if metadata.get("quadrature_degree", -1) < 0 and not (
             straight and _is_polynomial(integrand)
         ):
@@ -86,6 +88,11 @@ def _moved(terminal: Any, mesh: ufl.Mesh, straight: bool) -> Any:
     return ufl.Coefficient(space, count=terminal.count())
 
 
+def _is_one_piece(element: Any) -> bool:
+    # FFCx's rules ignore the pieces of a coefficient's macro element.
+    return not element.is_quadrature and element.polyset_type == basix.PolysetType.standard
+
+
 def _is_polynomial(integrand: Any) -> bool:
     for node in unique_pre_traversal(integrand):
         if isinstance(node, classes.Division):
@@ -93,6 +100,8 @@ def _is_polynomial(integrand: Any) -> bool:
         elif isinstance(node, classes.Power):
             exponent = node.ufl_operands[1]
             is_fine = isinstance(exponent, classes.IntValue) and int(exponent) >= 0
+        elif isinstance(node, classes.FormArgument):
+            is_fine = all(_is_one_piece(leaf) for leaf, _ in leaves(node.ufl_element()))
         else:
             is_fine = isinstance(node, _POLYNOMIAL_OPERATORS)
         if not is_fine and not is_cellwise_constant(node):

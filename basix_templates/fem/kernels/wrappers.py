@@ -1,7 +1,6 @@
 """Generates the C kernels that wrap FFCx's kernels in a change of basis."""
 
 import ctypes
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +10,18 @@ import ufl
 
 from ...templates.polytopes import barycentric
 from .. import internals
-from .jit import c_source
+from .jit import c_array, c_source
 from .stand_ins import StandIn, stand_in
 
 # An integral: its type and its subdomain id, -1 for everywhere.
 Key = tuple[Any, int]
+
+# A node counts as straight within this many roundings of its coordinate. Interpolating it from
+# the vertices, or printing all of them to sixteen digits, costs up to about half as many.
+_STRAIGHT_ROUNDINGS = 8
+
+# The most entries of an element matrix that are kept on the stack, which threads have little of.
+_STACK_ENTRIES = 10_000
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ class Wrappers:
                 # A library holds pointers into its FFCx modules, so it must not serve others.
                 *(f"/* {variant.module.__name__} */" for variant in variants),
                 f"kernel* inner[{len(self._inner)}];",
-                _array("double", "node_weights", barycentric(self._geometry.points).ravel()),
+                c_array("double", "node_weights", barycentric(self._geometry.points).ravel()),
                 *(_change(name, change) for change, name in self._changes.items()),
                 *kernels,
             ]
@@ -82,7 +88,7 @@ class Wrappers:
     def _kernel(self, number: int, key: Key) -> str:
         sides = 2 if key[0] == dolfinx.fem.IntegralType.interior_facet else 1
         nodes, vertices = self._geometry.dim, self._geometry.points.shape[1] + 1
-        tolerance = 8 * np.finfo(self._dtype).eps
+        tolerance = _STRAIGHT_ROUNDINGS * float(np.finfo(self._dtype).eps)
         is_straight = " && ".join(
             f"is_straight(x + {3 * nodes * s}, {nodes}, {vertices}, node_weights, {tolerance})"
             for s in range(sides)
@@ -134,8 +140,7 @@ class Wrappers:
 
         arguments = [change_of(argument) for argument in self._form.arguments()]
         size = int(np.prod([sides * max(B.element.dim, B.size) for _, B in arguments]))
-        # A large element matrix would outgrow the stack.
-        storage = "static _Thread_local " * (size > 10_000)
+        storage = "static _Thread_local " * (size > _STACK_ENTRIES)
         lines += [f"{storage}scalar T[{size}], work[{size}];", "memset(T, 0, sizeof T);"]
         for integral in integrals:
             lines.append(f"inner[{len(self._inner)}](T, v, k, y, entity, permutation, data);")
@@ -165,17 +170,13 @@ def _offsets(sizes: dict[int, int]) -> dict[int, int]:
     return dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist(), strict=False))
 
 
-def _array(c_type: str, name: str, values: Iterable[Any]) -> str:
-    return f"static const {c_type} {name}[] = {{{', '.join(map(str, values))}}};"
-
-
 def _change(name: str, change: StandIn) -> str:
     starts = np.searchsorted(change.functions, np.arange(change.size + 1))
     return "\n".join(
         [
-            _array("int", f"{name}_start", starts),
-            _array("int", f"{name}_part", change.parts),
-            _array("int", f"{name}_factor", change.factors),
+            c_array("int", f"{name}_start", starts),
+            c_array("int", f"{name}_part", change.parts),
+            c_array("int", f"{name}_factor", change.factors),
             f"static const change {name} = {{{change.size}, {change.element.dim}, "
             f"{change.value_count}, {name}_start, {name}_part, {name}_factor}};",
             f"static void {name}_fill(const real* x, real* out) {{\n{change.code}\n}}",
