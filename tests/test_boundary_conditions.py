@@ -126,6 +126,19 @@ def test_only_the_chosen_part_of_the_traction_is_imposed(family, dim, part):
     assert largest(error @ {"trace": T + N, "normal": N, "tangential": T}[part]) < 1e-10
 
 
+@pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("HMS", 3)])
+def test_a_traction_of_degree_one_leaves_the_rest_of_the_stress_free(family, dim):
+    domain, field = rotated_box(dim), Polynomial(family, dim, 1)
+    V, facets, n = space(domain, family, 1), side(domain, 1, 1), rotation(dim)[:, 1]
+
+    def traction(x):
+        return n @ field(x).reshape(dim, dim, x.shape[1])
+
+    assert miss(projected(V, field.ufl(domain), [trace_bc(V, facets, traction)]), field) < 1e-10
+    with pytest.raises(ValueError, match="does not determine"):
+        trace_bc(V, facets, traction, part="all")
+
+
 @pytest.mark.parametrize(("family", "dim"), FRAMED)
 def test_the_papers_condition_fixes_whole_stresses(family, dim):
     domain, field = rotated_box(dim), Polynomial(family, dim, 2)

@@ -3,21 +3,27 @@
 from collections.abc import Iterator
 from typing import Any
 
+import dolfinx
 import numpy as np
+import numpy.typing as npt
 import scipy.linalg
+import ufl
 
 from ..elements.ufl_elements import leaves
 from ..templates.polytopes import Array
+
+# In machine epsilons, what Basix's solve for a transformation leaves in place of an exact zero.
+_TRANSFORMATION_ROUND_OFF = 500
 
 
 class CellMaps:
     """The maps from the reference cell to some cells of a mesh.
 
     Reference points have shape (points, dim) if all cells share them, and (cells, 1, dim) if each
-    cell has its own.
+    cell has its own. The nodes are copied, so do not keep the maps while the mesh may move.
     """
 
-    def __init__(self, mesh: Any, cells: Array) -> None:
+    def __init__(self, mesh: dolfinx.mesh.Mesh, cells: Array) -> None:
         geometry, self.dim = mesh.geometry, mesh.topology.dim
         self._element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         self.is_affine = self._element.degree == 1
@@ -52,8 +58,10 @@ class CellMaps:
     def reference_points(self, points: Array, tolerance: float, iterations: int) -> Array:
         """Invert the maps by Newton's method, for one point (cells, gdim) in each cell."""
         reference = np.full((len(points), 1, self.dim), 1 / (self.dim + 1))
+        # Relative to a vertex, so that the distance from the origin costs no digits.
+        local, wanted = self.nodes - self.nodes[:, :1], points[:, None] - self.nodes[:, :1]
         for _ in range(iterations):
-            misses = (points[:, None] - self.points(reference))[..., None]
+            misses = (wanted - self._table(reference)[0] @ local)[..., None]
             step = (left_inverse(self.jacobians(reference)) @ misses)[..., 0]
             reference = reference + step
             if self.is_affine or np.abs(step).max(initial=0) <= tolerance:
@@ -70,13 +78,39 @@ def left_inverse(matrices: Array) -> Array:
     return np.linalg.inv(matrices) if is_square else np.linalg.pinv(matrices)
 
 
-def local_cells(mesh: Any, *, ghosts: bool) -> Array:
+def local_cells(mesh: dolfinx.mesh.Mesh, *, ghosts: bool) -> Array:
     """The cells that this rank owns, and its ghosts if asked for."""
     index_map = mesh.topology.index_map(mesh.topology.dim)
     return np.arange(index_map.size_local + ghosts * index_map.num_ghosts, dtype=np.int32)
 
 
-def cell_dofs(space: Any, cells: Array) -> Array:
+def cell_entities(mesh: dolfinx.mesh.Mesh, dim: int) -> Array:
+    """Each simplex's vertices or facets, shape (cells, entities). Collective the first time."""
+    topology = mesh.topology
+    topology.create_connectivity(topology.dim, dim)
+    return topology.connectivity(topology.dim, dim).array.reshape(-1, topology.dim + 1)
+
+
+def summed_over_ranks(
+    index_map: dolfinx.common.IndexMap, indices: Array, *terms: npt.ArrayLike
+) -> Array:
+    """Add each term up at its indices, over all ranks; shape (terms, local indices). Collective."""
+    vector = dolfinx.la.vector(index_map, len(terms), dtype=np.float64)
+    sums = vector.array.reshape(-1, len(terms)).T
+    for row, term in zip(sums, terms, strict=True):
+        weights = np.broadcast_to(np.asarray(term), indices.shape)
+        row[:] = np.bincount(indices.ravel(), weights.ravel(), len(row))
+    vector.scatter_reverse(dolfinx.la.InsertMode.add)
+    vector.scatter_forward()
+    return sums.copy()
+
+
+def mesh_of(domain: ufl.Mesh) -> dolfinx.mesh.Mesh:
+    """The mesh behind a UFL domain."""
+    return dolfinx.mesh.Mesh(domain.ufl_cargo(), domain)
+
+
+def cell_dofs(space: dolfinx.fem.FunctionSpace, cells: Array) -> Array:
     """Indices into a function's array, shape (cells, DOFs)."""
     blocks, size = space.dofmap.list[cells], space.dofmap.bs
     if size == 1:
@@ -85,7 +119,7 @@ def cell_dofs(space: Any, cells: Array) -> Array:
     return unrolled.reshape(len(blocks), size * blocks.shape[1])
 
 
-def orientations(mesh: Any, cells: Array) -> Array:
+def orientations(mesh: dolfinx.mesh.Mesh, cells: Array) -> Array:
     """For each cell, DOLFINx's code for how its edges and faces are turned."""
     mesh.topology.create_entity_permutations()
     return mesh.topology.get_cell_permutation_info()[cells]
@@ -101,12 +135,12 @@ def transformation(element: Any, orientation: int) -> Array:
         if has_basis and not leaf.basix_element.dof_transformations_are_permutations:
             block = block.astype(leaf.dtype)
             leaf.basix_element.T_apply(block.reshape(-1), len(block), int(orientation))
-            block[np.abs(block) < 500 * np.finfo(block.dtype).eps] = 0
+            block[np.abs(block) < _TRANSFORMATION_ROUND_OFF * np.finfo(block.dtype).eps] = 0
         blocks.append(np.kron(block, np.eye(leaf.block_size)))
     return scipy.linalg.block_diag(*blocks)
 
 
-def by_orientation(space: Any, cells: Array) -> Iterator[tuple[Array, Array]]:
+def by_orientation(space: dolfinx.fem.FunctionSpace, cells: Array) -> Iterator[tuple[Array, Array]]:
     """The cells grouped by orientation, of which a simplex has at most 24, with the matrices."""
     if space.element.needs_dof_transformations:
         codes = orientations(space.mesh, cells)
@@ -114,7 +148,7 @@ def by_orientation(space: Any, cells: Array) -> Iterator[tuple[Array, Array]]:
             yield np.flatnonzero(codes == code), transformation(space.ufl_element(), code)
 
 
-def reference_coefficients(function: Any, cells: Array) -> Array:
+def reference_coefficients(function: dolfinx.fem.Function, cells: Array) -> Array:
     """A function's coefficients in each cell's reference basis, shape (cells, DOFs)."""
     coefficients = function.x.array[cell_dofs(function.function_space, cells)]
     for group, matrix in by_orientation(function.function_space, cells):
@@ -122,7 +156,7 @@ def reference_coefficients(function: Any, cells: Array) -> Array:
     return coefficients
 
 
-def oriented(space: Any, cells: Array, coefficients: Array) -> Array:
+def oriented(space: dolfinx.fem.FunctionSpace, cells: Array, coefficients: Array) -> Array:
     """Turn coefficients in the reference basis into those of `cell_dofs`, in place."""
     for group, matrix in by_orientation(space, cells):
         coefficients[group] = coefficients[group] @ np.linalg.inv(matrix)

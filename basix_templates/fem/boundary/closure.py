@@ -1,7 +1,5 @@
 """Boundary conditions that fix every DOF on the chosen facets."""
 
-from typing import Any
-
 import dolfinx
 import numpy as np
 
@@ -9,41 +7,43 @@ from ...templates.polytopes import polytopes
 from .. import internals
 from ..cells import cell_dofs, oriented
 from ..values.point_values import interpolant
-from .data import BoundaryData
+from .data import BoundaryData, Prescription
+from .traction import needs_equations
 
 
 class ClosureBC(dolfinx.fem.DirichletBC):
     """A `DirichletBC` on the DOFs of some facets and of their edges and vertices."""
 
-    def __init__(self, space: Any, facets: Any, value: Any, dtype: Any) -> None:
-        self._space, element = space, space.ufl_element()
+    part = "all"
+
+    def __init__(self, prescription: Prescription) -> None:
+        self.prescription = prescription
+        space, element = prescription.space, prescription.space.ufl_element()
         dim, functionals = element.basis.cell.dim, element.functionals
         self._numbers = [functionals.in_closure_of(facet) for facet in polytopes(dim, dim - 1)]
         self._data = BoundaryData(
-            space,
-            facets,
-            value,
+            prescription,
             [functionals.points[numbers] for numbers in self._numbers],
-            dtype,
-            needs_full=element.basis.common_push_forward is None,
+            needs_full=element.basis.common_push_forward is None or needs_equations(element.basis),
         )
         layout = (space.dofmap.index_map, space.dofmap.index_map_bs)
-        self._values = dolfinx.fem.Function(space, dolfinx.la.vector(*layout, dtype=dtype))
+        vector = dolfinx.la.vector(*layout, dtype=prescription.dtype)
+        self._values = dolfinx.fem.Function(space, vector)
         self._counts = dolfinx.la.vector(*layout)
         self.update()
         dofs = np.flatnonzero(self._counts.array).astype(np.int32)
         super().__init__(internals.cpp_object(dolfinx.fem.dirichletbc(self._values, dofs)))
 
     def update(self) -> None:
-        """Evaluate the data again, after a constant or a function in it has changed. Collective."""
-        space, element = self._space, self._space.ufl_element()
+        """Evaluate the data again, after it has changed or a mesh has moved. Collective."""
+        space, element = self.prescription.space, self.prescription.space.ufl_element()
         admissible = element.basis.physical_values(space.mesh.geometry.dim).components
         projector = np.linalg.pinv(admissible) @ admissible
+        # First, so that bad data leaves the old values alone.
+        full_values = self._data.full_values()
         sums, counts = self._values.x, self._counts
         sums.array[:] = counts.array[:] = 0
-        for side, numbers, values in zip(
-            self._data.sides, self._numbers, self._data.full_values(), strict=True
-        ):
+        for side, numbers, values in zip(self._data.sides, self._numbers, full_values, strict=True):
             shape = (len(side.cells), len(element.functionals.points), space.value_size)
             padded = np.zeros(shape, dtype=np.result_type(values, np.float64))
             padded[:, numbers] = values @ projector

@@ -1,42 +1,50 @@
 """The one entry point for boundary conditions."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
 import numpy as np
+import numpy.typing as npt
 
-from ...elements.transformations import trace_matrix
 from ...elements.ufl_elements import TemplateElement
 from .closure import ClosureBC
-from .traction import TractionBC
+from .data import Prescription
+from .facets import chosen_facets
+from .traction import TractionBC, needs_equations
 
 _PARTS = ("trace", "normal", "tangential", "all")
 
 
 def trace_bc(
-    space: Any,
-    facets: Any,
+    space: dolfinx.fem.FunctionSpace,
+    facets: npt.ArrayLike,
     value: Any = 0.0,
     *,
     part: str = "trace",
     corner_angle: float = 20.0,
-    dtype: Any = None,
+    dtype: npt.DTypeLike | None = None,
+    entity_maps: Sequence[dolfinx.mesh.EntityMap] | None = None,
 ) -> ClosureBC | TractionBC:
     """Impose a family's own trace on some facets. Collective.
 
+    Where several conditions of a problem name one facet, the last holds.
+
     Args:
         space: A space with a template element, or such a sub-space of a mixed one.
-        facets: This rank's facet numbers.
+        facets: This rank's facet numbers. They are read once.
         value: A number or an array, a callable as for `Function.interpolate`, or a UFL
             expression, which may hold `ufl.FacetNormal`. It is either a full value of the space,
             of which the trace is taken, or the trace itself: the traction vector for HZ, HMS and
             GLS, or a scalar for the normal-normal (HHJ, HZ, HMS), tangential-tangential (Regge)
-            or normal (BDM) component.
+            or normal (BDM) component. It is not copied, so later changes to it count.
         part: For HZ and HMS: "trace" imposes the traction, "normal" or "tangential" one part of
             it, and "all" fixes every DOF on the facets as the paper does.
         corner_angle: For tractions: boundary kinks below about this many degrees count as smooth,
             so that the tangential-tangential stress stays free there.
         dtype: The scalar type; by default DOLFINx's, in the precision of the mesh.
+        entity_maps: If `value` holds functions on a submesh or on the parent mesh, the maps that
+            `dolfinx.mesh.create_submesh` gave.
 
     Returns:
         A `dolfinx.fem.DirichletBC` with an `update()` method that evaluates the value again. For
@@ -57,16 +65,16 @@ def trace_bc(
     if dtype is None:
         is_complex = np.issubdtype(dolfinx.default_scalar_type, np.complexfloating)
         dtype = np.result_type(element.dtype, np.complex64 if is_complex else np.float32)
+    chosen = chosen_facets(space.mesh, facets)
+    prescription = Prescription(space, chosen, value, dtype, tuple(entity_maps or ()))
     basis = element.basis
-    if part == "all" or (part == "trace" and basis.common_push_forward is not None):
-        return ClosureBC(space, facets, value, dtype)
-    axis = np.eye(basis.cell.dim)[:1]
-    traction = np.kron(np.eye(basis.cell.dim), axis.T @ axis)
-    if basis.common_push_forward is not None or not np.array_equal(
-        trace_matrix(basis, axis), traction
-    ):
+    if part == "all":
+        return ClosureBC(prescription)
+    if not needs_equations(basis):
+        if part == "trace" and basis.common_push_forward is not None:
+            return ClosureBC(prescription)
         raise ValueError(
             f"part={part!r} is for tractions on HZ and HMS. For {basis.family.name} use "
             "part='all', which fixes every DOF on the facets."
         )
-    return TractionBC(space, facets, value, part, corner_angle, dtype)
+    return TractionBC(prescription, part, corner_angle)

@@ -5,14 +5,28 @@ facet's share; `solvers.tractions` merges the shares of all facets and condition
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ...elements.basis import TemplateBasis
+from ...elements.transformations import trace_matrix
 from ...templates.polytopes import Array, Polytope, polytopes, quadrature
 from ..cells import by_orientation, cell_dofs
-from .data import BoundaryData, Side
+from .data import BoundaryData, Prescription
+from .facets import Side
+
+
+def needs_equations(basis: TemplateBasis) -> bool:
+    """Whether the trace is the traction, and the DOFs on a facet hold more than that."""
+    unit = np.eye(basis.cell.dim)
+    axis = unit[:1]
+    if not np.array_equal(trace_matrix(basis, axis), np.kron(unit, axis.T @ axis)):
+        return False
+    # Of degree 1, Hu-Zhang has one push-forward, but whole stresses at its vertices all the same.
+    vertex = polytopes(basis.cell.dim, 0)[0]
+    return basis.common_push_forward is None or len(basis.owned_by(vertex)) > 0
 
 
 @dataclass(frozen=True)
@@ -39,24 +53,44 @@ class Moments:
     right: Array
 
 
+@dataclass(frozen=True)
+class _Equations:
+    """What the moments on one side take from the geometry alone.
+
+    Attributes:
+        nodes: The nodes for which they hold.
+        normals: At the points of the data, shape (cells, points, dim).
+        loads: For each polytope, its rows and their weights (cells, points, rows, dim).
+        transformations: Groups of cells, each with the transformation of the facet's closure.
+        groups: Rows, and their moments without a right-hand side.
+    """
+
+    nodes: Array
+    normals: Array
+    loads: list[tuple[Array, Array]]
+    transformations: list[tuple[Array, Array]]
+    groups: list[tuple[Array, Moments]]
+
+
 class TractionBC:
     """A prescribed traction, for the solvers of `basix_templates.fem`. See `trace_bc`."""
 
-    def __init__(
-        self, space: Any, facets: Any, value: Any, part: str, corner_angle: float, dtype: Any
-    ) -> None:
-        self.function_space, self.corner_angle, self._part = space, corner_angle, part
+    def __init__(self, prescription: Prescription, part: str, corner_angle: float) -> None:
+        self.prescription, self.part, self.corner_angle = prescription, part, corner_angle
+        self.function_space = space = prescription.space
         self._basis = basis = space.ufl_element().basis
         geometry_degree = space.mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree
         self._degree = 2 * (basis.degree + geometry_degree)
         self._tests = {
             p: basis.scalars.tests(p, self._degree) for p in basis.sets if p != basis.cell
         }
-        points = [
+        self._points = [
             np.vstack([self._tests[p][0] for p in self._tests if facet.contains(p)])
             for facet in polytopes(basis.cell.dim, basis.cell.dim - 1)
         ]
-        self._data = BoundaryData(space, facets, value, points, dtype, needs_full=False)
+        self._data = BoundaryData(prescription, self._points, needs_full=False)
+        self.sides = self._data.sides
+        self._equations: dict[Polytope, _Equations] = {}
         # Bad data should fail here, not in the solver.
         self._data.full_values()
 
@@ -69,13 +103,13 @@ class TractionBC:
         )
 
     def moments(self) -> list[Moments]:
-        """The moments on this rank's facets, for the data as it is now. Collective."""
-        sides = zip(self._data.sides, self._data.full_values(), strict=True)
+        """The moments on this rank's facets, for the data and mesh as they are now. Collective."""
+        sides = zip(self.sides, self._data.full_values(), strict=True)
         return [group for side, values in sides for group in self._side_moments(side, values)]
 
     def masses(self) -> Iterator[tuple[Array, Array]]:
         """DOFs (facets, n), and the integrals (facets, n, n) of their tractions' products."""
-        for side in self._data.sides:
+        for side in self.sides:
             closure = self._basis.in_closure_of(side.facet)
             points, weights = quadrature(side.facet, self._degree)
             scalars, _, tractions = self._tabulate(side, points, closure)
@@ -87,48 +121,65 @@ class TractionBC:
             yield cell_dofs(self.function_space, side.cells)[:, closure], mass
 
     def _side_moments(self, side: Side, values: Array) -> Iterator[Moments]:
+        equations = self._equations.get(side.facet)
+        if equations is None or not np.array_equal(equations.nodes, side.maps.nodes):
+            equations = self._equations[side.facet] = self._side_equations(side)
+        data = self._traction(values[:, :, None], equations.normals)
+        shape = (len(side.cells), len(self._basis.in_closure_of(side.facet)), 1)
+        right = np.zeros(shape, dtype=np.result_type(values, float))
+        for rows, weights in equations.loads:
+            here, data = np.split(data, [weights.shape[1]], axis=1)
+            right[:, rows] = _products(weights, here)
+        for group, T in equations.transformations:
+            right[group] = T @ right[group]
+        for rows, moments in equations.groups:
+            yield replace(moments, right=right[:, rows, 0])
+
+    def _side_equations(self, side: Side) -> _Equations:
         basis = self._basis
         closure = basis.in_closure_of(side.facet)
         functions = [basis.functions[i] for i in closure]
         matrix, metric = np.zeros((2, len(side.cells), len(closure), len(closure)))
-        right = np.zeros((len(side.cells), len(closure), 1), dtype=np.result_type(values, float))
+        loads = []
         for polytope in filter(side.facet.contains, self._tests):
             points, tests = self._tests[polytope]
-            here, values = np.split(values, [len(points)], axis=1)
             rows = np.flatnonzero([f.polytope == polytope for f in functions])
             scalars, templates, tractions = self._tabulate(side, points, closure)
             # Exact zeros in place of round-off keep the equations sparse.
             scalars[:, [not polytope.contains(f.polytope) for f in functions]] = 0
-            weights = tests[
-                basis.scalar_indices[closure[rows]] - basis.scalars.indices(polytope)[0]
-            ]
+            first_scalar = basis.scalars.indices(polytope)[0]
+            weights = tests[basis.scalar_indices[closure[rows]] - first_scalar]
             weights = (weights.T * _measure(side, polytope, points)[..., None])[..., None]
-            data = self._traction(here[:, :, None], side.normals(points))
-            matrix[:, rows] = _products(weights * tractions[:, :, rows], tractions * scalars)
+            load = weights * tractions[:, :, rows]
+            matrix[:, rows] = _products(load, tractions * scalars)
             metric[:, rows] = _products(weights * templates[:, :, rows], templates * scalars)
-            right[:, rows] = _products(weights * tractions[:, :, rows], data)
-        for group, T in self._transformations(side, closure):
+            loads.append((rows, load))
+        transformations = list(self._transformations(side, closure))
+        for group, T in transformations:
             matrix[group], metric[group] = T @ matrix[group] @ T.T, T @ metric[group] @ T.T
-            right[group] = T @ right[group]
         dofs = cell_dofs(self.function_space, side.cells)[:, closure]
-        groups = [(f.polytope.dim, f.owner) for f in functions]
-        for dim, owner in dict.fromkeys(groups):
-            rows = np.flatnonzero([group == (dim, owner) for group in groups])
-            yield Moments(
+        kinds, groups = [(f.polytope.dim, f.owner) for f in functions], []
+        for dim, owner in dict.fromkeys(kinds):
+            rows = np.flatnonzero([kind == (dim, owner) for kind in kinds])
+            moments = Moments(
                 stage=(dim, owner.dim),
                 dofs=dofs[:, rows],
                 columns=dofs,
                 matrix=matrix[:, rows],
                 own=matrix[:, rows][:, :, rows],
                 metric=metric[:, rows][:, :, rows],
-                right=right[:, rows, 0],
+                right=np.empty(0),
             )
+            groups.append((rows, moments))
+        normals = side.normals(self._points[side.facet.index])
+        return _Equations(side.maps.nodes, normals, loads, transformations, groups)
 
     def _tabulate(self, side: Side, points: Array, functions: Array) -> tuple[Array, Array, Array]:
         """Scalars (points, functions, 1); templates and their tractions (cells, points, ...)."""
         basis, normals = self._basis, side.normals(points)
         scalars = basis.scalars.tabulate(0, points)[0][:, basis.scalar_indices[functions], None]
-        templates = basis.physical_templates(side.maps.jacobians(points), side.maps.vertices)
+        maps = side.maps
+        templates = basis.physical_templates(maps.jacobians(points), maps.vertices)
         templates = templates[:, :, basis.template_indices[functions]]
         return scalars, templates, self._traction(templates, normals)
 
@@ -137,7 +188,7 @@ class TractionBC:
         n, dim = normals[:, :, None], normals.shape[-1]
         traction = (tensors.reshape(*tensors.shape[:3], dim, dim) @ n[..., None])[..., 0]
         normal = (traction * n).sum(axis=-1, keepdims=True) * n
-        return {"trace": traction, "normal": normal, "tangential": traction - normal}[self._part]
+        return {"trace": traction, "normal": normal, "tangential": traction - normal}[self.part]
 
     def _transformations(self, side: Side, closure: Array) -> Iterator[tuple[Array, Array]]:
         for group, matrix in by_orientation(self.function_space, side.cells):

@@ -2,22 +2,30 @@
 
 from typing import Any
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
-import ufl
+import numpy.typing as npt
 from scipy.spatial import KDTree
 
 from ...elements.ufl_elements import TemplateElement
 from ...templates.polytopes import Array
 from .. import internals
-from ..cells import CellMaps, cell_dofs, local_cells, orientations, oriented
+from ..cells import CellMaps, cell_dofs, local_cells, mesh_of, orientations, oriented
 from ..collective import all_or_none
+from .admissible import COMPLEX_DATA, cast_to_kind, require_admissible
 from .point_values import evaluate, interpolant
+from .round_off import RoundOff, accumulated, domains_read, precision
+
+# Points match if they could be one point that was stored in single precision.
+_SAME_POINT = 8 * precision(np.float32)
 
 
-def interpolate(target: Any, source: Any, source_cells: Any, target_cells: Any) -> None:
+def interpolate(
+    target: dolfinx.fem.Function,
+    source: Any,
+    source_cells: npt.ArrayLike | None,
+    target_cells: npt.ArrayLike | None,
+) -> None:
     """`Function.interpolate`, for when either side has a template element. Collective."""
     space = target.function_space
     is_function = isinstance(source, dolfinx.fem.Function)
@@ -28,35 +36,53 @@ def interpolate(target: Any, source: Any, source_cells: Any, target_cells: Any) 
             target.sub(i).interpolate(source.sub(i), source_cells, target_cells)
         return
     source_mesh = source.function_space.mesh if is_function else _mesh_of(source, space.mesh)
+    if source_mesh.basix_cell() != space.mesh.basix_cell():
+        raise ValueError(
+            "The source lives on cells of another kind. Use interpolate_nonmatching, or for "
+            "boundary data trace_bc with entity_maps."
+        )
     for mesh in (space.mesh, source_mesh):
         orientations(mesh, np.empty(0, np.int32))
-    points = _points(space)
+    points, sampled = _points(space), source
     if is_function:
         _check_shapes(space, source.ufl_shape)
         if not isinstance(source.ufl_element(), TemplateElement):
-            source = dolfinx.fem.Expression(source, points.astype(space.element.dtype))
+            real = source_mesh.geometry.x.dtype
+            sampled = dolfinx.fem.Expression(source, points.astype(real))
+
+    def sample() -> Array:
+        if isinstance(sampled, dolfinx.fem.Function):
+            values = evaluate(sampled, from_cells, points)
+        elif isinstance(sampled, dolfinx.fem.Expression):
+            _check_expression(space, sampled)
+            values = sampled.eval(source_mesh, from_cells)[:, _places(points, sampled.X())]
+        else:
+            values = call(sampled, CellMaps(space.mesh, cells), points, [space.value_shape])
+        return values.reshape(len(cells), len(points), space.value_size)
+
     with all_or_none(space.mesh.comm):
         if source_mesh is not space.mesh and target_cells is None:
             raise ValueError(
                 "The source lives on another mesh. For a submesh pass cells0 and cells1; for an "
                 "unrelated mesh use interpolate_nonmatching."
             )
-        source_cells = _checked_cells(source_mesh, source_cells)
-        cells = source_cells if target_cells is None else _checked_cells(space.mesh, target_cells)
-        if len(cells) != len(source_cells):
+        from_cells = _checked_cells(source_mesh, source_cells)
+        cells = from_cells if target_cells is None else _checked_cells(space.mesh, target_cells)
+        if len(cells) != len(from_cells):
             raise ValueError("cells0 and cells1 must have the same length.")
-        if isinstance(source, dolfinx.fem.Function):
-            values = evaluate(source, source_cells, points)
-        elif isinstance(source, dolfinx.fem.Expression):
-            _check_shapes(space, source.ufl_expression.ufl_shape)
-            values = source.eval(source_mesh, source_cells)[:, _places(points, source.X())]
-        else:
-            values = call(source, CellMaps(space.mesh, cells), points, [space.value_shape])
-    _assign(target, cells, values.reshape(len(cells), len(points), space.value_size))
+        values = sample()
+    origin = source.ufl_expression if isinstance(source, dolfinx.fem.Expression) else source
+    round_off = RoundOff(space.mesh, values, origin, None if is_function else sample)
+    _assign(target, cells, values, round_off)
 
 
 def interpolate_nonmatching(
-    target: Any, source: Any, cells: Any, ownership: Any, tolerance: float, iterations: int
+    target: dolfinx.fem.Function,
+    source: dolfinx.fem.Function,
+    cells: npt.ArrayLike | None,
+    ownership: dolfinx.geometry.PointOwnershipData,
+    tolerance: float,
+    iterations: int,
 ) -> None:
     """`Function.interpolate_nonmatching`. Points outside the source's mesh count as zero."""
     space, comm = target.function_space, target.function_space.mesh.comm
@@ -76,7 +102,8 @@ def interpolate_nonmatching(
     for rank, part in enumerate(received):
         values[ownership.src_owner == rank] = part
     values = values.reshape(len(cells), len(given), space.value_size)
-    _assign(target, cells, values[:, _places(_points(space), given)])
+    values = values[:, _places(_points(space), given)]
+    _assign(target, cells, values, RoundOff(space.mesh, values, source, None))
 
 
 def call(function: Any, maps: CellMaps, points: Array, shapes: list[tuple[int, ...]]) -> Array:
@@ -99,46 +126,29 @@ def call(function: Any, maps: CellMaps, points: Array, shapes: list[tuple[int, .
     return values.reshape(size, len(maps.nodes), len(points)).transpose(1, 2, 0)
 
 
-def require_admissible(space: Any, values: Array) -> None:
-    """Refuse flat values that lack the symmetry or the zero trace of a space. Collective."""
-    element, comm = space.ufl_element(), space.mesh.comm
-    if isinstance(element, TemplateElement):
-        admissible = element.basis.physical_values(space.mesh.geometry.dim)
-        kept = np.zeros((space.value_size, space.value_size))
-        kept[admissible.pivots] = admissible.components
-    elif element.is_symmetric:
-        entries = np.arange(space.value_size).reshape(space.value_shape)
-        kept = np.eye(space.value_size)[:, np.minimum(entries, entries.T).ravel()]
-    else:
-        return
-    lost = kept - np.eye(len(kept))
-    defects = np.tensordot(values, lost[:, lost.any(axis=0)], 1)
-    defect, scale = (comm.allreduce(np.abs(v).max(initial=0), MPI.MAX) for v in (defects, values))
-    if defect > np.sqrt(np.finfo(space.element.dtype).eps) * scale:
-        side = space.value_shape[0]
-        skew = (np.tri(side, k=-1) - np.tri(side, k=-1).T).ravel()
-        quality, fix = ("symmetric", "sym") if (skew @ lost).any() else ("trace-free", "dev")
-        raise ValueError(
-            f"{element.family_name} holds {quality} tensors, but the data is not {quality}: it is "
-            f"off by {defect:.2g} in values up to {scale:.2g}. To drop that part, apply ufl.{fix} "
-            "or its like first."
-        )
-
-
-def real_if_needed(values: Array, dtype: Any) -> Array:
-    """The values, made real for a real dtype. Refuses to drop nonzero imaginary parts."""
-    if np.issubdtype(dtype, np.complexfloating):
+def real_if_needed(values: Array, dtype: npt.DTypeLike) -> Array:
+    """The values, made real for a real dtype. Refuses to drop more than their own round-off."""
+    if np.issubdtype(dtype, np.complexfloating) or not np.iscomplexobj(values):
         return values
-    if np.iscomplexobj(values) and values.imag.any():
-        raise TypeError("The data is complex, but the function is real. Give it a complex dtype.")
+    round_off = accumulated(precision(values.dtype)) * np.abs(values).max(initial=0)
+    if np.abs(values.imag).max(initial=0) > round_off:
+        raise TypeError(COMPLEX_DATA)
     return values.real
 
 
-def _assign(target: Any, cells: Array, values: Array) -> None:
+def cell_numbers(cells: npt.ArrayLike) -> Array:
+    """Cell numbers as a flat array. A cast alone would turn a mask into cells 0 and 1."""
+    cells = np.asarray(cells).reshape(-1)
+    is_whole = cells.dtype != bool and np.array_equal(cells, cells.astype(np.int32))
+    if cells.size and not is_whole:
+        raise ValueError("Cells must be given by their numbers. For a mask use np.flatnonzero.")
+    return cells.astype(np.int32)
+
+
+def _assign(target: dolfinx.fem.Function, cells: Array, values: Array, round_off: RoundOff) -> None:
     space, element = target.function_space, target.ufl_element()
-    with all_or_none(space.mesh.comm):
-        values = real_if_needed(values, target.dtype)
-    require_admissible(space, values)
+    values = cast_to_kind(values, target.dtype, round_off)
+    require_admissible(space, values, round_off)
     if isinstance(element, TemplateElement):
         coefficients = interpolant(element, CellMaps(space.mesh, cells), values)
         target.x.array[cell_dofs(space, cells)] = oriented(space, cells, coefficients)
@@ -146,7 +156,7 @@ def _assign(target: Any, cells: Array, values: Array) -> None:
         internals.set_from_point_values(target, values.reshape(-1, space.value_size).T, cells)
 
 
-def _points(space: Any) -> Array:
+def _points(space: dolfinx.fem.FunctionSpace) -> Array:
     element = space.ufl_element()
     if isinstance(element, TemplateElement):
         return element.functionals.points
@@ -157,29 +167,35 @@ def _places(wanted: Array, given: Array) -> Array:
     """Where each wanted point is among the given ones."""
     if given.shape[1] == wanted.shape[1]:
         distances, places = KDTree(given).query(wanted)
-        if distances.max() < 1e-6:
+        if distances.max() < _SAME_POINT:
             return places
     raise ValueError("Create the Expression at V.element.interpolation_points of the target space.")
 
 
-def _mesh_of(source: Any, default: Any) -> Any:
+def _mesh_of(source: Any, default: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:
     """The mesh on which an Expression is defined."""
     if isinstance(source, dolfinx.fem.Expression):
-        domains = ufl.domain.extract_domains(source.ufl_expression)
+        domains = domains_read(source.ufl_expression)
         if domains and default.ufl_domain() not in domains:
-            return dolfinx.mesh.Mesh(domains[0].ufl_cargo(), domains[0])
+            return mesh_of(domains[0])
     return default
 
 
-def _checked_cells(mesh: Any, cells: Any) -> Array:
+def _checked_cells(mesh: dolfinx.mesh.Mesh, cells: npt.ArrayLike | None) -> Array:
     everything = local_cells(mesh, ghosts=True)
-    cells = everything if cells is None else np.asarray(cells, dtype=np.int32)
+    cells = everything if cells is None else cell_numbers(cells)
     if cells.size and not 0 <= cells.min() <= cells.max() < len(everything):
         raise ValueError(f"Cell numbers must be local ones, from 0 to {len(everything) - 1}.")
     return cells
 
 
-def _check_shapes(space: Any, shape: tuple[int, ...]) -> None:
+def _check_expression(space: dolfinx.fem.FunctionSpace, expression: dolfinx.fem.Expression) -> None:
+    if expression.argument_space is not None:
+        raise ValueError("Cannot interpolate an Expression that holds a trial or test function.")
+    _check_shapes(space, expression.ufl_expression.ufl_shape)
+
+
+def _check_shapes(space: dolfinx.fem.FunctionSpace, shape: tuple[int, ...]) -> None:
     if tuple(shape) != space.value_shape:
         raise ValueError(
             f"Cannot interpolate values of shape {shape} into a space of shape {space.value_shape}."

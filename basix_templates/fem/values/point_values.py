@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import dolfinx
 import numpy as np
 
 from ...elements.basis import TemplateBasis
@@ -10,7 +11,7 @@ from ...templates.polytopes import Array, Polytope
 from ..cells import CellMaps, left_inverse, reference_coefficients
 
 
-def evaluate(function: Any, cells: Array, points: Array) -> Array:
+def evaluate(function: dolfinx.fem.Function, cells: Array, points: Array) -> Array:
     """A function's flat values (cells, points, size) at reference points; see `CellMaps`."""
     basis: TemplateBasis = function.ufl_element().basis
     maps = CellMaps(function.function_space.mesh, cells)

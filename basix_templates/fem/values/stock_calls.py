@@ -6,7 +6,7 @@ template element, and pass every call that involves none straight through.
 
 import contextlib
 import functools
-import importlib
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +17,11 @@ from ...elements.ufl_elements import TemplateElement, check_domain, holds_templa
 from ..cells import CellMaps, local_cells, orientations
 from . import interpolation, stock_forms
 from .point_values import evaluate
+from .round_off import precision
+from .seams import require_conforming
+
+# In machine epsilons, the smallest step that Newton's method can reach in a badly shaped cell.
+_NEWTON_FLOOR = 1e3
 
 # By the Basix element's hash and dtype, which is all that the C++ objects reveal.
 _elements: dict[tuple[int, np.dtype[Any]], TemplateElement] = {}
@@ -49,7 +54,7 @@ def _eval(
     if self.ufl_element().is_mixed:
         raise ValueError("Evaluate a mixed function part by part, with u.sub(i).eval.")
     mesh, size = self.function_space.mesh, self.function_space.value_size
-    x, cells = np.asarray(x, dtype=np.float64), np.asarray(cells, dtype=np.int32).reshape(-1)
+    x, cells = np.asarray(x, dtype=np.float64), interpolation.cell_numbers(cells)
     if x.size != 3 * len(cells) or (x.size and x.shape[-1] != 3):
         raise ValueError("Give three coordinates and one cell for each point.")
     if cells.max(initial=-1) >= len(local_cells(mesh, ghosts=True)):
@@ -58,9 +63,11 @@ def _eval(
         u = np.empty((len(cells), size), dtype=self.dtype)
     elif u.shape != (len(cells), size):
         raise ValueError(f"The array for the values must have shape {(len(cells), size)}.")
+    elif not np.can_cast(self.dtype, u.dtype, "same_kind"):
+        raise TypeError(f"The array for the values must have the dtype {self.dtype}.")
     found = cells >= 0
     points = x.reshape(-1, 3)[found, : mesh.geometry.dim]
-    tolerance = max(tol, 1e3 * np.finfo(self.dtype).eps)
+    tolerance = max(tol, _NEWTON_FLOOR * precision(self.dtype))
     u[~found] = 0
     if found.any():
         reference = CellMaps(mesh, cells[found]).reference_points(points, tolerance, maxit)
@@ -95,6 +102,9 @@ def _init_space(stock: Any, self: Any, mesh: Any, element: Any, cppV: Any) -> No
             # Collective the first time, so do it here and not in eval, which is not.
             orientations(mesh, np.empty(0, np.int32))
     stock(self, mesh, element, cppV)
+    # A sub-space was checked with its parent, and one rank alone may ask for it.
+    if not len(cppV.component()):
+        require_conforming(self)
 
 
 def _interpolation_points(stock: Any, self: Any) -> Any:
@@ -153,7 +163,14 @@ def _install() -> None:
     _wrap(fem.FiniteElement, "value_shape", _value_shape)
     # The public functions may already be imported by name, so wrap what they call.
     _wrap(fem.utils, "_create_interpolation_data", _create_interpolation_data)
-    petsc = [importlib.import_module("dolfinx.fem.petsc")] if dolfinx.has_petsc4py else []
-    for module in (fem.utils, *petsc):
-        for name in ("_interpolation_matrix", "_discrete_gradient", "_discrete_curl"):
-            _wrap(module, name, _refuse_carriers)
+    operators = ("interpolation_matrix", "discrete_gradient", "discrete_curl")
+    owners = [(fem.utils, "_")]
+    if "dolfinx.fem.petsc" in sys.modules:
+        owners.append((sys.modules["dolfinx.fem.petsc"], "_"))
+    elif hasattr(dolfinx.cpp.fem, "petsc"):
+        # A later import takes them from here. Importing it now would need petsc4py.
+        owners.append((dolfinx.cpp.fem.petsc, ""))
+    for module, prefix in owners:
+        for name in operators:
+            if hasattr(module, prefix + name):
+                _wrap(module, prefix + name, _refuse_carriers)
