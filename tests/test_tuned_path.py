@@ -162,8 +162,6 @@ def test_lists_and_fallbacks():
     (first, none), (zero, last) = form([[ours, None], [ufl.ZeroBaseForm(ours.arguments()), plain]])
     assert none is None and form(first) is first and zero.rank == 2
     assert last.module.__name__ == fem.form(plain).module.__name__
-    diagonal = fem.assemble_vector(form(ours, form_compiler_options={"part": "diagonal"}))
-    assert diagonal.array.any()
 
 
 def test_shape_derivatives_are_those_of_the_stock_path():

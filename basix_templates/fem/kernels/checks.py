@@ -15,8 +15,9 @@ _MAPS_WITHOUT_JACOBIAN = (ufl.pullback.IdentityPullback, ufl.pullback.SymmetricP
 
 def uses_templates(item: ufl.Form | classes.Expr) -> bool:
     """Whether a form or an expression has a function or an argument in a template space."""
-    functions = extract_type(item, classes.FormArgument)
-    return any(holds_templates(function.ufl_element()) for function in functions)
+    elements = (function.ufl_element() for function in extract_type(item, classes.FormArgument))
+    # UFL also serves libraries whose elements are not Basix's.
+    return any(holds_templates(element) for element in elements if hasattr(element, "is_mixed"))
 
 
 def check_options(given: dict[str, Any] | None) -> None:

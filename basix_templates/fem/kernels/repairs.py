@@ -14,8 +14,11 @@ from mpi4py import MPI
 import ffcx
 import numpy as np
 import ufl
+from ffcx.analysis import analyze_ufl_objects
 from ffcx.codegeneration import lnodes
 from ffcx.codegeneration.integral_generator import IntegralGenerator
+from ufl.algorithms.check_arities import ArityMismatch
+from ufl.algorithms.comparison_checker import ComplexComparisonError
 
 from .shape_derivatives import MovingVertices
 
@@ -39,6 +42,7 @@ def compile_repaired(
         ufl_object = _with_everywhere_apart(ufl_object)
     with (
         exact_arrays(),
+        _replaced("ffcx.compiler", "analyze_ufl_objects", _analysed),
         _replaced("ffcx.codegeneration.C.integral", "IntegralGenerator", _SeparateRules),
         _replaced(
             "ufl.algorithms.apply_derivatives", "CoordinateDerivativeRuleset", MovingVertices
@@ -79,6 +83,19 @@ def _with_exact_tables(given: dict[str, Any] | None) -> dict[str, Any]:
         if options[name] == default:
             options[name] = _TABLE_NOISE
     return options
+
+
+class _BadForm(ValueError, ArityMismatch, ComplexComparisonError):
+    """UFL's two are no `Exception`s, so they would strand other ranks and lock FFCx's cache."""
+
+
+def _analysed(*arguments: Any) -> Any:
+    try:
+        return analyze_ufl_objects(*arguments)
+    except ArityMismatch as error:
+        raise _BadForm(f"The form is not linear in each of its arguments. {error}") from error
+    except ComplexComparisonError as error:
+        raise _BadForm(f"Take ufl.real of what a complex form compares. {error}") from error
 
 
 class _SeparateRules(IntegralGenerator):

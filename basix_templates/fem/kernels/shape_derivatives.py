@@ -27,19 +27,35 @@ _HELD_FIXED = (
     classes.MinFacetEdgeLength,
 )
 
+# Parts round-off from a true difference, which is of order one on a generic cell.
+_HALF_THE_DIGITS = np.sqrt(np.finfo(np.float64).eps)
+
 
 class MovingVertices(CoordinateDerivativeRuleset):
-    """UFL's rules, and the motion of a straight simplex's vertices relative to its first."""
+    """UFL's rules, with those for a cell's vertices and for the Jacobian's gradients."""
 
     def process(self, o: Any) -> Any:
         """Differentiate one node."""
-        if not isinstance(o, classes.CellVertices):
-            return super().process(o)
+        if isinstance(o, classes.CellVertices):
+            return self._vertex_motion(o)
+        if isinstance(o, classes.ReferenceGrad) and extract_type(o, classes.Jacobian):
+            return _reference_gradient(self(o.ufl_operands[0]))
+        return super().process(o)
+
+    def _vertex_motion(self, vertices: classes.CellVertices) -> classes.Expr:
+        """Relative to the first vertex, on a straight simplex."""
         # Column k of the Jacobian is the chord from vertex 0 to vertex k + 1.
-        chord_motion = self(ufl.Jacobian(ufl.domain.extract_unique_domain(o)))
+        chord_motion = self(ufl.Jacobian(ufl.domain.extract_unique_domain(vertices)))
         gdim, dim = chord_motion.ufl_shape
         rows = [[chord_motion[i, k] for i in range(gdim)] for k in range(dim)]
         return ufl.as_matrix([[0] * gdim, *rows])
+
+
+def _reference_gradient(motion: classes.Expr) -> classes.Expr:
+    # FFCx knows only the gradients of terminals, so a complex conjugate must stay outside.
+    if isinstance(motion, classes.Conj):
+        return classes.Conj(classes.ReferenceGrad(motion.ufl_operands[0]))
+    return classes.ReferenceGrad(motion)
 
 
 def check_shape_derivatives(form: ufl.Form) -> None:
@@ -57,6 +73,7 @@ def check_shape_derivatives(form: ufl.Form) -> None:
             )
         _check_one_geometry(integrand, mesh)
         _check_geometric_quantities(integrand)
+        _check_translation_invariance(integrand, mesh)
         is_straight = mesh.is_piecewise_linear_simplex_domain()
         direction_bends = direction.ufl_element().embedded_superdegree > 1
         if direction_bends or not is_straight:
@@ -80,6 +97,22 @@ def _check_geometric_quantities(integrand: Any) -> None:
             raise ValueError(
                 f"UFL holds {type(quantity).__name__} fixed in a shape derivative. Use CellVolume "
                 "or FacetArea, or interpolate it into a DG 0 function if it is meant to stay fixed."
+            )
+
+
+def _check_translation_invariance(integrand: Any, mesh: ufl.Mesh) -> None:
+    """The rule for the vertices leaves out the motion of the first."""
+    gdim, dim = mesh.geometric_dimension, mesh.topological_dimension
+    rng = np.random.default_rng(0)
+    vertices, shift = rng.normal(size=(dim + 1, gdim)), rng.normal(size=gdim)
+    J = (vertices[1:] - vertices[0]).T
+    for element in _template_elements(integrand):
+        here = element.basis.physical_templates(J, vertices)
+        there = element.basis.physical_templates(J, vertices + shift)
+        if np.abs(here - there).max() > _HALF_THE_DIGITS * np.abs(here).max():
+            raise ValueError(
+                f"The push-forward of {element.family_name} depends on where the cell lies, so it "
+                "has no shape derivative here. Write it with differences of the vertices."
             )
 
 

@@ -66,11 +66,23 @@ def _distinct_data(integrals: Iterable[ufl.Integral]) -> list[Any]:
     return list({id(data): data for data in given if data is not None}.values())
 
 
+def _check_dimension(kind: dolfinx.fem.IntegralType, tags: dolfinx.mesh.MeshTags) -> None:
+    dim = tags.topology.dim
+    needed = {"cell": dim, "ridge": dim - 2, "vertex": 0}.get(kind.name, dim - 1)
+    if tags.dim != needed:
+        raise ValueError(
+            f"The {kind.name} integrals need tags of entities of dimension {needed}, but their "
+            f"subdomain_data has dimension {tags.dim}."
+        )
+
+
 def _entities(kind: dolfinx.fem.IntegralType, data: Any, number: int) -> Array:
     if isinstance(data, CellBoundaryData) and not data.has_tags and number != ALL_CELL_BOUNDARIES:
         raise ValueError(
             f"The integral over facet subdomain {number} has no tags. Pass them to "
             "element_boundary as facet_tags, or to ds as subdomain_data."
         )
+    if isinstance(data, dolfinx.mesh.MeshTags):
+        _check_dimension(kind, data)
     by_number = dict(dolfinx.fem.forms.get_integration_domains(kind, data, [number]))
     return by_number.get(number, np.empty(0, np.int32))

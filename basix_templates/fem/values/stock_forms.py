@@ -66,18 +66,19 @@ def _check_diagonal(ufl_object: Any) -> None:
 
 
 def _merging(stock: Callable[[ufl.Form], Any]) -> Callable[[ufl.Form], Any]:
-    """DOLFINx takes one set of data for all `ds` integrals, and `element_boundary` is a `ds`."""
+    """DOLFINx takes one set of data for each type of integral, and skips a tag that has none."""
 
     @functools.wraps(stock)
     def subdomain_data(form: ufl.Form) -> Any:
         data = stock(form)
-        if len(data) != 1 or not has_cell_boundaries(form):
+        if len(data) != 1 or not _is_ours(form) or form.ufl_domain().ufl_cargo() is None:
             return data
-        kind = dolfinx.fem.IntegralType.exterior_facet
-        integrals = form.integrals_by_type(kind.name)
-        numbers = {number for integral in integrals for number in subdomain_numbers(integral)}
-        merged = numbered_entities(form, kind, numbers)
-        mesh = form.ufl_domain()
-        return {mesh: {**data[mesh], kind.name: [merged] * len(integrals)}}
+        merged = dict(data[form.ufl_domain()])
+        for kind in dolfinx.fem.IntegralType:
+            integrals = form.integrals_by_type(kind.name)
+            if integrals:
+                numbers = {n for integral in integrals for n in subdomain_numbers(integral)}
+                merged[kind.name] = [numbered_entities(form, kind, numbers)] * len(integrals)
+        return {form.ufl_domain(): merged}
 
     return subdomain_data
