@@ -54,7 +54,9 @@ def check_diagonal(a, compile_form=form, dtype=np.float64, **options):
     matrix.scatter_reverse()
     compiled = compile_form(a, dtype, dict(DIAGONAL), QUICK, **options)
     found = owned(fem.assemble_vector(compiled))
-    expected = matrix.to_dense().diagonal()[: len(found)]
+    # The dense matrix has local rows and global columns.
+    first = matrix.index_map(0).local_range[0] * matrix.block_size[0]
+    expected = matrix.to_dense().diagonal(first)[: len(found)]
     assert largest(found - expected) < 200 * np.finfo(dtype).eps * largest(expected)
 
 
