@@ -86,6 +86,7 @@ def test_data_given_as_the_trace_itself(dim):
     cases = [
         ("HHJ", -pressure * ufl.FacetNormal(domain), lambda x, n: -2 * np.eye(dim).ravel()),
         ("HHJ", lambda x: x[0], lambda x, n: x[:, :1] * np.eye(dim).ravel()),
+        ("HHJ", ufl.Identity(dim), lambda x, n: np.eye(dim).ravel()),
         ("Regge", 3.0, lambda x, n: 3 * np.eye(dim).ravel()),
         ("BDM", 3.0, lambda x, n: 3 * n),
         ("GLS", vector, lambda x, n: (vector[:, None] * n[:, None]).reshape(len(n), dim**2)),

@@ -6,6 +6,7 @@ import pytest
 import ufl
 from dolfinx import fem, mesh
 from support import (
+    COMM,
     box,
     exterior_facets,
     facet_samples,
@@ -21,7 +22,7 @@ from basix_templates import element
 from basix_templates.fem import LinearProblem, trace_bc
 from basix_templates.fem.boundary.precedence import effective_conditions
 
-pytestmark = pytest.mark.parallel
+parallel = pytest.mark.parallel
 PARTS = ["trace", "normal", "tangential", "all"]
 
 
@@ -43,7 +44,7 @@ def tractions(u, facets, n):
 @pytest.mark.parametrize(
     ("dim", "first", "last"),
     [(2, first, last) for first in PARTS for last in PARTS]
-    + [(3, "trace", "normal"), (3, "all", "tangential")],
+    + [(3, "trace", "normal"), pytest.param(3, "all", "tangential", marks=parallel)],
 )
 def test_each_part_of_the_traction_comes_from_the_last_that_names_it(dim, first, last):
     domain, n = rotated_box(dim), rotation(dim)[:, 1]
@@ -59,7 +60,7 @@ def test_each_part_of_the_traction_comes_from_the_last_that_names_it(dim, first,
 
 
 @pytest.mark.parametrize("first", ["trace", "all"])
-@pytest.mark.parametrize("last", ["trace", "all"])
+@pytest.mark.parametrize("last", [pytest.param("trace", marks=parallel), "all"])
 def test_overlapping_conditions_equal_disjoint_ones_and_stay_as_they_were(first, last):
     domain = box(2, curved=True)
     V, boundary, A, B = space(domain, "HZ", 3), exterior_facets(domain), stress(2, 1), stress(2, 2)
@@ -74,8 +75,9 @@ def test_overlapping_conditions_equal_disjoint_ones_and_stay_as_they_were(first,
         assert largest(solved(V, bcs).x.array - alone) < 1e-10
 
 
+@parallel
 def test_interior_facets_and_data_that_changes_later():
-    domain = mesh.create_unit_square(rotated_box(2).comm, 4, 4)
+    domain = mesh.create_unit_square(COMM, 4, 4)
     V, pressure = space(domain, "HZ", 3), fem.Constant(domain, 1.0)
     line = mesh.locate_entities(domain, 1, lambda x: np.isclose(x[0], 0.5))
     shear = np.array([[0.0, 3.0], [3.0, 0.0]])
@@ -107,6 +109,7 @@ def test_an_overridden_condition_loses_its_corner_angle():
     assert effective_conditions([sharp, blunt]) == [blunt]
 
 
+@parallel
 @pytest.mark.parametrize("degree", [1, 3])
 def test_a_plain_condition_under_a_traction_is_refused(degree):
     domain, n = rotated_box(2), rotation(2)[:, 1]

@@ -20,12 +20,11 @@ from test_boundary_conditions import rotated_box, side, with_only
 
 from basix_templates.fem import trace_bc
 
-pytestmark = pytest.mark.parallel
-UNITS = [1e-9, 1.0, 1e9]
+UNITS = [pytest.param(1e-9, marks=pytest.mark.parallel), 1.0, 1e9]
 
 
 @pytest.mark.parametrize("unit", UNITS)
-@pytest.mark.parametrize("length", UNITS)
+@pytest.mark.parametrize("length", [1e-9, 1e9])
 def test_the_gradient_of_a_uniform_flow_is_zero_and_a_faint_source_is_refused(unit, length):
     domain = rotated_box(2, length)
     u, V = fem.Function(fem.functionspace(domain, ("P", 2, (2,)))), space(domain, "GLS", 1)

@@ -265,6 +265,71 @@ def test_stock_calls_that_cannot_work_say_so(tmp_path):
         fem.Function(V).interpolate(ufl.Identity(2))
 
 
+def test_a_constant_of_the_submesh_does_not_decide_where_an_expression_lives():
+    domain, field = box(2), Polynomial("HZ", 2, 1)
+    chosen = mesh.locate_entities(domain, 2, lambda x: x[0] > 0.4)
+    part, entity_map, *_ = mesh.create_submesh(domain, 2, chosen)
+    u, parents = (
+        fem.Function(space(part, "HZ", 1)),
+        entity_map.sub_topology_to_topology(all_cells(part), False),
+    )
+    value = fem.Constant(part, 2.0) * field.ufl(domain)
+    u.interpolate(
+        fem.Expression(value, u.function_space.element.interpolation_points),
+        parents,
+        all_cells(part),
+    )
+    assert miss(u, lambda x: 2 * field(x)) < 1e-12
+
+
+def test_arguments_that_a_cast_would_change_are_refused():
+    domain = box(2)
+    u, (x, cells) = random_function(space(domain, "HZ", 1), np.complex128), inner_points(domain)
+    with pytest.raises(ValueError, match="For a mask"):
+        u.interpolate(Polynomial("HZ", 2, 1), cells > 3)
+    with pytest.raises(TypeError, match="complex128"):
+        u.eval(x, cells, np.empty((len(cells), 4)))
+
+
+def test_eval_in_single_precision_far_from_the_origin():
+    domain = box(2, curved=True, dtype=np.float32)
+    u, (x, cells) = random_function(space(domain, "GLS", 1), np.float32), inner_points(domain)
+    # On this grid the shift is exact.
+    domain.geometry.x[:] = np.round(domain.geometry.x * 2**10) / 2**10
+    near = u.eval(x, cells)
+    domain.geometry.x[:, :2] += 2**12
+    assert largest(u.eval(x + np.array([2.0**12, 2.0**12, 0]), cells) - near) < 1e-4 * largest(near)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_stock_operators_on_elements_with_a_basix_map(dim):
+    domain = box(dim)
+    P, V = fem.functionspace(domain, ("P", 2)), space(domain, "N2curl", 1)
+    p, gradient = fem.Function(P), fem.Function(V)
+    p.interpolate(lambda x: x[0] * x[1] + x[0] ** 2)
+    gradient.x.array[:] = fem.discrete_gradient(P, V).to_dense() @ p.x.array
+    copy = fem.Function(space(domain, "BDM", 1))
+    copy.x.array[:] = fem.interpolation_matrix(V, copy.function_space).to_dense() @ gradient.x.array
+    for u in (gradient, copy):
+        assert miss(u, lambda x: np.array([x[1] + 2 * x[0], x[0], 0 * x[0]])[:dim]) < 1e-12
+
+
+def test_spaces_values_and_conditions_need_no_petsc():
+    script = """
+import sys
+sys.modules["petsc4py"] = sys.modules["petsc4py.PETSc"] = None
+from mpi4py import MPI
+from dolfinx import fem, mesh
+import basix_templates.fem
+square = mesh.create_unit_square(MPI.COMM_WORLD, 1, 1)
+u = fem.Function(fem.functionspace(square, basix_templates.element("HZ", "triangle", 1)))
+bc = basix_templates.fem.trace_bc(u.function_space, range(5), [[1, 2], [2, 3]], part="all")
+bc.set(u.x.array)
+print(u.eval([0.5, 0.5, 0], 0).round(10).tolist())
+"""
+    assert run("-c", script).stdout.strip() == "[1.0, 2.0, 2.0, 3.0]"
+
+
 def test_right_without_importing_the_fem_module():
     script = """
 import sys, numpy as np, basix_templates

@@ -76,6 +76,9 @@ class _Compiled:
         self, value: Expr, mesh: dolfinx.mesh.Mesh, points: Array, dtype: npt.DTypeLike
     ) -> None:
         self._mesh, self._count = mesh, len(points)
+        if not ufl.domain.extract_domains(value):
+            # DOLFINx evaluates an expression only on a mesh that it names.
+            value = value + dolfinx.fem.Constant(mesh, np.zeros(value.ufl_shape, dtype))
         self._copies = {
             constant: dolfinx.fem.Constant(mesh, np.zeros(constant.ufl_shape, dtype))
             for constant in ufl.algorithms.analysis.extract_constants(value)

@@ -5,6 +5,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 import numpy.typing as npt
+import ufl
 from scipy.spatial import KDTree
 
 from ...elements.ufl_elements import TemplateElement
@@ -175,7 +176,8 @@ def _places(wanted: Array, given: Array) -> Array:
 def _mesh_of(source: Any, default: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:
     """The mesh on which an Expression is defined."""
     if isinstance(source, dolfinx.fem.Expression):
-        domains = domains_read(source.ufl_expression)
+        expression = source.ufl_expression
+        domains = domains_read(expression) or ufl.domain.extract_domains(expression)
         if domains and default.ufl_domain() not in domains:
             return mesh_of(domains[0])
     return default

@@ -6,7 +6,7 @@ template element, and pass every call that involves none straight through.
 
 import contextlib
 import functools
-import sys
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -163,14 +163,11 @@ def _install() -> None:
     _wrap(fem.FiniteElement, "value_shape", _value_shape)
     # The public functions may already be imported by name, so wrap what they call.
     _wrap(fem.utils, "_create_interpolation_data", _create_interpolation_data)
-    operators = ("interpolation_matrix", "discrete_gradient", "discrete_curl")
-    owners = [(fem.utils, "_")]
-    if "dolfinx.fem.petsc" in sys.modules:
-        owners.append((sys.modules["dolfinx.fem.petsc"], "_"))
-    elif hasattr(dolfinx.cpp.fem, "petsc"):
-        # A later import takes them from here. Importing it now would need petsc4py.
-        owners.append((dolfinx.cpp.fem.petsc, ""))
-    for module, prefix in owners:
-        for name in operators:
-            if hasattr(module, prefix + name):
-                _wrap(module, prefix + name, _refuse_carriers)
+    modules = [fem.utils]
+    if dolfinx.has_petsc4py:
+        # DOLFINx may have been built with a petsc4py that is not installed.
+        with contextlib.suppress(ImportError):
+            modules.append(importlib.import_module("dolfinx.fem.petsc"))
+    for module in modules:
+        for name in ("_interpolation_matrix", "_discrete_gradient", "_discrete_curl"):
+            _wrap(module, name, _refuse_carriers)
