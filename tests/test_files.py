@@ -1,11 +1,14 @@
 """ParaView files, and saved functions."""
 
+from xml.etree import ElementTree
+
 from mpi4py import MPI
 
 import basix.ufl
 import meshio
 import numpy as np
 import pytest
+import ufl
 from cases import cube_mesh
 from dolfinx import fem
 from support import (
@@ -67,6 +70,80 @@ def test_vtu_of_a_complex_field_on_curved_cells(tmp_path):
     np.testing.assert_allclose(
         file.point_data["f_imag"][:, [0, 1, 3, 4]], 2 * field(file.points.T).T
     )
+
+
+def linear(domain, factor=1, dtype=np.float64, family=("P", 1)):
+    u = fem.Function(fem.functionspace(domain, family), dtype=dtype)
+    u.interpolate(lambda x: factor * x[0])
+    return u
+
+
+@parallel
+def test_names_stay_text(shared_path):
+    names = ["M (dead & live)", "a<b>c", '"it\'s"', "&amp;", "côté \U0001d70e", " a\tb\r\n", 7]
+    u = fem.Function(space(box(2), "HHJ", 1))
+    write_vtu(shared_path / "u.vtu", dict.fromkeys(names, u))
+    # ASCII is the same in every locale's encoding.
+    root = ElementTree.fromstring((shared_path / "u.vtu").read_bytes().decode("ascii"))
+    assert [array.get("Name") for array in root.find(".//PointData")] == list(map(str, names))
+
+
+@parallel
+def test_fields_that_cannot_be_written_are_refused(shared_path):
+    domain = box(2)
+    V = space(domain, "HHJ", 1)
+    u, z = fem.Function(V), fem.Function(V, dtype=complex)
+    at_points = fem.functionspace(domain, basix.ufl.quadrature_element("triangle", degree=1))
+    for fields, error, message in [
+        ({"u": z, "u_real": u}, ValueError, "'u_real'"),
+        ({1: u, "1": u}, ValueError, "different names"),
+        ([u, z], ValueError, "different names"),
+        ({"a\0b": u}, ValueError, "control characters"),
+        ({"\udce9": u}, ValueError, "cannot hold"),
+        ({"": u}, ValueError, "not empty"),
+        ({"one": 1.0}, ValueError, "Constant"),
+        ({"v": ufl.TestFunction(V)}, ValueError, "test or trial"),
+        ({"q": fem.Function(at_points)}, ValueError, "Project"),
+        ({"u": u, "text": "u"}, TypeError, "'text'"),
+        (2 * u, TypeError, "name of its own"),
+    ]:
+        with pytest.raises(error, match=message):
+            write_vtu(shared_path / "u.vtu", fields)
+    assert not list(shared_path.iterdir())
+
+
+@parallel
+@pytest.mark.parametrize(("real", "complex_"), [(np.float32, np.complex64), (float, complex)])
+def test_vtu_of_every_dtype_and_of_fields_without_coefficients(real, complex_, shared_path):
+    # On three ranks one has no cell.
+    domain = create_mesh(*box_arrays(2, 1), dtype=real)
+    u, z = linear(domain, 1, real), linear(domain, 2j, complex_)
+    fields = {
+        "position": ufl.SpatialCoordinate(domain),
+        "constant": fem.Constant(domain, 3.0),
+        "imaginary": fem.Constant(domain, 4j),
+        "number": 0,
+        "vector": np.array([6, 7]),
+        "mixture": u + z + fem.Constant(domain, 1.0),
+        "literal": 1j * u,
+    }
+    write_vtu(shared_path / "u.vtu", fields)
+    file = meshio.read(shared_path / "u.vtu")
+    x = file.points[:, 0]
+    wanted = {"position": file.points, "constant": 3, "number": 0, "vector": [[6, 7, 0]] * len(x)}
+    for name, value in {"imaginary": 4j, "mixture": (1 + 2j) * x + 1, "literal": 1j * x}.items():
+        wanted |= {f"{name}_real": value.real, f"{name}_imag": value.imag}
+    assert set(file.point_data) == set(wanted)
+    for name, value in wanted.items():
+        np.testing.assert_allclose(file.point_data[name], value, atol=16 * np.finfo(real).eps)
+
+
+@pytest.mark.parametrize("degree", [None, 0])
+def test_vtu_of_degree_zero(degree, tmp_path):
+    write_vtu(tmp_path / "u.vtu", linear(box(2), family=("DG", 0)), degree=degree)
+    file = meshio.read(tmp_path / "u.vtu")
+    middles = file.points[:, 0].reshape(-1, 3).mean(axis=1)
+    np.testing.assert_allclose(file.point_data["f"], np.repeat(middles, 3))
 
 
 @parallel
@@ -144,7 +221,7 @@ def test_a_file_that_does_not_fit_is_refused(tmp_path):
         (space(box(2), "HHJ", 3), "not in HHJ"),
         (space(box(2), "HZ", 3, scalar_basis="lagrange"), "lagrange"),
         (space(box(2, 3), "HZ", 3), "another mesh"),
-        (space(create_mesh(points, cells[:, ::-1]), "HZ", 3), "another order"),
+        (space(create_mesh(points + 1e-3, cells), "HZ", 3), "another mesh"),
     ]:
         u = fem.Function(V)
         with pytest.raises(ValueError, match=message):

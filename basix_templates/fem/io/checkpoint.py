@@ -1,118 +1,166 @@
 """Saving a function, and reading it back on any number of ranks.
 
-A file is a NumPy archive with `format`, `element`, `vertices` (cells, vertices, gdim) and
-`coefficients` (cells, DOFs). The coefficients are those of each cell's reference basis, so they do
-not depend on how DOLFINx numbers or partitions the mesh.
+A file is a NumPy archive; docs/files.md lists its entries. The coefficients are those of each
+cell's reference basis, so they do not depend on how DOLFINx numbers or partitions the mesh.
 """
 
+import itertools
 import os
 import zipfile
-from typing import Any
+import zlib
 
+from mpi4py import MPI
+
+import dolfinx
 import numpy as np
-from scipy.spatial import KDTree
+import ufl
 
-from ...elements.ufl_elements import TemplateElement, leaves
+from ...elements.ufl_elements import leaves
 from ...templates.polytopes import Array
-from ..cells import CellMaps, cell_dofs, local_cells, orientations, oriented, reference_coefficients
+from ..cells import cell_dofs, local_cells, orientations, oriented, reference_coefficients
 from ..collective import all_or_none
 from ..values.interpolation import real_if_needed
+from .descriptions import Description, describe, short_name
 from .files import replacing
+from .matching import (
+    SavedCells,
+    cell_labels,
+    cell_nodes,
+    first_vertices,
+    geometry_degree,
+    match_cells,
+)
+from .reordering import reordered
+from .symmetries import symmetries
 
 _FORMAT = 1
 
 
-def save(path: str | os.PathLike[str], function: Any) -> None:
+def save(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
     """Write a function to a file. Collective; an interruption leaves an earlier file whole."""
-    mesh = function.function_space.mesh
+    _require_function(function)
+    mesh, element = function.function_space.mesh, function.ufl_element()
     cells = local_cells(mesh, ghosts=False)
+    orientations(mesh, cells)
     function.x.scatter_forward()
-    parts = mesh.comm.gather((_vertices(mesh, cells), reference_coefficients(function, cells)))
+    with all_or_none(mesh.comm):
+        by_cell = {
+            "vertices": first_vertices(mesh, cells),
+            "coefficients": reference_coefficients(function, cells),
+            "labels": cell_labels(mesh, cells),
+        }
+        nodes = cell_nodes(mesh, cells)
+        if nodes.shape[1] > by_cell["vertices"].shape[1]:
+            by_cell["other_nodes"] = nodes[:, by_cell["vertices"].shape[1] :]
+    parts = mesh.comm.gather(by_cell)
     with all_or_none(mesh.comm):
         if parts is not None:
-            vertices, coefficients = map(np.concatenate, zip(*parts, strict=True))
+            description = describe(element)
+            entries = {
+                "format": _FORMAT,
+                "element": short_name(element),
+                "definition": description.words,
+                **{f"definition_{k}": table for k, table in enumerate(description.numbers)},
+                "geometry_degree": geometry_degree(mesh),
+                **{key: np.concatenate([part[key] for part in parts]) for key in by_cell},
+            }
             with replacing(path) as temporary, temporary.open("wb") as file:
-                np.savez(
-                    file,
-                    format=_FORMAT,
-                    element=_description(function.ufl_element()),
-                    vertices=vertices,
-                    coefficients=coefficients,
-                )
+                np.savez(file, **entries)  # type: ignore[arg-type]
 
 
-def load(path: str | os.PathLike[str], function: Any) -> None:
+def load(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
     """Read a saved function into one with the same element on the same mesh. Collective.
 
-    The mesh may be numbered and partitioned otherwise, but each cell must list the same vertices
-    in the same order, as it does when it is read from the same file. If anything differs, the
-    function is left as it was.
+    The mesh may be numbered and partitioned otherwise. If the file does not fit, the function is
+    left as it was.
     """
-    space = function.function_space
-    cells = local_cells(space.mesh, ghosts=True)
-    orientations(space.mesh, cells)
-    with all_or_none(space.mesh.comm):
-        element, vertices, coefficients = _read(path)
-        if element != (wanted := _description(function.ufl_element())):
-            raise ValueError(f"{path} holds a function in {element}, not in {wanted}.")
+    _require_function(function)
+    space, name = function.function_space, str(path)
+    mesh = space.mesh
+    cells = local_cells(mesh, ghosts=True)
+    orientations(mesh, cells)
+    with all_or_none(mesh.comm):
+        entries = _read(path)
+        coefficients = entries["coefficients"]
+        # A function has the precision of its mesh.
+        epsilon = float(max(np.finfo(dtype).eps for dtype in (coefficients.dtype, function.dtype)))
+        _require_same_element(name, entries, function.ufl_element(), epsilon)
         coefficients = real_if_needed(coefficients, function.dtype)
-        coefficients = coefficients[_matching_cells(path, space, cells, vertices)]
-    function.x.array[cell_dofs(space, cells)] = oriented(space, cells, coefficients)
-    function.x.scatter_forward()
+        saved = _saved_cells(entries, epsilon)
+    places, turns = match_cells(name, space, saved)
+    with all_or_none(mesh.comm):
+        sizes = _sizes(function.ufl_element(), coefficients)
+        coefficients = coefficients[places].astype(np.result_type(coefficients, np.float64))
+        for turn in np.unique(turns[turns > 0]):
+            group, symmetry = turns == turn, symmetries(mesh.basix_cell())[turn]
+            coefficients[group] = reordered(space, cells[group], symmetry, coefficients[group])
+        coefficients = oriented(space, cells, coefficients)
+    dofs = cell_dofs(space, cells)
+    # A copy keeps the other parts of a mixed function, and the function itself until all is well.
+    trial = dolfinx.la.vector(function.x.index_map, function.x.block_size, function.dtype)
+    trial.array[:] = function.x.array
+    trial.array[dofs] = coefficients
+    trial.scatter_forward()
+    # Cells that share a DOF agree on it but for the round-off of their transformations.
+    disagree = (np.abs(trial.array[dofs] - coefficients) > epsilon**0.5 * sizes).any()
+    if mesh.comm.allreduce(bool(disagree), MPI.LOR):
+        raise ValueError(
+            f"The function in {name} jumps where this space is continuous: the saved cells were "
+            "joined or oriented otherwise. Create the mesh from the same input, on as many ranks."
+        )
+    function.x.array[:] = trial.array
 
 
-def _read(path: str | os.PathLike[str]) -> tuple[str, Array, Array]:
+def _require_function(function: object) -> None:
+    if not isinstance(function, dolfinx.fem.Function):
+        raise TypeError(
+            f"A file holds one dolfinx.fem.Function, not a {type(function).__name__}. Give each "
+            "function its own file, and interpolate an expression first."
+        )
+
+
+def _read(path: str | os.PathLike[str]) -> dict[str, Array]:
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:
             if (version := int(archive["format"])) == _FORMAT:
-                return str(archive["element"]), archive["vertices"], archive["coefficients"]
-    except (zipfile.BadZipFile, KeyError, ValueError, EOFError) as error:
+                keys = {"element", "vertices", "coefficients", *archive.files}
+                return {key: archive[key] for key in keys}
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError) as error:
         raise ValueError(f"{path} is damaged, or was not written by save: {error}") from error
     raise ValueError(f"{path} has format {version}. Upgrade basix-templates to read it.")
 
 
-def _matching_cells(path: Any, space: Any, cells: Array, saved: Array) -> Array:
-    mesh = space.mesh
-    vertices, count = _vertices(mesh, cells), mesh.topology.index_map(mesh.topology.dim).size_global
-    if saved.shape != (count, *vertices.shape[1:]):
-        raise ValueError(f"{path} was saved on another mesh, with {len(saved)} cells, not {count}.")
-    matches = KDTree(saved.mean(axis=1)).query(vertices.mean(axis=1))[1]
-    sizes = np.ptp(vertices, axis=1).max(axis=1)
-    if (np.abs(saved[matches] - vertices).max(axis=(1, 2)) > 1e-6 * sizes).any():
+def _require_same_element(
+    name: str, entries: dict[str, Array], element: ufl.AbstractFiniteElement, epsilon: float
+) -> None:
+    found, wanted = Description(str(entries["element"]), []), Description(short_name(element), [])
+    if "definition" in entries:
+        keys = (f"definition_{k}" for k in itertools.count())
+        tables = [entries[key] for key in itertools.takewhile(entries.__contains__, keys)]
+        found, wanted = Description(str(entries["definition"]), tables), describe(element)
+    remedy = "Load it into the element that it was saved in, then interpolate."
+    if found.words != wanted.words:
+        found_words, wanted_words = (text.words.replace('"', "") for text in (found, wanted))
         raise ValueError(
-            f"{path} was saved on another mesh, or on one whose cells list their vertices in "
-            "another order. Load it on that mesh, then use interpolate_nonmatching."
+            f"{name} holds a function in {found_words}, not in {wanted_words}. {remedy}"
         )
-    # An edge that lies along an axis can change its frame when a coordinate is merely rounded.
-    for leaf, _ in leaves(space.ufl_element()):
-        if isinstance(leaf, TemplateElement) and leaf.basis.common_push_forward is None:
-            moved = np.flatnonzero((saved[matches] != vertices).any(axis=(1, 2)))
-            then, now = (
-                leaf.basis.physical_templates((x[:, 1:] - x[:, :1]).swapaxes(1, 2), x)
-                for x in (saved[matches[moved]], vertices[moved])
-            )
-            if not np.allclose(then, now, rtol=1e-4, atol=1e-4):
-                raise ValueError(
-                    f"The mesh differs from that of {path} by round-off, which turns the edge "
-                    f"frames of {leaf.family_name}. Load it on a mesh with identical coordinates."
-                )
-    return matches
+    if not found.has_numbers_of(wanted, epsilon):
+        raise ValueError(
+            f"{name} holds a function in {found.words}, but with other templates, basis functions "
+            f"or points. {remedy}"
+        )
 
 
-def _vertices(mesh: Any, cells: Array) -> Array:
-    return CellMaps(mesh, cells).vertices[:, 0]
+def _saved_cells(entries: dict[str, Array], epsilon: float) -> SavedCells:
+    nodes = entries["vertices"]
+    if "other_nodes" in entries:
+        nodes = np.concatenate([nodes, entries["other_nodes"]], axis=1)
+    degree = int(entries["geometry_degree"]) if "geometry_degree" in entries else None
+    return SavedCells(nodes, degree, entries.get("labels"), epsilon)
 
 
-def _description(element: Any) -> str:
-    """Names the basis in words that no version of this package or of Basix changes."""
-    names = []
-    for leaf, _ in leaves(element):
-        if isinstance(leaf, TemplateElement):
-            names.append(leaf.description)
-        else:
-            variant = getattr(leaf.lagrange_variant, "name", "unset")
-            kind = ", discontinuous" * leaf.discontinuous + ", symmetric" * leaf.is_symmetric
-            names.append(
-                f"Basix {leaf.family_name}(degree {leaf.degree}, {variant}, {leaf.dim} DOFs{kind})"
-            )
-    return " x ".join(names)
+def _sizes(element: ufl.AbstractFiniteElement, coefficients: Array) -> Array:
+    """For each DOF of a cell, the largest coefficient of its part, since parts differ in units."""
+    largest = np.abs(coefficients).max(axis=0, initial=0)
+    parts = [largest[first : first + leaf.dim] for leaf, first in leaves(element)]
+    return np.concatenate([np.full(len(part), part.max()) for part in parts])

@@ -1,7 +1,10 @@
 """Output for ParaView."""
 
+import collections
+import numbers
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +15,17 @@ import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
-from ...elements.ufl_elements import TemplateElement
 from ...templates.polytopes import Array
 from ..cells import CellMaps, local_cells, orientations
 from ..collective import all_or_none
-from ..values.point_values import evaluate
+from .fields import as_expression, sample
 from .files import replacing
+
+# XML 1.0 has no way to write these characters, not even by number.
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+# All but printable ASCII, since meshio writes in the locale's encoding; and XML's own signs.
+_NEEDS_ESCAPE = re.compile(r"""[^ -~]|[&<>"']""")
 
 
 def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None = None) -> None:
@@ -28,45 +36,28 @@ def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None =
 
     Args:
         path: The file, ending in `.vtu`.
-        fields: A function, a list of functions, or a mapping from names to functions or UFL
-            expressions, all on one mesh of triangles or tetrahedra.
+        fields: A function, a list of functions, or a mapping from names to functions, UFL
+            expressions or numbers, all on one mesh of triangles or tetrahedra.
         degree: The degree of the written cells; by default the highest of the fields and the mesh.
     """
     if Path(path).suffix != ".vtu":
         raise ValueError(f"ParaView needs the file name to end in .vtu, unlike {path}.")
-    if not isinstance(fields, Mapping):
-        functions = [fields] if isinstance(fields, dolfinx.fem.Function) else list(fields)
-        fields = {function.name: function for function in functions}
-        if len(fields) < len(functions):
-            raise ValueError("The functions need different names; or pass {name: function}.")
-    domains = {d for field in fields.values() for d in ufl.domain.extract_domains(field)}
-    if len(domains) != 1:
-        raise ValueError("The fields must live on exactly one mesh.")
-    (domain,) = domains
-    mesh = dolfinx.mesh.Mesh(domain.ufl_cargo(), domain)
-    if not domain.ufl_cell().is_simplex or mesh.topology.dim < 2:
-        raise ValueError("write_vtu needs a mesh of triangles or tetrahedra.")
-    if degree is None:
-        elements = [
-            f.ufl_element() for field in fields.values() for f in extract_coefficients(field)
-        ]
-        degree = max(e.embedded_superdegree for e in [domain.ufl_coordinate_element(), *elements])
-    nodes = basix.create_element(
-        basix.ElementFamily.P, mesh.basix_cell(), degree, basix.LagrangeVariant.equispaced
-    ).points
-    nodes = nodes[np.argsort(dolfinx.io.utils.cell_perm_vtk(mesh.topology.cell_type, len(nodes)))]
+    named = _named(fields)
+    mesh = _mesh_of(named.values())
+    nodes = _vtk_nodes(mesh, _degree(degree, mesh, named.values()))
     cells = local_cells(mesh, ghosts=False)
     orientations(mesh, cells)
     points = _padded(CellMaps(mesh, cells).points(nodes))
-    data = {}
-    for name, field in fields.items():
-        values = _padded(_sample(field, mesh, cells, nodes))
-        parts = (
-            {"_real": values.real, "_imag": values.imag}
-            if np.iscomplexobj(values)
-            else {"": values}
-        )
-        data.update({name + suffix: part for suffix, part in parts.items()})
+    columns = []
+    for name, field in named.items():
+        values = _padded(sample(field, mesh, cells, nodes))
+        if np.iscomplexobj(values):
+            columns += [(f"{name}_real", values.real), (f"{name}_imag", values.imag)]
+        else:
+            columns.append((name, values))
+    with all_or_none(mesh.comm):
+        _require_distinct([name for name, _ in columns])
+        data = {_escaped(name): values for name, values in columns}
     gathered = mesh.comm.gather((points, data))
     with all_or_none(mesh.comm):
         if gathered is not None:
@@ -78,14 +69,70 @@ def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None =
                 meshio.vtu.write(temporary, meshio.Mesh(points, [(kind, connectivity)], data))
 
 
-def _sample(field: Any, mesh: Any, cells: Array, nodes: Array) -> Array:
-    if isinstance(field, dolfinx.fem.Function) and isinstance(field.ufl_element(), TemplateElement):
-        return evaluate(field, cells, nodes).reshape(len(cells), len(nodes), *field.ufl_shape)
-    dtypes = [function.dtype for function in extract_coefficients(field)]
-    expression = dolfinx.fem.Expression(
-        field, nodes.astype(mesh.geometry.x.dtype), comm=mesh.comm, dtype=next(iter(dtypes), None)
-    )
-    return expression.eval(mesh, cells)
+def _named(fields: Any) -> dict[str, ufl.core.expr.Expr]:
+    if isinstance(fields, Mapping):
+        pairs = [(str(key), field) for key, field in fields.items()]
+    else:
+        is_single = isinstance(fields, ufl.core.expr.Expr) or not isinstance(fields, Iterable)
+        functions = [fields] if is_single else list(fields)
+        if not all(isinstance(function, dolfinx.fem.Function) for function in functions):
+            raise TypeError("Only a Function has a name of its own. Pass {name: expression}.")
+        pairs = [(function.name, function) for function in functions]
+    _require_distinct([name for name, _ in pairs])
+    return {name: as_expression(name, field) for name, field in pairs}
+
+
+def _require_distinct(names: list[str]) -> None:
+    for name, count in collections.Counter(names).items():
+        if count > 1:
+            raise ValueError(
+                f"The fields need different names, but {count} would be written as {name!r}. "
+                "Pass {name: field}; a complex field takes its name with _real and with _imag."
+            )
+
+
+def _escaped(name: str) -> str:
+    """A name as the text of an XML attribute, which meshio writes as it is."""
+    if not name or _NOT_XML.search(name):
+        raise ValueError(
+            f"A ParaView file cannot hold the name {name!a}. Choose one that is not empty and has "
+            "no control characters."
+        )
+    return _NEEDS_ESCAPE.sub(lambda found: f"&#{ord(found[0])};", name)
+
+
+def _mesh_of(fields: Iterable[ufl.core.expr.Expr]) -> dolfinx.mesh.Mesh:
+    domains = {domain for field in fields for domain in ufl.domain.extract_domains(field)}
+    if len(domains) != 1:
+        raise ValueError(
+            f"The fields must live on exactly one mesh, not on {len(domains)}. Write a file for "
+            "each mesh; a number gets its mesh from dolfinx.fem.Constant."
+        )
+    (domain,) = domains
+    mesh = dolfinx.mesh.Mesh(domain.ufl_cargo(), domain)
+    if not domain.ufl_cell().is_simplex or mesh.topology.dim < 2:
+        raise ValueError("write_vtu needs a mesh of triangles or tetrahedra.")
+    return mesh
+
+
+def _degree(given: Any, mesh: dolfinx.mesh.Mesh, fields: Iterable[ufl.core.expr.Expr]) -> int:
+    if given is None:
+        elements = [f.ufl_element() for field in fields for f in extract_coefficients(field)]
+        elements.append(mesh.ufl_domain().ufl_coordinate_element())
+        return max(element.embedded_superdegree for element in elements)
+    if not isinstance(given, numbers.Integral):
+        raise TypeError(f"The degree must be an integer, not {given!r}.")
+    if int(given) < 0:
+        raise ValueError(f"The degree must not be negative, unlike {given}.")
+    # A cell needs its vertices, even for a field of degree 0.
+    return max(int(given), 1)
+
+
+def _vtk_nodes(mesh: dolfinx.mesh.Mesh, degree: int) -> Array:
+    """The reference points of VTK's Lagrange cell, in its order."""
+    variant = basix.LagrangeVariant.equispaced
+    nodes = basix.create_element(basix.ElementFamily.P, mesh.basix_cell(), degree, variant).points
+    return nodes[np.argsort(dolfinx.io.utils.cell_perm_vtk(mesh.topology.cell_type, len(nodes)))]
 
 
 def _padded(values: Array) -> Array:
