@@ -1,7 +1,9 @@
 """Forms, boundary conditions, solvers and files for template elements in DOLFINx."""
 
+from typing import NoReturn
+
 # First, since it starts MPI and explains a missing or unsupported DOLFINx.
-from . import internals  # noqa: F401
+from . import internals
 
 # isort: split
 from .boundary.trace_bc import trace_bc
@@ -10,9 +12,7 @@ from .io.checkpoint import load, save
 from .io.vtu import write_vtu
 from .kernels.forms import form
 from .measures import element_boundary
-from .solvers.condensed import CondensedProblem
-from .solvers.krylov import SolveError
-from .solvers.linear import LinearProblem
+from .solvers.errors import SolveError
 
 __all__ = [
     "CondensedProblem",
@@ -27,3 +27,18 @@ __all__ = [
     "trace_bc",
     "write_vtu",
 ]
+
+_NEED_PETSC = ("CondensedProblem", "LinearProblem")
+
+if internals.has_petsc():
+    from .solvers.problems import CondensedProblem, LinearProblem
+else:
+    __all__ = [name for name in __all__ if name not in _NEED_PETSC]
+
+    def __getattr__(name: str) -> NoReturn:
+        if name in _NEED_PETSC:
+            raise ImportError(
+                f"{name} needs a DOLFINx that was built with PETSc and petsc4py, as conda's and "
+                "that of 'basix-templates[dolfinx]' are. Spaces, forms and values work without."
+            )
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

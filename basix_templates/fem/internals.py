@@ -3,8 +3,7 @@
 The only other module that touches DOLFINx's private names is `stock_calls`.
 """
 
-import ctypes
-import functools
+import importlib.util
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -27,6 +26,11 @@ except ImportError as error:
 
 require_supported("DOLFINx", dolfinx.__version__)
 require_supported("FFCx", ffcx.__version__)
+
+
+def has_petsc() -> bool:
+    """Whether DOLFINx was built with petsc4py, and finds it."""
+    return dolfinx.has_petsc4py and importlib.util.find_spec("petsc4py") is not None
 
 
 def create_form(
@@ -65,18 +69,6 @@ def bc_belongs_to(bc: Any, space: Any) -> bool:
     return space._cpp_object.contains(bc.function_space)
 
 
-def mat_set_values() -> int:
-    """The address of `MatSetValues` in the PETSc that petsc4py is linked to."""
-    return ctypes.cast(_petsc_library().MatSetValues, ctypes.c_void_p).value or 0
-
-
-@functools.cache
-def _petsc_library() -> ctypes.CDLL:
-    from petsc4py import PETSc
-
-    return ctypes.CDLL(PETSc.__file__)
-
-
 def cpp_object(wrapper: Any) -> Any:
     """The C++ object behind one of DOLFINx's Python objects."""
     return wrapper._cpp_object
@@ -92,14 +84,28 @@ def integrals(ufcx_form: Any) -> Iterator[tuple[Any, int, int, Any]]:
 
 def kernels(form: Any) -> Iterator[tuple[Any, int, int]]:
     """Each integral of a compiled form: its type, its index in that type, its kernel's address."""
-    for kind, index, _, integral in integrals(form.ufcx_form):
+    for kind, index, _, integral in integrals(form.ufcx_form) if form.ufcx_form else ():
         kernel = getattr(integral, f"tabulate_tensor_{form.dtype.name}")
         yield kind, index, int(form.module.ffi.cast("uintptr_t", kernel))
 
 
-def entity_map_of(submesh: Any, entity_maps: Sequence[Any]) -> Any:
-    """The entity map that links a submesh to its parent."""
+def needs_permutations(form: Any) -> bool:
+    """Whether a compiled form's kernels read how facets are turned."""
+    return form._cpp_object.needs_facet_permutations
+
+
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two of DOLFINx's objects, wrapped or not, are one."""
+    return getattr(first, "_cpp_object", first) is getattr(second, "_cpp_object", second)
+
+
+def entity_map_between(other: Any, mesh: Any, entity_maps: Sequence[Any]) -> tuple[Any, bool]:
+    """The entity map that links two meshes, and whether `other` is its submesh."""
     for entity_map in entity_maps:
-        if entity_map._cpp_object.sub_topology is submesh.topology._cpp_object:
-            return entity_map
-    raise ValueError("entity_maps lacks the map of a facet space's mesh.")
+        ends = (entity_map._cpp_object.topology, entity_map._cpp_object.sub_topology)
+        for is_submesh in (True, False):
+            if is_same(ends[is_submesh], other.topology) and is_same(
+                ends[not is_submesh], mesh.topology
+            ):
+                return entity_map, is_submesh
+    raise ValueError("entity_maps lacks the map between a space's mesh and that of an integral.")

@@ -1,1 +1,1 @@
-"""Linear solvers on the tuned path, with and without static condensation."""
+"""Parts that compose into solvers: an assembly, constraints on it, and a KSP for the result."""

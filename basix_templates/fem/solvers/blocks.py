@@ -1,9 +1,73 @@
-"""Brings the many ways of giving `a` and `L` into one: lists of blocks, None for zero."""
+"""Brings the many ways of giving `a` and `L` into one: compiled blocks, None for zero."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from petsc4py import PETSc
+
+import dolfinx
+import ffcx
+import numpy as np
 import ufl
+
+from ..kernels.forms import form
+
+Space = dolfinx.fem.FunctionSpace
+UflBlocks = list[list[ufl.Form | None]]
+
+
+@dataclass(frozen=True)
+class Compiler:
+    """A problem's arguments for `form`."""
+
+    form_compiler_options: dict[str, Any] | None
+    jit_options: dict[str, Any] | None
+    entity_maps: Sequence[dolfinx.mesh.EntityMap]
+
+    def __post_init__(self) -> None:
+        if ffcx.get_options(self.form_compiler_options)["part"] != "full":
+            raise ValueError("A solver needs the whole matrix. Drop the compiler option 'part'.")
+
+    def __call__(self, blocks: Any) -> Any:
+        """Compile nested lists of forms for PETSc's scalars. Collective."""
+        return form(
+            blocks,
+            dtype=PETSc.ScalarType,
+            form_compiler_options=self.form_compiler_options,
+            jit_options=self.jit_options,
+            entity_maps=self.entity_maps,
+        )
+
+
+class BilinearForm:
+    """A square of compiled blocks, with what assembly needs to know of them. Collective.
+
+    Attributes:
+        blocks: The rows of blocks.
+        spaces: The space of each row and column.
+        mesh: The first of the spaces' meshes of the highest dimension.
+        domains: Every mesh that a block integrates over or has something on.
+    """
+
+    def __init__(self, blocks: UflBlocks, compiler: Compiler) -> None:
+        self.spaces = spaces_of(blocks)
+        self.mesh = main_mesh(self.spaces)
+        self.blocks = compiler(blocks)
+        self.entity_maps, self.jit_options = compiler.entity_maps, compiler.jit_options
+        self.domains = domains_of([block for row in blocks for block in row])
+
+
+def domains_of(blocks: Sequence[ufl.Form | None]) -> list[ufl.Mesh]:
+    """Every mesh that some forms integrate over or have something on."""
+    found = [domain for block in blocks if block for domain in ufl.domain.extract_domains(block)]
+    found += [domain for block in blocks if block for domain in block.ufl_domains()]
+    return list(dict.fromkeys(found))
+
+
+def main_mesh(spaces: list[Space]) -> dolfinx.mesh.Mesh:
+    """The first of the spaces' meshes of the highest dimension."""
+    return max((space.mesh for space in spaces), key=lambda mesh: mesh.topology.dim)
 
 
 def split_parts(form: Any) -> Any:
@@ -12,12 +76,15 @@ def split_parts(form: Any) -> Any:
     return ufl.extract_blocks(form) if has_parts else form
 
 
-def bilinear_blocks(a: Any) -> list[list[Any]]:
+def bilinear_blocks(a: Any) -> UflBlocks:
     """The rows of blocks."""
-    return [[_or_none(block) for block in row] for row in (a if isinstance(a, Sequence) else [[a]])]
+    rows = a if isinstance(a, Sequence) else [[a]]
+    if not all(isinstance(row, Sequence) for row in rows):
+        raise TypeError("a must be a bilinear form, or a list of rows that are lists of blocks.")
+    return [[_or_none(block) for block in row] for row in rows]
 
 
-def linear_blocks(L: Any, spaces: list[Any]) -> list[Any]:
+def linear_blocks(L: Any, spaces: list[Space]) -> list[ufl.Form | None]:
     """One block for each space."""
     L = split_parts(L)
     blocks = [_or_none(block) for block in (L if isinstance(L, Sequence) else [L])]
@@ -27,16 +94,16 @@ def linear_blocks(L: Any, spaces: list[Any]) -> list[Any]:
     return (blocks + [None] * len(spaces))[: len(spaces)]
 
 
-def _or_none(block: Any) -> Any:
+def _or_none(block: Any) -> ufl.Form | None:
     is_zero = block is None or isinstance(block, ufl.ZeroBaseForm)
     if not is_zero and not isinstance(block, ufl.Form):
         raise TypeError(f"Expected a UFL form, not {type(block).__name__}.")
     return None if is_zero or block.empty() else block
 
 
-def spaces_of(blocks: list[list[Any]]) -> list[Any]:
+def spaces_of(blocks: UflBlocks) -> list[Space]:
     """The space of each row and column."""
-    spaces: dict[int, Any] = {}
+    spaces: dict[int, Space] = {}
     for i, row in enumerate(blocks):
         for j, block in enumerate(row):
             if block is None:
@@ -47,6 +114,13 @@ def spaces_of(blocks: list[list[Any]]) -> list[Any]:
                 or [spaces.setdefault(i, found[0]), spaces.setdefault(j, found[1])] != found
             ):
                 raise ValueError("a must be bilinear, with the same test and trial spaces.")
-    if sorted(spaces) != list(range(len(blocks))) or any(len(row) != len(blocks) for row in blocks):
+    is_square = all(len(row) == len(blocks) for row in blocks)
+    if not spaces or sorted(spaces) != list(range(len(blocks))) or not is_square:
         raise ValueError("The blocks of a must form a square, with no empty row or column.")
+    for space in spaces.values():
+        if space.mesh.geometry.x.dtype != PETSc.RealType:
+            raise TypeError(
+                f"This PETSc computes in {np.dtype(PETSc.RealType)}, but the mesh is in "
+                f"{space.mesh.geometry.x.dtype}. Create the mesh in PETSc's precision."
+            )
     return [spaces[i] for i in range(len(blocks))]

@@ -1,116 +1,136 @@
-"""Imposes Dirichlet and traction conditions on an assembled system, keeping its symmetry."""
+"""Adds to an assembly what its matrix lacks: tractions, and a shift for redundant multipliers."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from petsc4py import PETSc
 
-import dolfinx
 import numpy as np
 
 from ...templates.polytopes import Array
-from .. import internals
-from ..boundary.closure import ClosureBC
-from ..boundary.traction import TractionBC
-from .numbering import Numbering
+from ..cells import cell_dofs
+from .assembly.protocol import Assembly
+from .blocks import Space
+from .conditions import Conditions
+from .petsc_tools import EPSILON, absolute, as_vector, times
+from .scaling import Scales, nearest_powers_of_two
 from .tractions import Tractions
 
-
-def dirichlet_dofs(space: Any, bcs: Sequence[Any]) -> Array:
-    """The local DOFs of a space that some `DirichletBC` fixes."""
-    chosen = [bc for bc in bcs if _is_dirichlet(bc) and internals.bc_belongs_to(bc, space)]
-    return np.concatenate([np.empty(0, np.int32), *(bc.dof_indices()[0] for bc in chosen)])
+# For the equilibrated diagonal of redundant multipliers: well above the round-off in a zero
+# pivot, and otherwise as small as can be, since refinement has to remove its effect.
+SHIFT = 512 * EPSILON
 
 
-def check_conditions(spaces: list[Any], bcs: Sequence[Any]) -> None:
-    """Refuse a condition that would have no effect."""
-    for bc in bcs:
-        if isinstance(bc, TractionBC):
-            belongs = any(space.contains(bc.function_space) for space in spaces)
-        elif _is_dirichlet(bc):
-            belongs = any(internals.bc_belongs_to(bc, space) for space in spaces)
-        else:
-            raise TypeError(f"bcs must come from dirichletbc or trace_bc, not be {type(bc)}.")
-        if not belongs:
-            raise ValueError(
-                "A boundary condition is on none of the problem's spaces. For a part of a mixed "
-                "space create it on W.sub(i), not on the collapsed space."
-            )
+class ConstrainedSystem:
+    """The equations `A x + C^T m = b`, `C x = C g`, and `x = g` where x is fixed. Collective.
 
+    A state is a joined array followed by this rank's traction multipliers m, and a residual has
+    the same layout. In the matrix, too, each rank's multipliers follow its other rows.
 
-def _is_dirichlet(bc: Any) -> bool:
-    return isinstance(bc, dolfinx.fem.DirichletBC)
-
-
-class Constraints:
-    """The conditions of one matrix, which this takes over.
-
-    The constrained system is for the difference between the solution and a vector g that meets
-    the conditions. Fixed DOFs keep their rows, and each rank's traction multipliers follow its own.
+    Args:
+        assembly: Holds A, already assembled.
+        conditions: Those that the assembly was made for.
+        redundant: Spaces of multipliers that the equations may not determine.
 
     Attributes:
-        matrix: The constrained matrix.
-        fixed: For each of this rank's unknowns, whether a `DirichletBC` fixes it.
+        matrix: What the KSP solves with; the assembly's own if there is nothing to add.
+        matrix_scales: Equilibrate it.
+        scales: Take the units out of residuals and states; zero where there is no unknown.
+        is_redundant: For each entry of a state, whether it is a redundant multiplier.
     """
 
-    def __init__(self, numbering: Numbering, bcs: Sequence[Any], matrix: PETSc.Mat) -> None:
-        self._numbering, self._bcs = numbering, bcs
-        fixed = np.zeros(len(numbering.owned), dtype=bool)
-        for space, part in zip(numbering.spaces, numbering.split(fixed), strict=True):
-            part[dirichlet_dofs(space, bcs)] = True
-        self.fixed = fixed[numbering.rows]
-        numbers = numbering.numbers[numbering.rows]
-        fixed_rows = numbering.index_set(numbers[self.fixed])
-        self._coupling = matrix.createSubMatrix(numbering.index_set(numbers), fixed_rows)
-        matrix.zeroRowsColumns(fixed_rows, 1.0)
-        self.matrix = self._without_tractions = matrix
-        tractions = [bc for bc in bcs if isinstance(bc, TractionBC)]
-        self._tractions = Tractions(numbering, tractions, self.fixed) if tractions else None
+    def __init__(
+        self, assembly: Assembly, conditions: Conditions, redundant: Sequence[Space]
+    ) -> None:
+        self.assembly, self._conditions = assembly, conditions
+        numbering = assembly.numbering
+        self._size, self._fixed_rows = len(assembly.fixed), assembly.fixed[numbering.rows]
+        self.matrix = assembly.matrix
+        is_free = numbering.owned & ~assembly.fixed
+        is_redundant = np.zeros(self._size, dtype=bool)
+        for space in redundant:
+            cells = np.arange(len(space.dofmap.list))
+            is_redundant[numbering.start_of(space) + cell_dofs(space, cells)] = True
+        if redundant:
+            chosen = (is_redundant & is_free)[numbering.rows]
+            self.matrix = _shifted(self.matrix, assembly.matrix_scales, chosen)
+        self._tractions = None
+        border_scales = Scales(np.empty(0), np.empty(0))
+        if conditions.tractions:
+            self._tractions = Tractions(numbering, conditions.tractions, self._fixed_rows)
+            border_scales = _normalise(self._tractions.matrix, assembly.matrix_scales)
+            self.matrix = _bordered(self.matrix, self._tractions.matrix)
+        self.matrix_scales = Scales(*np.hstack([assembly.matrix_scales, border_scales]))
+        self.scales = Scales(*np.hstack([np.multiply(assembly.scales, is_free), border_scales]))
+        self.is_redundant = np.pad(is_redundant, (0, len(border_scales.rows)))
+
+    def prescribed(self) -> Array:
+        """A state g that meets the conditions, with their data as it is now."""
+        numbering = self.assembly.numbering
+        g = numbering.zeros()
+        self._conditions.prescribe(numbering.split(g))
         if self._tractions:
-            self.matrix = _bordered(matrix, self._tractions.matrix)
+            g[numbering.rows] = self._tractions.imposed_on(g[numbering.rows])
+        numbering.update_ghosts(g)
+        return self.padded(g)
 
-    def padded(self, values: Array) -> PETSc.Vec:
-        """A vector of the constrained system, with zeros for the multipliers."""
-        vector = self.matrix.createVecLeft()
-        vector.array[:] = np.pad(values, (0, len(vector.array) - len(values)))
-        return vector
+    def padded(self, joined: Array) -> Array:
+        """A state or a load with zeros for the multipliers."""
+        return np.pad(joined, (0, len(self.is_redundant) - self._size))
 
-    def reduce(self, b: Array) -> PETSc.Vec:
-        """The constrained right-hand side, for the conditions' data as it is now."""
-        numbering = self._numbering
-        values = numbering.zeros()
-        for bc in filter(_is_dirichlet, self._bcs):
-            if isinstance(bc, ClosureBC):
-                bc.update()
-            for space, part in zip(numbering.spaces, numbering.split(values), strict=True):
-                if internals.bc_belongs_to(bc, space):
-                    bc.set(part)
-        self._g = numbering.vector(values[numbering.rows])
-        known = self._coupling.createVecRight()
-        known.array[:] = self._g.array[self.fixed]
-        right = numbering.vector(b) - self._coupling * known
+    def residual(self, b: Array, g: Array, state: Array) -> tuple[Array, Array]:
+        """The residual of a state, and the sum of the magnitudes of the terms in each entry."""
+        x, multipliers = np.split(state, [self._size])
+        product, bound = map(self.padded, self.assembly.apply(x))
         if self._tractions:
-            self._tractions.impose_on(self._g)
-            right -= self._without_tractions * self._g
-        return self.padded(np.where(self.fixed, 0, right.array))
+            C, rows = self._tractions.matrix, self.assembly.numbering.rows
+            product[rows] += times(C, multipliers, transpose=True)
+            product[self._size :] = times(C, x[rows] - g[rows])
+            with absolute(C):
+                bound[rows] += times(C, np.abs(multipliers), transpose=True).real
+                bound[self._size :] = times(C, np.abs(x[rows]) + np.abs(g[rows])).real
+        is_equation = self.scales.rows > 0
+        return np.where(is_equation, b - product, 0), bound + np.abs(b)
 
-    def expand(self, y: PETSc.Vec, *, homogeneous: bool = False) -> Array:
-        """The solution in this rank's rows, from that of the constrained system."""
-        x = np.where(self.fixed, 0, y.array[: len(self.fixed)])
-        return x if homogeneous else x + self._g.array
+    def reduce(self, residual: Array) -> tuple[Array, Array]:
+        """The matrix's load, and what `expand` needs besides the matrix's solution."""
+        joined, of_multipliers = np.split(residual, [self._size])
+        condensed = self.assembly.condense(joined)
+        load = np.where(self._fixed_rows, 0, condensed[self.assembly.numbering.rows])
+        return np.concatenate([load, of_multipliers]), condensed
+
+    def expand(self, solution: Array, condensed: Array) -> Array:
+        """The change of state that the matrix's solution stands for."""
+        values, multipliers = np.split(solution, [len(self._fixed_rows)])
+        x = self.assembly.recover(np.where(self._fixed_rows, 0, values), condensed)
+        return np.concatenate([x, multipliers])
+
+
+def _shifted(matrix: PETSc.Mat, scales: Scales, chosen: Array) -> PETSc.Mat:
+    """A copy whose chosen diagonal entries have moved away from zero."""
+    diagonal = matrix.getDiagonal().array_r
+    signs = np.where(diagonal == 0, -1, np.sign(diagonal))
+    shift = SHIFT * signs * chosen / (scales.rows * scales.columns)
+    shifted = matrix.copy()
+    shifted.setDiagonal(as_vector(shift, matrix.comm), PETSc.InsertMode.ADD)
+    return shifted
+
+
+def _normalise(C: PETSc.Mat, scales: Scales) -> Scales:
+    """Bring C's rows to A's scale, whatever the units. Returns the multipliers' scales."""
+    with absolute(C):
+        as_rows = times(C, scales.columns).real
+        as_columns = times(C, scales.rows).real
+    C.diagonalScale(L=as_vector(1 / as_rows, C.comm))
+    return Scales(np.ones_like(as_rows), nearest_powers_of_two(as_rows / as_columns))
 
 
 def _bordered(A: PETSc.Mat, C: PETSc.Mat) -> PETSc.Mat:
-    """[[A, C^T], [C, 0]], with C's rows brought to A's scale, whatever the units."""
-    scaled = C.copy()
-    weights = A.getDiagonal()
-    weights.array[:] = 1 / np.sqrt(np.where(weights.array == 0, 1, np.abs(weights.array)))
-    scaled.diagonalScale(R=weights)
-    gram = scaled.matMult(scaled.transpose(PETSc.Mat()))
-    scales = gram.getDiagonal()
-    scales.array[:] = 1 / np.sqrt(scales.array)
-    C.diagonalScale(L=scales)
+    """[[A, C^T], [C, 0]]."""
+    count = C.getSizes()[0]
     # Explicit zeros, since PETSc's factorisations look for a diagonal.
-    gram.zeroEntries()
-    blocks = [[A, C.transpose(PETSc.Mat())], [C, gram]]
-    return PETSc.Mat().createNest(blocks, comm=A.comm).convert(PETSc.Mat.Type.AIJ, PETSc.Mat())
+    zeros = PETSc.Mat().createAIJ((count, count), nnz=(1, 0), comm=A.comm)
+    zeros.setDiagonal(C.createVecLeft())
+    nest = PETSc.Mat().createNest([[A, C.transpose(PETSc.Mat())], [C, zeros]], comm=A.comm)
+    bordered = nest.convert(PETSc.Mat.Type.AIJ, PETSc.Mat())
+    nest.destroy()
+    return bordered

@@ -1,7 +1,7 @@
-"""A PETSc solver with direct-solver defaults, whose failure is an error."""
+"""A KSP that belongs to the user, with a direct solver wherever they have chosen none."""
 
-import contextlib
-from collections.abc import Iterator
+import itertools
+from collections.abc import Mapping
 from typing import Any
 
 from mpi4py import MPI
@@ -9,126 +9,189 @@ from petsc4py import PETSc
 
 import numpy as np
 
-_LARGEST_CORRECTION = 1e-3
-_MUMPS_OUT_OF_WORKSPACE = (-8, -9, -17, -20)
+from ...templates.polytopes import Array
+from .errors import SolveError
+from .factorisation import Equilibration, factors_of, forget_failure, is_out_of_workspace
+from .petsc_tools import lasting_comm, options_in_database
+from .scaling import Scales
 
+# Another name for "preonly". It marks a type that nobody has chosen yet.
+_UNCHOSEN = "none"
+_LU, _CHOLESKY = PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY
+# MUMPS's extra workspace in percent, at first and at most.
+_FIRST_MARGIN, _LAST_MARGIN = 30, 8000
+# In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time
+# is quadratic in the number of their components.
+_PORD, _SMALLEST_FOR_PORD = 4, 20_000
 
-class SolveError(RuntimeError):
-    """A linear system could not be solved."""
+_prefix_numbers = itertools.count()
 
 
 class Solver:
-    """Owns a `KSP`. Unless the options choose a preconditioner, it factorises with MUMPS."""
+    """Solves with a matrix, and raises `SolveError` on every rank if that fails. Collective.
+
+    Whatever is set on `ksp`, or in the options, stays set.
+
+    Attributes:
+        ksp: The PETSc solver.
+    """
 
     def __init__(
-        self, comm: MPI.Comm, prefix: str, options: dict[str, Any] | None, dim: int
+        self, comm: MPI.Intracomm, prefix: str | None, options: Mapping[str, Any] | None
     ) -> None:
-        self.ksp = PETSc.KSP().create(comm)
-        self.ksp.setOptionsPrefix(prefix)
-        self._comm, self._given, self._dim = comm, dict(options or {}), dim
-        self._defaults: dict[str, Any] = {}
-
-    def set_matrix(self, matrix: PETSc.Mat, is_symmetric: bool, weights: PETSc.Vec) -> None:
-        """Take a new matrix over. `weights` holds the size of each unknown's unit, or zero."""
-        self._defaults, self._scales = {}, weights.duplicate()
-        self._scales.set(1)
+        self._comm = lasting_comm(comm)
+        self._given = {key.lstrip("-"): value for key, value in (options or {}).items()}
+        self.ksp = PETSc.KSP().create(self._comm)
+        self.ksp.setOptionsPrefix(prefix or f"basix_templates_{next(_prefix_numbers)}_")
+        self._equilibration = Equilibration(self.ksp)
+        self._matrix: PETSc.Mat | None = None
+        self._guess: Array | None = None
+        self._default_type: str | None = None
+        self._has_scaled_factors = False
+        self._margin = _FIRST_MARGIN
+        self._database_read: dict[str, Any] | None = None
         if "pc_type" not in self._given and "pc_type" not in self._database():
-            self._defaults = {
-                "ksp_type": "preonly",
-                "pc_type": "cholesky" if is_symmetric else "lu",
-                "pc_factor_mat_solver_type": "mumps",
-                "mat_mumps_icntl_8": 0,
-                "mat_mumps_icntl_14": 30,
-            }
-            # MUMPS's own scaling leaves a saddle-point matrix at the mercy of the units, so it
-            # is off. Powers of two round nothing.
-            self._scales.array[:] = np.ldexp(1.0, -np.frexp(weights.array.real)[1])
-            matrix.diagonalScale(self._scales, self._scales)
-            # In the plane PORD gives the least fill for its time. It can abort on tiny graphs.
-            if self._dim == 2 and matrix.getSize()[0] > 20_000:
-                self._defaults["mat_mumps_icntl_7"] = 4
+            self.ksp.setType(_UNCHOSEN)
+        self._read_options()
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether a solve is one application of the preconditioner."""
+        return self.ksp.getType() in (PETSc.KSP.Type.PREONLY, _UNCHOSEN)
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the preconditioner is still the one that this class chose."""
+        return self._default_type is not None and self.ksp.getPC().getType() == self._default_type
+
+    @property
+    def will_be_default(self) -> bool:
+        """Whether the next solve will use a preconditioner that this class chose."""
+        self._read_options()
+        return self.is_default or self.ksp.getPC().getType() is None
+
+    def set_matrix(
+        self, matrix: PETSc.Mat, scales: Scales | None, *, is_symmetric: bool, is_planar: bool
+    ) -> None:
+        """Take a matrix, new or refilled. Without scales, the default solver is plain MUMPS."""
+        self._scales, self._is_symmetric, self._is_planar = scales, is_symmetric, is_planar
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
-        self._restart(matrix)
+        # Carry over what the user has attached to the old matrix, and their own preconditioner.
+        old, preconditioning = self._matrix, matrix
+        self._matrix = matrix
+        if old is not None and self._comm.allreduce(old.sizes != matrix.sizes, MPI.LOR):
+            self._guess = None
+            self.ksp.reset()
+        elif old is not None:
+            if (given := self.ksp.getOperators()[1]) != old:
+                preconditioning = given
+            for name in ("NullSpace", "TransposeNullSpace", "NearNullSpace"):
+                if space := getattr(old, f"get{name}")():
+                    getattr(matrix, f"set{name}")(space)
+        self.ksp.setOperators(matrix, preconditioning)
 
-    def unscaled_matrix(self) -> PETSc.Mat:
-        """The matrix as it was given."""
-        matrix = self.ksp.getOperators()[0]
-        if self._defaults:
-            matrix, inverse = matrix.copy(), self._scales.copy()
-            inverse.reciprocal()
-            matrix.diagonalScale(inverse, inverse)
-        return matrix
-
-    def _restart(self, matrix: PETSc.Mat) -> None:
-        self.ksp.reset()
-        self.ksp.setOperators(matrix)
-        with self._options():
-            self.ksp.setFromOptions()
+    def solve(self, load: Array, *, is_correction: bool) -> Array:
+        """This rank's part of the solution. A correction starts from zero, not the last result."""
+        ksp = self.ksp
+        self._read_options()
+        self._choose_types()
+        x, b = ksp.getOperators()[0].createVecs()
+        b.array[:] = load
+        while True:
+            x.array[:] = 0 if is_correction or self._guess is None else self._guess
+            with options_in_database(ksp.getOptionsPrefix(), self._options()):
+                self._factorise()
+                ksp.solve(b, x)
+            if not self._grow_workspace():
+                break
+        solution = x.array_r.copy()
+        x.destroy()
+        b.destroy()
+        self._check(solution)
+        if not is_correction and ksp.getInitialGuessNonzero():
+            self._guess = solution
+        return solution
 
     def _database(self) -> PETSc.Options:
         return PETSc.Options(self.ksp.getOptionsPrefix())
 
-    @contextlib.contextmanager
-    def _options(self) -> Iterator[None]:
-        # MUMPS reads its options only when it factorises, so they must be there during the solve.
+    def _read_options(self) -> None:
+        """Apply the options when they are new, so that later calls on the KSP overrule them."""
+        entries = self._database().getAll()
+        if self._comm.allreduce(entries != self._database_read, MPI.LOR):
+            with options_in_database(self.ksp.getOptionsPrefix(), self._given):
+                self.ksp.setFromOptions()
+            self._database_read = entries
+
+    def _options(self) -> dict[str, Any]:
+        """MUMPS and inner solvers read their options late, so a solve must find them there."""
+        defaults = {}
+        pc = self.ksp.getPC()
+        if pc.getType() in (_LU, _CHOLESKY) and pc.getFactorSolverType() == "mumps":
+            if self.is_default or self._margin > _FIRST_MARGIN:
+                defaults["mat_mumps_icntl_14"] = self._margin
+            if self._wants_scaling():
+                defaults["mat_mumps_icntl_8"] = 0
+            size = self.ksp.getOperators()[0].getSize()[0]
+            if self.is_default and self._is_planar and size > _SMALLEST_FOR_PORD:
+                defaults["mat_mumps_icntl_7"] = _PORD
         database = self._database()
-        defaults = {key: value for key, value in self._defaults.items() if key not in database}
-        options = {**defaults, **self._given}
-        for key, value in options.items():
-            database[key] = value
-        try:
-            yield
-        finally:
-            for key in options:
-                del database[key]
+        return {key: value for key, value in defaults.items() if key not in database} | self._given
 
-    def solve(self, b: PETSc.Vec, *, refine: bool) -> PETSc.Vec:
-        """Solve, or raise `SolveError` on every rank. `refine` applies to the default solver."""
-        scaled = b.duplicate()
-        scaled.pointwiseMult(b, self._scales)
-        x = self._solve_scaled(scaled)
-        if refine and self._defaults:
-            residual = scaled - self.ksp.getOperators()[0] * x
-            # Pivots that grew too much show against x, and a singular matrix against b.
-            if residual.norm() > min(1e-14 * x.norm(), 1e-6 * scaled.norm()):
-                # A factorisation survives a singular matrix by round-off. This step exposes that.
-                step = self._solve_scaled(residual)
-                if step.norm() > _LARGEST_CORRECTION * x.norm():
-                    raise SolveError(
-                        "The matrix is singular, or so nearly that round-off decides the solution. "
-                        "Check that the boundary conditions leave no free motion, and that no "
-                        "stiffness exceeds another by more than floating point can hold."
-                    )
-                x += step
-        x.pointwiseMult(x, self._scales)
-        return x
+    def _choose_types(self) -> None:
+        pc = self.ksp.getPC()
+        is_unchosen = pc.getType() is None
+        if self.ksp.getType() == _UNCHOSEN:
+            self.ksp.setType(PETSc.KSP.Type.PREONLY if is_unchosen else PETSc.KSP.Type.GMRES)
+        if is_unchosen:
+            self._set_default(_CHOLESKY if self._is_symmetric else _LU)
+        elif not self.is_default:
+            self._default_type = None
+        elif not self._is_symmetric and self._default_type == _CHOLESKY:
+            self._set_default(_LU)
+        elif self._has_scaled_factors and not self._wants_scaling():
+            self._set_default(pc.getType())
 
-    def _solve_scaled(self, b: PETSc.Vec) -> PETSc.Vec:
-        x = b.duplicate()
-        x.zeroEntries()
-        while True:
-            with self._options():
-                self.ksp.solve(b, x)
-            if not self._grow_workspace():
-                break
+    def _set_default(self, kind: str) -> None:
+        pc = self.ksp.getPC()
+        # A change of type drops the old factors with their settings.
+        pc.setType(PETSc.PC.Type.NONE)
+        pc.setType(kind)
+        pc.setFactorSolverType("mumps")
+        with options_in_database(self.ksp.getOptionsPrefix(), self._given):
+            pc.setFromOptions()
+        self._default_type, self._has_scaled_factors = kind, False
+
+    def _wants_scaling(self) -> bool:
+        """Only a lone use of our own factors can hide it: all else would see the scaled matrix."""
+        operator, preconditioning = self.ksp.getOperators()
+        has_null_space = bool(operator.getNullSpace() or operator.getTransposeNullSpace())
+        is_ours = self.is_default and self.is_direct and operator == preconditioning
+        return is_ours and self._scales is not None and not has_null_space
+
+    def _factorise(self) -> None:
+        if self.ksp.getPC().getFailedReason():
+            forget_failure(self.ksp)
+        if self._scales and self._wants_scaling() and not self._equilibration.holds_for(self.ksp):
+            self._has_scaled_factors = True
+            self._equilibration.factorise(self.ksp, self._scales)
+
+    def _grow_workspace(self) -> bool:
+        """Pivoting in a saddle-point matrix can outgrow MUMPS's estimate."""
+        factors = factors_of(self.ksp)
+        if factors is None or not is_out_of_workspace(self.ksp):
+            return False
+        self._margin = 4 * max(self._margin, factors.getMumpsIcntl(14))
+        factors.setMumpsIcntl(14, self._margin)
+        return self._margin <= _LAST_MARGIN
+
+    def _check(self, solution: Array) -> None:
         reason = self.ksp.getConvergedReason()
-        if reason < 0 or not self._comm.allreduce(bool(np.isfinite(x.array).all()), MPI.LAND):
+        is_finite = self._comm.allreduce(bool(np.isfinite(solution).all()), MPI.LAND)
+        if reason < 0 or not is_finite:
             names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if "DIVERGED" in k}
             raise SolveError(
                 f"The linear solve failed ({names.get(reason, 'the solution is not finite')}). "
                 "Check that the data is finite, that the boundary conditions leave no free motion, "
                 "and that the PETSc options suit the matrix."
             )
-        return x
-
-    def _grow_workspace(self) -> bool:
-        """Pivoting in a saddle-point matrix can outgrow MUMPS's estimate."""
-        pc, failed = self.ksp.getPC(), PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED
-        if self.ksp.getConvergedReason() != failed or pc.getFactorSolverType() != "mumps":
-            return False
-        margin = self._defaults.get("mat_mumps_icntl_14", 30)
-        if margin > 2000 or pc.getFactorMatrix().getMumpsInfog(1) not in _MUMPS_OUT_OF_WORKSPACE:
-            return False
-        self._defaults["mat_mumps_icntl_14"] = 4 * margin
-        self._restart(self.ksp.getOperators()[0])
-        return True

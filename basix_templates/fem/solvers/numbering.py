@@ -1,13 +1,24 @@
 """The unknowns of one or more spaces, and those among them that PETSc solves for."""
 
-from typing import Any
+import functools
+from collections.abc import Sequence
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import dolfinx
 import numpy as np
 
+from ...elements.ufl_elements import leaves
 from ...templates.polytopes import Array
+from ..cells import cell_dofs
+from .petsc_tools import as_vector, lasting_comm
+
+
+def joined_starts(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> Array:
+    """Where each space begins in the joined array; last, the spare entry."""
+    maps = [(V.dofmap.index_map, V.dofmap.index_map_bs) for V in spaces]
+    return np.cumsum([0, *(size * (m.size_local + m.num_ghosts) for m, size in maps)])
 
 
 class Numbering:
@@ -15,47 +26,77 @@ class Numbering:
 
     Args:
         spaces: The spaces.
-        eliminated: For each space, the local DOFs that stay out of the global system.
+        eliminated: The entries that stay out of the global system.
 
     Attributes:
+        comm: The communicator for PETSc's objects.
         starts: Where each space begins in the joined array; last, the spare entry.
+        owned: For each entry, whether this rank owns it.
         rows: The entries that are this rank's rows of the global system.
+        first_row: The global number of the first of them.
+        sizes: The local and the global number of rows.
         numbers: Each entry's global row, or -1.
+        block_size: That of a lone space, if no block of it is eliminated in part; otherwise 1.
     """
 
-    def __init__(self, spaces: list[Any], eliminated: list[Array] | None = None) -> None:
-        self.spaces, self.comm = spaces, spaces[0].mesh.comm
-        self._vectors = [
-            dolfinx.la.vector(V.dofmap.index_map, V.dofmap.index_map_bs, dtype=PETSc.ScalarType)
-            for V in spaces
-        ]
-        self.starts = np.cumsum([0, *(len(vector.array) for vector in self._vectors)])
+    def __init__(
+        self, spaces: list[dolfinx.fem.FunctionSpace], eliminated: Array | None = None
+    ) -> None:
+        self.spaces, self.comm = spaces, lasting_comm(spaces[0].mesh.comm)
+        self.starts = joined_starts(spaces)
+        self._buffers = self._vectors(PETSc.ScalarType)
         self.owned = np.zeros(self.starts[-1] + 1, dtype=bool)
-        for start, vector in zip(self.starts, self._vectors, strict=False):
-            self.owned[start : start + vector.index_map.size_local * vector.block_size] = True
+        for V, part in zip(spaces, self.split(self.owned), strict=True):
+            part[: V.dofmap.index_map.size_local * V.dofmap.index_map_bs] = True
         in_system = self.owned.copy()
-        for start, dofs in zip(self.starts, eliminated or [], strict=False):
-            in_system[start + dofs] = False
+        if eliminated is not None:
+            in_system[eliminated] = False
         self.rows = np.flatnonzero(in_system)
-        first_row = self.comm.exscan(len(self.rows)) or 0
+        self.first_row = self.comm.exscan(len(self.rows)) or 0
         self.sizes = (len(self.rows), self.comm.allreduce(len(self.rows)))
         self.numbers = np.full(len(self.owned), -1, dtype=PETSc.IntType)
-        self.numbers[self.rows] = first_row + np.arange(len(self.rows))
-        for V, part in zip(spaces, self.split(self.numbers), strict=True):
-            shared = dolfinx.la.vector(V.dofmap.index_map, V.dofmap.index_map_bs, dtype=np.int64)
-            shared.array[:] = part
-            shared.scatter_forward()
-            part[:] = shared.array
+        self.numbers[self.rows] = self.first_row + np.arange(len(self.rows))
+        self._forward(self._vectors(np.int64), self.numbers)
+        size = spaces[0].dofmap.index_map_bs if len(spaces) == 1 else 1
+        blocks = in_system[:-1].reshape(-1, size)
+        are_whole = self.comm.allreduce(bool((blocks == blocks[:, :1]).all()), MPI.LAND)
+        self.block_size = size if are_whole else 1
 
     def zeros(self) -> Array:
         """A new joined array."""
         return np.zeros(len(self.owned), dtype=PETSc.ScalarType)
 
+    def joined(self, values: Array) -> Array:
+        """A new joined array with these values in this rank's rows, and zeros elsewhere."""
+        joined = np.zeros(len(self.owned), dtype=values.dtype)
+        joined[self.rows] = values
+        return joined
+
+    def mask(self, dofs: Sequence[Array]) -> Array:
+        """A joined array that is true at each space's given local DOFs, on every rank alike."""
+        marks = self.zeros()
+        for part, chosen in zip(self.split(marks), dofs, strict=True):
+            part[chosen] = 1
+        self.update_ghosts(marks)
+        return marks != 0
+
+    @functools.cached_property
+    def fields(self) -> list[Array]:
+        """For each element that is not mixed, in every space, the entries that are its DOFs."""
+        found = []
+        for V, start in zip(self.spaces, self.starts, strict=False):
+            dofs = cell_dofs(V, np.arange(len(V.dofmap.list)))
+            for leaf, offset in leaves(V.ufl_element()):
+                is_member = np.zeros(len(self.owned), dtype=bool)
+                is_member[start + dofs[:, offset : offset + leaf.dim]] = True
+                found.append(np.flatnonzero(is_member))
+        return found
+
     def split(self, joined: Array) -> list[Array]:
         """Views of each space's part."""
         return np.split(joined, self.starts[1:])[:-1]
 
-    def start_of(self, space: Any) -> int:
+    def start_of(self, space: dolfinx.fem.FunctionSpace) -> int:
         """Where the DOFs of a space, or of the space that it is part of, begin."""
         for start, whole in zip(self.starts, self.spaces, strict=False):
             if whole.contains(space):
@@ -64,25 +105,31 @@ class Numbering:
 
     def add_ghosts_to_owners(self, joined: Array) -> None:
         """Sum the ranks' contributions on the owners."""
-        for vector, part in zip(self._vectors, self.split(joined), strict=True):
+        for vector, part in zip(self._buffers, self.split(joined), strict=False):
             vector.array[:] = part
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
             part[:] = vector.array if np.iscomplexobj(part) else vector.array.real
 
     def update_ghosts(self, joined: Array) -> None:
         """Copy the owners' values to the ghosts."""
-        for vector, part in zip(self._vectors, self.split(joined), strict=True):
+        self._forward(self._buffers, joined)
+
+    def _forward(self, vectors: list[dolfinx.la.Vector], joined: Array) -> None:
+        for vector, part in zip(vectors, self.split(joined), strict=False):
             vector.array[:] = part
             vector.scatter_forward()
             part[:] = vector.array
 
-    def vector(self, values: Array | None = None) -> PETSc.Vec:
-        """A vector of the global system, with the given values in this rank's rows."""
-        vector = PETSc.Vec().createMPI(self.sizes, comm=self.comm)
-        vector.array[:] = 0 if values is None else values
-        return vector
+    def _vectors(self, dtype: type) -> list[dolfinx.la.Vector]:
+        """A vector for each space's ghosts; none on one rank."""
+        dofmaps = [V.dofmap for V in self.spaces] if self.comm.size > 1 else []
+        return [dolfinx.la.vector(d.index_map, d.index_map_bs, dtype=dtype) for d in dofmaps]
 
-    def matrix(self, rows: Array, columns: Array, values: Array) -> PETSc.Mat:
+    def vector(self, values: Array) -> PETSc.Vec:
+        """A vector of the global system, with the given values in this rank's rows."""
+        return as_vector(values, self.comm)
+
+    def matrix(self, rows: Array, columns: Array, values: Array | float) -> PETSc.Mat:
         """A matrix of the global system's size, from entries that any rank may add to."""
         matrix = PETSc.Mat().create(self.comm)
         matrix.setSizes((self.sizes, self.sizes))
@@ -92,10 +139,15 @@ class Numbering:
         matrix.setValuesCOO(np.array(values, dtype=PETSc.ScalarType).ravel())
         return matrix
 
+    def diagonal(self, values: Array | float) -> PETSc.Mat:
+        """A diagonal matrix with the given values in this rank's rows."""
+        return self.matrix(self.numbers[self.rows], self.numbers[self.rows], values)
+
     def index_set(self, numbers: Array) -> PETSc.IS:
         """Global rows as an index set."""
         return PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=self.comm)
 
-    def diagonal(self, values: Any) -> PETSc.Mat:
-        """A diagonal matrix with the given values in this rank's rows."""
-        return self.matrix(self.numbers[self.rows], self.numbers[self.rows], values)
+    def local_to_global(self) -> PETSc.LGMap:
+        """The map from the joined array to global rows, as DOLFINx's matrices have it."""
+        blocks = self.numbers[: -1 : self.block_size] // self.block_size
+        return PETSc.LGMap().create(blocks, self.block_size, comm=self.comm)

@@ -15,6 +15,10 @@ import numpy as np
 from ...templates.polytopes import Array
 from ..boundary.traction import Moments, TractionBC
 from .numbering import Numbering
+from .petsc_tools import EPSILON, times
+
+# On a facet itself a combination of DOFs has a traction or has none, but for round-off.
+_NO_TRACTION = EPSILON ** (5 / 8)
 
 # Moments, each with the place where its space begins in the joined array.
 _Shares = list[tuple[int, Moments]]
@@ -33,7 +37,7 @@ class Tractions:
         # A kink of angle a gives the tangential-tangential stress the weight sin(a / 2)^2.
         kink = np.sin(np.radians(min(bc.corner_angle for bc in bcs)) / 2) ** 2
         self._stages = {
-            stage: _Stage(numbering, shares, fixed, 1e-10 if stage[1] == facet_dim else kink)
+            stage: _Stage(numbering, shares, fixed, _NO_TRACTION if stage[1] == facet_dim else kink)
             for stage, shares in self._shares().items()
         }
         directions = numbering.diagonal(0.0)
@@ -57,18 +61,18 @@ class Tractions:
                 stages.setdefault(moments.stage, []).append((start, moments))
         return dict(sorted(stages.items()))
 
-    def impose_on(self, g: PETSc.Vec) -> None:
-        """Make a vector meet the conditions, with their data as it is now."""
+    def imposed_on(self, g: Array) -> Array:
+        """This rank's rows, changed to meet the conditions with their data as it is now."""
         numbering = self._numbering
         for key, shares in self._shares().items():
             stage, right = self._stages[key], numbering.zeros()
             for start, moments in shares:
                 np.add.at(right, start + moments.dofs, moments.right)
             numbering.add_ghosts_to_owners(right)
-            miss = numbering.vector(right[numbering.rows]) - stage.matrix * g
-            amounts = miss.duplicate()
-            stage.directions.multTranspose(miss, amounts)
-            g += stage.directions * amounts
+            miss = right[numbering.rows] - times(stage.matrix, g)
+            amounts = times(stage.directions, miss, transpose=True)
+            g = g + times(stage.directions, amounts)
+        return g
 
 
 class _Stage:

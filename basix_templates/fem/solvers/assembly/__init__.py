@@ -1,0 +1,1 @@
+"""From a compiled bilinear form to a PETSc matrix, plain or condensed."""

@@ -1,0 +1,137 @@
+"""The rows or the columns of many patches' matrices, with their DOF transformations."""
+
+import ctypes
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from petsc4py import PETSc
+
+import basix
+import dolfinx
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from ....elements.ufl_elements import leaves
+from ....templates.polytopes import Array
+from ...cells import cell_dofs, orientations, transformation
+from .library import Struct, fields
+
+# DOLFINx codes how a face is turned in three bits, and an edge in one.
+_FACE_BITS = 3
+_CODES = 2**_FACE_BITS
+# Each cell of a patch has this many bits of the patch's orientation.
+_CELL_BITS = 32
+
+
+class AxisStruct(Struct):
+    """The struct `axis` of `patches.c`."""
+
+    _fields_ = (
+        *fields(ctypes.c_int64, "size"),
+        *fields(ctypes.c_void_p, "dofs orientations shift mask start source factor"),
+    )
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The DOFs of each patch.
+
+    A transformation mixes only DOFs of one entity, so each of its rows follows from that entity's
+    code alone. A hexahedron can be oriented in far too many ways to list whole matrices.
+
+    Attributes:
+        dofs: Places in the joined array, shape (patches, size).
+        orientations: The codes of each patch's entities, as bits.
+        shift: For each local DOF, where its entity's code begins.
+        mask: For each local DOF, the largest code of its entity.
+        matrices: The transformations if all entities had one code, shape (codes, size, size).
+    """
+
+    dofs: Array
+    orientations: Array
+    shift: Array
+    mask: Array
+    matrices: Array
+
+    def chosen(self, local_dofs: Array) -> "Axis":
+        """Some of the local DOFs, which must hold each transformed entity whole."""
+        matrices = self.matrices[:, local_dofs][:, :, local_dofs]
+        dofs = self.dofs[:, local_dofs]
+        return Axis(
+            dofs, self.orientations, self.shift[local_dofs], self.mask[local_dofs], matrices
+        )
+
+    def struct(self) -> AxisStruct:
+        """The same for C."""
+        size = self.dofs.shape[1]
+        stacked = scipy.sparse.csr_array(self.matrices.reshape(_CODES * size, size))
+        return AxisStruct(
+            size=size,
+            dofs=np.asarray(self.dofs, np.int32),
+            orientations=np.asarray(self.orientations, np.uint64),
+            shift=self.shift.astype(np.uint8),
+            mask=self.mask.astype(np.uint8),
+            start=stacked.indptr.astype(np.int32),
+            source=stacked.indices.astype(np.int32),
+            factor=stacked.data.astype(PETSc.RealType),
+        )
+
+
+def space_axis(
+    space: dolfinx.fem.FunctionSpace, cells: Array, start: int, spare: int, side: int = 0
+) -> Axis:
+    """A space's DOFs in some cells of its own mesh. Collective.
+
+    Args:
+        space: The space.
+        cells: One for each patch, or -1 where the space does not reach.
+        start: Where the space begins in the joined array.
+        spare: The place that stands for a DOF that does not exist.
+        side: 1 for the second cell of an interior facet.
+    """
+    shift, mask, matrices = _transformations(space.ufl_element(), space.mesh.basix_cell())
+    exists = cells >= 0
+    dofs = np.full((len(cells), len(shift)), spare, dtype=np.int32)
+    dofs[exists] = start + cell_dofs(space, cells[exists])
+    codes = np.zeros(len(cells), dtype=np.uint64)
+    if mask.any():
+        codes[exists] = orientations(space.mesh, cells[exists])
+    offset = side * _CELL_BITS
+    return Axis(dofs, codes << np.uint64(offset), shift + offset, mask, matrices)
+
+
+def joined_axes(axes: Sequence[Axis]) -> Axis:
+    """One axis after the other. Those of one side must have their cells in common."""
+    by_code = zip(*(axis.matrices for axis in axes), strict=True)
+    return Axis(
+        np.hstack([axis.dofs for axis in axes]),
+        np.bitwise_or.reduce([axis.orientations for axis in axes]),
+        np.concatenate([axis.shift for axis in axes]),
+        np.concatenate([axis.mask for axis in axes]),
+        np.array([scipy.linalg.block_diag(*blocks) for blocks in by_code]),
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _transformations(element: Any, cell: basix.CellType) -> tuple[Array, Array, Array]:
+    """An element's `shift`, `mask` and `matrices`."""
+    topology = basix.topology(cell)
+    dim = len(topology) - 1
+    # The faces' bits come first, then the edges'.
+    entities = [(d, i) for d in (2, 1) if d < dim for i in range(len(topology[d]))]
+    widths = [_FACE_BITS if d == 2 else 1 for d, _ in entities]
+    shift, mask = np.zeros((2, element.dim), dtype=np.int64)
+    uniform, first_bit = np.zeros(_CODES, dtype=np.int64), 0
+    for (d, index), width in zip(entities, widths, strict=True):
+        largest = 2**width - 1
+        for leaf, offset in leaves(element):
+            dofs = offset + np.array(leaf.entity_dofs[d][index], dtype=np.int64)
+            shift[dofs], mask[dofs] = first_bit, largest
+        uniform |= (np.arange(_CODES) & largest) << first_bit
+        first_bit += width
+    matrices = np.array([transformation(element, code) for code in uniform])
+    never_turns = (matrices == np.eye(element.dim)).all(axis=(0, 2))
+    return shift, np.where(never_turns, 0, mask), matrices

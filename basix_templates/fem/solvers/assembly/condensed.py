@@ -1,0 +1,185 @@
+"""Assembly that eliminates each cell's own DOFs, by the C code of `elimination.c`."""
+
+import ctypes
+from collections.abc import Sequence
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+
+from ....templates.polytopes import Array
+from ...collective import all_or_none
+from ..blocks import BilinearForm
+from ..errors import SolveError
+from ..petsc_tools import EPSILON
+from ..scaling import Scales, equilibrate
+from .axes import AxisStruct
+from .cell_layout import CellLayout, Kept
+from .form_data import FormData
+from .insertion import Target
+from .library import Struct, assembly_library, fields, pointer
+from .patches import Patches, Term, integrals_of
+from .sparsity import create_matrix
+
+# All against the size of an equilibrated row.
+# What summing a kernel's quadrature points leaves between a row and its column.
+_SYMMETRY_TOLERANCE = 32 * EPSILON
+# What elimination leaves of a zero pivot, in a cell of up to a few hundred DOFs.
+_ZERO_PIVOT = 200 * EPSILON
+# Without pivoting round-off can grow by the inverse of this, so a pivot must stand clear of that.
+_PIVOT_THRESHOLD = 1e-3
+_SMALL_PIVOT = _ZERO_PIVOT / _PIVOT_THRESHOLD
+# Pieces of a mesh up to which it counts as connected, for the choice of an ordering.
+_FEW_PIECES = 100
+
+_SINGULAR, _NOT_FINITE = 1, 2
+_KEEP = (
+    "Keep the lowest modes of the space that holds the multipliers with keep=[(space, count)], or "
+    "all of it with keep=[space], or hybridise."
+)
+
+
+class _Elimination(Struct):
+    _fields_ = (
+        *fields(ctypes.c_void_p, "cells order"),
+        *fields(AxisStruct, "inner outer"),
+        *fields(ctypes.c_void_p, "factors offsets pivots weights"),
+        *fields(ctypes.c_double, "symmetry_tolerance zero_pivot small_pivot pivot_threshold"),
+        *fields(ctypes.c_int64, "is_careful is_symmetric failed_cell failed_dof"),
+    )
+
+
+class CondensedAssembly:
+    """An `Assembly` whose matrix is the Schur complement of the cells' own DOFs. Collective.
+
+    Args:
+        a: A form that `check_condensable` accepts.
+        fixed_dofs: For each space, its prescribed local DOFs.
+        keep: The cell DOFs that stay in the matrix.
+    """
+
+    advice = f" The cell blocks may be nearly singular, too. {_KEEP}"
+
+    def __init__(self, a: BilinearForm, fixed_dofs: Sequence[Array], keep: Kept) -> None:
+        self._layout = layout = CellLayout(a, keep, fixed_dofs)
+        self.numbering = numbering = layout.numbering
+        self.fixed = numbering.mask(fixed_dofs)
+        self._library = assembly_library(numbering.comm, a.jit_options)
+        self._cells = Patches(self._library, a.mesh, _terms(a, layout), layout.axis, layout.axis)
+        order = np.argsort(~layout.is_inner, kind="stable").astype(np.int32)
+        count, size = layout.axis.dofs.shape
+        inner_size = int(layout.is_inner.sum())
+        inner, outer = map(layout.axis.chosen, np.split(order, [inner_size]))
+        self._elimination = _Elimination(
+            cells=ctypes.addressof(self._cells.struct),
+            order=order,
+            inner=inner.struct(),
+            outer=outer.struct(),
+            # Room for the worst case; memory that is never written costs nothing.
+            factors=np.empty(count * inner_size * (2 * size - inner_size), PETSc.ScalarType),
+            offsets=np.empty(count, np.int64),
+            pivots=np.zeros((count, inner_size + 1), np.int32),
+            symmetry_tolerance=_SYMMETRY_TOLERANCE,
+            zero_pivot=_ZERO_PIVOT,
+            small_pivot=_SMALL_PIVOT,
+            pivot_threshold=_PIVOT_THRESHOLD,
+        )
+        self.matrix = create_matrix(self._library, numbering, numbering, [(outer.dofs, outer.dofs)])
+        is_planar = a.mesh.topology.dim == 2 and _count_pieces(outer.dofs) <= _FEW_PIECES
+        self.is_planar = numbering.comm.allreduce(is_planar, MPI.LAND)
+
+    def assemble(self, data: FormData, *, careful: bool) -> None:
+        numbering, matrix, elimination = self.numbering, self.matrix, self._elimination
+        weights = np.zeros(len(self.fixed), PETSc.RealType)
+        elimination.set(weights=weights, is_careful=careful)
+        self._cells.use(data)
+        matrix.zeroEntries()
+        numbers = np.where(self.fixed, -1, numbering.numbers)
+        target = Target(matrix, numbers, numbers)
+        status = self._library.assemble_condensed(
+            ctypes.byref(elimination), ctypes.byref(target), self._cells.workspace()
+        )
+        matrix.assemble()
+        with all_or_none(numbering.comm):
+            if status:
+                raise SolveError(self._failure(status))
+        is_fixed = self.fixed[numbering.rows]
+        matrix.setDiagonal(numbering.vector(is_fixed), PETSc.InsertMode.ADD)
+        self.is_symmetric = numbering.comm.allreduce(bool(elimination.is_symmetric), MPI.LAND)
+        # Elimination leaves round-off where the diagonal should be zero.
+        noise = _ZERO_PIVOT * weights[numbering.rows] ** 2
+        self.matrix_scales = equilibrate(matrix, self.is_symmetric, np.where(is_fixed, 0, noise))
+        numbering.add_ghosts_to_owners(weights)
+        scales = 1 / np.where(weights > 0, weights, 1)
+        self.scales = Scales(scales, scales)
+
+    def apply(self, x: Array) -> tuple[Array, Array]:
+        product, bound = self._cells.apply(x)
+        self.numbering.add_ghosts_to_owners(product)
+        self.numbering.add_ghosts_to_owners(bound)
+        return product, bound
+
+    def condense(self, b: Array) -> Array:
+        condensed = np.where(self.numbering.owned, b, 0)
+        self._library.condense(ctypes.byref(self._elimination), pointer(condensed))
+        self.numbering.add_ghosts_to_owners(condensed)
+        return condensed
+
+    def recover(self, solution: Array, condensed: Array) -> Array:
+        x = self.numbering.joined(solution)
+        self.numbering.update_ghosts(x)
+        self._library.recover(ctypes.byref(self._elimination), pointer(condensed), pointer(x))
+        self.numbering.update_ghosts(x)
+        return x
+
+    def _failure(self, status: int) -> str:
+        geometry = self._layout.mesh.geometry
+        nodes = geometry.dofmaps[0][self._elimination.failed_cell]
+        middle = geometry.x[nodes, : geometry.dim].mean(axis=0)
+        place = f"the cell near ({', '.join(f'{x:.4g}' for x in middle)})"
+        if status == _SINGULAR:
+            space = self._layout.describe(self._elimination.failed_dof)
+            return (
+                f"The cell block is singular in {place}: its inner DOFs ({space}) cannot all be "
+                f"eliminated. {_KEEP}"
+            )
+        if status == _NOT_FINITE:
+            return f"The matrix is not finite in {place}. Check the coefficients and its shape."
+        return f"PETSc refused the entries of {place}."
+
+
+def _terms(a: BilinearForm, layout: CellLayout) -> list[Term]:
+    """Every integral of every block, with the owned cells as its patches. Collective."""
+    count = len(layout.axis.dofs)
+    integrals = [
+        integral
+        for block, form in np.ndenumerate(np.array(a.blocks, dtype=object))
+        if form is not None
+        for integral in integrals_of(form, block)
+    ]
+    with all_or_none(a.mesh.comm):
+        if any((integral.cells >= count).any() for integral in integrals):
+            raise ValueError(
+                "Condensation needs each cell's integrals on the rank that owns it, but a measure "
+                "lists a ghost cell. List owned cells only, or use LinearProblem."
+            )
+    return [
+        Term(integral, integral.cells[:, 0], count, *(layout.windows[i] for i in integral.block))
+        for integral in integrals
+    ]
+
+
+def _count_pieces(dofs: Array) -> int:
+    """Into how many sets the cells (cells, DOFs) fall that have no DOF in common."""
+    count, size = dofs.shape
+    if dofs.size == 0:
+        return count
+    some_cell = np.empty(dofs.max() + 1, np.int32)
+    some_cell[dofs] = np.arange(count)[:, None]
+    starts = size * np.arange(count + 1)
+    links = scipy.sparse.csr_array((np.ones(dofs.size), some_cell[dofs].ravel(), starts))
+    links.resize(count, count)
+    return connected_components(links, directed=False)[0]

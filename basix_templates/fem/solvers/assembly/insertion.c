@@ -1,0 +1,94 @@
+
+/* Adds dense blocks to a PETSc matrix. Where the pattern is in place, the entries of this rank's
+   own rows and columns go straight to their places, a run of consecutive columns at a time. */
+
+typedef int set_values(void* matrix, petsc_int m, const petsc_int* rows, petsc_int n,
+                       const petsc_int* columns, const scalar* values, int mode);
+
+typedef struct {
+  void* matrix;
+  set_values* insert;
+  /* The CSR arrays of the own rows and columns; `values` is null if they cannot be used. */
+  const petsc_int *starts, *columns;
+  scalar* values;
+  /* Global numbers for the places of the joined arrays; a negative one drops its entries. */
+  const petsc_int *row_numbers, *column_numbers;
+  int64_t add_mode, first_row, end_row, first_column, end_column;
+} target;
+
+/* A block's columns from `from` on, and their place in the row that was last added. */
+typedef struct {
+  int from, length;
+  petsc_int column, place;
+} run;
+
+static int find_runs(const target* t, int n, const petsc_int* columns, run* runs) {
+  int count = 0;
+  for (int j = 0; j < n; ++j) {
+    if (columns[j] < t->first_column || columns[j] >= t->end_column) continue;
+    if (j > 0 && columns[j] == columns[j - 1] + 1 && columns[j] > t->first_column)
+      ++runs[count - 1].length;
+    else
+      runs[count++] = (run){j, 1, columns[j] - t->first_column, 0};
+  }
+  return count;
+}
+
+static int is_in_place(const run* r, const petsc_int* row, petsc_int length) {
+  const petsc_int last = r->place + r->length - 1;
+  return last < length && row[r->place] == r->column && row[last] == r->column + r->length - 1;
+}
+
+/* Returns 0 if the row lacks a column. The rows of one entity have the same pattern, so the
+   places in the last row are tried first. */
+static int locate(int count, run* runs, const petsc_int* row, petsc_int length) {
+  for (run* r = runs; r < runs + count; ++r) {
+    if (is_in_place(r, row, length)) continue;
+    petsc_int low = 0;
+    for (petsc_int span = length; span > 1; span -= span / 2)
+      low += row[low + span / 2] <= r->column ? span / 2 : 0;
+    r->place = low;
+    if (!is_in_place(r, row, length)) return 0;
+  }
+  return 1;
+}
+
+/* Returns PETSc's error code. */
+static int add_block(target* t, int m, const int32_t* row_dofs, int n, const int32_t* column_dofs,
+                     const scalar* K) {
+  petsc_int rows[m + 1], columns[n + 1], foreign_columns[n + 1], added_rows[m + 1];
+  run runs[n + 1];
+  int has_foreign_columns = 0, has_other_rows = 0;
+  for (int j = 0; j < n; ++j) {
+    columns[j] = t->column_numbers[column_dofs[j]];
+    const int is_own = columns[j] >= t->first_column && columns[j] < t->end_column;
+    foreign_columns[j] = is_own ? -1 : columns[j];
+    has_foreign_columns |= foreign_columns[j] >= 0;
+  }
+  const int count = find_runs(t, n, columns, runs);
+  for (int i = 0; i < m; ++i) {
+    rows[i] = t->row_numbers[row_dofs[i]];
+    added_rows[i] = -1;
+    if (t->values && rows[i] >= t->first_row && rows[i] < t->end_row) {
+      const petsc_int* range = t->starts + (rows[i] - t->first_row);
+      if (locate(count, runs, t->columns + range[0], range[1] - range[0])) {
+        for (const run* r = runs; r < runs + count; ++r) {
+          scalar* restrict sums = t->values + range[0] + r->place;
+          const scalar* restrict entries = K + i * n + r->from;
+          for (int j = 0; j < r->length; ++j) sums[j] += entries[j];
+        }
+        added_rows[i] = rows[i];
+        rows[i] = -1;
+      } else {
+        /* PETSc may move its arrays to make room for the missing entry. */
+        t->values = NULL;
+      }
+    }
+    has_other_rows |= rows[i] >= 0;
+  }
+  int error = 0;
+  if (has_foreign_columns)
+    error = t->insert(t->matrix, m, added_rows, n, foreign_columns, K, t->add_mode);
+  if (has_other_rows && !error) error = t->insert(t->matrix, m, rows, n, columns, K, t->add_mode);
+  return error;
+}

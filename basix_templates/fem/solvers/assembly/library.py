@@ -1,0 +1,53 @@
+"""Compiles this package's C files, and mirrors their structs."""
+
+import ctypes
+from importlib import resources
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from ....templates.polytopes import Array
+from ...kernels.jit import c_source, load_library
+
+# Each may use what the earlier ones define.
+_FILES = ("sparsity.c", "insertion.c", "patches.c", "cell_scales.c", "elimination.c")
+
+
+def assembly_library(comm: MPI.Comm, jit_options: dict[str, Any] | None) -> ctypes.CDLL:
+    """The compiled C code, for PETSc's number types. Collective."""
+    index = "int" if PETSc.IntType == np.int32 else "long long"
+    parts = [f"typedef {index} petsc_int;", c_source(__package__, _FILES[0], PETSc.ScalarType)]
+    parts += [resources.files(__package__).joinpath(name).read_text("utf-8") for name in _FILES[1:]]
+    return load_library(comm, "\n".join(parts), jit_options)
+
+
+def fields(c_type: Any, names: str) -> list[tuple[str, Any]]:
+    """Fields of one type, for a `Struct`."""
+    return [(name, c_type) for name in names.split()]
+
+
+class Struct(ctypes.Structure):
+    """A C struct that takes arrays for its pointers, and keeps them alive."""
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__()
+        self._held: dict[str, Any] = {}
+        self.set(**values)
+
+    def set(self, **values: Any) -> None:
+        """Set fields. An array must already have the C type of its field."""
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                self._held[name] = np.ascontiguousarray(value)
+                setattr(self, name, self._held[name].ctypes.data)
+            else:
+                self._held[name] = value
+                setattr(self, name, value)
+
+
+def pointer(array: Array) -> ctypes.c_void_p:
+    """A contiguous array as the argument of a C function."""
+    return array.ctypes.data_as(ctypes.c_void_p)

@@ -1,0 +1,179 @@
+"""Describes a form's integrals to `patches.c`."""
+
+import ctypes
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from petsc4py import PETSc
+
+import dolfinx
+import numpy as np
+
+from ....templates.polytopes import Array
+from ... import internals
+from ...collective import all_or_none
+from .axes import Axis, AxisStruct
+from .form_data import FormData
+from .insertion import Target
+from .library import Struct, fields, pointer
+
+_Kind = dolfinx.fem.IntegralType
+FACET_KINDS = (_Kind.exterior_facet, _Kind.interior_facet)
+
+
+@dataclass(frozen=True)
+class Integral:
+    """One integral of one block of a compiled form.
+
+    Attributes:
+        block: Its block's row and column.
+        key: Its type and its index in that type, by which DOLFINx packs its coefficients.
+        address: Its kernel.
+        cells: Shape (entities, sides), where an interior facet has two sides.
+        entities: Their local facets, ridges or vertices; zeros in a cell integral.
+        permutations: How those are turned.
+    """
+
+    block: tuple[int, int]
+    key: tuple[_Kind, int]
+    address: int
+    cells: Array
+    entities: Array
+    permutations: Array
+
+
+def integrals_of(form: dolfinx.fem.Form, block: tuple[int, int]) -> Iterator[Integral]:
+    """A compiled form's integrals."""
+    for kind, index, address in internals.kernels(form):
+        found = internals.integration_entities(form, kind, index)
+        if kind == _Kind.cell:
+            found = np.column_stack([found, np.zeros_like(found)])
+        pairs = found.reshape(len(found), 2 if kind == _Kind.interior_facet else 1, 2)
+        cells, entities = pairs[..., 0], pairs[..., 1]
+        permutations = np.zeros(cells.shape, np.uint8)
+        if internals.needs_permutations(form) and kind in FACET_KINDS:
+            topology = form.mesh.topology
+            topology.create_entity_permutations()
+            count = dolfinx.cpp.mesh.cell_num_entities(topology.cell_type, topology.dim - 1)
+            permutations = topology.get_facet_permutations()[count * cells + entities]
+        yield Integral(block, (kind, index), address, cells, entities, permutations)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Where an integral's rows or columns lie in a patch: from `first + step * local facet` on."""
+
+    first: int
+    size: int
+    step: int = 0
+
+
+class Term(Struct):
+    """An integral as a part of some patches.
+
+    Args:
+        integral: The integral.
+        patches: The patch of each of its entities.
+        count: The number of patches.
+        rows: Its rows within a patch.
+        columns: Its columns.
+    """
+
+    _fields_ = (
+        *fields(ctypes.c_void_p, "tabulate coefficients constants"),
+        *fields(ctypes.c_void_p, "start packed_row cells entities permutations"),
+        *fields(ctypes.c_int64, "sides stride row rows row_step column columns column_step"),
+    )
+
+    def __init__(
+        self, integral: Integral, patches: Array, count: int, rows: Window, columns: Window
+    ) -> None:
+        order = np.argsort(patches, kind="stable")
+        super().__init__(
+            tabulate=integral.address,
+            start=np.searchsorted(patches[order], np.arange(count + 1)).astype(np.int32),
+            packed_row=order.astype(np.int32),
+            cells=integral.cells[order],
+            entities=integral.entities[order],
+            permutations=integral.permutations[order],
+            sides=integral.cells.shape[1],
+            row=rows.first,
+            rows=rows.size,
+            row_step=rows.step,
+            column=columns.first,
+            columns=columns.size,
+            column_step=columns.step,
+        )
+        self._block, self._key, self._count = integral.block, integral.key, len(order)
+
+    def use(self, data: FormData) -> None:
+        """Read these constants and coefficients from now on."""
+        i, j = self._block
+        packed = data.coefficients[i][j][self._key]
+        stride = packed.size // max(self._count, 1)
+        self.set(coefficients=packed, constants=data.constants[i][j], stride=stride)
+
+
+class _Patches(Struct):
+    _fields_ = (
+        *fields(ctypes.c_int64, "count nodes term_count"),
+        *fields(ctypes.c_void_p, "terms x geometry"),
+        *fields(AxisStruct, "rows columns"),
+    )
+
+
+class Patches:
+    """Dense matrices of one shape, each the sum of some terms. Call `use` before the others.
+
+    Attributes:
+        rows: The DOFs of their rows.
+        columns: Those of their columns.
+        struct: The struct `patches` of `patches.c`.
+    """
+
+    def __init__(
+        self,
+        library: ctypes.CDLL,
+        mesh: dolfinx.mesh.Mesh,
+        terms: Sequence[Term],
+        rows: Axis,
+        columns: Axis,
+    ) -> None:
+        self._library, self._mesh, self._terms = library, mesh, terms
+        self.rows, self.columns = rows, columns
+        nodes = mesh.geometry.dofmaps[0]
+        self.struct = _Patches(
+            count=len(rows.dofs),
+            nodes=nodes.shape[1],
+            term_count=len(terms),
+            terms=np.array([ctypes.addressof(term) for term in terms], dtype=np.uintp),
+            x=mesh.geometry.x,
+            geometry=nodes,
+            rows=rows.struct(),
+            columns=columns.struct(),
+        )
+
+    def use(self, data: FormData) -> None:
+        """Read these constants and coefficients from now on."""
+        for term in self._terms:
+            term.use(data)
+
+    def workspace(self) -> ctypes.c_void_p:
+        """The room that the C functions need."""
+        size = self.rows.dofs.shape[1] * self.columns.dofs.shape[1]
+        return pointer(np.zeros(3 * size, PETSc.ScalarType))
+
+    def add_to(self, matrix: PETSc.Mat, row_numbers: Array, column_numbers: Array) -> None:
+        """Add all patches to a matrix, at these global numbers of their DOFs. Collective."""
+        target = Target(matrix, row_numbers, column_numbers)
+        struct = ctypes.byref(self.struct)
+        with all_or_none(self._mesh.comm):
+            if code := self._library.add_patches(struct, ctypes.byref(target), self.workspace()):
+                raise PETSc.Error(code)
+
+    def apply(self, x: Array) -> tuple[Array, Array]:
+        """This rank's share of A x and of |A| |x|, for a square matrix and a joined array."""
+        product, bound = np.zeros_like(x), np.zeros(len(x), PETSc.RealType)
+        arrays = (pointer(array) for array in (x, product, bound))
+        self._library.apply_patches(ctypes.byref(self.struct), *arrays, self.workspace())
+        return product, bound

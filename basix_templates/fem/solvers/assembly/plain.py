@@ -1,0 +1,70 @@
+"""Assembly with a row for every unknown."""
+
+from collections.abc import Sequence
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from ....templates.polytopes import Array
+from ..blocks import BilinearForm
+from ..numbering import Numbering
+from ..petsc_tools import absolute, times
+from ..scaling import Scales, equilibrate
+from .block_patches import block_patches
+from .form_data import FormData
+from .library import assembly_library
+from .sparsity import create_matrix
+
+
+class PlainAssembly:
+    """An `Assembly` of any form. Collective.
+
+    Args:
+        a: The form.
+        fixed_dofs: For each space, its prescribed local DOFs.
+    """
+
+    is_symmetric = False
+    is_planar = False
+    advice = ""
+
+    def __init__(self, a: BilinearForm, fixed_dofs: Sequence[Array]) -> None:
+        self.numbering = numbering = Numbering(a.spaces)
+        self.fixed = numbering.mask(fixed_dofs)
+        library = assembly_library(numbering.comm, a.jit_options)
+        self._patches = block_patches(library, a.blocks, numbering, numbering, a.entity_maps)
+        couplings = [(patches.rows.dofs, patches.columns.dofs) for patches in self._patches]
+        self.matrix = create_matrix(library, numbering, numbering, couplings)
+
+    def assemble(self, data: FormData, *, careful: bool) -> None:
+        numbering, matrix = self.numbering, self.matrix
+        matrix.zeroEntries()
+        for patches in self._patches:
+            patches.use(data)
+            patches.add_to(matrix, numbering.numbers, numbering.numbers)
+        matrix.assemble(PETSc.Mat.AssemblyType.FINAL)
+        every_row = numbering.index_set(numbering.numbers[numbering.rows])
+        fixed_rows = numbering.index_set(numbering.numbers[self.fixed & numbering.owned])
+        self._fixed_columns = matrix.createSubMatrix(every_row, fixed_rows)
+        matrix.zeroRowsColumns(fixed_rows, 1.0)
+        self.matrix_scales = equilibrate(matrix, self.is_symmetric)
+        self.scales = Scales(*map(numbering.joined, self.matrix_scales))
+
+    def apply(self, x: Array) -> tuple[Array, Array]:
+        numbering = self.numbering
+        values = x[numbering.rows]
+        prescribed = x[self.fixed & numbering.owned]
+        product = times(self.matrix, values) + times(self._fixed_columns, prescribed)
+        with absolute(self.matrix), absolute(self._fixed_columns):
+            bound = times(self.matrix, np.abs(values))
+            bound += times(self._fixed_columns, np.abs(prescribed))
+        return numbering.joined(product), numbering.joined(bound.real)
+
+    def condense(self, b: Array) -> Array:
+        return b
+
+    def recover(self, solution: Array, condensed: Array) -> Array:
+        x = self.numbering.joined(solution)
+        self.numbering.update_ghosts(x)
+        return x

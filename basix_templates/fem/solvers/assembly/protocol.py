@@ -1,0 +1,54 @@
+"""What every kind of assembly offers."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from petsc4py import PETSc
+
+from ....templates.polytopes import Array
+from ..numbering import Numbering
+from ..scaling import Scales
+from .form_data import FormData
+
+
+class Assembly(Protocol):
+    """A bilinear form as an operator on joined arrays, and a matrix that helps to invert it.
+
+    All methods are collective. Loads and products are in a joined array's owned entries.
+
+    Attributes:
+        numbering: The unknowns, and the rows of the matrix.
+        fixed: For each unknown, whether it is prescribed. The matrix has the unit matrix's rows
+            and columns for these.
+        matrix: The same object after every `assemble`.
+        is_symmetric: Whether the matrix is known to be.
+        is_planar: Whether its graph is known to be that of a few connected surfaces.
+        matrix_scales: Equilibrate the matrix.
+        scales: The same for the whole operator, as joined arrays.
+        advice: What to try if the solve fails, besides the usual.
+    """
+
+    numbering: Numbering
+    fixed: Array
+    matrix: PETSc.Mat
+    is_symmetric: bool
+    is_planar: bool
+    matrix_scales: Scales
+    scales: Scales
+    advice: str
+
+    def assemble(self, data: FormData, *, careful: bool) -> None:
+        """Fill the matrix. If `careful`, take no short cut that might cost accuracy."""
+
+    def apply(self, x: Array) -> tuple[Array, Array]:
+        """The form's own A x, and |A| |x|, in the entries that are not fixed."""
+
+    def condense(self, b: Array) -> Array:
+        """From a load, a joined array whose `rows` are the matrix's load."""
+
+    def recover(self, solution: Array, condensed: Array) -> Array:
+        """All unknowns, ghosts too, from the matrix's solution and what `condense` gave."""
+
+
+# Makes an assembly from each space's prescribed local DOFs. Collective.
+Assembler = Callable[[Sequence[Array]], Assembly]

@@ -1,0 +1,89 @@
+/* The nonzero pattern of a matrix that is a sum of dense blocks. */
+#include <complex.h>
+#include <float.h>
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* List k holds the values from starts[k] up to starts[k + 1]. */
+typedef struct {
+  int64_t* starts;
+  petsc_int* values;
+} lists;
+
+typedef struct {
+  int64_t rows, first_column, end_column;
+  /* The row's own column is `first_column + row`, and is always in the pattern. */
+  int64_t has_diagonal;
+  /* For each row its blocks, and for each block its global columns in ascending order. */
+  lists blocks, columns;
+  /* The result: this rank's columns in local numbers, and the others in global ones. */
+  lists own, foreign;
+} pattern;
+
+/* The union of two ascending lists, without repeats and negative values. Returns its length. */
+static int64_t merge(const petsc_int* a, const petsc_int* a_end, const petsc_int* b,
+                     const petsc_int* b_end, petsc_int* out) {
+  int64_t count = 0;
+  petsc_int last = -1;
+  while (a < a_end || b < b_end) {
+    const int takes_a = b == b_end || (a < a_end && *a <= *b);
+    const petsc_int value = takes_a ? *a++ : *b++;
+    if (value > last) {
+      out[count++] = value;
+      last = value;
+    }
+  }
+  return count;
+}
+
+static int has_blocks_of_previous_row(const lists* blocks, int64_t row) {
+  const int64_t* starts = blocks->starts + row;
+  const int64_t count = starts[1] - starts[0];
+  if (row == 0 || count == 0 || count != starts[0] - starts[-1]) return 0;
+  return !memcmp(blocks->values + starts[0], blocks->values + starts[-1], count * sizeof(petsc_int));
+}
+
+static void repeat_previous_row(lists* result, int64_t row) {
+  int64_t* starts = result->starts + row;
+  const int64_t count = starts[0] - starts[-1];
+  memcpy(result->values + starts[0], result->values + starts[-1], count * sizeof(petsc_int));
+  starts[1] = starts[0] + count;
+}
+
+/* `found` and `spare` each have room for the longest row. */
+void find_pattern(pattern* p, petsc_int* found, petsc_int* spare) {
+  int64_t count = 0;
+  for (int64_t row = 0; row < p->rows; ++row) {
+    const petsc_int diagonal = p->first_column + row;
+    if (has_blocks_of_previous_row(&p->blocks, row)) {
+      int lacks_diagonal = p->has_diagonal;
+      for (int64_t k = 0; k < count && lacks_diagonal; ++k) lacks_diagonal = found[k] != diagonal;
+      if (!lacks_diagonal) {
+        repeat_previous_row(&p->own, row);
+        repeat_previous_row(&p->foreign, row);
+        continue;
+      }
+    }
+    found[0] = diagonal;
+    count = p->has_diagonal;
+    for (int64_t k = p->blocks.starts[row]; k < p->blocks.starts[row + 1]; ++k) {
+      const int64_t* range = p->columns.starts + p->blocks.values[k];
+      const petsc_int* columns = p->columns.values;
+      petsc_int* merged = spare;
+      count = merge(found, found + count, columns + range[0], columns + range[1], merged);
+      spare = found;
+      found = merged;
+    }
+    int64_t own = p->own.starts[row], foreign = p->foreign.starts[row];
+    for (int64_t k = 0; k < count; ++k) {
+      if (found[k] >= p->first_column && found[k] < p->end_column)
+        p->own.values[own++] = found[k] - p->first_column;
+      else
+        p->foreign.values[foreign++] = found[k];
+    }
+    p->own.starts[row + 1] = own;
+    p->foreign.starts[row + 1] = foreign;
+  }
+}

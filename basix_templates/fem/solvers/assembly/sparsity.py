@@ -1,0 +1,131 @@
+"""Creates a PETSc matrix with its whole nonzero pattern in place, so that insertion is fast."""
+
+import ctypes
+from collections.abc import Sequence
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+import scipy.sparse
+
+from ....templates.polytopes import Array
+from ...collective import all_or_none
+from ..numbering import Numbering
+from .library import Struct, fields, pointer
+
+# The rows (blocks, m) and the columns (blocks, n) of dense blocks.
+Coupling = tuple[Array, Array]
+
+
+class _Lists(Struct):
+    _fields_ = fields(ctypes.c_void_p, "starts values")
+
+
+class _Pattern(Struct):
+    _fields_ = (
+        *fields(ctypes.c_int64, "rows first_column end_column has_diagonal"),
+        *fields(_Lists, "blocks columns own foreign"),
+    )
+
+
+def create_matrix(
+    library: ctypes.CDLL, rows: Numbering, columns: Numbering, couplings: Sequence[Coupling]
+) -> PETSc.Mat:
+    """An assembled AIJ matrix of zeros; a square one has its whole diagonal. Collective.
+
+    Args:
+        library: From `assembly_library`.
+        rows: The numbering of the rows.
+        columns: That of the columns; the same object for a square matrix.
+        couplings: This rank's blocks, by their places in the joined arrays.
+    """
+    numbered = [(rows.numbers[i], columns.numbers[j]) for i, j in couplings]
+    numbered += _from_other_ranks(rows, numbered)
+    with all_or_none(rows.comm):
+        own, foreign = _pattern(library, rows, columns, numbered)
+    matrix = PETSc.Mat().createAIJWithArrays(
+        (rows.sizes, columns.sizes),
+        own if rows.comm.size == 1 else (own, foreign),
+        bsize=(rows.block_size, columns.block_size),
+        comm=rows.comm,
+    )
+    matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+    matrix.setLGMap(rows.local_to_global(), columns.local_to_global())
+    return matrix
+
+
+def _from_other_ranks(rows: Numbering, blocks: list[Coupling]) -> list[Coupling]:
+    """The blocks of other ranks that touch this rank's rows."""
+    comm: MPI.Comm = rows.comm
+    if comm.size == 1:
+        return []
+    ends = np.cumsum(comm.allgather(rows.sizes[0]))
+    outgoing: list[list[Coupling]] = [[] for _ in range(comm.size)]
+    for block_rows, block_columns in blocks:
+        is_foreign = (block_rows >= 0) & ~_is_own(rows, block_rows)
+        shared = np.flatnonzero(is_foreign.any(axis=1))
+        owners = np.searchsorted(ends, block_rows[shared], side="right")
+        for rank in np.unique(owners[is_foreign[shared]]):
+            chosen = shared[(owners == rank).any(axis=1)]
+            outgoing[rank].append((block_rows[chosen], block_columns[chosen]))
+    return [block for part in comm.alltoall(outgoing) for block in part]
+
+
+def _is_own(numbering: Numbering, numbers: Array) -> Array:
+    return (numbers >= numbering.first_row) & (numbers < numbering.first_row + numbering.sizes[0])
+
+
+def _pattern(
+    library: ctypes.CDLL, rows: Numbering, columns: Numbering, blocks: list[Coupling]
+) -> list[tuple[Array, Array, Array]]:
+    """PETSc's CSR arrays for this rank's own columns and for the others."""
+    count, nothing = rows.sizes[0], np.empty(0, PETSc.IntType)
+    widths = np.concatenate([nothing, *(np.full(len(j), j.shape[1]) for _, j in blocks)])
+    sorted_columns = np.concatenate([nothing, *(np.sort(j, axis=1).ravel() for _, j in blocks)])
+    incidence = _incidence(rows, [i for i, _ in blocks])
+    longest = incidence @ widths.astype(np.int64) + 1
+    # Room for the worst case; memory that is never written costs nothing.
+    results = [
+        (np.zeros(count + 1, np.int64), np.empty(longest.sum(), PETSc.IntType)) for _ in range(2)
+    ]
+    own, foreign = (_Lists(starts=starts, values=values) for starts, values in results)
+    pattern = _Pattern(
+        rows=count,
+        first_column=columns.first_row,
+        end_column=columns.first_row + columns.sizes[0],
+        has_diagonal=rows is columns,
+        blocks=_Lists(
+            starts=incidence.indptr.astype(np.int64), values=incidence.indices.astype(PETSc.IntType)
+        ),
+        columns=_Lists(starts=_starts(widths), values=sorted_columns),
+        own=own,
+        foreign=foreign,
+    )
+    found, spare = np.empty((2, longest.max(initial=1)), PETSc.IntType)
+    library.find_pattern(ctypes.byref(pattern), pointer(found), pointer(spare))
+    return [_csr(starts, values) for starts, values in results]
+
+
+def _incidence(rows: Numbering, blocks: list[Array]) -> scipy.sparse.csr_array:
+    """A matrix with a one where a row of this rank lies in a block."""
+    masks = [_is_own(rows, numbers) for numbers in blocks]
+    nothing = np.empty(0, PETSc.IntType)
+    counts = np.concatenate([nothing, *(mask.sum(axis=1) for mask in masks)])
+    found = np.concatenate([nothing, *(n[mask] for n, mask in zip(blocks, masks, strict=True))])
+    entries = (np.ones(len(found), np.int8), found - rows.first_row, _starts(counts))
+    return scipy.sparse.csc_array(entries, shape=(rows.sizes[0], len(counts))).tocsr()
+
+
+def _starts(lengths: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def _csr(starts: Array, columns: Array) -> tuple[Array, Array, Array]:
+    count = starts[-1]
+    if count > np.iinfo(PETSc.IntType).max:
+        raise MemoryError(
+            f"One rank would hold {count} matrix entries, more than PETSc's indices can count. "
+            "Use more ranks."
+        )
+    return starts.astype(PETSc.IntType), columns[:count], np.zeros(count, PETSc.ScalarType)

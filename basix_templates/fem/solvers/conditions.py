@@ -1,0 +1,60 @@
+"""A problem's list of boundary conditions, sorted by what they do."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from ...templates.polytopes import Array
+from .. import internals
+from ..boundary.closure import ClosureBC
+from ..boundary.precedence import effective_conditions
+from ..boundary.traction import TractionBC
+from .blocks import Space
+
+
+def check_conditions(spaces: list[Space], bcs: Sequence[Any]) -> None:
+    """Refuse a condition that would have no effect."""
+    for bc in bcs:
+        if isinstance(bc, TractionBC):
+            belongs = any(space.contains(bc.function_space) for space in spaces)
+        elif isinstance(bc, dolfinx.fem.DirichletBC):
+            belongs = any(internals.bc_belongs_to(bc, space) for space in spaces)
+        else:
+            raise TypeError(f"bcs must come from dirichletbc or trace_bc, not be {type(bc)}.")
+        if not belongs:
+            raise ValueError(
+                "A boundary condition is on none of the problem's spaces. For a part of a mixed "
+                "space create it on W.sub(i), not on the collapsed space."
+            )
+
+
+class Conditions:
+    """The conditions that hold, once later ones have overruled earlier ones. Collective.
+
+    Attributes:
+        fixed_dofs: For each space, the local DOFs that a `DirichletBC` prescribes.
+        tractions: The conditions that mix DOFs.
+    """
+
+    def __init__(self, spaces: list[Space], bcs: Sequence[Any]) -> None:
+        check_conditions(spaces, bcs)
+        effective = effective_conditions(bcs)
+        self.tractions = [bc for bc in effective if isinstance(bc, TractionBC)]
+        dirichlet = [bc for bc in effective if not isinstance(bc, TractionBC)]
+        self._by_space = [
+            [bc for bc in dirichlet if internals.bc_belongs_to(bc, V)] for V in spaces
+        ]
+        self.fixed_dofs = [
+            np.concatenate([np.empty(0, np.int32), *(bc.dof_indices()[0] for bc in chosen)])
+            for chosen in self._by_space
+        ]
+
+    def prescribe(self, parts: Sequence[Array]) -> None:
+        """Set the fixed DOFs in each space's array, to the data as it is now. Collective."""
+        for part, chosen in zip(parts, self._by_space, strict=True):
+            for bc in chosen:
+                if isinstance(bc, ClosureBC):
+                    bc.update()
+                bc.set(part)

@@ -1,0 +1,135 @@
+"""What the solvers need of PETSc beyond petsc4py's own calls."""
+
+import contextlib
+import ctypes
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from ...templates.polytopes import Array
+
+EPSILON = float(np.finfo(PETSc.RealType).eps)
+
+_lasting_comms = [MPI.COMM_WORLD, MPI.COMM_SELF]
+
+
+def lasting_comm(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """A communicator of the same ranks that is never freed. Collective.
+
+    In parallel, PETSc only queues a dropped object on its communicator, until all ranks call
+    `garbage_cleanup` there. Each mesh has a communicator of its own, so objects on that one would
+    stay queued for ever once the mesh had gone.
+    """
+    for known in _lasting_comms:
+        if known.Compare(comm) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    _lasting_comms.append(comm.Dup())
+    return _lasting_comms[-1]
+
+
+@contextlib.contextmanager
+def options_in_database(prefix: str | None, options: Mapping[str, Any]) -> Iterator[None]:
+    """Set some options for the length of a block, then leave the database as it was."""
+    database = PETSc.Options(prefix)
+    earlier = {key: database.getString(key, "") for key in options if key in database}
+    try:
+        for key, value in options.items():
+            database[key] = value
+        yield
+    finally:
+        for key in options:
+            del database[key]
+        for key, value in earlier.items():
+            database[key] = value or None
+
+
+@contextlib.contextmanager
+def absolute(matrix: PETSc.Mat) -> Iterator[None]:
+    """Replace an AIJ matrix's entries by their magnitudes for the length of a block."""
+    arrays = [_entries(block) for block in _local_blocks(matrix)]
+    saved = [array.copy() for array in arrays]
+    try:
+        for array in arrays:
+            np.abs(array, out=array)
+        yield
+    finally:
+        for array, values in zip(arrays, saved, strict=True):
+            array[:] = values
+
+
+def times(matrix: PETSc.Mat, values: Array, *, transpose: bool = False) -> Array:
+    """This rank's part of a matrix-vector product. Collective."""
+    given, result = matrix.createVecs()
+    multiply = matrix.mult
+    if transpose:
+        given, result, multiply = result, given, matrix.multTranspose
+    given.array[:] = values
+    multiply(given, result)
+    product = result.array_r.copy()
+    given.destroy()
+    result.destroy()
+    return product
+
+
+def as_vector(values: Array, comm: Any) -> PETSc.Vec:
+    """A new vector with these values on this rank. Collective."""
+    vector = PETSc.Vec().create(comm)
+    vector.setSizes((len(values), PETSc.DETERMINE))
+    vector.setType(PETSc.Vec.Type.STANDARD)
+    vector.array[:] = values
+    return vector
+
+
+def call(name: str, *arguments: Any) -> None:
+    """Call a function of PETSc's C library. A PETSc object stands for its handle."""
+    handles = [ctypes.c_void_p(a.handle) if isinstance(a, PETSc.Object) else a for a in arguments]
+    if code := _library()[name](*handles):
+        raise PETSc.Error(code)
+
+
+def own_csr(matrix: PETSc.Mat) -> tuple[int, int, int] | None:
+    """The addresses of the CSR arrays of this rank's own rows and columns, if they are final."""
+    is_aij = matrix.getType() in (PETSc.Mat.Type.SEQAIJ, PETSc.Mat.Type.MPIAIJ)
+    return _csr_addresses(_local_blocks(matrix)[0]) if is_aij and matrix.assembled else None
+
+
+def address_of(name: str) -> ctypes.c_void_p:
+    """The address of a function of PETSc's C library."""
+    return ctypes.cast(_library()[name], ctypes.c_void_p)
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    return ctypes.CDLL(PETSc.__file__)
+
+
+def _local_blocks(matrix: PETSc.Mat) -> list[ctypes.c_void_p]:
+    """The handles of the sequential matrices that hold this rank's rows."""
+    if matrix.getType() == PETSc.Mat.Type.SEQAIJ:
+        return [ctypes.c_void_p(matrix.handle)]
+    own, foreign = ctypes.c_void_p(), ctypes.c_void_p()
+    call("MatMPIAIJGetSeqAIJ", matrix, ctypes.byref(own), ctypes.byref(foreign), None)
+    return [own, foreign]
+
+
+def _csr_addresses(block: ctypes.c_void_p) -> tuple[int, int, int]:
+    pointers = [ctypes.c_void_p() for _ in range(3)]
+    call("MatSeqAIJGetCSRAndMemType", block, *map(ctypes.byref, pointers), None)
+    starts, columns, values = (pointer.value or 0 for pointer in pointers)
+    return starts, columns, values
+
+
+def _entries(block: ctypes.c_void_p) -> Array:
+    """A view of a sequential matrix's entries, of which PETSc takes no notice."""
+    index_type = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+    rows = index_type()
+    call("MatGetLocalSize", block, ctypes.byref(rows), None)
+    starts, _, values = _csr_addresses(block)
+    count = ctypes.cast(starts, ctypes.POINTER(index_type))[rows.value]
+    memory = (ctypes.c_char * (count * np.dtype(PETSc.ScalarType).itemsize)).from_address(values)
+    return np.frombuffer(memory, PETSc.ScalarType)

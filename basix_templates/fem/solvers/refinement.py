@@ -1,0 +1,195 @@
+"""Solves a constrained system, and checks the result against the operator that the user wrote.
+
+The KSP sees a matrix that may have been condensed, taken for symmetric, or shifted. Residuals come
+from the form itself, and iterative refinement removes the difference. Sizes are maximum norms in
+the system's scales, so that no field's units hide another's error.
+"""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from .constraints import ConstrainedSystem
+from .errors import SolveError
+from .krylov import Solver
+from .petsc_tools import EPSILON, as_vector
+
+# The backward error of a stable factorisation, with rows of some tens of entries.
+_ROUND_OFF = 64 * EPSILON
+# A share that leaves half the digits: beyond dispute, either as an error or as a signal.
+_HALF_THE_DIGITS = EPSILON**0.5
+# One equation's residual against its own terms, which may be far smaller than others' terms.
+_ROW_ROUND_OFF = EPSILON ** (2 / 3)
+# Below this share of its field's largest terms, an equation is held to `_ROUND_OFF` against those.
+_NEGLIGIBLE_TERMS = _ROUND_OFF / _ROW_ROUND_OFF
+# If refinement still moves the solution by this share, hardly three digits of it can be trusted.
+_LARGEST_CORRECTION = EPSILON**0.2
+# Refinement has stalled once a step is not this much shorter than the last.
+_CONTRACTION = 0.7
+# At that rate, enough to gain all digits.
+_MOST_STEPS = int(np.log(EPSILON) / np.log(_CONTRACTION))
+
+_NO_FREE_MOTION = "Check that the boundary conditions leave no free motion"
+
+
+@dataclass(frozen=True)
+class _Errors:
+    """How far a state is from solving the system.
+
+    Attributes:
+        backward: The residual against the state and the data.
+        by_row: The largest residual of an equation against its own terms.
+        against_load: The residual against the first one. It exceeds `backward` by as much as the
+            matrix magnifies this load.
+    """
+
+    backward: float
+    by_row: float
+    against_load: float
+
+    @property
+    def are_round_off(self) -> bool:
+        """Whether the state solves the system, had its entries been rounded otherwise."""
+        return min(self.backward, self.by_row) <= _ROUND_OFF and self.by_row <= _ROW_ROUND_OFF
+
+
+class _Iteration:
+    """The state of one solve."""
+
+    def __init__(self, system: ConstrainedSystem, solver: Solver, b: Array, g: Array) -> None:
+        self._system, self._solver, self._b, self._g = system, solver, b, g
+        self._comm = system.assembly.numbering.comm
+        rows, columns = system.scales
+        self._weights = np.divide(1, columns, out=np.zeros_like(columns), where=columns > 0)
+        self._weights[system.is_redundant] = 0
+        self.state, self.steps = g.copy(), 0
+        self._residual, bound = system.residual(b, g, g)
+        self._load, self._data = self._largest(rows * self._residual), self._largest(rows * bound)
+        if not np.isfinite(self._data):
+            raise SolveError("The load or the boundary data is not finite.")
+
+    def step(self) -> float:
+        """Correct the state. Returns the size of the correction."""
+        load, condensed = self._system.reduce(self._residual)
+        solution = self._solver.solve(load, is_correction=self.steps > 0)
+        correction = self._system.expand(solution, condensed)
+        self.state += correction
+        self.steps += 1
+        return self._largest(self._weights * correction)
+
+    def size(self) -> float:
+        """The size of the unknowns that are determined, and of the data."""
+        return self._largest(self._weights * self.state) + self._data
+
+    def errors(self) -> _Errors:
+        """Evaluate the residual anew."""
+        rows, size = self._system.scales.rows, self.size()
+        self._residual, bound = self._system.residual(self._b, self._g, self.state)
+        self._remove_null_space()
+        misses = rows * np.abs(self._residual)
+        largest = self._largest(misses)
+        if largest == 0:
+            return _Errors(0, 0, 0)
+        by_row = self._by_row(misses, rows * bound)
+        return _Errors(largest / size, by_row, largest / self._load if self._load else np.inf)
+
+    def _by_row(self, misses: Array, terms: Array) -> float:
+        """Field by field, so that it holds even if the scales misjudge a whole field."""
+        ratios = [0.0]
+        for field in self._system.assembly.numbering.fields:
+            # Where the solution vanishes, an equation's terms are themselves round-off.
+            if floor := _NEGLIGIBLE_TERMS * self._largest(terms[field]):
+                ratios.append(self._largest(misses[field] / (terms[field] + floor)))
+        return max(ratios)
+
+    def _remove_null_space(self) -> None:
+        """A user who declares one asks PETSc to ignore that part of the load."""
+        matrix, numbering = self._system.matrix, self._system.assembly.numbering
+        null_space = matrix.getTransposeNullSpace() or matrix.getNullSpace()
+        if null_space:
+            rows = np.r_[numbering.rows, len(numbering.owned) : len(self._residual)]
+            vector = as_vector(self._residual[rows], numbering.comm)
+            null_space.remove(vector)
+            self._residual[rows] = vector.array_r
+
+    def _largest(self, values: Array) -> float:
+        largest = np.abs(values).max(initial=0)
+        return self._comm.allreduce(np.inf if np.isnan(largest) else float(largest), MPI.MAX)
+
+
+def checked_solution(
+    system: ConstrainedSystem, solver: Solver, b: Array, g: Array, *, strict: bool
+) -> Array:
+    """The state that solves the system for a load b and conditions g, or `SolveError`. Collective.
+
+    Args:
+        system: The system, whose matrix the solver holds.
+        solver: A direct one is refined to round-off; an iterative one is held to its tolerance.
+        b: The load, padded to a state's length.
+        g: A state that meets the conditions.
+        strict: Refuse a backward error that a more careful factorisation might better.
+    """
+    iteration = _Iteration(system, solver, b, g)
+    if solver.is_direct:
+        _refine(iteration, system, _ROUND_OFF if strict else _HALF_THE_DIGITS)
+    else:
+        _iterate(iteration, system, solver.ksp)
+    return iteration.state
+
+
+def _refine(iteration: _Iteration, system: ConstrainedSystem, limit: float) -> None:
+    change = np.inf
+    while True:
+        previous, change = change, iteration.step()
+        errors = iteration.errors()
+        is_consistent = errors.against_load <= _HALF_THE_DIGITS
+        is_settled = change <= _HALF_THE_DIGITS * iteration.size()
+        if errors.are_round_off and (is_consistent or is_settled):
+            return
+        if not change < _CONTRACTION * previous or iteration.steps == _MOST_STEPS:
+            break
+    # A factorisation survives a singular matrix by round-off, but then its steps do not shrink.
+    is_determined = is_consistent or change <= _LARGEST_CORRECTION * iteration.size()
+    if min(errors.backward, errors.by_row) > limit or not is_determined:
+        raise SolveError(_failure(system, errors))
+
+
+def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -> None:
+    reasons = PETSc.KSP.ConvergedReason
+    # The KSP may measure a preconditioned residual, so allow ours half the digits of its own.
+    limit = max(ksp.getTolerances()[0], EPSILON) ** 0.5
+    change = np.inf
+    while True:
+        previous, change = change, iteration.step()
+        # The user has asked for no relative accuracy.
+        if ksp.getConvergedReason() in (reasons.CONVERGED_ATOL, reasons.CONVERGED_ITS):
+            return
+        errors = iteration.errors()
+        if errors.backward <= limit and errors.against_load < 1:
+            return
+        if not change < _CONTRACTION * previous or iteration.steps == _MOST_STEPS:
+            raise SolveError(_failure(system, errors))
+
+
+def _failure(system: ConstrainedSystem, errors: _Errors) -> str:
+    advice = system.assembly.advice
+    if system.assembly.numbering.comm.allreduce(bool(system.is_redundant.any()), MPI.LOR):
+        return (
+            f"The problem has no unique solution. {_NO_FREE_MOTION}, and that tractions agree "
+            f"where a corner has only one cell.{advice}"
+        )
+    if errors.backward <= _HALF_THE_DIGITS:
+        return (
+            "The matrix is singular, or so nearly that round-off decides the solution. "
+            f"{_NO_FREE_MOTION}, and that no stiffness exceeds another by more than floating "
+            f"point can hold.{advice}"
+        )
+    return (
+        f"The solver's result leaves a residual of {errors.against_load:.1g} times the load. "
+        f"{_NO_FREE_MOTION}, and that the PETSc options suit the matrix: 'preonly' needs an exact "
+        f"preconditioner.{advice}"
+    )

@@ -1,0 +1,100 @@
+"""Scales for a matrix's rows and columns that take the units out of it."""
+
+from typing import NamedTuple
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from .errors import SolveError
+from .petsc_tools import absolute, times
+
+# With a diagonal of ones, a definite matrix has no larger row sums than it has entries in a row.
+_DOMINANT_ROW_SUM = 100.0
+# Sweeps end once rows and columns sum to one within this many powers of two, on average.
+_BALANCED = 0.1
+# A sweep gains about a factor of two on a diagonal entry that is too small to matter, so these
+# make up for one that is the square of round-off.
+_MOST_SWEEPS = np.finfo(PETSc.RealType).nmant * 2
+# Carrying this share of a sweep's step into the next triples that gain.
+_MOMENTUM = 2 / 3
+
+
+class Scales(NamedTuple):
+    """Positive factors such that `rows[i] * A[i, j] * columns[j]` is at most of order one."""
+
+    rows: Array
+    columns: Array
+
+
+def equilibrate(matrix: PETSc.Mat, is_symmetric: bool, noise: Array | float = 0.0) -> Scales:
+    """Scales for this rank's rows, all powers of two so that they round nothing. Collective.
+
+    The diagonal gives scales that no change of units affects, but a tiny entry in it, such as a
+    penalty, spoils them. Balancing whole rows and columns (after Sinkhorn, Knopp and Ruiz) mends
+    that.
+
+    Args:
+        matrix: An AIJ matrix.
+        is_symmetric: Whether it is, so that rows and columns get the same scales.
+        noise: For each row, the size below which its diagonal entry is round-off.
+    """
+    comm = matrix.comm.tompi4py()
+    diagonal = np.abs(matrix.getDiagonal().array_r)
+    has_diagonal = diagonal > noise
+    with absolute(matrix):
+        start = _inverse(np.sqrt(diagonal) * has_diagonal)
+        start, row_sums = _spread(matrix, start)
+        if not comm.allreduce(bool(np.isfinite(row_sums).all()), MPI.LAND):
+            raise SolveError("The matrix is not finite. Check the coefficients and the cells.")
+        scales = Scales(start, start)
+        is_dominant = has_diagonal.all() and (row_sums < _DOMINANT_ROW_SUM).all()
+        if not comm.allreduce(bool(is_dominant), MPI.LAND):
+            scales = _balanced(matrix, scales, is_symmetric)
+    return Scales(*map(nearest_powers_of_two, scales))
+
+
+def nearest_powers_of_two(values: Array) -> Array:
+    """Positive values, rounded."""
+    return np.exp2(np.rint(np.log2(values)))
+
+
+def _spread(magnitudes: PETSc.Mat, scales: Array) -> tuple[Array, Array]:
+    """Give rows with no scale one from their couplings. Returns the scales and the row sums."""
+    comm = magnitudes.comm.tompi4py()
+    while True:
+        sums = times(magnitudes, scales).real
+        is_reached = (scales == 0) & (_inverse(sums) > 0)
+        if not comm.allreduce(bool(is_reached.any()), MPI.LOR):
+            return np.where(scales > 0, scales, 1.0), scales * sums
+        scales = np.where(is_reached, _inverse(sums), scales)
+
+
+def _balanced(magnitudes: PETSc.Mat, scales: Scales, is_symmetric: bool) -> Scales:
+    comm = magnitudes.comm.tompi4py()
+    factors = np.array(scales)
+    step = np.zeros_like(factors)
+    for _ in range(_MOST_SWEEPS):
+        rows, columns = factors
+        row_sums = rows * times(magnitudes, columns).real
+        column_sums = row_sums
+        if not is_symmetric:
+            column_sums = columns * times(magnitudes, rows, transpose=True).real
+        sums = np.array([row_sums, column_sums])
+        excess = np.log2(np.where(sums > 0, sums, 1))
+        imbalance = comm.allreduce(np.abs(excess).sum()) / (2 * magnitudes.getSize()[0])
+        is_wild = comm.allreduce(bool((sums > _DOMINANT_ROW_SUM).any()), MPI.LOR)
+        if imbalance < _BALANCED and not is_wild:
+            break
+        # A long step, as the first are, would overshoot if it were carried on.
+        step = _MOMENTUM * np.clip(step, -1, 1) - excess / 2
+        factors *= np.exp2(step)
+    return Scales(*factors)
+
+
+def _inverse(values: Array) -> Array:
+    """Reciprocals, and zero for zero."""
+    is_normal = values > np.finfo(values.dtype).tiny
+    return np.divide(1, values, out=np.zeros_like(values), where=is_normal)

@@ -1,0 +1,91 @@
+"""Composes an assembly, its constraints and a KSP, and keeps them up to date."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import dolfinx
+
+from ...templates.polytopes import Array
+from .assembly.form_data import FormData
+from .assembly.protocol import Assembler, Assembly
+from .blocks import BilinearForm, Space
+from .conditions import Conditions
+from .constraints import ConstrainedSystem
+from .errors import SolveError
+from .krylov import Solver
+from .petsc_tools import lasting_comm
+from .refinement import checked_solution
+
+
+class LinearSystem:
+    """The inverse of a bilinear form under boundary conditions. All methods are collective.
+
+    Args:
+        a: The form.
+        assembler: Makes its assembly, plain or condensed.
+        solver: The KSP.
+        redundant: Spaces of multipliers that the equations may not determine.
+    """
+
+    def __init__(
+        self, a: BilinearForm, assembler: Assembler, solver: Solver, redundant: Sequence[Space]
+    ) -> None:
+        self._a, self._assembler, self._solver, self._redundant = a, assembler, solver, redundant
+        self._comm = lasting_comm(a.mesh.comm)
+        self._bcs: list[Any] = []
+        self._assembly: Assembly | None = None
+        self._data: FormData | None = None
+        self._is_careful = False
+
+    def update(self, bcs: Sequence[Any]) -> ConstrainedSystem:
+        """The system, assembled anew if a constant, a coefficient, a mesh or the list changed."""
+        PETSc.garbage_cleanup(self._comm)
+        data = FormData(self._a.blocks, [d.ufl_cargo().geometry.x for d in self._a.domains])
+        are_new = self._assembly is None or list(map(id, bcs)) != list(map(id, self._bcs))
+        is_stale = self._data is None or data.fingerprint != self._data.fingerprint
+        if self._comm.allreduce(are_new, MPI.LOR):
+            self._data = self._assembly = None
+            self._conditions = Conditions(self._a.spaces, bcs)
+            self._assembly = self._assembler(self._conditions.fixed_dofs)
+            # Held, so that no other condition can come to have one of their ids.
+            self._bcs = list(bcs)
+        elif not self._comm.allreduce(is_stale, MPI.LOR):
+            return self._system
+        self._assemble(self._assembly, data, careful=False)
+        return self._system
+
+    def solve(self, L: Sequence[dolfinx.fem.Form | None], bcs: Sequence[Any]) -> list[Array]:
+        """The solution in each space, for a load with one block for each."""
+        system = self.update(bcs)
+        numbering = system.assembly.numbering
+        b = numbering.zeros()
+        for block, part in zip(L, numbering.split(b), strict=True):
+            if block is not None:
+                dolfinx.fem.assemble_vector(part, block)
+        numbering.add_ghosts_to_owners(b)
+        state = self._checked_solution(system.padded(b), system.prescribed())
+        return numbering.split(state)
+
+    def _checked_solution(self, b: Array, g: Array) -> Array:
+        if not self._is_careful and self._solver.will_be_default and self._data is not None:
+            with contextlib.suppress(SolveError):
+                return checked_solution(self._system, self._solver, b, g, strict=True)
+            # Our scales and our guess of symmetry must never fail what plain MUMPS solves.
+            self._assemble(self._system.assembly, self._data, careful=True)
+        return checked_solution(self._system, self._solver, b, g, strict=False)
+
+    def _assemble(self, assembly: Assembly, data: FormData, *, careful: bool) -> None:
+        self._data = None
+        assembly.assemble(data, careful=careful)
+        self._system = system = ConstrainedSystem(assembly, self._conditions, self._redundant)
+        self._solver.set_matrix(
+            system.matrix,
+            None if careful else system.matrix_scales,
+            is_symmetric=assembly.is_symmetric,
+            is_planar=assembly.is_planar,
+        )
+        self._data, self._is_careful = data, careful
