@@ -333,3 +333,43 @@ def test_a_form_that_simplifies_to_zero(compile_form):
     nothing = ufl.derivative(residual, fem.Function(f.function_space))
     compiled = compile_form(nothing, jit_options=QUICK)
     assert compiled.rank == 2 and not fem.assemble_matrix(compiled).data.any()
+
+
+@both_paths
+def test_a_mixed_trial_space_beside_a_small_test_space_is_right_or_refused(compile_form):
+    """With 12 columns before it and 4 DOFs on an edge, HZ 3 needs 16 rows."""
+    domain = box(2, 2)
+    parts = [basix.ufl.element("DG", "triangle", 2, shape=(2,)), element("HZ", "triangle", 3)]
+    W = fem.functionspace(domain, basix.ufl.mixed_element(parts))
+    u, f = ufl.TrialFunction(W), random_function(W)
+
+    def coupling(rows, measure):
+        scalars = basix.ufl.mixed_element([basix.ufl.element("DG", "triangle", 0)] * rows)
+        product = u[3] * sum(ufl.TestFunction(fem.functionspace(domain, scalars)))
+        return (avg(product) if measure is dS else product) * measure
+
+    def assembled(a):
+        vector = fem.assemble_vector(compile_form(a, jit_options=QUICK))
+        return vector.array.copy()
+
+    for rows, measure in [(16, dx), (8, dS)]:
+        with pytest.raises(ValueError, match="first in the mixed element"):
+            compile_form(coupling(rows - 1, measure))
+        a = coupling(rows, measure)
+        matrix = fem.assemble_matrix(compile_form(a, jit_options=QUICK)).to_dense()
+        np.testing.assert_allclose(matrix @ f.x.array, assembled(ufl.action(a, f)), atol=1e-13)
+
+
+def test_an_expression_of_a_mixed_argument_is_right_or_refused():
+    domain = box(2, 2)
+    parts = [basix.ufl.element("DG", "triangle", 2, shape=(2,)), element("HZ", "triangle", 3)]
+    W = fem.functionspace(domain, basix.ufl.mixed_element(parts))
+    f, points = random_function(W), np.random.default_rng(0).dirichlet(np.ones(3), 4)[:, 1:]
+    with pytest.raises(ValueError, match="first in the mixed element"):
+        fem.Expression(ufl.TestFunctions(W)[1], points[:3])
+    basis, values = (
+        fem.Expression(item, points, jit_options=QUICK).eval(domain, all_cells(domain))
+        for item in (ufl.TestFunctions(W)[1], ufl.split(f)[1])
+    )
+    found = np.einsum("cpijd,cd->cpij", basis, f.x.array[W.dofmap.list])
+    np.testing.assert_allclose(found, values, atol=1e-12)

@@ -62,6 +62,9 @@ class Draw:
         rank = self.pick(0, 1) if self.is_large else self.pick(0, 1, 2, 2)
         ours = self._space(self.family)
         spaces = [ours, self.pick(ours, self._space(self.pick(*self._small_families())))]
+        if rank == 2:
+            # A small test space beside a large mixed trial space is refused.
+            spaces.sort(key=lambda V: -V.ufl_element().dim)
         self.arguments = [ufl.Argument(V, i) for i, V in enumerate(spaces[:rank])]
         self.coefficient = self.polynomial(self.pick(*spaces) if rank else ours)
         self.probes = [self.polynomial(V) for V in spaces[:rank]]

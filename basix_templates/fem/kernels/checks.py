@@ -1,5 +1,6 @@
 """Refuses the forms, expressions and options for which FFCx would give wrong numbers."""
 
+import math
 from typing import Any
 
 import ffcx
@@ -8,7 +9,9 @@ from ufl import classes
 from ufl.algorithms import expand_derivatives, extract_type
 
 from ...elements.ufl_elements import holds_templates, leaves
+from ...templates.polytopes import Array
 from .shape_derivatives import check_shape_derivatives
+from .trial_spaces import check_columns, check_trial_space
 
 _MAPS_WITHOUT_JACOBIAN = (ufl.pullback.IdentityPullback, ufl.pullback.SymmetricPullback)
 
@@ -37,12 +40,15 @@ def check_form(form: ufl.Form) -> None:
     for integral in form.integrals():
         _check_meshes(integral.integrand(), integral.ufl_domain())
     check_shape_derivatives(form)
+    check_trial_space(form)
 
 
-def check_expression(expression: classes.Expr) -> None:
+def check_expression(expression: classes.Expr, points: Array) -> None:
     """Refuse an expression that FFCx would miscompile."""
     meshes = ufl.domain.extract_domains(expression)
     _check_meshes(expression, max(meshes, key=lambda mesh: mesh.topological_dimension))
+    for argument in extract_type(expression, classes.Argument):
+        check_columns(argument.ufl_element(), len(points) * math.prod(expression.ufl_shape))
 
 
 def _check_meshes(expression: classes.Expr, mesh: ufl.Mesh) -> None:

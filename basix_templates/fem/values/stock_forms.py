@@ -40,7 +40,7 @@ def _guarded(stock: Callable[..., Any]) -> Callable[..., Any]:
         if isinstance(ufl_object, ufl.Form):
             check_form(ufl_object)
         else:
-            check_expression(ufl_object[0])
+            check_expression(*ufl_object)
         if ffcx.get_options(form_compiler_options)["part"] == "diagonal":
             _check_diagonal(ufl_object)
         return compile_repaired(stock, comm, ufl_object, form_compiler_options, jit_options)
