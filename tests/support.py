@@ -193,4 +193,4 @@ def integral(form, compile_form=basix_templates.fem.form):
 
 
 def norm(field, degree=10):
-    return np.sqrt(integral(ufl.inner(field, field) * ufl.dx(degree=degree)))
+    return np.sqrt(abs(integral(ufl.inner(field, field) * ufl.dx(degree=degree))))

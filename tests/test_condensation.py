@@ -3,12 +3,12 @@
 from petsc4py import PETSc
 
 import basix.ufl
-import dolfinx.fem.petsc
 import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
 from hellinger_reissner import mixed_space
+from problems import SCALAR, assert_same, constant, poisson, stock_solution
 from support import (
     COMM,
     Polynomial,
@@ -38,18 +38,8 @@ from basix_templates.fem import (
     write_vtu,
 )  # fmt: skip
 
-pytestmark = pytest.mark.parallel
-MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-
-
-def stock_solution(a, L, bcs):
-    return dolfinx.fem.petsc.LinearProblem(
-        a, L, bcs=bcs, petsc_options_prefix="full_", petsc_options=MUMPS
-    ).solve()
-
-
-def assert_same(u, v):
-    assert largest(u.x.array - v.x.array) < 1e-9 * largest(v.x.array)
+pytestmark = [pytest.mark.parallel, pytest.mark.complex]
+both = pytest.mark.parametrize("Problem", [CondensedProblem, LinearProblem])
 
 
 def mixed_problem(dim, curved, skew):
@@ -63,17 +53,21 @@ def mixed_problem(dim, curved, skew):
     ]
     W = fem.functionspace(domain, basix.ufl.mixed_element(parts))
     (s, u), (t, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
-    weight, skew = random_function(fem.functionspace(domain, ("DG", 0))), fem.Constant(domain, skew)
+    weight, skew = (
+        random_function(fem.functionspace(domain, ("DG", 0)), SCALAR),
+        constant(domain, skew),
+    )
     dX, dK = dx(degree=8 if dim == 2 else 6), element_boundary(domain)(degree=6)
     a = ((2 + ufl.sin(weight)) * inner(s, t) + inner(u, v)) * dX
-    a += 1e-3 * ((1 + skew) * dot(s * n, v) + dot(t * n, u)) * dK
+    a += 1e-3 * ((1 + skew) * inner(s * n, v) + inner(u, t * n)) * dK
     facets = mesh.locate_entities_boundary(domain, dim - 1, lambda x: x[0] < 0.1)
-    data = random_function(W)
+    data = random_function(W, SCALAR)
     bcs = [
         fem.dirichletbc(data.sub(i), fem.locate_dofs_topological(W.sub(i), dim - 1, facets))
         for i in (0, 1)
     ]
-    L = (t[0, 1] + v[0]) * dX + v[1] * ds(degree=2) + ufl.avg(t[1, 0]) * ufl.dS(degree=2)
+    L = ufl.conj(t[0, 1] + v[0]) * dX + ufl.conj(v[1]) * ds(degree=2)
+    L += ufl.conj(ufl.avg(t[1, 0])) * ufl.dS(degree=2)
     return a, L, bcs, W
 
 
@@ -91,23 +85,16 @@ def test_equals_the_full_stock_solve(dim, curved, skew):
     assert problem.solver.getPC().getType() == ("lu" if skew else "cholesky")
 
 
-def poisson(domain, source):
-    V = fem.functionspace(domain, ("P", 4))
-    u, v, k = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Constant(domain, 1.0)
-    bc = fem.dirichletbc(0.5, fem.locate_dofs_topological(V, 1, exterior_facets(domain)), V)
-    return k * inner(grad(u), grad(v)) * dx, source * v * dx, [bc], k
-
-
 def test_the_factorisation_is_reused_until_the_matrix_changes():
     PETSc.Log.begin()
     event, domain = PETSc.Log.Event("MatCholFctrNum"), box(2)
-    source = fem.Constant(domain, 1.0)
+    source = constant(domain, 1)
     a, L, bcs, k = poisson(domain, source)
     problem, start = CondensedProblem(a, L, bcs=bcs), event.getPerfInfo()["count"]
     problem.solve()
     source.value = 3
     assert_same(problem.solve(), stock_solution(a, L, bcs))
-    other = ufl.SpatialCoordinate(domain)[0] * L.arguments()[0] * dx
+    other = inner(ufl.SpatialCoordinate(domain)[0], L.arguments()[0]) * dx
     assert_same(problem.solve(other), stock_solution(a, other, bcs))
     assert event.getPerfInfo()["count"] == start + 1
     k.value = 2
@@ -130,21 +117,21 @@ def test_users_petsc_options():
 @pytest.mark.parametrize("name", ["source", "k"])
 def test_data_that_is_not_finite_is_an_error(name):
     domain = box(2)
-    source = fem.Constant(domain, 1.0)
+    source = constant(domain, 1)
     a, L, bcs, k = poisson(domain, source)
     {"source": source, "k": k}[name].value = np.nan
     with pytest.raises(SolveError, match="finite"):
         CondensedProblem(a, L, bcs=bcs).solve()
 
 
-@pytest.mark.parametrize("Problem", [CondensedProblem, LinearProblem])
+@both
 def test_a_singular_system_is_an_error(Problem):
     a, L, _, _ = poisson(box(2), 1.0)
     with pytest.raises(SolveError, match="free motion"):
         Problem(a, L).solve()
 
 
-@pytest.mark.parametrize("Problem", [CondensedProblem, LinearProblem])
+@both
 def test_a_global_multiplier_stays_connected(Problem):
     domain = box(2)
     spaces = [
@@ -152,8 +139,8 @@ def test_a_global_multiplier_stays_connected(Problem):
     ]
     W = ufl.MixedFunctionSpace(*spaces)
     (u, mean), (v, test) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
-    a = (inner(grad(u), grad(v)) + mean * v + u * test) * dx
-    _, found = Problem(a, ufl.SpatialCoordinate(domain)[0] * v * dx).solve()
+    a = (inner(grad(u), grad(v)) + inner(mean, v) + inner(u, test)) * dx
+    _, found = Problem(a, inner(ufl.SpatialCoordinate(domain)[0], v) * dx).solve()
     assert largest(found.x.array - 0.5) < 1e-12
 
 
@@ -178,14 +165,14 @@ def test_forms_and_conditions_that_do_not_fit_are_refused():
     a, L, _, _ = poisson(domain, 1.0)
     v, u = a.arguments()
     with pytest.raises(ValueError, match="element_boundary"):
-        CondensedProblem(a + ufl.jump(u) * ufl.jump(v) * ufl.dS, L)
+        CondensedProblem(a + inner(ufl.jump(u), ufl.jump(v)) * ufl.dS, L)
     with pytest.raises(ValueError, match="none of the problem's spaces"):
         CondensedProblem(a, L, bcs=[trace_bc(space(domain, "HHJ", 1), exterior_facets(domain))])
     with pytest.raises(ValueError, match="bilinear"):
         CondensedProblem(L, L)
 
 
-@pytest.mark.parametrize("Problem", [CondensedProblem, LinearProblem])
+@both
 @pytest.mark.parametrize("dim", [2, 3])
 def test_hybridised_bdm_is_conforming_bdm(dim, Problem):
     domain = box(dim, 4 if dim == 2 else 2)
@@ -201,7 +188,9 @@ def test_hybridised_bdm_is_conforming_bdm(dim, Problem):
     W = darcy(False)
     (q, p), (r, s) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     conforming = stock_solution(
-        (dot(q, r) - p * div(r) - div(q) * s) * dx, f * s * dx - 2 * dot(r, n) * ds, []
+        (inner(q, r) - inner(p, div(r)) - inner(div(q), s)) * dx,
+        inner(f, s) * dx - 2 * inner(n, r) * ds,
+        [],
     )
 
     skeleton = Skeleton(domain)
@@ -209,15 +198,15 @@ def test_hybridised_bdm_is_conforming_bdm(dim, Problem):
     W = ufl.MixedFunctionSpace(darcy(True), traces)
     (u, p_hat), (v, s_hat) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     (q, p), (r, s) = ufl.split(u), ufl.split(v)
-    a = (dot(q, r) - p * div(r) - div(q) * s) * dx + (
-        p_hat * dot(r, n) + dot(q, n) * s_hat
+    a = (inner(q, r) - inner(p, div(r)) - inner(div(q), s)) * dx + (
+        inner(p_hat * n, r) + inner(dot(q, n), s_hat)
     ) * skeleton.dK
-    bc = fem.dirichletbc(2.0, skeleton.dofs(traces, exterior_facets(domain)), traces)
-    hybrid, _ = Problem(a, f * s * dx, bcs=[bc], entity_maps=skeleton.entity_maps).solve()
+    bc = fem.dirichletbc(SCALAR(2), skeleton.dofs(traces, exterior_facets(domain)), traces)
+    hybrid, _ = Problem(a, inner(f, s) * dx, bcs=[bc], entity_maps=skeleton.entity_maps).solve()
     assert norm(hybrid - conforming, 4) < 1e-10 * norm(conforming, 4)
 
 
-def relaxed_elasticity(domain, p, exact, is_held, traction=None):
+def relaxed_elasticity(domain, p, exact, is_held, traction=None, Problem=CondensedProblem):
     dim, n = domain.topology.dim, ufl.FacetNormal(domain)
     relaxed = RelaxedHuZhang(domain, p)
     displacements = basix.ufl.element("DG", domain.basix_cell(), p - 1, shape=(dim,))
@@ -232,7 +221,7 @@ def relaxed_elasticity(domain, p, exact, is_held, traction=None):
     held.interpolate(exact)
     facets = mesh.locate_entities_boundary(domain, dim - 1, is_held)
     bc = fem.dirichletbc(held, relaxed.dofs(relaxed.multipliers, facets))
-    problem = CondensedProblem(
+    problem = Problem(
         a, L, bcs=[bc], redundant=[relaxed.multipliers], entity_maps=relaxed.entity_maps
     )
     return problem.solve()[0].sub(0), stress
@@ -248,26 +237,33 @@ def relaxed_elasticity(domain, p, exact, is_held, traction=None):
     ],
     ids=["criss-cross", "one-cell corners", "unstructured", "tetrahedra"],
 )
-def test_relaxed_hu_zhang_solves_elasticity_despite_redundant_multipliers(make, p):
+@both
+def test_relaxed_hu_zhang_solves_elasticity_despite_redundant_multipliers(make, p, Problem):
     domain = make()
     exact = Polynomial("BDM", domain.topology.dim, p)
-    found, stress = relaxed_elasticity(domain, p, exact, lambda x: np.isclose(x[0], 0))
-    assert norm(found - stress) < 1e-8 * norm(stress)
+    found, stress = relaxed_elasticity(
+        domain, p, exact, lambda x: np.isclose(x[0], 0), None, Problem
+    )
+    assert norm(found - stress) < 1e-10 * norm(stress)
 
 
-def test_relaxed_hu_zhang_reports_a_body_that_floats():
+@both
+def test_relaxed_hu_zhang_reports_a_body_that_floats(Problem):
     domain = box(2)
     with pytest.raises(SolveError, match="free motion"):
         relaxed_elasticity(
-            domain, 3, Polynomial("BDM", 2, 3), lambda x: x[0] > 5, ufl.as_vector([1.0, 0])
+            domain, 3, Polynomial("BDM", 2, 3), lambda x: x[0] > 5, ufl.as_vector([1.0, 0]), Problem
         )
 
 
-def test_relaxed_hu_zhang_reports_tractions_that_a_one_cell_corner_cannot_hold():
+@both
+def test_relaxed_hu_zhang_reports_tractions_that_a_one_cell_corner_cannot_hold(Problem):
     domain = mesh.create_unit_square(COMM, 3, 3)
     shear = ufl.as_vector([0, ufl.conditional(ufl.FacetNormal(domain)[0] > 0.5, 1.0, 0.0)])
     with pytest.raises(SolveError, match="one cell"):
-        relaxed_elasticity(domain, 3, Polynomial("BDM", 2, 3), lambda x: x[0] < 1e-9, shear)
+        relaxed_elasticity(
+            domain, 3, Polynomial("BDM", 2, 3), lambda x: x[0] < 1e-9, shear, Problem
+        )
 
 
 def test_a_rank_without_cells(shared_path):

@@ -28,7 +28,7 @@ PARTS = ["trace", "normal", "tangential", "all"]
 
 def solved(V, bcs):
     mass = inner(ufl.TrialFunction(V), ufl.TestFunction(V)) * dx
-    return LinearProblem(mass, None, bcs=effective_conditions(bcs)).solve()
+    return LinearProblem(mass, None, bcs=bcs).solve()
 
 
 def stress(dim, seed):
@@ -85,9 +85,10 @@ def test_interior_facets_and_data_that_changes_later():
         trace_bc(V, line, -pressure * ufl.FacetNormal(domain)),
         trace_bc(V, line, shear, part="tangential"),
     ]
-    bcs = effective_conditions(bcs)
+    problem = LinearProblem(inner(ufl.TrialFunction(V), ufl.TestFunction(V)) * dx, None, bcs=bcs)
+    problem.solve()
     pressure.value = 2
-    assert largest(tractions(solved(V, bcs), line, np.array([1, 0])) - [-2, 3]) < 1e-10
+    assert largest(tractions(problem.solve(), line, np.array([1, 0])) - [-2, 3]) < 1e-10
 
 
 def test_conditions_on_other_parts_of_a_mixed_space_do_not_interact():
@@ -107,6 +108,27 @@ def test_an_overridden_condition_loses_its_corner_angle():
     V, facets = space(domain, "HZ", 2), exterior_facets(domain)
     sharp, blunt = (trace_bc(V, facets, corner_angle=angle) for angle in (1, 40))
     assert effective_conditions([sharp, blunt]) == [blunt]
+
+
+@parallel
+def test_each_condition_keeps_its_own_corner_angle():
+    """A roof with a kink of 30 degrees is free. Smooth, it keeps its stress; as a corner, none."""
+    domain = box(2)
+    top, bottom = (
+        mesh.locate_entities_boundary(domain, 1, lambda x, y=y: np.isclose(x[1], y)) for y in (1, 0)
+    )
+    x = domain.geometry.x
+    middle = largest(x[:, 0] * (x[:, 0] < 0.6) * (x[:, 1] == 1))
+    x[:, 1] *= 1 - np.tan(np.radians(15)) * np.abs(x[:, 0] - middle)
+    V = space(domain, "HZ", 2)
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    ridge = mesh.locate_entities(domain, 0, lambda x: np.isclose(x[1], 1))
+    for angle, is_corner in [(20, True), (40, False)]:
+        bcs = [trace_bc(V, top, corner_angle=angle), trace_bc(V, bottom, corner_angle=5)]
+        found = LinearProblem(inner(u, v) * dx, v[0, 0] * dx, bcs=bcs).solve()
+        domain.topology.create_connectivity(0, 2)
+        at_ridge = largest(found.x.array[fem.locate_dofs_topological(V, 0, ridge)])
+        assert at_ridge < 1e-10 if is_corner else at_ridge > 0.1
 
 
 @parallel

@@ -431,5 +431,5 @@ def test_stored_samples(name, entries):
     """Never write these files again. Version 0.1.0 wrote those with the required entries only."""
     wanted = stored_function(name, COMM)
     u = fem.Function(wanted.function_space)
-    load(ROOT / "tests" / "format_1" / f"{name}_{entries}_entries.npz", u)
+    load(ROOT / "tests" / "format_1_additions" / f"{name}_{entries}_entries.npz", u)
     assert largest(u.x.array - wanted.x.array) < 1e-11

@@ -14,6 +14,8 @@ from ..families.hu_zhang import HU_ZHANG, hu_zhang_templates
 from ..templates.polytopes import Array
 from .collective import all_or_none
 from .measures import element_boundary
+from .motion import attach, follow_parent
+from .values import stock_calls
 
 # Without ties the edge frames serve no purpose. Cartesian templates span the same space on straight
 # cells, and need far fewer slots on curved ones.
@@ -30,7 +32,6 @@ class Skeleton:
         facet_tags: Mesh tags, so that `dK(tag)` integrates over a part of the boundary.
 
     Attributes:
-        mesh: The facets as a mesh.
         entity_maps: What forms and problems need as their `entity_maps`.
         dK: The measure over every cell's boundary; see `element_boundary`.
     """
@@ -42,9 +43,18 @@ class Skeleton:
         dim = mesh.topology.dim - 1
         index_map = mesh.topology.index_map(dim)
         facets = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
-        self.mesh, entity_map, *_ = dolfinx.mesh.create_submesh(mesh, dim, facets)
-        self.mesh.topology.create_connectivity(dim, dim)
+        self._mesh, entity_map, _, nodes = dolfinx.mesh.create_submesh(mesh, dim, facets)
+        self._mesh.topology.create_connectivity(dim, dim)
         self.entity_maps = [entity_map]
+        attach(self._mesh, mesh, nodes)
+        # So that interpolation on the facets follows the mesh, too.
+        stock_calls.install()
+
+    @property
+    def mesh(self) -> dolfinx.mesh.Mesh:
+        """The facets as a mesh, moved to where the parent mesh is now."""
+        follow_parent(self._mesh.ufl_domain())
+        return self._mesh
 
     def functionspace(
         self, degree: int, shape: tuple[int, ...] | None = None

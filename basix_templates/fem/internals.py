@@ -82,11 +82,11 @@ def integrals(ufcx_form: Any) -> Iterator[tuple[Any, int, int, Any]]:
             yield kind, index, ufcx_form.form_integral_ids[j], ufcx_form.form_integrals[j]
 
 
-def kernels(form: Any) -> Iterator[tuple[Any, int, int]]:
-    """Each integral of a compiled form: its type, its index in that type, its kernel's address."""
-    for kind, index, _, integral in integrals(form.ufcx_form) if form.ufcx_form else ():
+def kernels(form: Any) -> Iterator[tuple[Any, int, int, int]]:
+    """As `integrals`, for a compiled form, and with each integral's kernel as an address."""
+    for kind, index, subdomain, integral in integrals(form.ufcx_form) if form.ufcx_form else ():
         kernel = getattr(integral, f"tabulate_tensor_{form.dtype.name}")
-        yield kind, index, int(form.module.ffi.cast("uintptr_t", kernel))
+        yield kind, index, subdomain, int(form.module.ffi.cast("uintptr_t", kernel))
 
 
 def needs_permutations(form: Any) -> bool:

@@ -11,6 +11,7 @@ from ufl.core.expr import Expr
 
 from ...templates.polytopes import Array
 from ..cells import cell_dofs, mesh_of
+from ..motion import follow_parent
 from ..values.round_off import domains_read
 from .facets import Side
 from .other_meshes import Counterparts
@@ -60,6 +61,7 @@ class SideExpression:
         """Flat values (cells, points, size) on one side, whose normal may be turned round."""
         side, own_points = self._sides[index], self._slices[index]
         for compiled, there, stand_in in self._parts:
+            follow_parent(there.mesh.ufl_domain())
             found = compiled.values(there.cells[index])
             found = np.take_along_axis(found, there.places[index][..., None], axis=1)
             dofs = cell_dofs(stand_in.function_space, side.cells)

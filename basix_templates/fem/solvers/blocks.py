@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from petsc4py import PETSc
 
@@ -12,8 +12,9 @@ import numpy as np
 import ufl
 
 from ..kernels.forms import form
+from ..kernels.origins import Origin, remember
 
-Space = dolfinx.fem.FunctionSpace
+Space: TypeAlias = dolfinx.fem.FunctionSpace
 UflBlocks = list[list[ufl.Form | None]]
 
 
@@ -54,6 +55,10 @@ class BilinearForm:
         self.spaces = spaces_of(blocks)
         self.mesh = main_mesh(self.spaces)
         self.blocks = compiler(blocks)
+        for row, compiled_row in zip(blocks, self.blocks, strict=True):
+            for block, compiled in zip(row, compiled_row, strict=True):
+                if block is not None:
+                    remember(compiled, Origin(block, compiler.entity_maps))
         self.entity_maps, self.jit_options = compiler.entity_maps, compiler.jit_options
         self.domains = domains_of([block for row in blocks for block in row])
 

@@ -4,7 +4,7 @@ import contextlib
 
 from petsc4py import PETSc
 
-from .petsc_tools import as_vector, call
+from .petsc_tools import as_vector
 from .scaling import Scales
 
 _FACTORISATIONS = (PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY)
@@ -31,10 +31,13 @@ def is_out_of_workspace(ksp: PETSc.KSP) -> bool:
 
 def forget_failure(ksp: PETSc.KSP) -> None:
     """Make the next set-up factorise again. PETSc would keep reporting the old failure."""
-    if (factors := factors_of(ksp)) is not None:
-        call("MatFactorClearError", factors)
-    ksp.getPC().setFailedReason(PETSc.PC.FailedReason.NOERROR)
-    ksp.getOperators()[1].stateIncrease()
+    pc, operators = ksp.getPC(), ksp.getOperators()
+    # A MUMPS instance that has failed refuses all further work.
+    if factors_of(ksp) is not None:
+        pc.reset()
+    pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+    operators[1].stateIncrease()
+    ksp.setOperators(*operators)
 
 
 class Equilibration:

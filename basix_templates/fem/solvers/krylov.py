@@ -19,7 +19,7 @@ from .scaling import Scales
 _UNCHOSEN = "none"
 _LU, _CHOLESKY = PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY
 # MUMPS's extra workspace in percent, at first and at most.
-_FIRST_MARGIN, _LAST_MARGIN = 30, 8000
+_FIRST_MARGIN, _LAST_MARGIN = 30, 2000
 # In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time
 # is quadratic in the number of their components.
 _PORD, _SMALLEST_FOR_PORD = 4, 20_000
@@ -181,9 +181,12 @@ class Solver:
         factors = factors_of(self.ksp)
         if factors is None or not is_out_of_workspace(self.ksp):
             return False
-        self._margin = 4 * max(self._margin, factors.getMumpsIcntl(14))
-        factors.setMumpsIcntl(14, self._margin)
-        return self._margin <= _LAST_MARGIN
+        used = factors.getMumpsIcntl(14)
+        is_given = "mat_mumps_icntl_14" in self._given or "mat_mumps_icntl_14" in self._database()
+        if is_given or used >= _LAST_MARGIN:
+            return False
+        self._margin = 4 * max(used, _FIRST_MARGIN)
+        return True
 
     def _check(self, solution: Array) -> None:
         reason = self.ksp.getConvergedReason()

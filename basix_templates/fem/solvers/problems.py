@@ -12,6 +12,7 @@ import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
 
+from ..motion import follow_parent
 from .assembly.condensable import check_condensable, checked_keep
 from .assembly.condensed import CondensedAssembly
 from .assembly.plain import PlainAssembly
@@ -20,6 +21,7 @@ from .blocks import (
     Compiler,
     Space,
     bilinear_blocks,
+    domains_of,
     linear_blocks,
     spaces_of,
     split_parts,
@@ -27,8 +29,6 @@ from .blocks import (
 from .conditions import check_conditions
 from .krylov import Solver
 from .system import LinearSystem
-
-Solution = dolfinx.fem.Function | Sequence[dolfinx.fem.Function]
 
 
 class LinearProblem:
@@ -65,7 +65,7 @@ class LinearProblem:
         L: Any,
         *,
         bcs: Sequence[Any] | None = None,
-        u: Solution | None = None,
+        u: dolfinx.fem.Function | Sequence[dolfinx.fem.Function] | None = None,
         petsc_options_prefix: str | None = None,
         petsc_options: dict[str, Any] | None = None,
         redundant: Sequence[Space] = (),
@@ -85,7 +85,7 @@ class LinearProblem:
         self.u, self._functions = u, _checked_functions(spaces, u)
         self._compile = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
         form = BilinearForm(blocks, self._compile)
-        self._L = self._compile(linear_blocks(L, spaces))
+        self._set_load(L)
         self._solver = Solver(form.mesh.comm, petsc_options_prefix, petsc_options)
         assembler = functools.partial(self._make_assembly, form)
         self._system = LinearSystem(form, assembler, self._solver, list(redundant))
@@ -110,11 +110,17 @@ class LinearProblem:
             L: A new linear form, which replaces the old one.
         """
         if L is not None:
-            self._L = self._compile(linear_blocks(L, self._spaces))
+            self._set_load(L)
+        for domain in self._load_domains:
+            follow_parent(domain)
         parts = self._system.solve(self._L, self.bcs)
         for function, part in zip(self._functions, parts, strict=True):
             function.x.array[:] = part
         return self.u
+
+    def _set_load(self, L: Any) -> None:
+        blocks = linear_blocks(L, self._spaces)
+        self._L, self._load_domains = self._compile(blocks), domains_of(blocks)
 
 
 class CondensedProblem(LinearProblem):
@@ -143,11 +149,12 @@ class CondensedProblem(LinearProblem):
 
 def _check_redundant(spaces: list[Space], redundant: Sequence[Space]) -> None:
     for part in redundant:
-        if not isinstance(part, Space) or not any(space.contains(part) for space in spaces):
+        is_space = isinstance(part, dolfinx.fem.FunctionSpace)
+        if not is_space or not any(space.contains(part) for space in spaces):
             raise ValueError("redundant must list trial spaces of the problem, or sub-spaces.")
 
 
-def _checked_functions(spaces: list[Space], u: Solution) -> list[dolfinx.fem.Function]:
+def _checked_functions(spaces: list[Space], u: Any) -> list[dolfinx.fem.Function]:
     functions = [u] if isinstance(u, dolfinx.fem.Function) else list(u)
     if [function.function_space for function in functions] != spaces:
         raise ValueError("u must hold one function on each of the trial spaces, in order.")

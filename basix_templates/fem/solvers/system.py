@@ -10,6 +10,8 @@ from petsc4py import PETSc
 import dolfinx
 
 from ...templates.polytopes import Array
+from ..motion import follow_parent
+from ..values.seams import require_conforming
 from .assembly.form_data import FormData
 from .assembly.protocol import Assembler, Assembly
 from .blocks import BilinearForm, Space
@@ -44,10 +46,12 @@ class LinearSystem:
     def update(self, bcs: Sequence[Any]) -> ConstrainedSystem:
         """The system, assembled anew if a constant, a coefficient, a mesh or the list changed."""
         PETSc.garbage_cleanup(self._comm)
+        for domain in self._a.domains:
+            follow_parent(domain)
         data = FormData(self._a.blocks, [d.ufl_cargo().geometry.x for d in self._a.domains])
-        are_new = self._assembly is None or list(map(id, bcs)) != list(map(id, self._bcs))
+        are_new = list(map(id, bcs)) != list(map(id, self._bcs))
         is_stale = self._data is None or data.fingerprint != self._data.fingerprint
-        if self._comm.allreduce(are_new, MPI.LOR):
+        if self._assembly is None or self._comm.allreduce(are_new, MPI.LOR):
             self._data = self._assembly = None
             self._conditions = Conditions(self._a.spaces, bcs)
             self._assembly = self._assembler(self._conditions.fixed_dofs)
@@ -55,6 +59,9 @@ class LinearSystem:
             self._bcs = list(bcs)
         elif not self._comm.allreduce(is_stale, MPI.LOR):
             return self._system
+        # Motion may have torn a periodic seam.
+        for space in self._a.spaces:
+            require_conforming(space)
         self._assemble(self._assembly, data, careful=False)
         return self._system
 

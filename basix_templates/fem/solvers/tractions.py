@@ -34,10 +34,10 @@ class Tractions:
     def __init__(self, numbering: Numbering, bcs: list[TractionBC], fixed: Array) -> None:
         self._numbering, self._bcs = numbering, bcs
         facet_dim = bcs[0].function_space.mesh.topology.dim - 1
-        # A kink of angle a gives the tangential-tangential stress the weight sin(a / 2)^2.
-        kink = np.sin(np.radians(min(bc.corner_angle for bc in bcs)) / 2) ** 2
+        kinks = _kink_weights(numbering, bcs)
+        no_traction = np.full_like(kinks, _NO_TRACTION)
         self._stages = {
-            stage: _Stage(numbering, shares, fixed, _NO_TRACTION if stage[1] == facet_dim else kink)
+            stage: _Stage(numbering, shares, fixed, no_traction if stage[1] == facet_dim else kinks)
             for stage, shares in self._shares().items()
         }
         directions = numbering.diagonal(0.0)
@@ -75,6 +75,21 @@ class Tractions:
         return g
 
 
+def _kink_weights(numbering: Numbering, bcs: list[TractionBC]) -> Array:
+    """For each row, the weight at the smallest corner angle of the conditions that meet there."""
+    weights = np.ones(len(numbering.rows))
+    for bc in bcs:
+        counts, start = numbering.zeros(), numbering.start_of(bc.function_space)
+        for moments in bc.moments():
+            counts[start + moments.dofs] = 1
+        numbering.add_ghosts_to_owners(counts)
+        # A kink of angle a gives the tangential-tangential stress the weight sin(a / 2)^2.
+        weight = np.sin(np.radians(bc.corner_angle) / 2) ** 2
+        is_met = counts[numbering.rows] != 0
+        weights[is_met] = np.minimum(weights[is_met], weight)
+    return weights
+
+
 class _Stage:
     """The merged moments of one stage.
 
@@ -85,7 +100,7 @@ class _Stage:
         determined: This rank's columns of `directions` that are not zero.
     """
 
-    def __init__(self, numbering: Numbering, shares: _Shares, fixed: Array, cutoff: float) -> None:
+    def __init__(self, numbering: Numbering, shares: _Shares, fixed: Array, cutoffs: Array) -> None:
         self.matrix = _summed(numbering, ((s + m.dofs, s + m.columns, m.matrix) for s, m in shares))
         starts, columns, own = _summed(
             numbering, ((s + m.dofs, s + m.dofs, m.own) for s, m in shares)
@@ -102,9 +117,8 @@ class _Stage:
             places = starts[groups][..., None] + np.arange(size)
             free = ~fixed[groups][:, :, None] & ~fixed[groups][:, None, :]
             metrics = np.where(free, metric[places].real, np.eye(size))
-            values = (
-                _directions(own[places].real * free, metrics, cutoff) * ~fixed[groups][..., None]
-            )
+            values = _directions(own[places].real * free, metrics, cutoffs[groups[:, :1]])
+            values *= ~fixed[groups][..., None]
             block = np.array([columns[places].swapaxes(1, 2), columns[places], values])
             entries.append(block[:, values != 0])
         rows, columns, values = np.hstack(entries)
@@ -112,7 +126,7 @@ class _Stage:
         self.determined = np.unique(columns)
 
 
-def _directions(own: Array, metric: Array, cutoff: float) -> Array:
+def _directions(own: Array, metric: Array, cutoff: Array) -> Array:
     """The eigenvectors of `own` against `metric` that weigh more than the cutoff; others zero."""
     whiten = np.linalg.inv(np.linalg.cholesky(metric))
     weights, vectors = np.linalg.eigh(whiten @ own @ whiten.swapaxes(1, 2))

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...elements.ufl_elements import TemplateElement, check_domain, holds_templates, leaves
 from ..cells import CellMaps, local_cells, orientations
+from ..motion import follow_parent
 from . import interpolation, stock_forms
 from .point_values import evaluate
 from .round_off import precision
@@ -29,7 +30,7 @@ _elements: dict[tuple[int, np.dtype[Any]], TemplateElement] = {}
 
 def guard(element: TemplateElement) -> None:
     """Make the stock calls right for an element."""
-    _install()
+    install()
     _elements.setdefault((element.basix_hash(), np.dtype(element.dtype)), element)
 
 
@@ -76,6 +77,7 @@ def _eval(
 
 
 def _interpolate(stock: Any, self: Any, u0: Any, cells0: Any = None, cells1: Any = None) -> None:
+    follow_parent(self.function_space.ufl_domain())
     if _is_ours(self) or _is_ours(u0):
         return interpolation.interpolate(self, u0, cells0, cells1)
     return stock(self, u0, cells0, cells1)
@@ -152,7 +154,8 @@ def _wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
 
 
 @functools.cache
-def _install() -> None:
+def install() -> None:
+    """Wrap the calls, once."""
     stock_forms.install()
     fem = dolfinx.fem
     _wrap(fem.FunctionSpace, "__init__", _init_space)

@@ -10,13 +10,12 @@ import numpy as np
 from ....elements.ufl_elements import leaves
 from ....templates.polytopes import Array
 from ...cells import local_cells
-from ..blocks import BilinearForm
+from ..blocks import BilinearForm, Space
 from ..numbering import Numbering, joined_starts
 from .axes import Axis, joined_axes, space_axis
 from .block_patches import cells_in
 from .patches import Window
 
-Space = dolfinx.fem.FunctionSpace
 # Spaces whose cell DOFs stay in the global system, each with how many of them, or None for all.
 Kept = Sequence[tuple[Space, int | None]]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import dolfinx
 
-from ..blocks import UflBlocks, main_mesh
-from .cell_layout import Kept, Space, is_on
+from ..blocks import Space, UflBlocks, main_mesh
+from .cell_layout import Kept, is_on
 
 
 def check_condensable(blocks: UflBlocks, spaces: list[Space]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from ....templates.polytopes import Array
 from ... import internals
 from ...collective import all_or_none
+from ...kernels.origins import integration_entities
 from .axes import Axis, AxisStruct
 from .form_data import FormData
 from .insertion import Target
@@ -35,7 +36,7 @@ class Integral:
     """
 
     block: tuple[int, int]
-    key: tuple[_Kind, int]
+    key: tuple[dolfinx.fem.IntegralType, int]
     address: int
     cells: Array
     entities: Array
@@ -43,12 +44,12 @@ class Integral:
 
 
 def integrals_of(form: dolfinx.fem.Form, block: tuple[int, int]) -> Iterator[Integral]:
-    """A compiled form's integrals."""
-    for kind, index, address in internals.kernels(form):
-        found = internals.integration_entities(form, kind, index)
+    """A compiled form's integrals. Collective."""
+    for kind, index, subdomain, address in internals.kernels(form):
+        found = integration_entities(form, kind, index, subdomain)
         if kind == _Kind.cell:
             found = np.column_stack([found, np.zeros_like(found)])
-        pairs = found.reshape(len(found), 2 if kind == _Kind.interior_facet else 1, 2)
+        pairs = found.reshape(-1, 2 if kind == _Kind.interior_facet else 1, 2)
         cells, entities = pairs[..., 0], pairs[..., 1]
         permutations = np.zeros(cells.shape, np.uint8)
         if internals.needs_permutations(form) and kind in FACET_KINDS:

@@ -47,9 +47,9 @@ def create_matrix(
     matrix = PETSc.Mat().createAIJWithArrays(
         (rows.sizes, columns.sizes),
         own if rows.comm.size == 1 else (own, foreign),
-        bsize=(rows.block_size, columns.block_size),
         comm=rows.comm,
     )
+    matrix.setBlockSizes(rows.block_size, columns.block_size)
     matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
     matrix.setLGMap(rows.local_to_global(), columns.local_to_global())
     return matrix

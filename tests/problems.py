@@ -1,0 +1,43 @@
+"""Small problems, and DOLFINx's own solution of them, for PETSc's real or complex scalars."""
+
+from petsc4py import PETSc
+
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from dolfinx import fem
+from support import exterior_facets, largest
+from ufl import dx, grad, inner
+
+SCALAR = PETSc.ScalarType
+MUMPS = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 400,
+}
+
+
+def constant(domain, value):
+    return fem.Constant(domain, np.array(value, SCALAR))
+
+
+def boundary_dofs(V):
+    return fem.locate_dofs_topological(V, V.mesh.topology.dim - 1, exterior_facets(V.mesh))
+
+
+def stock_solution(a, L, bcs, **options):
+    return dolfinx.fem.petsc.LinearProblem(
+        a, L, bcs=bcs, petsc_options_prefix="full_", petsc_options=MUMPS, **options
+    ).solve()
+
+
+def assert_same(u, v):
+    assert largest(u.x.array - v.x.array) < 1e-9 * largest(v.x.array)
+
+
+def poisson(domain, source):
+    V = fem.functionspace(domain, ("P", 4))
+    u, v, k = ufl.TrialFunction(V), ufl.TestFunction(V), constant(domain, 1)
+    bc = fem.dirichletbc(SCALAR(0.5), boundary_dofs(V), V)
+    return k * inner(grad(u), grad(v)) * dx, inner(source, v) * dx, [bc], k
