@@ -13,6 +13,7 @@ import ufl
 
 from ..kernels.forms import form
 from ..kernels.origins import Origin, remember
+from ..kernels.trial_spaces import own_transformations
 
 Space: TypeAlias = dolfinx.fem.FunctionSpace
 UflBlocks = list[list[ufl.Form | None]]
@@ -54,7 +55,8 @@ class BilinearForm:
     def __init__(self, blocks: UflBlocks, compiler: Compiler) -> None:
         self.spaces = spaces_of(blocks)
         self.mesh = main_mesh(self.spaces)
-        self.blocks = compiler(blocks)
+        with own_transformations():
+            self.blocks = compiler(blocks)
         for row, compiled_row in zip(blocks, self.blocks, strict=True):
             for block, compiled in zip(row, compiled_row, strict=True):
                 if block is not None:
