@@ -1,4 +1,4 @@
-"""The scalar UFL expressions of push-forwards outside FFCx: run in NumPy, as C, or inspected."""
+"""The scalar UFL expressions of push-forwards outside FFCx: run in NumPy, or inspected."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -11,7 +11,7 @@ from ufl.corealg.traversal import cutoff_unique_post_traversal
 from ..templates.polytopes import Array
 from ..templates.precision import digest, without_round_off
 
-# The C also names the operator in digests, which saved files hold.
+# The text names the operator in digests, which saved files hold.
 _OPERATORS: dict[type, tuple[Callable[..., Any], str]] = {
     classes.Sum: (np.add, "{} + {}"),
     classes.Product: (np.multiply, "{} * {}"),
@@ -53,10 +53,6 @@ class Program:
     def __call__(self, J: Array, vertices: Array) -> Array:
         """Evaluate for J (..., gdim, dim) and vertices (..., dim + 1, gdim): (..., outputs)."""
         return self._results(self._run(J, vertices, _apply), J.shape[:-2])
-
-    def nonzero(self) -> Array:
-        """For each output, whether it is anything but the literal zero."""
-        return np.array([not isinstance(self._steps[k][0], classes.Zero) for k in self._outputs])
 
     def formal_values(self, dim: int, gdim: int, count: int) -> Array:
         """Outputs (count, outputs) that obey only such linear relations as hold on every cell.
@@ -107,21 +103,6 @@ class Program:
             else:
                 names.append(digest(without_round_off([[float(node)]])))
         return digest([names[k] for k in self._outputs])
-
-    def c_statements(self) -> str:
-        """C that fills `out` from the vertices `x` of a straight cell, three numbers to each."""
-        lines = []
-        for number, (node, operands) in enumerate(self._steps):
-            if operands:
-                value = _OPERATORS[type(node)][1].format(*(f"v{i}" for i in operands))
-            elif isinstance(node, classes.Indexed):
-                is_jacobian, i, j = _entry(node)
-                value = f"x[{3 * j + 3 + i}] - x[{i}]" if is_jacobian else f"x[{3 * i + j}]"
-            else:
-                value = repr(float(node))
-            lines.append(f"const double v{number} = {value};")
-        lines += [f"out[{k}] = v{number};" for k, number in enumerate(self._outputs)]
-        return "\n".join(lines)
 
     def _run(self, J: Array, vertices: Array, apply: Callable[[Any, list[Any]], Any]) -> list[Any]:
         """The value of each step."""

@@ -177,18 +177,6 @@ class TemplateElement(_Element):
         return self._element.hash()
 
 
-class SlotElement(_Element):
-    """Stands in for a template element while FFCx compiles a kernel. It has no function space."""
-
-    def __init__(self, name: str, element: TemplateElement, slots: Slots) -> None:
-        super().__init__(f"{name} for {element!r}", element.basis, element._element, slots)
-        self._size = len(slots.weights)
-
-    @property
-    def dim(self) -> int:
-        return self._size
-
-
 def leaves(element: Any, offset: int = 0) -> list[tuple[Any, int]]:
     """The elements inside a mixed element, however nested, each with its first DOF."""
     if not element.is_mixed:

@@ -1,1 +1,1 @@
-"""The tuned path: FFCx compiles a cheaper form, and generated C changes its basis in each cell."""
+"""From a form to compiled kernels: the tuned path, and the guards on FFCx's."""

@@ -1,17 +1,20 @@
 """Binds tuned kernels to a form's spaces, data and subdomains, as a `dolfinx.fem.Form`."""
 
+import functools
+import types
 from collections.abc import Sequence
 from typing import Any
 
+import cffi
 import dolfinx
 import numpy as np
 import ufl
+from ffcx.codegeneration import jit
 
-from ...templates.polytopes import Array
+from ...templates.polytopes import SIMPLICES, Array
 from .. import internals
-from .compilation import Kernels
+from .compilation import Kernels, Key
 from .subdomains import numbered_entities
-from .wrappers import Key
 
 
 def bind(
@@ -21,20 +24,25 @@ def bind(
     entity_maps: Sequence[dolfinx.mesh.EntityMap] | None,
 ) -> dolfinx.fem.Form:
     """Fill in the C struct that FFCx would have generated, and let DOLFINx build on it."""
-    ffi, parts, name = kernels.module.ffi, [], np.dtype(dtype).name
+    name = np.dtype(dtype).name
+    ffi, parts = _ufcx_types(), []
+    module = types.ModuleType(kernels.name)
+    vars(module).update(ffi=ffi)
+    dim = form.ufl_domain().topological_dimension
 
     def new(c_type: str, values: Any) -> Any:
         parts.append(ffi.new(c_type, values))
         return parts[-1]
 
     integrals = []
-    for kernel in kernels.by_integral.values():
+    for (kind, _), kernel in kernels.by_integral.items():
+        entity_dim = {"cell": dim, "vertex": 0}.get(kind.name, dim - 1)
         fields = {
             "enabled_coefficients": new("bool[]", kernel.enabled_coefficients),
             f"tabulate_tensor_{name}": ffi.cast(f"ufcx_tabulate_tensor_{name}*", kernel.address),
             "needs_facet_permutations": kernel.needs_facet_permutations,
             "coordinate_element_hash": form.ufl_domain().ufl_coordinate_element().basix_hash(),
-            "domain": kernel.cell_type,
+            "domain": int(SIMPLICES[entity_dim]),
         }
         integrals.append(new("ufcx_integral*", fields))
     keys, coefficients, constants = list(kernels.by_integral), form.coefficients(), form.constants()
@@ -54,10 +62,17 @@ def bind(
         "form_integral_offsets": new("int[]", offsets.tolist()),
     }
     ufcx_form, subdomains = new("ufcx_form*", fields), _subdomains(form, keys)
-    result = internals.create_form(ufcx_form, kernels.module, dtype, form, subdomains, entity_maps)
+    result = internals.create_form(ufcx_form, module, dtype, form, subdomains, entity_maps)
     # cffi frees a struct with its last Python reference.
     result._basix_templates_parts = parts
     return result
+
+
+@functools.cache
+def _ufcx_types() -> cffi.FFI:
+    ffi = cffi.FFI()
+    ffi.cdef(jit.UFC_HEADER_DECL.format() + jit.UFC_INTEGRAL_DECL + jit.UFC_FORM_DECL)
+    return ffi
 
 
 def _subdomains(form: ufl.Form, keys: list[Key]) -> dict[Any, list[tuple[int, Array]]]:

@@ -1,5 +1,7 @@
 """Compiles the tuned kernels of a form."""
 
+import ctypes
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +10,17 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import ufl
+from ufl.algorithms.check_arities import ArityMismatch
+from ufl.algorithms.comparison_checker import ComplexComparisonError
 
-from ...elements.slots import MANY_SLOTS
-from ...elements.ufl_elements import leaves
-from .jit import announced, load_library, processor_flags
-from .repairs import compile_repaired, exact_arrays, exact_signature
-from .rewriting import rewritten
-from .wrappers import Key, Variant, Wrappers
+from .cache import cached_library
+from .code.library import Source, form_source
+from .repairs import exact_arrays, exact_signature
+from .rules import parts_of
+from .symbolic.graph import UnsupportedError
+
+# An integral: its type and its subdomain id, -1 for everywhere.
+Key = tuple[Any, int]
 
 
 @dataclass(frozen=True)
@@ -24,69 +30,39 @@ class Kernel:
     address: int
     enabled_coefficients: list[bool]
     needs_facet_permutations: bool
-    cell_type: int
 
 
 @dataclass(frozen=True)
 class Kernels:
-    """A form's kernels, and an FFCx module that defines the C types. They hold on to no mesh."""
+    """A form's kernels in DOLFINx's order, and their library's name. They hold on to no mesh."""
 
     by_integral: dict[Key, Kernel]
-    module: Any
-
-
-_compiled: dict[str, Kernels | None] = {}
+    name: str
 
 
 def compile_kernels(
-    form: ufl.Form, comm: MPI.Comm, options: dict[str, Any], jit_options: dict[str, Any] | None
+    form: ufl.Form, comm: MPI.Comm, dtype: np.dtype[Any], jit_options: dict[str, Any] | None
 ) -> Kernels | None:
-    """None if the form simplifies to nothing. Collective."""
-    key = repr((exact_signature(form), options, jit_options))
-    if not comm.allreduce(key in _compiled, MPI.LAND):
-        with announced(comm):
-            _compiled[key] = _compile(form, comm, options, jit_options)
-    return _compiled[key]
-
-
-def _compile(
-    form: ufl.Form, comm: MPI.Comm, options: dict[str, Any], jit_options: dict[str, Any] | None
-) -> Kernels | None:
-    dtype, variants = options["scalar_type"], []
-    may_be_curved = form.ufl_domain().ufl_coordinate_element().embedded_superdegree > 1
-    for straight in [True, False] if may_be_curved else [True]:
-        with exact_arrays():
-            cheap = rewritten(form, straight, np.issubdtype(dtype, np.complexfloating))
-        if cheap.empty():
-            return None
-        settings = _with_flags(cheap, jit_options)
-        ufcx_form, module, _ = compile_repaired(
-            dolfinx.jit.ffcx_jit, comm, cheap, options, settings
-        )
-        variants.append(Variant(straight, cheap, ufcx_form, module))
-    wrappers = Wrappers(form, variants, dtype)
-    addresses = wrappers.link(load_library(comm, wrappers.source, jit_options))
+    """None if the form is one for FFCx: a rare kind, a faulty one, or zero. Collective."""
+    description = f"{exact_signature(form)} {dtype.name}"
+    library = cached_library(
+        comm, description, functools.partial(_source, form, dtype), jit_options
+    )
+    if library is None:
+        return None
     kernels = {}
-    for key, address in zip(wrappers.keys, addresses, strict=True):
-        inner = [integral for variant in variants for integral in variant.integrals().get(key, [])]
-        enabled = set().union(*(variant.enabled_counts(key) for variant in variants))
-        kernels[key] = Kernel(
-            address,
-            [coefficient.count() in enabled for coefficient in form.coefficients()],
-            any(integral.needs_facet_permutations for integral in inner),
-            inner[0].domain,
-        )
-    return Kernels(kernels, module)
+    for index, (kind, subdomain, read, is_permuted) in enumerate(library.source.kernels):
+        address = ctypes.cast(library.functions[f"kernel_{index}"], ctypes.c_void_p).value or 0
+        enabled = [position in read for position in range(len(form.coefficients()))]
+        kernels[dolfinx.fem.IntegralType[kind], subdomain] = Kernel(address, enabled, is_permuted)
+    keys = sorted(kernels, key=lambda key: (key[0].value, key[1]))
+    return Kernels({key: kernels[key] for key in keys}, library.name)
 
 
-def _with_flags(form: ufl.Form, given: dict[str, Any] | None) -> dict[str, Any]:
-    """JIT options with vectorising flags, unless the user has chosen flags."""
-    default = dolfinx.jit.DOLFINX_DEFAULT_JIT_OPTIONS["cffi_extra_compile_args"][0]
-    options = dolfinx.jit.get_options(given)
-    if options["cffi_extra_compile_args"] is default:
-        elements = [leaf for v in form.arguments() for leaf, _ in leaves(v.ufl_element())]
-        slots = max((element.reference_value_size for element in elements), default=0)
-        # With many slots, optimising harder costs more time than it saves.
-        level = ["-O1"] if slots > MANY_SLOTS else ["-O2", "-ftree-vectorize", *processor_flags()]
-        options["cffi_extra_compile_args"] = [*level, "-g0"]
-    return options
+def _source(form: ufl.Form, dtype: np.dtype[Any]) -> Source | None:
+    try:
+        with exact_arrays():
+            parts = parts_of(form, dtype.kind == "c")
+        return form_source(form, parts, dtype) if parts else None
+    except (UnsupportedError, ArityMismatch, ComplexComparisonError):
+        return None

@@ -7,12 +7,14 @@ from mpi4py import MPI
 
 import dolfinx
 import ffcx
+import numpy as np
 import ufl
 
 from .binding import bind
 from .checks import check_form, check_options, uses_templates
 from .compilation import compile_kernels
 from .diagonal import check_has_diagonal, diagonal_form
+from .origins import Origin, remember
 
 
 def form(
@@ -34,10 +36,11 @@ def form(
         return dolfinx.fem.form(item, dtype, dict(options), jit_options, jit_comm, entity_maps)
 
     def whole(item: ufl.Form, comm: MPI.Comm) -> dolfinx.fem.Form:
-        options = {**given, "part": "full"}
-        if _can_tune(item) and (kernels := compile_kernels(item, comm, options, jit_options)):
-            return bind(item, kernels, dtype, entity_maps)
-        return stock(item, options)
+        options, kernels = {**given, "part": "full"}, None
+        if _can_tune(item, options):
+            kernels = compile_kernels(item, comm, np.dtype(dtype), jit_options)
+        result = bind(item, kernels, dtype, entity_maps) if kernels else stock(item, options)
+        return remember(result, Origin(item, list(entity_maps or [])))
 
     def compiled(item: Any) -> Any:
         if not isinstance(item, ufl.Form) and isinstance(item, Iterable):
@@ -61,8 +64,10 @@ def _is_ours(item: Any) -> bool:
     return len(item.ufl_domains()) == 1 and item.ufl_domain().ufl_cargo() is not None
 
 
-def _can_tune(form: ufl.Form) -> bool:
-    # A shape derivative differentiates the push-forward, which a stand-in has dropped.
+def _can_tune(form: ufl.Form, options: dict[str, Any]) -> bool:
     if ufl.algorithms.extract_type(form, ufl.classes.CoordinateDerivative):
         return False
-    return len({a.number() for a in form.arguments()}) == len(form.arguments()) <= 2
+    numbers = [argument.number() for argument in form.arguments()]
+    is_plain = numbers == list(range(len(numbers))) and len(numbers) <= 2
+    on_simplices = form.ufl_domain().ufl_cell().is_simplex
+    return is_plain and on_simplices and not ffcx.get_options(options)["sum_factorization"]

@@ -12,7 +12,7 @@ import sys
 import sysconfig
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,9 @@ import numpy as np
 from ..collective import all_or_none
 
 _NOTICE_AFTER_SECONDS = 10.0
+
+# Each group needs those before it.
+_INSTRUCTION_SETS = (("avx2", "fma"), ("avx512f", "avx512dq", "avx512vl"))
 
 _C_TYPES = {
     "float32": "float",
@@ -50,31 +53,43 @@ def c_array(c_type: str, name: str, values: Iterable[Any]) -> str:
 
 @functools.cache
 def processor_flags() -> list[str]:
-    """Flags that let the compiler use this processor's vector instructions."""
+    """Flags that let the compiler use this processor's vector instructions.
+
+    They are named, not "native", since they key the cache, which unlike machines may share.
+    """
+    features: set[str] = set()
     with contextlib.suppress(OSError, StopIteration):
         if platform.machine() == "x86_64":
             lines = Path("/proc/cpuinfo").read_text().splitlines()
             features = set(next(line for line in lines if line.startswith("flags")).split())
-            # Named, not "native": flags key the cache, which unlike machines may share.
-            if {"avx2", "fma"} <= features:
-                return ["-mavx2", "-mfma", "-ffp-contract=fast"]
-    return []
+    flags = ["-ffp-contract=fast"]
+    for group in _INSTRUCTION_SETS:
+        if not features.issuperset(group):
+            break
+        flags += [f"-m{name}" for name in group]
+    return flags
 
 
-def load_library(comm: MPI.Comm, source: str, jit_options: dict[str, Any] | None) -> ctypes.CDLL:
-    """Compile C into a shared library, unless it is cached, and load it. Collective."""
+def load_library(
+    comm: MPI.Comm,
+    source: str,
+    jit_options: dict[str, Any] | None,
+    flags: Sequence[str] = ("-O3", "-fopenmp-simd"),
+) -> ctypes.CDLL:
+    """Compile C into a shared library, unless it is cached, and load it. Collective.
+
+    A user's `cffi_extra_compile_args` come last, and so overrule the flags.
+    """
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
-    command = [
-        *compiler,
-        "-std=c17",
-        "-O3",
-        "-fopenmp-simd",
-        "-shared",
-        "-fPIC",
-        *processor_flags(),
-    ]
-    key = hashlib.sha1(repr((source, command)).encode()).hexdigest()
-    path = dolfinx.jit.get_options(jit_options)["cache_dir"] / f"libbasix_templates_{key}.so"
+    command = [*compiler, "-std=c17", "-shared", "-fPIC", *flags, *processor_flags()]
+    options = dolfinx.jit.get_options(jit_options)
+    default, _ = dolfinx.jit.DOLFINX_DEFAULT_JIT_OPTIONS["cffi_extra_compile_args"]
+    if options["cffi_extra_compile_args"] is not default:
+        command += options["cffi_extra_compile_args"]
+    key = hashlib.sha1(
+        repr((source, command, platform.machine(), platform.libc_ver())).encode()
+    ).hexdigest()
+    path = options["cache_dir"] / f"libbasix_templates_{key}.so"
     # Rank 0 goes first; another rank compiles only if it does not share rank 0's cache.
     for my_turn in (comm.rank == 0, comm.rank > 0):
         with all_or_none(comm):

@@ -1,0 +1,1 @@
+"""Writes kernels in C, and the tables that they read."""

@@ -1,0 +1,154 @@
+"""The body of one C function: what holds for the cell, a loop over points, and what follows it.
+
+Asking for a node's name writes all that it needs: before the loop if it does not vary, and
+otherwise into the loop, which takes a vector of points at a time.
+"""
+
+import itertools
+
+import numpy as np
+
+from ....templates.polytopes import Array
+from ..rules import Rule
+from ..symbolic.bases import Orders
+from ..symbolic.cell_values import Amplitude, Field, ReferenceCoordinate
+from ..symbolic.graph import CALL, CONSTANT, INPUT, RECIPROCAL, Node, reachable
+from .tables import WIDEST, Tables, padded, padded_size, scalar_values
+
+# In doubles. Larger arrays could exhaust a thread's stack.
+_LARGEST_ON_STACK = 2**13
+
+
+class Body:
+    """Collects a function's statements.
+
+    Attributes:
+        tables: Where its constant data goes.
+        rule: Its points.
+        before: The statements before the loop.
+        loop: Those in it, where `q` is the first point and `points` their number.
+        after: Those after it.
+    """
+
+    def __init__(self, tables: Tables, rule: Rule) -> None:
+        self.tables, self.rule = tables, rule
+        self.before: list[str] = []
+        self.loop: list[str] = []
+        self.after: list[str] = []
+        self._names: dict[Node, str] = {}
+        self._shared: dict[object, str] = {}
+        self._numbers = itertools.count()
+
+    def text(self) -> str:
+        """All statements."""
+        count = len(self.rule.weights)
+        loop = [
+            f"for (int q = 0; q < {count}; q += LANES) {{",
+            f"const int points = {count} - q < LANES ? {count} - q : LANES;",
+            *self.loop,
+            "}",
+        ]
+        return "\n".join([*self.before, *(loop if self.loop else []), *self.after])
+
+    def fresh(self, stem: str) -> str:
+        """A name that is not yet taken."""
+        return f"{stem}{next(self._numbers)}"
+
+    def vectors(self, stem: str, count: str, most: int) -> str:
+        """Declare an array of `count` vectors, which is at most `most` doubles."""
+        name = self.fresh(stem)
+        storage = "static _Thread_local " * (most > _LARGEST_ON_STACK)
+        self.before.append(f"{storage}lanes {name}[{count}];")
+        return name
+
+    def name(self, root: Node) -> str:
+        """The C of a node: a double if it does not vary, and otherwise a vector."""
+        for node in reachable([root], lambda node: node not in self._names):
+            self._names[node] = self._define(node)
+        return self._names[root]
+
+    def lanes(self, node: Node) -> str:
+        """The C of a node as a vector."""
+        return self.name(node) if node.varies else f"spread({self.name(node)})"
+
+    def weight(self) -> str:
+        """The quadrature weights; zero in lanes that have no point."""
+        return f"load(tables + {self.tables.offset(padded(self.rule.weights))} + q)"
+
+    def placement(self, side: int) -> str:
+        """The C of a side's place in `Rule.placements`."""
+        if self.rule.dim == self.rule.cell_dim:
+            return "0"
+        count = len(self.rule.permutations())
+        return (
+            f"({count} * entity[{side}] + permutation[{side}])" if count > 1 else f"entity[{side}]"
+        )
+
+    def table(self, field: Field, orders: Orders) -> str:
+        """A pointer to a derivative of the scalar functions at the loop's points, WIDEST apart."""
+        key = (field.basis, field.side, orders)
+        if key not in self._shared:
+            values = scalar_values(field.basis, orders, self.rule)
+            self._shared[key] = self._at_points(values, field.side)
+        return self._shared[key]
+
+    def _at_points(self, values: Array, side: int) -> str:
+        """Store values (placements, rows, points) so that each pass of the loop reads one piece."""
+        placements, rows, count = values.shape
+        # Spare lanes repeat a point, so that they compute nothing that is not finite.
+        pieces = padded(values, "edge").reshape(placements, rows, -1, WIDEST).swapaxes(1, 2)
+        start = (
+            f"{self.tables.offset(pieces)} + {rows * padded_size(count)} * {self.placement(side)}"
+        )
+        name = self.fresh("table")
+        self.loop.append(
+            f"const double* {name} = tables + {start} + q / WIDEST * {rows * WIDEST} + q % WIDEST;"
+        )
+        return name
+
+    def _define(self, node: Node) -> str:
+        if node.kind is CONSTANT:
+            return f"({node.data!r})"
+        name = f"v{node.number}"
+        operands = [self._names[operand] for operand in node.operands]
+        if node.kind is INPUT:
+            value = self._input(node.data)
+        elif node.kind is not CALL:
+            value = f" {node.kind} ".join(operands)
+        elif node.data == RECIPROCAL or not node.varies:
+            value = node.data.format(*operands)
+        else:
+            pairs = zip(operands, node.operands, strict=True)
+            call = node.data.format(*(f"{text}[l]" if x.varies else text for text, x in pairs))
+            self.loop += [f"lanes {name};", f"for (int l = 0; l < LANES; ++l) {name}[l] = {call};"]
+            return name
+        if node.varies:
+            self.loop.append(f"const lanes {name} = {value};")
+        else:
+            self.before.append(f"const double {name} = {value};")
+        return name
+
+    def _input(self, given: str | ReferenceCoordinate | Amplitude) -> str:
+        if isinstance(given, ReferenceCoordinate):
+            values = np.array(self.rule.placements())[:, None, :, given.axis]
+            return f"load({self._at_points(values, given.side)})"
+        if isinstance(given, Amplitude):
+            return f"{self._amplitudes(given.field, given.orders)}[{given.slot}]"
+        return given
+
+    def _amplitudes(self, field: Field, orders: Orders) -> str:
+        if (field, orders) not in self._shared:
+            basis, pair_count = self.tables.basis(field.basis)
+            if field not in self._shared:
+                pairs = self._shared[field] = self.fresh("pairs")
+                self.before += [
+                    f"double {pairs}[{pair_count}];",
+                    f"to_pairs({basis}, {field.array} + {field.first}, {field.step}, {pairs});",
+                ]
+            table = self.table(field, orders)
+            name = self._shared[field, orders] = self.fresh("amplitudes")
+            self.loop += [
+                f"lanes {name}[{field.basis.slot_count}];",
+                f"interpolate({basis}, {self._shared[field]}, {table}, {name});",
+            ]
+        return self._shared[field, orders]

@@ -1,0 +1,1 @@
+"""Turns an integrand into scalar expressions, and finds the operators on its arguments."""

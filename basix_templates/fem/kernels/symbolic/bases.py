@@ -1,0 +1,135 @@
+"""Any element that is not mixed, as scalar functions times slots.
+
+A slot is a tensor that depends on the geometry alone: one of a template element's independent
+templates, or the push-forward of one reference component of a Basix element.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import basix
+import numpy as np
+import ufl
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
+
+from ....elements.slots import element_slots
+from ....elements.ufl_elements import TemplateElement
+from ....families.geometry import cell_geometry
+from ....templates.polytopes import Array
+from .graph import UnsupportedError
+
+# A count of derivatives for each reference axis.
+Orders = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class SlotBasis:
+    """Function i is the sum over its terms of weight times scalar function times slot.
+
+    Attributes:
+        element: The element.
+        functions: For each term, in ascending order, its function.
+        slots: For each term, its slot.
+        scalars: For each term, its scalar function.
+        weights: For each term, its weight.
+        tabulate: Gives a derivative of all scalar functions at points, shape (points, scalars).
+    """
+
+    element: Any
+    functions: Array
+    slots: Array
+    scalars: Array
+    weights: Array
+    tabulate: Callable[[Orders, Array], Array]
+
+    @property
+    def size(self) -> int:
+        """The number of functions."""
+        return self.element.dim
+
+    @property
+    def slot_count(self) -> int:
+        """The number of slots."""
+        return int(self.slots.max()) + 1
+
+    @property
+    def scalar_count(self) -> int:
+        """The number of scalar functions."""
+        return int(self.scalars.max()) + 1
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the element's cell."""
+        return self.element.cell.topological_dimension
+
+    @functools.cached_property
+    def scalar_of(self) -> Array | None:
+        """Each function's scalar function, if none has several."""
+        found = np.zeros(self.size, dtype=np.int64)
+        found[self.functions] = self.scalars
+        return found if np.array_equal(found[self.functions], self.scalars) else None
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether its scalar functions are."""
+        return not self.element.is_quadrature and self.vanishes_from(1) and _is_one_piece(self)
+
+    def vanishes_from(self, order: int) -> bool:
+        """Whether all derivatives of this order vanish."""
+        if self.element.is_quadrature and order > 0:
+            raise UnsupportedError("a derivative of a quadrature element")
+        return order > 0 and order > self.element.embedded_superdegree
+
+
+def _is_one_piece(basis: SlotBasis) -> bool:
+    return basis.element.polyset_type == basix.PolysetType.standard
+
+
+@functools.lru_cache(maxsize=128)
+def slot_basis(element: Any) -> SlotBasis:
+    """The basis of an element."""
+    if isinstance(element, TemplateElement):
+        slots = element_slots(element.basis)
+        functions, used = np.nonzero(slots.weights)
+        tabulate = functools.partial(_tabulated, [slots.scalars])
+        scalars, weights = slots.scalar_indices[functions], slots.weights[functions, used]
+        return SlotBasis(element, functions, used, scalars, weights, tabulate)
+    # The components of a blocked element share their scalar functions.
+    first_scalars: dict[Any, int] = {}
+    terms, count = [], element.dim // element.block_size
+    for slot in range(element.reference_value_size):
+        component, offset, stride = element.get_component_element(slot)
+        first = first_scalars.setdefault(component, count * len(first_scalars))
+        terms += [(offset + stride * i, slot, first + i) for i in range(count)]
+    functions, used, scalars = np.array(sorted(terms)).T
+    tabulate = functools.partial(_tabulated, list(first_scalars))
+    return SlotBasis(element, functions, used, scalars, np.ones(len(terms)), tabulate)
+
+
+def _tabulated(elements: Sequence[Any], orders: Orders, points: Array) -> Array:
+    index = basix.index(*orders) if any(orders) else 0
+    return np.hstack([element.tabulate(sum(orders), points)[index] for element in elements])
+
+
+def slot_tensors(element: Any, mesh: ufl.Mesh) -> list[list[ufl.classes.Expr]]:
+    """Each slot's flat physical value, in the mesh's Jacobian and vertices."""
+    if isinstance(element, TemplateElement):
+        element.basis.require_unchanged()
+        cell = cell_geometry(mesh)
+        templates = element_slots(element.basis).templates
+        images = [push_forward(tensor, cell) for tensor, push_forward in templates]
+        return [[ufl.as_ufl(entry) for entry in np.ravel(image)] for image in images]
+    reference = ufl.classes.ReferenceValue(
+        ufl.Coefficient(ufl.FunctionSpace(mesh, element), count=-1)
+    )
+    image = apply_algebra_lowering(element.pullback.apply(reference))
+    image = apply_geometry_lowering(image, (ufl.classes.Jacobian,))
+    size, tensors = element.reference_value_size, []
+    for unit in np.eye(size).reshape(size, *reference.ufl_shape):
+        value = ufl.as_tensor(unit.tolist()) if unit.shape else ufl.as_ufl(1.0)
+        tensor = ufl.replace(image, {reference: value})
+        tensors.append([tensor[i] if i else tensor for i in np.ndindex(image.ufl_shape)])
+    return tensors
