@@ -100,6 +100,12 @@ def test_the_options_database_is_left_as_it_was(Problem):
     database["ksp_type"], k.value = "gmres", 1
     assert_same(problem.solve(), stock_solution(a, L, bcs))
     assert problem.solver.getType() == "gmres"
+    # They bring no earlier ones back.
+    problem.solver.setType("cg")
+    problem.solver.setTolerances(max_it=50)
+    database["ksp_atol"] = 1e-40
+    problem.solve()
+    assert (problem.solver.getType(), problem.solver.max_it) == ("cg", 50)
     for key in database.getAll():
         del database[key]
 
@@ -122,6 +128,64 @@ def test_the_ksp_solves_with_the_matrix_that_it_shows(Problem):
             getattr(problem.solver, solve)(b, found)
             assert largest(found.array_r - wanted.array_r) < 1e-11
             np.testing.assert_array_equal(b.array_r, load)
+        matrix.mult(wanted, b)
+        problem.solver.getPC().apply(b, found)
+        assert largest(found.array_r - wanted.array_r) < 1e-11
+        assert_same(problem.solve(), stock_solution(a, L, bcs))
+
+
+@parallel
+@both
+def test_the_ksp_is_ready_before_the_first_solve(Problem):
+    a, L, bcs, _ = poisson(box(2), 1.0)
+    problem = Problem(a, L, bcs=bcs)
+    problem.solver.setFromOptions()
+    pc = problem.solver.getPC()
+    pc.setFactorSetUpSolverType()
+    pc.getFactorMatrix().setMumpsIcntl(14, 123)
+    wanted, b = problem.A.createVecs()
+    wanted.setRandom()
+    problem.A.mult(wanted, b)
+    found = wanted.duplicate()
+    problem.solver.solve(b, found)
+    assert largest(found.array_r - wanted.array_r) < 1e-11
+    assert_same(problem.solve(), stock_solution(a, L, bcs))
+    assert pc.getFactorMatrix().getMumpsIcntl(14) == 123
+
+
+@parallel
+@both
+@pytest.mark.parametrize(
+    "meddle",
+    [
+        lambda problem: problem.A.scale(2),
+        lambda problem: problem.A.destroy(),
+        lambda problem: problem.solver.reset(),
+        lambda problem: problem.solver.getPC().setReusePreconditioner(True),
+    ],
+    ids=["scale", "destroy", "reset", "reuse"],
+)
+def test_a_solve_follows_the_form_whatever_was_done_to_its_objects(Problem, meddle):
+    a, L, bcs, k = poisson(box(2), 1.0)
+    problem = Problem(a, L, bcs=bcs)
+    problem.solve()
+    meddle(problem)
+    for k.value in (1, 1.01):
+        assert_same(problem.solve(), stock_solution(a, L, bcs))
+    problem.solver.destroy()
+    with pytest.raises(ValueError, match="destroyed"):
+        problem.solve()
+
+
+@parallel
+@both
+@pytest.mark.parametrize("option", ["ksp_diagonal_scale", "ksp_initial_guess_nonzero"])
+def test_options_that_change_the_matrix_or_the_start(Problem, option):
+    a, L, bcs, k = poisson(box(2), 1.0)
+    for others in ({}, {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-13}):
+        problem = Problem(a, L, bcs=bcs, petsc_options={option: True, **others})
+        for k.value in (5, 5, 7):
+            assert_same(problem.solve(), stock_solution(a, L, bcs))
 
 
 @parallel

@@ -152,6 +152,19 @@ def test_a_span_that_depends_on_the_order_is_refused(shared_path):
 
 
 @parallel
+def test_prisms(shared_path):
+    def make_space(comm):
+        return fem.functionspace(
+            mesh.create_unit_cube(comm, 2, 2, 1, mesh.CellType.prism), ("P", 1)
+        )
+
+    saved = interpolated(make_space(MPI.COMM_SELF))
+    wanted = interpolated(make_space(COMM))
+    found = restarted(shared_path / "u.npz", saved, wanted.function_space)
+    assert largest(found.x.array - wanted.x.array) < 1e-14
+
+
+@parallel
 def test_tangential_fields_on_facets(shared_path):
     def make_space(comm, seed):
         return space(Skeleton(simplices(3, comm, seed)).mesh, "N2curl", 2, discontinuous=True)

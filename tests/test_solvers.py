@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
-from problems import SCALAR, assert_same, boundary_dofs, constant, poisson, stock_solution
+from problems import MUMPS, SCALAR, assert_same, boundary_dofs, constant, poisson, stock_solution
 from support import COMM, box, exterior_facets, integral, largest, norm, space
 from ufl import div, dot, dx, grad, inner
 
@@ -101,6 +101,27 @@ def test_a_singular_matrix_with_a_balanced_load_is_solved(Problem):
     a, L, _, _ = poisson(domain, 6 - 12 * ufl.SpatialCoordinate(domain)[0])
     x = ufl.SpatialCoordinate(domain)[0]
     assert norm(grad(Problem(a, L).solve() - (2 * x**3 - 3 * x**2)), 6) < 1e-10
+
+
+@both
+@pytest.mark.parametrize("options", [None, {"ksp_type": "gmres"}, MUMPS, {"pc_type": "jacobi"}])
+def test_a_solution_that_round_off_decides_is_an_error(Problem, options):
+    """Only a soft half holds a stiff half, and the solution is 1 throughout."""
+    domain = mesh.create_unit_square(COMM, 8, 8)
+    V, contrast = fem.functionspace(domain, ("P", 3)), constant(domain, 1)
+    u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(domain)
+    a = ufl.conditional(ufl.gt(x[0], 0.5), contrast, 1) * inner(grad(u), grad(v)) * dx
+    left = fem.locate_dofs_geometrical(V, lambda x: np.isclose(x[0], 0))
+    bcs = [fem.dirichletbc(SCALAR(1), left, V)]
+    problem = Problem(a, None, bcs=bcs, petsc_options={"ksp_rtol": 1e-12, **(options or {})})
+    assert largest(problem.solve().x.array - 1) < 1e-9
+    for contrast.value in (1e14, 1e16, 1e20):
+        with pytest.raises(SolveError):
+            problem.solve()
+    contrast.value = 1
+    problem.bcs.clear()
+    with pytest.raises(SolveError):
+        problem.solve(inner(1, v) * dx)
 
 
 @both

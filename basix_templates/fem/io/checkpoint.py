@@ -41,7 +41,7 @@ def save(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
     _require_function(function)
     mesh, element = function.function_space.mesh, function.ufl_element()
     cells = local_cells(mesh, ghosts=False)
-    orientations(mesh, cells)
+    _prepare_orientations(function.function_space)
     function.x.scatter_forward()
     with all_or_none(mesh.comm):
         by_cell = {
@@ -78,7 +78,7 @@ def load(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
     space, name = function.function_space, str(path)
     mesh = space.mesh
     cells = local_cells(mesh, ghosts=True)
-    orientations(mesh, cells)
+    _prepare_orientations(space)
     with all_or_none(mesh.comm):
         entries = _read(path)
         coefficients = entries["coefficients"]
@@ -164,3 +164,9 @@ def _sizes(element: ufl.AbstractFiniteElement, coefficients: Array) -> Array:
     largest = np.abs(coefficients).max(axis=0, initial=0)
     parts = [largest[first : first + leaf.dim] for leaf, first in leaves(element)]
     return np.concatenate([np.full(len(part), part.max()) for part in parts])
+
+
+def _prepare_orientations(space: dolfinx.fem.FunctionSpace) -> None:
+    """Collective, so not left to where they are needed. DOLFINx has none for prisms."""
+    if space.element.needs_dof_transformations:
+        orientations(space.mesh, np.empty(0, np.int32))

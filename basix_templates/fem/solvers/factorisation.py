@@ -1,30 +1,48 @@
 """Lets a KSP hold factors of the equilibrated matrix, while its operator stays the true one."""
 
-import contextlib
+import ctypes
 
 from petsc4py import PETSc
 
-from .petsc_tools import as_vector
+from .petsc_tools import as_vector, call
 from .scaling import Scales
 
-_FACTORISATIONS = (PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY)
+FACTORISATIONS = (PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY)
 # MUMPS's codes for a workspace that was estimated too small.
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)
+# MUMPS's control for its own scaling, and the value with which it chooses for itself.
+SCALING_CONTROL, _AUTOMATIC = 8, 77
 
 
 def factors_of(ksp: PETSc.KSP) -> PETSc.Mat | None:
-    """The factors, if the preconditioner is a complete factorisation that has been set up."""
+    """The factors, maybe still empty, if the preconditioner is a complete factorisation."""
     pc = ksp.getPC()
-    if pc.getType() in _FACTORISATIONS:
-        with contextlib.suppress(PETSc.Error):
-            return pc.getFactorMatrix()
-    return None
+    if pc.getType() not in FACTORISATIONS:
+        return None
+    factors = pc.getFactorMatrix()
+    if not factors.assembled:
+        # Asking for them creates them, but without the prefix that their options have.
+        factors.setOptionsPrefix(pc.getOptionsPrefix())
+    return factors
+
+
+def uses_mumps(ksp: PETSc.KSP) -> bool:
+    """Whether the preconditioner is a factorisation by MUMPS."""
+    pc = ksp.getPC()
+    return pc.getType() in FACTORISATIONS and pc.getFactorSolverType() == "mumps"
+
+
+def keeps_factors(ksp: PETSc.KSP) -> bool:
+    """Whether the user has asked not to set the preconditioner up again."""
+    flag = ctypes.c_int(0)
+    call("KSPGetReusePreconditioner", ksp, ctypes.byref(flag))
+    return bool(flag.value)
 
 
 def is_out_of_workspace(ksp: PETSc.KSP) -> bool:
     """Whether MUMPS failed because pivoting outgrew its estimate."""
-    pc, factors = ksp.getPC(), factors_of(ksp)
-    if factors is None or not pc.getFailedReason() or pc.getFactorSolverType() != "mumps":
+    factors = factors_of(ksp)
+    if factors is None or not ksp.getPC().getFailedReason() or not uses_mumps(ksp):
         return False
     return factors.getMumpsInfog(1) in _OUT_OF_WORKSPACE
 
@@ -33,7 +51,7 @@ def forget_failure(ksp: PETSc.KSP) -> None:
     """Make the next set-up factorise again. PETSc would keep reporting the old failure."""
     pc, operators = ksp.getPC(), ksp.getOperators()
     # A MUMPS instance that has failed refuses all further work.
-    if factors_of(ksp) is not None:
+    if pc.getType() in FACTORISATIONS:
         pc.reset()
     pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
     operators[1].stateIncrease()
@@ -41,58 +59,61 @@ def forget_failure(ksp: PETSc.KSP) -> None:
 
 
 class Equilibration:
-    """Scales a matrix while it is factorised, and loads and solutions while those factors last.
+    """Scales a matrix while MUMPS factorises it, and loads and solutions while those factors last.
 
     PETSc has no way to hand scales to MUMPS, whose own leave a saddle-point matrix at the mercy of
-    the units. As hooks of the KSP, these also serve a user who calls its `solve`.
+    the units. To PETSc the factors stay out of date, except between the two hooks of a lone solve.
+    So any other use of the preconditioner first factorises the true matrix.
     """
 
-    def __init__(self, ksp: PETSc.KSP) -> None:
-        self._factorised: tuple[object, ...] | None = None
-        self._is_scaling = False
-        ksp.setPreSolve(self._before_solve)
-        ksp.setPostSolve(self._after_solve)
+    def __init__(self) -> None:
+        self._factors: tuple[int, int] | None = None
+        self._matrix: tuple[int, int] | None = None
+        self._scaled_state = 0
+        self._state_to_restore: int | None = None
 
     def factorise(self, ksp: PETSc.KSP, scales: Scales) -> None:
         """Set the KSP up with its matrix scaled. Powers of two give the matrix back exactly."""
         matrix = ksp.getOperators()[1]
-        rows, columns = (as_vector(values, matrix.comm) for values in scales)
-        before, self._factorised = _version(ksp), None
-        matrix.diagonalScale(rows, columns)
-        state = matrix.stateGet()
+        self._factors = None
+        self._rows, self._columns = (as_vector(values, matrix.comm) for values in scales)
+        self._set_mumps_scaling(ksp, 0)
+        matrix.diagonalScale(self._rows, self._columns)
+        self._scaled_state = matrix.stateGet()
         try:
             ksp.getPC().setUp()
         finally:
             matrix.diagonalScale(*(as_vector(1 / values, matrix.comm) for values in scales))
-            # Or PETSc would take the factors for out of date.
-            matrix.stateSet(state)
-        # A user may have asked to keep the old factors, which then keep their scales.
-        if _version(ksp) != before:
-            self._rows, self._columns = rows, columns
-        self._factorised = _identity(ksp)
+        self._set_mumps_scaling(ksp, _AUTOMATIC)
+        self._factors, self._matrix = _version(factors_of(ksp)), _version(matrix)
 
     def holds_for(self, ksp: PETSc.KSP) -> bool:
-        """Whether the KSP's next solve will use the factors of the scaled matrix."""
-        return self._factorised == _identity(ksp)
+        """Whether the KSP has the scaled factors, and they are the ones to use."""
+        if self._factors is None or self._factors != _version(factors_of(ksp)):
+            return False
+        return self._matrix == _version(ksp.getOperators()[1]) or keeps_factors(ksp)
 
-    def _before_solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._is_scaling = self.holds_for(ksp) and ksp.getType() == PETSc.KSP.Type.PREONLY
-        if self._is_scaling:
+    def before_solve(self, ksp: PETSc.KSP, b: PETSc.Vec) -> None:
+        """The first hook."""
+        if self.holds_for(ksp) and ksp.getType() == PETSc.KSP.Type.PREONLY:
+            matrix = ksp.getOperators()[1]
+            self._state_to_restore = matrix.stateGet()
+            matrix.stateSet(self._scaled_state)
             b.pointwiseMult(b, self._rows)
 
-    def _after_solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        if self._is_scaling:
+    def after_solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """The second hook."""
+        if self._state_to_restore is not None:
+            ksp.getOperators()[1].stateSet(self._state_to_restore)
             b.pointwiseDivide(b, self._rows)
             x.pointwiseMult(x, self._columns)
-        self._is_scaling = False
+        self._state_to_restore = None
+
+    @staticmethod
+    def _set_mumps_scaling(ksp: PETSc.KSP, value: int) -> None:
+        ksp.getPC().getFactorMatrix().setMumpsIcntl(SCALING_CONTROL, value)
 
 
-def _version(ksp: PETSc.KSP) -> tuple[int, int] | None:
-    """Changes whenever the KSP factorises."""
-    factors = factors_of(ksp)
-    return None if factors is None else (factors.id, factors.stateGet())
-
-
-def _identity(ksp: PETSc.KSP) -> tuple[object, ...]:
-    matrix = ksp.getOperators()[1]
-    return _version(ksp), matrix.id, matrix.stateGet()
+def _version(matrix: PETSc.Mat | None) -> tuple[int, int] | None:
+    """Changes whenever a matrix does."""
+    return None if matrix is None else (matrix.id, matrix.stateGet())

@@ -3,7 +3,7 @@
 import contextlib
 import ctypes
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mpi4py import MPI
@@ -33,11 +33,15 @@ def lasting_comm(comm: MPI.Intracomm) -> MPI.Intracomm:
 
 
 @contextlib.contextmanager
-def options_in_database(prefix: str | None, options: Mapping[str, Any]) -> Iterator[None]:
-    """Set some options for the length of a block, then leave the database as it was."""
+def options_in_database(
+    prefix: str | None, options: Mapping[str, Any], hidden: Sequence[str] = ()
+) -> Iterator[None]:
+    """Set and hide some options for the length of a block, then leave the database as it was."""
     database = PETSc.Options(prefix)
-    earlier = {key: database.getString(key, "") for key in options if key in database}
+    earlier = {key: database.getString(key, "") for key in [*options, *hidden] if key in database}
     try:
+        for key in hidden:
+            del database[key]
         for key, value in options.items():
             database[key] = value
         yield

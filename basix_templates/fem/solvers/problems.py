@@ -1,5 +1,6 @@
 """The problem classes: users' arguments in, functions out."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -86,9 +87,14 @@ class LinearProblem:
         self._compile = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
         form = BilinearForm(blocks, self._compile)
         self._set_load(L)
-        self._solver = Solver(form.mesh.comm, petsc_options_prefix, petsc_options)
+        self._solver = Solver(
+            form.mesh.comm,
+            petsc_options_prefix,
+            petsc_options,
+            may_be_symmetric=self._make_assembly is not PlainAssembly,
+        )
         assembler = functools.partial(self._make_assembly, form)
-        self._system = LinearSystem(form, assembler, self._solver, list(redundant))
+        self._system = LinearSystem(form, assembler, self._solver, self.bcs, list(redundant))
 
     @property
     def solver(self) -> PETSc.KSP:
@@ -98,7 +104,8 @@ class LinearProblem:
     @property
     def A(self) -> PETSc.Mat:
         """The global matrix, boundary conditions included. Collective."""
-        return self._system.update(self.bcs).matrix
+        # A reference of the user's own, which they may destroy.
+        return copy.copy(self._system.update(self.bcs).matrix)
 
     def solve(self, L: Any = None) -> Any:
         """Solve, and return `u`. Collective.

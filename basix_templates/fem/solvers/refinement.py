@@ -20,8 +20,10 @@ from .petsc_tools import EPSILON, as_vector
 
 # The backward error of a stable factorisation, with rows of some tens of entries.
 _ROUND_OFF = 64 * EPSILON
-# A share that leaves half the digits: beyond dispute, either as an error or as a signal.
+# The most that a backward error may be once nothing more can be tried.
 _HALF_THE_DIGITS = EPSILON**0.5
+# A correction, or a residual against the load, that leaves five digits beyond doubt.
+_SMALL = EPSILON ** (1 / 3)
 # One equation's residual against its own terms, which may be far smaller than others' terms.
 _ROW_ROUND_OFF = EPSILON ** (2 / 3)
 # Below this share of its field's largest terms, an equation is held to `_ROUND_OFF` against those.
@@ -44,7 +46,8 @@ class _Errors:
         backward: The residual against the state and the data.
         by_row: The largest residual of an equation against its own terms.
         against_load: The residual against the first one. It exceeds `backward` by as much as the
-            matrix magnifies this load.
+            matrix magnifies this load. Each field has one scale here, that of its softest row:
+            round-off in a stiff part is a load like any other.
     """
 
     backward: float
@@ -68,7 +71,11 @@ class _Iteration:
         self._weights[system.is_redundant] = 0
         self.state, self.steps = g.copy(), 0
         self._residual, bound = system.residual(b, g, g)
-        self._load, self._data = self._largest(rows * self._residual), self._largest(rows * bound)
+        self._data = self._largest(rows * bound)
+        self._field_scales = rows.copy()
+        for field in system.assembly.numbering.fields:
+            self._field_scales[field] = self._largest(rows[field])
+        self._load = self._largest(self._field_scales * self._residual)
         if not np.isfinite(self._data):
             raise SolveError("The load or the boundary data is not finite.")
 
@@ -95,7 +102,8 @@ class _Iteration:
         if largest == 0:
             return _Errors(0, 0, 0)
         by_row = self._by_row(misses, rows * bound)
-        return _Errors(largest / size, by_row, largest / self._load if self._load else np.inf)
+        unbalanced = self._largest(self._field_scales * self._residual)
+        return _Errors(largest / size, by_row, unbalanced / self._load if self._load else np.inf)
 
     def _by_row(self, misses: Array, terms: Array) -> float:
         """Field by field, so that it holds even if the scales misjudge a whole field."""
@@ -142,19 +150,22 @@ def checked_solution(
 
 
 def _refine(iteration: _Iteration, system: ConstrainedSystem, limit: float) -> None:
-    change = np.inf
+    change = iteration.step()
+    # Only a second step shows how much of the solution round-off has decided.
     while True:
-        previous, change = change, iteration.step()
         errors = iteration.errors()
-        is_consistent = errors.against_load <= _HALF_THE_DIGITS
-        is_settled = change <= _HALF_THE_DIGITS * iteration.size()
-        if errors.are_round_off and (is_consistent or is_settled):
+        previous, change = change, iteration.step()
+        if errors.are_round_off and change <= _SMALL * iteration.size():
             return
         if not change < _CONTRACTION * previous or iteration.steps == _MOST_STEPS:
             break
+    errors = iteration.errors()
     # A factorisation survives a singular matrix by round-off, but then its steps do not shrink.
-    is_determined = is_consistent or change <= _LARGEST_CORRECTION * iteration.size()
-    if min(errors.backward, errors.by_row) > limit or not is_determined:
+    # That is harmless only if the load is balanced.
+    is_settled = change <= _LARGEST_CORRECTION * iteration.size()
+    if min(errors.backward, errors.by_row) > limit or not (
+        is_settled or errors.against_load <= _SMALL
+    ):
         raise SolveError(_failure(system, errors))
 
 
@@ -169,7 +180,9 @@ def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -
         if ksp.getConvergedReason() in (reasons.CONVERGED_ATOL, reasons.CONVERGED_ITS):
             return
         errors = iteration.errors()
-        if errors.backward <= limit and errors.against_load < 1:
+        # Round-off can keep the residual of an ill-conditioned matrix above any tolerance.
+        is_settled = errors.are_round_off and change <= _LARGEST_CORRECTION * iteration.size()
+        if errors.against_load <= limit or is_settled:
             return
         if not change < _CONTRACTION * previous or iteration.steps == _MOST_STEPS:
             raise SolveError(_failure(system, errors))

@@ -13,7 +13,7 @@ from ...templates.polytopes import Array
 from ..motion import follow_parent
 from ..values.seams import require_conforming
 from .assembly.form_data import FormData
-from .assembly.protocol import Assembler, Assembly
+from .assembly.protocol import Assembler
 from .blocks import BilinearForm, Space
 from .conditions import Conditions
 from .constraints import ConstrainedSystem
@@ -30,44 +30,50 @@ class LinearSystem:
         a: The form.
         assembler: Makes its assembly, plain or condensed.
         solver: The KSP.
+        bcs: The conditions to begin with.
         redundant: Spaces of multipliers that the equations may not determine.
     """
 
     def __init__(
-        self, a: BilinearForm, assembler: Assembler, solver: Solver, redundant: Sequence[Space]
+        self,
+        a: BilinearForm,
+        assembler: Assembler,
+        solver: Solver,
+        bcs: Sequence[Any],
+        redundant: Sequence[Space],
     ) -> None:
         self._a, self._assembler, self._solver, self._redundant = a, assembler, solver, redundant
         self._comm = lasting_comm(a.mesh.comm)
-        self._bcs: list[Any] = []
-        self._assembly: Assembly | None = None
-        self._data: FormData | None = None
         self._is_careful = False
+        self._lay_out(bcs)
+        if not self._conditions.tractions:
+            # As with DOLFINx, the KSP can be configured for its matrix before that has entries.
+            solver.set_operator(self._assembly.matrix)
 
     def update(self, bcs: Sequence[Any]) -> ConstrainedSystem:
         """The system, assembled anew if a constant, a coefficient, a mesh or the list changed."""
-        PETSc.garbage_cleanup(self._comm)
+        if self._comm.allreduce(list(map(id, bcs)) != list(map(id, self._bcs)), MPI.LOR):
+            self._lay_out(bcs)
         for domain in self._a.domains:
             follow_parent(domain)
         data = FormData(self._a.blocks, [d.ufl_cargo().geometry.x for d in self._a.domains])
-        are_new = list(map(id, bcs)) != list(map(id, self._bcs))
         is_stale = self._data is None or data.fingerprint != self._data.fingerprint
-        if self._assembly is None or self._comm.allreduce(are_new, MPI.LOR):
-            self._data = self._assembly = None
-            self._conditions = Conditions(self._a.spaces, bcs)
-            self._assembly = self._assembler(self._conditions.fixed_dofs)
-            # Held, so that no other condition can come to have one of their ids.
-            self._bcs = list(bcs)
-        elif not self._comm.allreduce(is_stale, MPI.LOR):
-            return self._system
-        # Motion may have torn a periodic seam.
-        for space in self._a.spaces:
-            require_conforming(space)
-        self._assemble(self._assembly, data, careful=False)
+        if self._comm.allreduce(is_stale, MPI.LOR):
+            # Motion may have torn a periodic seam.
+            for space in self._a.spaces:
+                require_conforming(space)
+            self._assemble(data, careful=False)
         return self._system
 
     def solve(self, L: Sequence[dolfinx.fem.Form | None], bcs: Sequence[Any]) -> list[Array]:
         """The solution in each space, for a load with one block for each."""
+        PETSc.garbage_cleanup(self._comm)
+        # As with DOLFINx, a solve overwrites what the user has done to the matrix's entries.
+        is_touched = self._data is not None and self._state != self._system.matrix.stateGet()
+        if self._comm.allreduce(is_touched, MPI.LOR):
+            self._data = None
         system = self.update(bcs)
+        self._solver.read_new_options()
         numbering = system.assembly.numbering
         b = numbering.zeros()
         for block, part in zip(L, numbering.split(b), strict=True):
@@ -75,18 +81,28 @@ class LinearSystem:
                 dolfinx.fem.assemble_vector(part, block)
         numbering.add_ghosts_to_owners(b)
         state = self._checked_solution(system.padded(b), system.prescribed())
+        self._state = self._system.matrix.stateGet()
         return numbering.split(state)
 
     def _checked_solution(self, b: Array, g: Array) -> Array:
-        if not self._is_careful and self._solver.will_be_default and self._data is not None:
+        if not self._is_careful and self._solver.is_default and self._data is not None:
             with contextlib.suppress(SolveError):
                 return checked_solution(self._system, self._solver, b, g, strict=True)
             # Our scales and our guess of symmetry must never fail what plain MUMPS solves.
-            self._assemble(self._system.assembly, self._data, careful=True)
+            self._assemble(self._data, careful=True)
         return checked_solution(self._system, self._solver, b, g, strict=False)
 
-    def _assemble(self, assembly: Assembly, data: FormData, *, careful: bool) -> None:
-        self._data = None
+    def _lay_out(self, bcs: Sequence[Any]) -> None:
+        PETSc.garbage_cleanup(self._comm)
+        conditions = Conditions(self._a.spaces, bcs)
+        self._assembly = self._assembler(conditions.fixed_dofs)
+        self._conditions = conditions
+        self._data: FormData | None = None
+        # Held, so that no other condition can come to have one of their ids.
+        self._bcs = list(bcs)
+
+    def _assemble(self, data: FormData, *, careful: bool) -> None:
+        assembly, self._data = self._assembly, None
         assembly.assemble(data, careful=careful)
         self._system = system = ConstrainedSystem(assembly, self._conditions, self._redundant)
         self._solver.set_matrix(
@@ -95,4 +111,4 @@ class LinearSystem:
             is_symmetric=assembly.is_symmetric,
             is_planar=assembly.is_planar,
         )
-        self._data, self._is_careful = data, careful
+        self._data, self._is_careful, self._state = data, careful, system.matrix.stateGet()

@@ -1,4 +1,4 @@
-"""The constant data of one library of kernels: small arrays as C, tables as one block of numbers."""
+"""The constant data of one library: small arrays as C, and tables as one block of numbers."""
 
 import numpy as np
 

@@ -88,7 +88,9 @@ class CondensedAssembly:
             pivot_threshold=_PIVOT_THRESHOLD,
         )
         self.matrix = create_matrix(self._library, numbering, numbering, [(outer.dofs, outer.dofs)])
-        is_planar = a.mesh.topology.dim == 2 and _count_pieces(outer.dofs) <= _FEW_PIECES
+        has_dense_row = any(V.ufl_element().is_real for V in a.spaces)
+        is_planar = a.mesh.topology.dim == 2 and not has_dense_row
+        is_planar = is_planar and _count_pieces(outer.dofs) <= _FEW_PIECES
         self.is_planar = numbering.comm.allreduce(is_planar, MPI.LAND)
 
     def assemble(self, data: FormData, *, careful: bool) -> None:

@@ -38,6 +38,13 @@ static int64_t merge(const petsc_int* a, const petsc_int* a_end, const petsc_int
   return count;
 }
 
+/* Merging block after block takes a time that is quadratic in their number. */
+enum { MOST_MERGED = 64 };
+
+static int ascending(const void* a, const void* b) {
+  return (*(const petsc_int*)a > *(const petsc_int*)b) - (*(const petsc_int*)a < *(const petsc_int*)b);
+}
+
 static int has_blocks_of_previous_row(const lists* blocks, int64_t row) {
   const int64_t* starts = blocks->starts + row;
   const int64_t count = starts[1] - starts[0];
@@ -68,13 +75,23 @@ void find_pattern(pattern* p, petsc_int* found, petsc_int* spare) {
     }
     found[0] = diagonal;
     count = p->has_diagonal;
+    const int is_long = p->blocks.starts[row + 1] - p->blocks.starts[row] > MOST_MERGED;
     for (int64_t k = p->blocks.starts[row]; k < p->blocks.starts[row + 1]; ++k) {
       const int64_t* range = p->columns.starts + p->blocks.values[k];
       const petsc_int* columns = p->columns.values;
+      if (is_long) {
+        memcpy(found + count, columns + range[0], (range[1] - range[0]) * sizeof *found);
+        count += range[1] - range[0];
+        continue;
+      }
       petsc_int* merged = spare;
       count = merge(found, found + count, columns + range[0], columns + range[1], merged);
       spare = found;
       found = merged;
+    }
+    if (is_long) {
+      qsort(found, count, sizeof *found, ascending);
+      count = merge(found, found + count, found, found, found);
     }
     int64_t own = p->own.starts[row], foreign = p->foreign.starts[row];
     for (int64_t k = 0; k < count; ++k) {
