@@ -1,8 +1,8 @@
-"""The meshes and the timing that both sides of a comparison share."""
+"""The meshes, and the way in which a worker serves `run.py`, that both sides share."""
 
+import gc
 import json
 import resource
-import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -14,6 +14,9 @@ import meshio
 import numpy as np
 
 MESHES = Path(__file__).resolve().parents[1] / "meshes"
+
+# Does the work that is timed, and returns what gives a number for comparing the two sides.
+Work = Callable[[], Callable[[], float]]
 
 
 def plate_mesh(refinements: int) -> tuple[np.ndarray, np.ndarray]:
@@ -37,29 +40,34 @@ def cube_mesh(n: int) -> tuple[np.ndarray, np.ndarray]:
     return grid / n, (corners[:, None, None] + np.array(paths)).reshape(-1, 4)
 
 
-def compliance_mesh(dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """The mesh for the compliance matrices."""
-    return plate_mesh(0) if dim == 2 else cube_mesh(4)
+def seconds(work: Callable[[], Any]) -> float:
+    """The time of one run."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
-def median_seconds(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The median time of some runs after an untimed one, and the last result."""
-    times, result = [], work()
-    for _ in range(repeats):
-        del result
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), result
-
-
-def peak_megabytes() -> float:
-    """The most memory that this process has held."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def serve(cases: dict[str, Any], speaks: bool = True) -> None:
-    """Run the case that the command line names, and print its numbers."""
-    result = cases[sys.argv[1]](*json.loads(sys.argv[2]))
-    if speaks:
-        print(json.dumps({**result, "megabytes": peak_megabytes()}))
+def serve(cases: dict[str, Callable[..., Work]], comm: Any = None) -> None:
+    """Answer each line of the input: a case with its arguments sets it up, and null times it."""
+    is_root = comm is None or comm.rank == 0
+    work: Work | None = None
+    while True:
+        line = sys.stdin.readline() if is_root else ""
+        if not (line := comm.bcast(line) if comm else line):
+            return
+        reply = {}
+        if request := json.loads(line):
+            work = None
+            gc.collect()
+            work = cases[request[0]](*request[1:])
+        else:
+            start = time.perf_counter()
+            answer = work()
+            if comm:
+                comm.barrier()
+            reply = {"seconds": time.perf_counter() - start, "answer": answer()}
+            reply["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            del answer
+            gc.collect()
+        if is_root:
+            print("reply", json.dumps(reply), flush=True)

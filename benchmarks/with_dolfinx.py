@@ -1,169 +1,126 @@
 """Our side of each comparison, and stock DOLFINx where that is the peer."""
 
-import functools
-import gc
 import importlib
-import statistics
 import sys
 import tempfile
-import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 import basix.ufl
-import dolfinx.fem.petsc
+import dolfinx
 import numpy as np
 import ufl
-from cases import compliance_mesh, cube_mesh, median_seconds, peak_megabytes, plate_mesh, serve
+from cases import Work, cube_mesh, plate_mesh, serve
 from dolfinx import fem
+from dolfinx_forms import spread_form
+from spread import Case, bend
+from ufl import div, dot, dx, inner, tr
 
 import basix_templates
-import basix_templates.fem
+from basix_templates.fem import CondensedProblem, assemble_matrix, element_boundary, form
 
 COMM = MPI.COMM_WORLD
 sys.path.append(str(Path(__file__).resolve().parents[1] / "demos" / "reissner_mindlin"))
 demo = importlib.import_module
 
 
-def create_mesh(points: np.ndarray, cells: np.ndarray) -> Any:
-    """A straight mesh, spread over the ranks."""
+def create_mesh(points: np.ndarray, cells: np.ndarray, is_curved: bool = False) -> Any:
+    """A mesh, spread over the ranks."""
     dim, count = points.shape[1], None if COMM.rank == 0 else 0
     element = basix.ufl.element("P", ["triangle", "tetrahedron"][dim - 2], 1, shape=(dim,))
-    return dolfinx.mesh.create_mesh(COMM, cells[:count], ufl.Mesh(element), points[:count])
+    mesh = dolfinx.mesh.create_mesh(COMM, cells[:count], ufl.Mesh(element), points[:count])
+    if is_curved:
+        mesh = fem.interpolate_geometry(mesh, fem.coordinate_element(mesh.topology.cell_type, 2))
+        x = mesh.geometry.x[:, :dim]
+        x += np.transpose(bend(list(x.T)))
+    return mesh
 
 
-def create_element(family: str, mesh: Any, degree: int) -> Any:
-    """One of ours, or with the family "Basix", Basix's own HHJ."""
-    if family == "Basix":
-        return basix.ufl.element("HHJ", mesh.basix_cell(), degree)
-    return basix_templates.element(family, mesh.basix_cell(), degree)
+def integral(integrand: Any) -> float:
+    """A scalar form, summed over the ranks."""
+    return COMM.allreduce(fem.assemble_scalar(form(integrand)))
 
 
-def two_material_plate(refinements: int) -> Any:
-    """The demo's plate on a refined mesh."""
+def spread(*arguments: Any) -> Work:
+    """Assembly into a matrix or a vector that exists."""
+    case = Case(*arguments)
+    a, state = spread_form(case, create_mesh(*case.mesh(), case.is_curved))
+    a, values = form(a), state.x.petsc_vec
+    result = fem.assemble_vector(a) if a.rank == 1 else assemble_matrix(a)
+
+    def vector() -> Callable[[], float]:
+        result.array[:] = 0
+        fem.assemble_vector(result.array, a)
+        return lambda: result.array @ state.x.array
+
+    def matrix() -> Callable[[], float]:
+        result.zeroEntries()
+        assemble_matrix(result, a).assemble()
+        return lambda: (result * values).dot(state.x.petsc_vec)
+
+    if a.rank == 2:
+        result.assemble()
+    return vector if a.rank == 1 else matrix
+
+
+def first_compile(is_stock: bool, *arguments: Any) -> Work:
+    """Compiling a form of the spread with an empty cache; if stock, with Basix's own HHJ."""
+    case = Case(*arguments)
+    mesh = create_mesh(*(cube_mesh(1) if case.dim == 3 else plate_mesh(0)), case.is_curved)
+    stresses = basix.ufl.element("HHJ", mesh.basix_cell(), case.degree) if is_stock else None
+    a, _ = spread_form(case, mesh, stresses)
+
+    def work() -> Callable[[], float]:
+        with tempfile.TemporaryDirectory() as cache:
+            (fem.form if is_stock else form)(a, jit_options={"cache_dir": cache})
+        return float
+
+    return work
+
+
+def plate(refinements: int) -> Work:
+    """Spaces, assembly and solve of the demo's two-material plate by TDNNS."""
 
     def describe() -> Any:
         points, cells = plate_mesh(refinements)
         file = demo("mesh_file").MeshFile(points, [("triangle", cells, ())])
         return demo("two_materials").describe(demo("plate_mesh").PlateMesh(file, "the plate"))
 
-    return demo("plate_data").distribute(describe() if COMM.rank == 0 else None)
+    problem = demo("plate_data").distribute(describe() if COMM.rank == 0 else None)
+
+    def work() -> Callable[[], float]:
+        formulation = demo("tdnns").formulate(problem, 3)
+        formulation.problem.solve()
+        return lambda: integral(formulation.deflection * dx)
+
+    return work
 
 
-def plate(method: str, refinements: int, repeats: int) -> dict:
-    """Spaces, assembly and solve, as the demo times them."""
-    problem, times = two_material_plate(refinements), []
-    for _ in range(repeats):
-        solution = demo("methods").solve(problem, method, 3)
-        times.append(solution.seconds)
-        answer = solution.deflection_integral()
-        del solution
-        gc.collect()
-    return {"seconds": statistics.median(times), "answer": answer}
+def elasticity(n: int, degree: int) -> Work:
+    """Spaces, assembly and solve by TDNNS, for a cube that is fixed all round under its weight."""
+    mesh = create_mesh(*cube_mesh(n))
+    mesh.topology.create_connectivity(2, 3)
 
+    def work() -> Callable[[], float]:
+        parts = [basix_templates.element(name, "tetrahedron", degree) for name in ("PS", "N2curl")]
+        W = fem.functionspace(mesh, basix.ufl.mixed_element(parts))
+        (s, u), (t, v), normal = ufl.TrialFunctions(W), ufl.TestFunctions(W), ufl.FacetNormal(mesh)
+        dK = element_boundary(mesh)
 
-def stock_ffsrm(refinements: int, repeats: int) -> dict:
-    """FFSRM through DOLFINx's own form compiler and LinearProblem, with no condensation."""
-    problem, ffsrm = two_material_plate(refinements), demo("ffsrm")
+        def pairing(s: Any, v: Any) -> ufl.Form:
+            return dot(div(s), v) * dx - dot(s * normal, v - dot(v, normal) * normal) * dK
 
-    def work() -> Any:
-        W = ffsrm.four_field_space(problem, basix_templates.element("HZ", "triangle", 3), 3)
-        a, L = ffsrm.four_field_forms(problem, ufl.TrialFunction(W), ufl.TestFunction(W))
-        bcs = [problem.zero_on(W.sub(0), demo("model").Support.SOFT)]
-        options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-        stock = fem.petsc.LinearProblem(
-            a, L, bcs=bcs, petsc_options=options, petsc_options_prefix="stock_"
-        )
-        return stock.solve()
+        a = (1.3 * inner(s, t) - 0.3 * tr(s) * tr(t)) * dx + pairing(s, v) + pairing(t, u)
+        rim = dolfinx.mesh.exterior_facet_indices(mesh.topology)
+        bcs = [basix_templates.fem.trace_bc(W.sub(1), rim)]
+        solution = CondensedProblem(a, v[2] * dx, bcs=bcs).solve()
+        return lambda: integral(ufl.split(solution)[1][2] * dx)
 
-    seconds, u = median_seconds(work, repeats)
-    return {"seconds": seconds, "answer": fem.assemble_scalar(fem.form(u[6] * ufl.dx))}
-
-
-def plate_assembly(refinements: int, repeats: int) -> dict:
-    """The condensed TDNNS matrix, from spaces and compiled forms that exist."""
-    problem, times = two_material_plate(refinements), []
-    before = None
-    for _ in range(repeats):
-        # With a preconditioner of one's own choosing, `A` is the assembled matrix and no copy.
-        Problem = functools.partial(
-            basix_templates.fem.CondensedProblem, petsc_options={"pc_type": "none"}
-        )
-        condensed = demo("tdnns").formulate(problem, 3, Problem).problem
-        before = before or peak_megabytes()
-        COMM.barrier()
-        start = time.perf_counter()
-        matrix = condensed.A
-        times.append(COMM.allreduce(time.perf_counter() - start, MPI.MAX))
-        answer = matrix.getDiagonal().sum()
-        del condensed, matrix
-        gc.collect()
-    return {
-        "seconds": statistics.median(times),
-        "answer": answer,
-        "grown": peak_megabytes() - before,
-    }
-
-
-def compliance(family: str, dim: int, degree: int, repeats: int, bend: str = "") -> dict:
-    """Assembly into a PETSc matrix that exists. The answer is the energy of a linear field.
-
-    With `bend` the mesh has quadratic cells, and is curved at its "rim" or "everywhere".
-    """
-    mesh = create_mesh(*compliance_mesh(dim))
-    if bend:
-        mesh = fem.interpolate_geometry(mesh, fem.coordinate_element(mesh.topology.cell_type, 2))
-        x = mesh.geometry.x
-        moved = np.isclose(np.abs(x[:, 1]), 1) if bend == "rim" else bend == "everywhere"
-        x[:, 1] += 1e-3 * np.sin(5 * x[:, 0]) * moved
-    V = fem.functionspace(mesh, create_element(family, mesh, degree))
-    sigma, tau = ufl.TrialFunction(V), ufl.TestFunction(V)
-    compile_form = fem.form if family == "Basix" else basix_templates.fem.form
-    a = compile_form((1.3 * ufl.inner(sigma, tau) - 0.3 * ufl.tr(sigma) * ufl.tr(tau)) * ufl.dx)
-    matrix = fem.petsc.create_matrix(a)
-
-    def work() -> None:
-        matrix.zeroEntries()
-        fem.petsc.assemble_matrix(matrix, a).assemble()
-
-    seconds, _ = median_seconds(work, repeats)
-    field = fem.Function(V)
-    field.interpolate(lambda x: (x[:dim, None] + x[None, :dim]).reshape(dim * dim, -1))
-    return {"seconds": seconds, "answer": (matrix * field.x.petsc_vec).dot(field.x.petsc_vec)}
-
-
-def interpolation(family: str, dim: int, degree: int, repeats: int) -> dict:
-    """`Function.interpolate` from a callable. The answer is the interpolant's square norm."""
-    mesh = create_mesh(*compliance_mesh(dim))
-    u = fem.Function(fem.functionspace(mesh, create_element(family, mesh, degree)))
-    sign = -1 if family == "GLS" else 1
-
-    def field(x: np.ndarray) -> np.ndarray:
-        values = np.zeros((dim, dim, x.shape[1]))
-        values[0, 0], values[1, 1], values[0, 1], values[1, 0] = x[0], sign * x[0], x[1], x[1]
-        return values.reshape(dim * dim, -1)
-
-    seconds, _ = median_seconds(lambda: u.interpolate(field), repeats)
-    return {"seconds": seconds, "answer": fem.assemble_scalar(fem.form(ufl.inner(u, u) * ufl.dx))}
-
-
-def first_compile(family: str, tuned: bool) -> dict:
-    """Compiling the cubic elasticity form on tetrahedra, with an empty cache."""
-    mesh = create_mesh(*cube_mesh(1))
-    parts = [create_element(family, mesh, 3), basix.ufl.element("DG", "tetrahedron", 2, shape=(3,))]
-    W = fem.functionspace(mesh, basix.ufl.mixed_element(parts))
-    (sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
-    a = 1.3 * ufl.inner(sigma, tau) - 0.3 * ufl.tr(sigma) * ufl.tr(tau)
-    a += ufl.dot(ufl.div(sigma), v) + ufl.dot(ufl.div(tau), u)
-    with tempfile.TemporaryDirectory() as cache:
-        start = time.perf_counter()
-        (basix_templates.fem.form if tuned else fem.form)(
-            a * ufl.dx, jit_options={"cache_dir": cache}
-        )
-        return {"seconds": time.perf_counter() - start}
+    return work
 
 
 if __name__ == "__main__":
-    serve(globals(), speaks=COMM.rank == 0)
+    serve(globals(), COMM)

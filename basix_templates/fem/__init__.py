@@ -20,6 +20,7 @@ __all__ = [
     "RelaxedHuZhang",
     "Skeleton",
     "SolveError",
+    "assemble_matrix",
     "element_boundary",
     "form",
     "load",
@@ -28,9 +29,10 @@ __all__ = [
     "write_vtu",
 ]
 
-_NEED_PETSC = ("CondensedProblem", "LinearProblem")
+_NEED_PETSC = ("CondensedProblem", "LinearProblem", "assemble_matrix")
 
 if internals.has_petsc():
+    from .solvers.assemble import assemble_matrix
     from .solvers.problems import CondensedProblem, LinearProblem
 else:
     __all__ = [name for name in __all__ if name not in _NEED_PETSC]

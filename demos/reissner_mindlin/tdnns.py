@@ -12,7 +12,7 @@ import basix_templates
 from basix_templates.fem import CondensedProblem, element_boundary
 
 
-def formulate(plate: Plate, p: int, Problem: Any = CondensedProblem) -> Formulation:
+def formulate(plate: Plate, p: int) -> Formulation:
     """(M, phi, w) in HHJ^(p-1) x N2curl^(p-1) x CG^p."""
     moments = basix_templates.element("HHJ", "triangle", p - 1)
     rotations = basix_templates.element("N2curl", "triangle", p - 1)
@@ -36,6 +36,6 @@ def formulate(plate: Plate, p: int, Problem: Any = CondensedProblem) -> Formulat
         plate.zero_on(W.sub(1), Support.HARD, Support.CLAMPED),
         plate.zero_on(W.sub(2), *HOLDS_DEFLECTION),
     ]
-    problem = Problem(a, L, bcs=bcs)
+    problem = CondensedProblem(a, L, bcs=bcs)
     M_h, _, w_h = ufl.split(problem.u)
     return Formulation(problem, w_h, M_h)

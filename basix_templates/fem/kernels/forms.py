@@ -35,18 +35,23 @@ def form(
     def stock(item: Any, options: dict[str, Any]) -> Any:
         return dolfinx.fem.form(item, dtype, dict(options), jit_options, jit_comm, entity_maps)
 
+    def marked(item: Any, result: Any) -> Any:
+        is_new = isinstance(item, ufl.Form | ufl.ZeroBaseForm)
+        return remember(result, Origin(item, list(entity_maps or []))) if is_new else result
+
     def whole(item: ufl.Form, comm: MPI.Comm) -> dolfinx.fem.Form:
         options, kernels = {**given, "part": "full"}, None
         if _can_tune(item, options):
             kernels = compile_kernels(item, comm, np.dtype(dtype), jit_options)
-        result = bind(item, kernels, dtype, entity_maps) if kernels else stock(item, options)
-        return remember(result, Origin(item, list(entity_maps or [])))
+        return marked(
+            item, bind(item, kernels, dtype, entity_maps) if kernels else stock(item, options)
+        )
 
     def compiled(item: Any) -> Any:
         if not isinstance(item, ufl.Form) and isinstance(item, Iterable):
             return [compiled(part) for part in item]
         if not _is_ours(item):
-            return stock(item, given)
+            return marked(item, stock(item, given))
         check_options(given)
         check_form(item)
         comm = item.ufl_domain().ufl_cargo().comm if jit_comm is None else jit_comm

@@ -12,7 +12,6 @@ import numpy as np
 import ufl
 
 from ..kernels.forms import form
-from ..kernels.origins import Origin, remember
 from ..kernels.trial_spaces import own_transformations
 
 Space: TypeAlias = dolfinx.fem.FunctionSpace
@@ -57,10 +56,6 @@ class BilinearForm:
         self.mesh = main_mesh(self.spaces)
         with own_transformations():
             self.blocks = compiler(blocks)
-        for row, compiled_row in zip(blocks, self.blocks, strict=True):
-            for block, compiled in zip(row, compiled_row, strict=True):
-                if block is not None:
-                    remember(compiled, Origin(block, compiler.entity_maps))
         self.entity_maps, self.jit_options = compiler.entity_maps, compiler.jit_options
         self.domains = domains_of([block for row in blocks for block in row])
 

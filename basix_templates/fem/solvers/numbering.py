@@ -27,6 +27,7 @@ class Numbering:
     Args:
         spaces: The spaces.
         eliminated: The entries that stay out of the global system.
+        keeps_blocks: Whether a lone space may give the system its block size.
 
     Attributes:
         comm: The communicator for PETSc's objects.
@@ -40,7 +41,11 @@ class Numbering:
     """
 
     def __init__(
-        self, spaces: list[dolfinx.fem.FunctionSpace], eliminated: Array | None = None
+        self,
+        spaces: list[dolfinx.fem.FunctionSpace],
+        eliminated: Array | None = None,
+        *,
+        keeps_blocks: bool = True,
     ) -> None:
         self.spaces, self.comm = spaces, lasting_comm(spaces[0].mesh.comm)
         self.starts = joined_starts(spaces)
@@ -57,7 +62,7 @@ class Numbering:
         self.numbers = np.full(len(self.owned), -1, dtype=PETSc.IntType)
         self.numbers[self.rows] = self.first_row + np.arange(len(self.rows))
         self._forward(self._vectors(np.int64), self.numbers)
-        size = spaces[0].dofmap.index_map_bs if len(spaces) == 1 else 1
+        size = spaces[0].dofmap.index_map_bs if len(spaces) == 1 and keeps_blocks else 1
         blocks = in_system[:-1].reshape(-1, size)
         are_whole = self.comm.allreduce(bool((blocks == blocks[:, :1]).all()), MPI.LAND)
         self.block_size = size if are_whole else 1

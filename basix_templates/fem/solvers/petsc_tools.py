@@ -15,6 +15,8 @@ from ...templates.polytopes import Array
 
 EPSILON = float(np.finfo(PETSc.RealType).eps)
 
+AIJ_TYPES = (PETSc.Mat.Type.SEQAIJ, PETSc.Mat.Type.MPIAIJ)
+
 _lasting_comms = [MPI.COMM_WORLD, MPI.COMM_SELF]
 
 
@@ -98,7 +100,7 @@ def call(name: str, *arguments: Any) -> None:
 
 def own_csr(matrix: PETSc.Mat) -> tuple[int, int, int] | None:
     """The addresses of the CSR arrays of this rank's own rows and columns, if they are final."""
-    is_aij = matrix.getType() in (PETSc.Mat.Type.SEQAIJ, PETSc.Mat.Type.MPIAIJ)
+    is_aij = matrix.getType() in AIJ_TYPES
     return _csr_addresses(_local_blocks(matrix)[0]) if is_aij and matrix.assembled else None
 
 

@@ -44,7 +44,7 @@ class LinearSystem:
     ) -> None:
         self._a, self._assembler, self._solver, self._redundant = a, assembler, solver, redundant
         self._comm = lasting_comm(a.mesh.comm)
-        self._is_careful = False
+        self._is_careful, self._fingerprint, self._state = False, b"", 0
         self._lay_out(bcs)
         if not self._conditions.tractions:
             # As with DOLFINx, the KSP can be configured for its matrix before that has entries.
@@ -56,13 +56,15 @@ class LinearSystem:
             self._lay_out(bcs)
         for domain in self._a.domains:
             follow_parent(domain)
-        data = FormData(self._a.blocks, [d.ufl_cargo().geometry.x for d in self._a.domains])
-        is_stale = self._data is None or data.fingerprint != self._data.fingerprint
+        data = FormData.of(self._a.blocks)
+        fingerprint = data.fingerprint(domain.ufl_cargo().geometry.x for domain in self._a.domains)
+        is_stale = self._data is None or fingerprint != self._fingerprint
         if self._comm.allreduce(is_stale, MPI.LOR):
             # Motion may have torn a periodic seam.
             for space in self._a.spaces:
                 require_conforming(space)
             self._assemble(data, careful=False)
+            self._fingerprint = fingerprint
         return self._system
 
     def solve(self, L: Sequence[dolfinx.fem.Form | None], bcs: Sequence[Any]) -> list[Array]:

@@ -13,7 +13,7 @@ from ...cells import local_cells
 from ..blocks import BilinearForm, Space
 from ..numbering import Numbering, joined_starts
 from .axes import Axis, joined_axes, space_axis
-from .block_patches import cells_in
+from .form_patches import cells_in
 from .patches import Window
 
 # Spaces whose cell DOFs stay in the global system, each with how many of them, or None for all.

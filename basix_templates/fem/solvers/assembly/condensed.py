@@ -18,7 +18,7 @@ from ..petsc_tools import EPSILON
 from ..scaling import Scales, equilibrate
 from .axes import AxisStruct
 from .cell_layout import CellLayout, Kept
-from .form_data import FormData
+from .form_data import FormData, each_block
 from .insertion import Target
 from .library import Struct, assembly_library, fields, pointer
 from .patches import Patches, Term, integrals_of
@@ -87,7 +87,8 @@ class CondensedAssembly:
             small_pivot=_SMALL_PIVOT,
             pivot_threshold=_PIVOT_THRESHOLD,
         )
-        self.matrix = create_matrix(self._library, numbering, numbering, [(outer.dofs, outer.dofs)])
+        numbers = numbering.numbers[outer.dofs]
+        self.matrix = create_matrix(self._library, numbering, numbering, [(numbers, numbers)])
         has_dense_row = any(V.ufl_element().is_real for V in a.spaces)
         is_planar = a.mesh.topology.dim == 2 and not has_dense_row
         is_planar = is_planar and _count_pieces(outer.dofs) <= _FEW_PIECES
@@ -99,8 +100,9 @@ class CondensedAssembly:
         elimination.set(weights=weights, is_careful=careful)
         self._cells.use(data)
         matrix.zeroEntries()
-        numbers = np.where(self.fixed, -1, numbering.numbers)
-        target = Target(matrix, numbers, numbers)
+        target = Target(matrix)
+        target.set(row_numbers=numbering.numbers, column_numbers=numbering.numbers)
+        target.set(zeroed_rows=self.fixed, zeroed_columns=self.fixed)
         status = self._library.assemble_condensed(
             ctypes.byref(elimination), ctypes.byref(target), self._cells.workspace()
         )
@@ -157,10 +159,7 @@ def _terms(a: BilinearForm, layout: CellLayout) -> list[Term]:
     """Every integral of every block, with the owned cells as its patches. Collective."""
     count = len(layout.axis.dofs)
     integrals = [
-        integral
-        for block, form in np.ndenumerate(np.array(a.blocks, dtype=object))
-        if form is not None
-        for integral in integrals_of(form, block)
+        integral for i, j, form in each_block(a.blocks) for integral in integrals_of(form, (i, j))
     ]
     with all_or_none(a.mesh.comm):
         if any((integral.cells >= count).any() for integral in integrals):

@@ -1,35 +1,48 @@
 """The data that a matrix depends on, as it is at one moment."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import dolfinx
 import numpy as np
 
 from ....templates.polytopes import Array
 
-CompiledBlocks = list[list[dolfinx.fem.Form | None]]
+CompiledBlocks = Sequence[Sequence[dolfinx.fem.Form | None]]
 
 
+def each_block(a: CompiledBlocks) -> Iterator[tuple[int, int, dolfinx.fem.Form]]:
+    """The blocks that are not None, with their rows and columns."""
+    for i, row in enumerate(a):
+        yield from ((i, j, form) for j, form in enumerate(row) if form is not None)
+
+
+@dataclass(frozen=True)
 class FormData:
-    """The packed constants and coefficients of each block of a bilinear form.
+    """The constants and coefficients of each block of a bilinear form, as DOLFINx packs them."""
 
-    Args:
-        a: The blocks.
-        coordinates: The nodes of every mesh that the blocks or the conditions read.
+    constants: Sequence[Sequence[Any]]
+    coefficients: Sequence[Sequence[Any]]
 
-    Attributes:
-        fingerprint: Differs whenever any of these numbers does, on this rank.
-    """
+    @classmethod
+    def of(cls, a: CompiledBlocks) -> "FormData":
+        """Pack a form's data as it is now."""
+        constants = [dolfinx.fem.pack_constants(row) for row in a]
+        return cls(constants, [dolfinx.fem.pack_coefficients(row) for row in a])
 
-    def __init__(self, a: CompiledBlocks, coordinates: Iterable[Array]) -> None:
-        self.constants = [dolfinx.fem.pack_constants(row) for row in a]
-        self.coefficients = [dolfinx.fem.pack_coefficients(row) for row in a]
-        arrays = list(coordinates)
+    def block(self, i: int, j: int) -> "FormData":
+        """The data of one block, as a form of its own."""
+        return FormData([[self.constants[i][j]]], [[self.coefficients[i][j]]])
+
+    def fingerprint(self, others: Iterable[Array]) -> bytes:
+        """Differs whenever any of these numbers does, or any in some other arrays, on this rank."""
+        arrays = list(others)
         for constants, coefficients in zip(self.constants, self.coefficients, strict=True):
             arrays += [values for values in constants if values is not None]
             arrays += [values for block in coefficients for values in block.values()]
         digest = hashlib.sha1(usedforsecurity=False)
         for values in arrays:
             digest.update(np.ascontiguousarray(values).ravel().data)
-        self.fingerprint = digest.digest()
+        return digest.digest()

@@ -13,6 +13,8 @@ typedef struct {
   scalar* values;
   /* Global numbers for the places of the joined arrays; a negative one drops its entries. */
   const petsc_int *row_numbers, *column_numbers;
+  /* Null, or flags for the places whose entries are added as zeros. */
+  const uint8_t *zeroed_rows, *zeroed_columns;
   int64_t add_mode, first_row, end_row, first_column, end_column;
 } target;
 
@@ -53,9 +55,18 @@ static int locate(int count, run* runs, const petsc_int* row, petsc_int length) 
   return 1;
 }
 
+static void zero_entries(const target* t, int m, const int32_t* row_dofs, int n,
+                         const int32_t* column_dofs, scalar* K) {
+  for (int i = 0; i < m && t->zeroed_rows; ++i)
+    if (t->zeroed_rows[row_dofs[i]]) memset(K + i * n, 0, n * sizeof *K);
+  for (int j = 0; j < n && t->zeroed_columns; ++j)
+    for (int i = 0; i < m && t->zeroed_columns[column_dofs[j]]; ++i) K[i * n + j] = 0;
+}
+
 /* Returns PETSc's error code. */
 static int add_block(target* t, int m, const int32_t* row_dofs, int n, const int32_t* column_dofs,
-                     const scalar* K) {
+                     scalar* K) {
+  zero_entries(t, m, row_dofs, n, column_dofs, K);
   petsc_int rows[m + 1], columns[n + 1], foreign_columns[n + 1], added_rows[m + 1];
   run runs[n + 1];
   int has_foreign_columns = 0, has_other_rows = 0;

@@ -4,27 +4,25 @@ import ctypes
 
 from petsc4py import PETSc
 
-from ....templates.polytopes import Array
 from ..petsc_tools import address_of, own_csr
 from .library import Struct, fields
 
 
 class Target(Struct):
-    """A matrix to add blocks to, with the global number of each place of the joined arrays."""
+    """A matrix to add blocks to. Set the numbers of the rows and the columns before use."""
 
     _fields_ = (
         *fields(ctypes.c_void_p, "matrix insert starts columns values row_numbers column_numbers"),
+        *fields(ctypes.c_void_p, "zeroed_rows zeroed_columns"),
         *fields(ctypes.c_int64, "add_mode first_row end_row first_column end_column"),
     )
 
-    def __init__(self, matrix: PETSc.Mat, row_numbers: Array, column_numbers: Array) -> None:
+    def __init__(self, matrix: PETSc.Mat) -> None:
         first_row, end_row = matrix.getOwnershipRange()
         first_column, end_column = matrix.getOwnershipRangeColumn()
         super().__init__(
             matrix=matrix.handle,
             insert=address_of("MatSetValues"),
-            row_numbers=row_numbers,
-            column_numbers=column_numbers,
             add_mode=PETSc.InsertMode.ADD_VALUES,
             first_row=first_row,
             end_row=end_row,

@@ -16,12 +16,21 @@ from ...kernels.jit import c_source, load_library
 _FILES = ("sparsity.c", "insertion.c", "patches.c", "cell_scales.c", "elimination.c")
 
 
-def assembly_library(comm: MPI.Comm, jit_options: dict[str, Any] | None) -> ctypes.CDLL:
-    """The compiled C code, for PETSc's number types. Collective."""
+_loaded: list[ctypes.CDLL] = []
+
+
+def assembly_library(comm: MPI.Comm, jit_options: dict[str, Any] | None = None) -> ctypes.CDLL:
+    """The compiled C code, for PETSc's number types. Collective; only the first options count."""
+    if not comm.allreduce(bool(_loaded), MPI.LAND):
+        _loaded.append(load_library(comm, _source(), jit_options))
+    return _loaded[0]
+
+
+def _source() -> str:
     index = "int" if PETSc.IntType == np.int32 else "long long"
     parts = [f"typedef {index} petsc_int;", c_source(__package__, _FILES[0], PETSc.ScalarType)]
     parts += [resources.files(__package__).joinpath(name).read_text("utf-8") for name in _FILES[1:]]
-    return load_library(comm, "\n".join(parts), jit_options)
+    return "\n".join(parts)
 
 
 def fields(c_type: Any, names: str) -> list[tuple[str, Any]]:

@@ -110,9 +110,10 @@ class Term(Struct):
     def use(self, data: FormData) -> None:
         """Read these constants and coefficients from now on."""
         i, j = self._block
-        packed = data.coefficients[i][j][self._key]
+        packed = np.asarray(data.coefficients[i][j][self._key], PETSc.ScalarType)
+        constants = np.asarray(data.constants[i][j], PETSc.ScalarType)
         stride = packed.size // max(self._count, 1)
-        self.set(coefficients=packed, constants=data.constants[i][j], stride=stride)
+        self.set(coefficients=packed, constants=constants, stride=stride)
 
 
 class _Patches(Struct):
@@ -164,9 +165,8 @@ class Patches:
         size = self.rows.dofs.shape[1] * self.columns.dofs.shape[1]
         return pointer(np.zeros(3 * size, PETSc.ScalarType))
 
-    def add_to(self, matrix: PETSc.Mat, row_numbers: Array, column_numbers: Array) -> None:
-        """Add all patches to a matrix, at these global numbers of their DOFs. Collective."""
-        target = Target(matrix, row_numbers, column_numbers)
+    def add_to(self, target: Target) -> None:
+        """Add all patches to a matrix. Collective."""
         struct = ctypes.byref(self.struct)
         with all_or_none(self._mesh.comm):
             if code := self._library.add_patches(struct, ctypes.byref(target), self.workspace()):

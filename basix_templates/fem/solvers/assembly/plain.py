@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from petsc4py import PETSc
-
 import numpy as np
 
 from ....templates.polytopes import Array
@@ -11,10 +9,9 @@ from ..blocks import BilinearForm
 from ..numbering import Numbering
 from ..petsc_tools import absolute, times
 from ..scaling import Scales, equilibrate
-from .block_patches import block_patches
+from .blockwise import add_blocks, create_block_matrix, indices_of
 from .form_data import FormData
 from .library import assembly_library
-from .sparsity import create_matrix
 
 
 class PlainAssembly:
@@ -32,18 +29,15 @@ class PlainAssembly:
     def __init__(self, a: BilinearForm, fixed_dofs: Sequence[Array]) -> None:
         self.numbering = numbering = Numbering(a.spaces)
         self.fixed = numbering.mask(fixed_dofs)
-        library = assembly_library(numbering.comm, a.jit_options)
-        self._patches = block_patches(library, a.blocks, numbering, numbering, a.entity_maps)
-        couplings = [(patches.rows.dofs, patches.columns.dofs) for patches in self._patches]
-        self.matrix = create_matrix(library, numbering, numbering, couplings)
+        self._blocks = a.blocks
+        assembly_library(numbering.comm, a.jit_options)
+        self.matrix = create_block_matrix(a.blocks, numbering, numbering)
 
     def assemble(self, data: FormData, *, careful: bool) -> None:
         numbering, matrix = self.numbering, self.matrix
         matrix.zeroEntries()
-        for patches in self._patches:
-            patches.use(data)
-            patches.add_to(matrix, numbering.numbers, numbering.numbers)
-        matrix.assemble(PETSc.Mat.AssemblyType.FINAL)
+        add_blocks(matrix, self._blocks, data, indices_of(numbering), indices_of(numbering))
+        matrix.assemble()
         every_row = numbering.index_set(numbering.numbers[numbering.rows])
         fixed_rows = numbering.index_set(numbering.numbers[self.fixed & numbering.owned])
         self._fixed_columns = matrix.createSubMatrix(every_row, fixed_rows)

@@ -38,10 +38,9 @@ def create_matrix(
         library: From `assembly_library`.
         rows: The numbering of the rows.
         columns: That of the columns; the same object for a square matrix.
-        couplings: This rank's blocks, by their places in the joined arrays.
+        couplings: This rank's blocks, in global numbers; a negative one stands for none.
     """
-    numbered = [(rows.numbers[i], columns.numbers[j]) for i, j in couplings]
-    numbered += _from_other_ranks(rows, numbered)
+    numbered = [*couplings, *_from_other_ranks(rows, couplings)]
     with all_or_none(rows.comm):
         own, foreign = _pattern(library, rows, columns, numbered)
     matrix = PETSc.Mat().createAIJWithArrays(
@@ -55,7 +54,7 @@ def create_matrix(
     return matrix
 
 
-def _from_other_ranks(rows: Numbering, blocks: list[Coupling]) -> list[Coupling]:
+def _from_other_ranks(rows: Numbering, blocks: Sequence[Coupling]) -> list[Coupling]:
     """The blocks of other ranks that touch this rank's rows."""
     comm: MPI.Comm = rows.comm
     if comm.size == 1:

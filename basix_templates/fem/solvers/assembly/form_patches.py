@@ -1,6 +1,6 @@
-"""The patches of a form's blocks, for plain assembly."""
+"""The patches of one compiled form, for plain assembly."""
 
-import ctypes
+import weakref
 from collections.abc import Sequence
 
 import dolfinx
@@ -8,60 +8,43 @@ import numpy as np
 
 from ....templates.polytopes import Array
 from ... import internals
-from ..numbering import Numbering
+from ...kernels.origins import Origin, origin_of
+from ..blocks import Space
+from ..numbering import joined_starts
 from .axes import Axis, joined_axes, space_axis
-from .form_data import CompiledBlocks
+from .library import assembly_library
 from .patches import Integral, Patches, Term, Window, integrals_of
 
+_known: weakref.WeakKeyDictionary[dolfinx.fem.Form, list[Patches]] = weakref.WeakKeyDictionary()
 
-def block_patches(
-    library: ctypes.CDLL,
-    blocks: CompiledBlocks,
-    rows: Numbering,
-    columns: Numbering,
-    entity_maps: Sequence[dolfinx.mesh.EntityMap],
-) -> list[Patches]:
-    """Patches that sum to the form's matrix. Collective.
+
+def patches_of(form: dolfinx.fem.Form) -> list[Patches]:
+    """Patches that sum to the matrix of a form that has an origin, in its spaces' local DOFs.
 
     Integrals that couple the same DOFs, as a cell's and its facets' do, share a patch, so that it
-    is transformed and inserted once.
+    is transformed and inserted once. Collective the first time.
     """
-    found = []
-    for (i, j), form in np.ndenumerate(np.array(blocks, dtype=object)):
-        if form is None:
-            continue
-        integrals = list(integrals_of(form, (i, j)))
-        for sides in (1, 2):
-            chosen = [integral for integral in integrals if integral.cells.shape[1] == sides]
-            if chosen:
-                places = [(rows, i), (columns, j)]
-                found.append(_patches(library, form.mesh, chosen, places, entity_maps))
-    return found
+    if form not in _known and (origin := origin_of(form)):
+        integrals = list(integrals_of(form, (0, 0)))
+        groups = [[i for i in integrals if i.cells.shape[1] == sides] for sides in (1, 2)]
+        _known[form] = [_patches(form.mesh, origin, group) for group in groups if group]
+    return _known[form]
 
 
-def _patches(
-    library: ctypes.CDLL,
-    mesh: dolfinx.mesh.Mesh,
-    integrals: list[Integral],
-    places: list[tuple[Numbering, int]],
-    entity_maps: Sequence[dolfinx.mesh.EntityMap],
-) -> Patches:
+def _patches(mesh: dolfinx.mesh.Mesh, origin: Origin, integrals: list[Integral]) -> Patches:
     cells = np.vstack([integral.cells for integral in integrals])
     entities = np.vstack([integral.entities for integral in integrals])
-    spaces = [numbering.spaces[block] for numbering, block in places]
-    own_cells = [cells_in(space.mesh, mesh, cells, entities, entity_maps) for space in spaces]
+    spaces = [argument.ufl_function_space() for argument in origin.form.arguments()]
+    own_cells = [cells_in(V.mesh, mesh, cells, entities, origin.entity_maps) for V in spaces]
     first, patch_of = _distinct_rows(np.hstack(own_cells))
-    rows, columns = (
-        _axis(numbering, block, found[first])
-        for (numbering, block), found in zip(places, own_cells, strict=True)
-    )
+    rows, columns = (_axis(V, found[first]) for V, found in zip(spaces, own_cells, strict=True))
     windows = [Window(0, axis.dofs.shape[1]) for axis in (rows, columns)]
     ends = np.cumsum([len(integral.cells) for integral in integrals])
     terms = [
         Term(integral, patches, len(first), *windows)
         for integral, patches in zip(integrals, np.split(patch_of, ends[:-1]), strict=True)
     ]
-    return Patches(library, mesh, terms, rows, columns)
+    return Patches(assembly_library(mesh.comm), mesh, terms, rows, columns)
 
 
 def cells_in(
@@ -94,7 +77,6 @@ def _distinct_rows(table: Array) -> tuple[Array, Array]:
     return order[is_new], which
 
 
-def _axis(numbering: Numbering, block: int, cells: Array) -> Axis:
-    space, start, spare = numbering.spaces[block], numbering.starts[block], numbering.starts[-1]
-    sides = enumerate(cells.T)
-    return joined_axes([space_axis(space, found, start, spare, side) for side, found in sides])
+def _axis(space: Space, cells: Array) -> Axis:
+    spare, sides = joined_starts([space])[-1], enumerate(cells.T)
+    return joined_axes([space_axis(space, found, 0, spare, side) for side, found in sides])

@@ -1,0 +1,154 @@
+"""`assemble_matrix`: DOLFINx's function of that name, with this package's loop and insertion."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+from petsc4py import PETSc
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+
+from .. import internals
+from ..kernels.origins import origin_of
+from .assembly.blockwise import Indices, add_blocks, create_block_matrix
+from .assembly.form_data import CompiledBlocks, FormData, each_block
+from .blocks import Space
+from .numbering import Numbering, joined_starts
+from .petsc_tools import AIJ_TYPES
+
+
+def assemble_matrix(*arguments: Any, **options: Any) -> PETSc.Mat:
+    """Assemble a bilinear form, or nested lists of them, into a PETSc matrix. Collective.
+
+    Call it as you would `dolfinx.fem.petsc.assemble_matrix`, and then the matrix's `assemble`:
+
+        assemble_matrix(a, bcs=None, diag=1, constants=None, coeffs=None, kind=None)
+        assemble_matrix(A, a, bcs=None, diag=1, constants=None, coeffs=None)
+
+    The first returns a new matrix, and the second adds to `A`. It is fastest for an AIJ matrix that
+    it created itself or that has been assembled before. Forms that do not come from
+    `basix_templates.fem.form`, and other types of matrix, go to DOLFINx's function.
+    """
+    adds = "A" in options or (arguments and isinstance(arguments[0], PETSc.Mat))
+    return (_added if adds else _new)(*arguments, **options)
+
+
+def _new(
+    a: Any,
+    bcs: Sequence[dolfinx.fem.DirichletBC] | None = None,
+    diag: float = 1,
+    constants: Any = None,
+    coeffs: Any = None,
+    kind: Any = None,
+) -> PETSc.Mat:
+    blocks = _blocks(a)
+    if kind is None and (spaces := _spaces(blocks)):
+        rows = Numbering(spaces[0], keeps_blocks=not isinstance(a, Sequence))
+        is_square = spaces[0] == spaces[1]
+        columns = (
+            rows if is_square else Numbering(spaces[1], keeps_blocks=not isinstance(a, Sequence))
+        )
+        A = create_block_matrix(blocks, rows, columns)
+    else:
+        A = dolfinx.fem.petsc.create_matrix(a, kind)
+    return _added(A, a, bcs, diag, constants, coeffs)
+
+
+def _added(
+    A: PETSc.Mat,
+    a: Any,
+    bcs: Sequence[dolfinx.fem.DirichletBC] | None = None,
+    diag: float = 1,
+    constants: Any = None,
+    coeffs: Any = None,
+) -> PETSc.Mat:
+    blocks, bcs = _blocks(a), list(bcs or [])
+    for bc in bcs:
+        # Refuses a traction, and says why.
+        internals.cpp_object(bc)
+    spaces = _spaces(blocks)
+    if spaces is None or A.getType() not in AIJ_TYPES:
+        return dolfinx.fem.petsc.assemble_matrix(A, a, bcs, diag, constants, coeffs)
+    if not isinstance(a, Sequence):
+        constants, coeffs = (
+            [[given]] if given is not None else None for given in (constants, coeffs)
+        )
+    data = FormData(
+        constants or [dolfinx.fem.pack_constants(row) for row in blocks],
+        coeffs or [dolfinx.fem.pack_coefficients(row) for row in blocks],
+    )
+    rows, columns = map(functools.partial(_indices, A, bcs), spaces, A.getLGMap())
+    add_blocks(A, blocks, data, rows, columns)
+    squares = [(i, j) for i, j, _ in each_block(blocks) if spaces[0][i] == spaces[1][j]]
+    if spaces[0] == spaces[1]:
+        squares += [(i, i) for i, row in enumerate(blocks) if row[i] is None]
+    if squares:
+        # PETSc cannot insert while additions are pending.
+        A.assemble(PETSc.Mat.AssemblyType.FLUSH)
+    for i, j in squares:
+        _set_diagonal(A, spaces[0][i], rows[i], columns[j], diag)
+    return A
+
+
+def _blocks(a: Any) -> CompiledBlocks:
+    blocks = a if isinstance(a, Sequence) else [[a]]
+    for row in blocks:
+        for form in row if isinstance(row, Sequence) else [row]:
+            is_bilinear = isinstance(form, dolfinx.fem.Form) and form.rank == 2
+            if not isinstance(row, Sequence) or not (is_bilinear or form is None):
+                raise TypeError(
+                    "assemble_matrix needs a compiled bilinear form, or a list of rows of them. "
+                    "Compile with basix_templates.fem.form."
+                )
+            if form is not None and form.dtype != PETSc.ScalarType:
+                raise TypeError(
+                    f"This PETSc holds {np.dtype(PETSc.ScalarType)}, but the form is compiled for "
+                    f"{form.dtype}. Use dolfinx.fem.assemble_matrix for other types."
+                )
+    return blocks
+
+
+def _spaces(blocks: CompiledBlocks) -> tuple[list[Space], list[Space]] | None:
+    """The spaces of the rows and of the columns, if every block's are known and they fit."""
+    rows: dict[int, Space] = {}
+    columns: dict[int, Space] = {}
+    for i, j, form in each_block(blocks):
+        if (origin := origin_of(form)) is None:
+            return None
+        test, trial = (argument.ufl_function_space() for argument in origin.form.arguments())
+        if rows.setdefault(i, test) != test or columns.setdefault(j, trial) != trial:
+            raise ValueError(
+                "The blocks of a row need one test space, and of a column one trial space."
+            )
+    if not rows or len(rows) < len(blocks) or any(len(row) != len(columns) for row in blocks):
+        raise ValueError("The blocks must form a rectangle, with no empty row or column.")
+    return [rows[i] for i in sorted(rows)], [columns[j] for j in sorted(columns)]
+
+
+def _indices(
+    A: PETSc.Mat, bcs: list[dolfinx.fem.DirichletBC], spaces: list[Space], mapping: PETSc.LGMap
+) -> list[Indices]:
+    starts = joined_starts(spaces)
+    fits = bool(mapping) and mapping.getSize() == starts[-1]
+    if not spaces[0].mesh.comm.allreduce(fits) == A.comm.size:
+        raise ValueError("The matrix was not created for this form's spaces.")
+    indices = []
+    for space, numbers in zip(spaces, np.split(mapping.getIndices(), starts[1:-1]), strict=True):
+        chosen = [bc for bc in bcs if internals.bc_belongs_to(bc, space)]
+        is_fixed = np.zeros(len(numbers), dtype=bool)
+        for bc in chosen:
+            is_fixed[bc.dof_indices()[0]] = True
+        indices.append(Indices(numbers, is_fixed if chosen else None))
+    return indices
+
+
+def _set_diagonal(
+    A: PETSc.Mat, space: Space, rows: Indices, columns: Indices, value: float
+) -> None:
+    if rows.is_zeroed is not None:
+        owned = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
+        dofs = np.flatnonzero(rows.is_zeroed[:owned])[:, None]
+        values = np.full(dofs.shape, value, dtype=PETSc.ScalarType)
+        A.setValuesRCV(rows.numbers[dofs], columns.numbers[dofs], values, PETSc.InsertMode.INSERT)
