@@ -23,10 +23,18 @@ from ...templates.polytopes import Array
 from ..collective import all_or_none
 from .code.library import Source
 from .code.tables import WIDEST
-from .jit import announced, load_library
+from .jit import announced, is_gcc, load_library
 
 # Optimising harder doubles the time to compile, and gains nothing: the hot loops are by hand.
-_FLAGS = ("-O1", "-fexpensive-optimizations", "-ftree-vectorize", "-fno-math-errno")
+_FLAGS = ("-O1", "-ftree-vectorize", "-fno-math-errno")
+# The first lets GCC fuse products with sums. The others drop what is slow in long functions.
+_GCC_FLAGS = (
+    "-fexpensive-optimizations",
+    "-fno-dse",
+    "-fno-tree-dse",
+    "-fno-tree-pta",
+    "--param=ira-max-conflict-table-size=1",
+)
 
 
 @dataclass(frozen=True)
@@ -104,7 +112,8 @@ def _read_or_generate(path: Path, generate: Callable[[], Source | None]) -> Sour
 def _loaded(comm: MPI.Comm, source: Source, jit_options: dict[str, Any] | None) -> Library:
     digest = hashlib.sha1(source.text.encode() + source.numbers.tobytes()).hexdigest()
     # A library points to one block of tables, so equal C with other tables needs its own.
-    functions = load_library(comm, f"/* {digest} */\n{source.text}", jit_options, _FLAGS)
+    flags = _FLAGS + _GCC_FLAGS * is_gcc()
+    functions = load_library(comm, f"/* {digest} */\n{source.text}", jit_options, flags)
     tables = _tables.setdefault(digest, _aligned(source.numbers))
     ctypes.c_void_p.in_dll(functions, "tables").value = tables.ctypes.data
     return Library(f"basix_templates_{digest}", functions, Source("", tables, source.kernels))

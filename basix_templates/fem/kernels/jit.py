@@ -70,6 +70,21 @@ def processor_flags() -> list[str]:
     return flags
 
 
+def _compiler() -> list[str]:
+    return shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+
+
+@functools.cache
+def is_gcc() -> bool:
+    """Whether the C compiler is GCC. Compute nodes that only read the cache may have none."""
+    if any("gcc" in Path(word).name for word in _compiler()[:1]) and sys.platform == "linux":
+        return True
+    with contextlib.suppress(OSError):
+        run = subprocess.run([*_compiler(), "--version"], capture_output=True, check=False)
+        return b"Free Software Foundation" in run.stdout
+    return False
+
+
 def load_library(
     comm: MPI.Comm,
     source: str,
@@ -80,8 +95,7 @@ def load_library(
 
     A user's `cffi_extra_compile_args` come last, and so overrule the flags.
     """
-    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
-    command = [*compiler, "-std=c17", "-shared", "-fPIC", *flags, *processor_flags()]
+    command = [*_compiler(), "-std=c17", "-pipe", "-shared", "-fPIC", *flags, *processor_flags()]
     options = dolfinx.jit.get_options(jit_options)
     default, _ = dolfinx.jit.DOLFINX_DEFAULT_JIT_OPTIONS["cffi_extra_compile_args"]
     if options["cffi_extra_compile_args"] is not default:

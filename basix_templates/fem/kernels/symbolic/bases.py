@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import basix
+import basix.ufl
 import numpy as np
 import ufl
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
@@ -45,22 +46,22 @@ class SlotBasis:
     weights: Array
     tabulate: Callable[[Orders, Array], Array]
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         """The number of functions."""
         return self.element.dim
 
-    @property
+    @functools.cached_property
     def slot_count(self) -> int:
         """The number of slots."""
         return int(self.slots.max()) + 1
 
-    @property
+    @functools.cached_property
     def scalar_count(self) -> int:
         """The number of scalar functions."""
         return int(self.scalars.max()) + 1
 
-    @property
+    @functools.cached_property
     def dim(self) -> int:
         """The dimension of the element's cell."""
         return self.element.cell.topological_dimension
@@ -72,7 +73,7 @@ class SlotBasis:
         found[self.functions] = self.scalars
         return found if np.array_equal(found[self.functions], self.scalars) else None
 
-    @property
+    @functools.cached_property
     def is_constant(self) -> bool:
         """Whether its scalar functions are."""
         return not self.element.is_quadrature and self.vanishes_from(1) and _is_one_piece(self)
@@ -114,10 +115,18 @@ def _tabulated(elements: Sequence[Any], orders: Orders, points: Array) -> Array:
     return np.hstack([element.tabulate(sum(orders), points)[index] for element in elements])
 
 
-def slot_tensors(element: Any, mesh: ufl.Mesh) -> list[list[ufl.classes.Expr]]:
-    """Each slot's flat physical value, in the mesh's Jacobian and vertices."""
+def slot_tensors(element: Any, gdim: int) -> list[list[ufl.classes.Expr]]:
+    """Each slot's flat physical value, in the Jacobian and the vertices of any mesh."""
     if isinstance(element, TemplateElement):
         element.basis.require_unchanged()
+    return _slot_tensors(element, gdim)
+
+
+@functools.lru_cache(maxsize=128)
+def _slot_tensors(element: Any, gdim: int) -> list[list[ufl.classes.Expr]]:
+    # A fixed id leaves UFL's count of meshes alone.
+    mesh = ufl.Mesh(basix.ufl.element("P", element.cell_type, 1, shape=(gdim,)), ufl_id=-1)
+    if isinstance(element, TemplateElement):
         cell = cell_geometry(mesh)
         templates = element_slots(element.basis).templates
         images = [push_forward(tensor, cell) for tensor, push_forward in templates]

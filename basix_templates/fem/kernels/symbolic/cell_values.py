@@ -65,7 +65,7 @@ class CellValues:
             Derivative(functools.partial(_input_derivative, axis=axis)) for axis in range(self._dim)
         ]
         self._translate = Translation(graph, self)
-        self._slot_tensors: dict[SlotBasis, list[list[classes.Expr]]] = {}
+        self._slot_tensors = functools.cache(functools.partial(slot_tensors, gdim=self._gdim))
         self._values: dict[tuple[Field, int, tuple[int, ...]], Node] = {}
 
     def knows(self, expression: classes.Expr) -> bool:
@@ -113,25 +113,13 @@ class CellValues:
                 factors = self._inverse_jacobian[:, directions[-1]]
                 terms = [k * d(lower) for k, d in zip(factors, self._derivatives, strict=True)]
             else:
-                tensors = enumerate(self._slots(field.basis))
+                tensors = enumerate(self._slot_tensors(field.basis.element))
                 terms = [
                     self._translate(tensor[component]).item() * self._amplitude(field, slot)
                     for slot, tensor in tensors
                 ]
             self._values[key] = self._graph.sum(terms)
         return self._values[key]
-
-    def _slots(self, basis: SlotBasis) -> list[list[classes.Expr]]:
-        if basis not in self._slot_tensors:
-            self._slot_tensors[basis] = slot_tensors(basis.element, self._mesh_for(basis))
-        return self._slot_tensors[basis]
-
-    def _mesh_for(self, basis: SlotBasis) -> ufl.Mesh:
-        """An element on the facets has no use for its mesh, but UFL wants one with its cell."""
-        if basis.dim == self._dim:
-            return self._mesh
-        element = basix.ufl.element("P", basis.element.cell_type, 1, shape=(self._gdim,))
-        return ufl.Mesh(element, ufl_id=-1)
 
     def _amplitude(self, field: Field, slot: int) -> Node:
         graph, basis = self._graph, field.basis

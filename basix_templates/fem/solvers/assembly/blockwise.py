@@ -48,7 +48,7 @@ def add_blocks(
     columns: Sequence[Indices],
 ) -> None:
     """Add all blocks to a matrix, which is then still to be assembled. Collective."""
-    target = Target(matrix)
+    target = Target(assembly_library(matrix.comm.tompi4py()), matrix)
     for i, j, form in each_block(a):
         target.set(
             row_numbers=_spared(rows[i].numbers),

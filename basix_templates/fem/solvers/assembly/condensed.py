@@ -100,7 +100,7 @@ class CondensedAssembly:
         elimination.set(weights=weights, is_careful=careful)
         self._cells.use(data)
         matrix.zeroEntries()
-        target = Target(matrix)
+        target = Target(self._library, matrix)
         target.set(row_numbers=numbering.numbers, column_numbers=numbering.numbers)
         target.set(zeroed_rows=self.fixed, zeroed_columns=self.fixed)
         status = self._library.assemble_condensed(

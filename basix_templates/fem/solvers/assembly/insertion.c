@@ -11,6 +11,8 @@ typedef struct {
   /* The CSR arrays of the own rows and columns; `values` is null if they cannot be used. */
   const petsc_int *starts, *columns;
   scalar* values;
+  /* Null, or for each of those rows, whether it has the columns of the one before. */
+  const uint8_t* repeats;
   /* Global numbers for the places of the joined arrays; a negative one drops its entries. */
   const petsc_int *row_numbers, *column_numbers;
   /* Null, or flags for the places whose entries are added as zeros. */
@@ -23,6 +25,25 @@ typedef struct {
   int from, length;
   petsc_int column, place;
 } run;
+
+/* Runs are short, so their ends matter: where it can, one masked operation takes them. */
+static inline void add_array(int count, const scalar* restrict terms, scalar* restrict sums) {
+#if defined(__AVX512F__) && !defined(__clang__)
+  if (sizeof(real) == sizeof(double)) {
+    typedef double eight __attribute__((vector_size(64)));
+    const double* from = (const double*)terms;
+    double* to = (double*)sums;
+    for (int left = count * sizeof(scalar) / sizeof(real); left > 0; left -= 8, from += 8, to += 8) {
+      const unsigned char mask = left < 8 ? (1 << left) - 1 : 255;
+      const eight term = __builtin_ia32_loadupd512_mask(from, (eight){0}, mask);
+      const eight sum = __builtin_ia32_loadupd512_mask(to, (eight){0}, mask);
+      __builtin_ia32_storeupd512_mask(to, sum + term, mask);
+    }
+    return;
+  }
+#endif
+  for (int j = 0; j < count; ++j) sums[j] += terms[j];
+}
 
 static int find_runs(const target* t, int n, const petsc_int* columns, run* runs) {
   int count = 0;
@@ -55,6 +76,26 @@ static int locate(int count, run* runs, const petsc_int* row, petsc_int length) 
   return 1;
 }
 
+void find_repeats(const target* t, uint8_t* repeats) {
+  for (int64_t row = 1; row < t->end_row - t->first_row; ++row) {
+    const petsc_int* range = t->starts + row;
+    const petsc_int length = range[1] - range[0];
+    repeats[row] = length == range[0] - range[-1] &&
+                   !memcmp(t->columns + range[0], t->columns + range[-1], length * sizeof length);
+  }
+}
+
+static void add_runs(int count, const run* runs, const scalar* entries, scalar* row, int length) {
+  for (const run* r = runs; r < runs + count; ++r) {
+    scalar* restrict sums = row + r->place;
+    const scalar* restrict terms = entries + r->from;
+    /* The next row is likely to follow, and these places are far apart in memory. */
+    __builtin_prefetch(sums + length, 1);
+    __builtin_prefetch(sums + length + r->length - 1, 1);
+    add_array(r->length, terms, sums);
+  }
+}
+
 static void zero_entries(const target* t, int m, const int32_t* row_dofs, int n,
                          const int32_t* column_dofs, scalar* K) {
   for (int i = 0; i < m && t->zeroed_rows; ++i)
@@ -82,12 +123,10 @@ static int add_block(target* t, int m, const int32_t* row_dofs, int n, const int
     added_rows[i] = -1;
     if (t->values && rows[i] >= t->first_row && rows[i] < t->end_row) {
       const petsc_int* range = t->starts + (rows[i] - t->first_row);
-      if (locate(count, runs, t->columns + range[0], range[1] - range[0])) {
-        for (const run* r = runs; r < runs + count; ++r) {
-          scalar* restrict sums = t->values + range[0] + r->place;
-          const scalar* restrict entries = K + i * n + r->from;
-          for (int j = 0; j < r->length; ++j) sums[j] += entries[j];
-        }
+      const int is_like_last = i > 0 && added_rows[i - 1] == rows[i] - 1 && rows[i] > t->first_row &&
+                               t->repeats && t->repeats[rows[i] - t->first_row];
+      if (is_like_last || locate(count, runs, t->columns + range[0], range[1] - range[0])) {
+        add_runs(count, runs, K + i * n, t->values + range[0], range[1] - range[0]);
         added_rows[i] = rows[i];
         rows[i] = -1;
       } else {

@@ -4,20 +4,25 @@ import ctypes
 
 from petsc4py import PETSc
 
-from ..petsc_tools import address_of, own_csr
-from .library import Struct, fields
+import numpy as np
+
+from ....templates.polytopes import Array
+from ..petsc_tools import address_of, call, own_csr
+from .library import Struct, fields, pointer
+
+_REPEATS = "basix_templates_repeated_rows"
 
 
 class Target(Struct):
     """A matrix to add blocks to. Set the numbers of the rows and the columns before use."""
 
     _fields_ = (
-        *fields(ctypes.c_void_p, "matrix insert starts columns values row_numbers column_numbers"),
-        *fields(ctypes.c_void_p, "zeroed_rows zeroed_columns"),
+        *fields(ctypes.c_void_p, "matrix insert starts columns values repeats"),
+        *fields(ctypes.c_void_p, "row_numbers column_numbers zeroed_rows zeroed_columns"),
         *fields(ctypes.c_int64, "add_mode first_row end_row first_column end_column"),
     )
 
-    def __init__(self, matrix: PETSc.Mat) -> None:
+    def __init__(self, library: ctypes.CDLL, matrix: PETSc.Mat) -> None:
         first_row, end_row = matrix.getOwnershipRange()
         first_column, end_column = matrix.getOwnershipRangeColumn()
         super().__init__(
@@ -31,3 +36,16 @@ class Target(Struct):
         )
         if arrays := own_csr(matrix):
             self.starts, self.columns, self.values = arrays
+            self.set(repeats=self._repeats(library, matrix))
+
+    def _repeats(self, library: ctypes.CDLL, matrix: PETSc.Mat) -> Array:
+        """Kept with the matrix for as long as its pattern is the same."""
+        state = ctypes.c_int64()
+        call("MatGetNonzeroState", matrix, ctypes.byref(state))
+        version = (state.value, self.columns)
+        known_version, repeats = matrix.getAttr(_REPEATS) or (None, None)
+        if known_version != version:
+            repeats = np.zeros(self.end_row - self.first_row, np.uint8)
+            library.find_repeats(ctypes.byref(self), pointer(repeats))
+            matrix.setAttr(_REPEATS, (version, repeats))
+        return repeats
