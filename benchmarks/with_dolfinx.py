@@ -1,10 +1,7 @@
 """Our side of each comparison, and stock DOLFINx where that is the peer."""
 
-import importlib
-import sys
 import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -17,14 +14,12 @@ from cases import Work, cube_mesh, plate_mesh, serve
 from dolfinx import fem
 from dolfinx_forms import spread_form
 from spread import Case, bend
-from ufl import div, dot, dx, inner, tr
+from ufl import div, dot, dx, grad, inner, tr
 
 import basix_templates
-from basix_templates.fem import CondensedProblem, assemble_matrix, element_boundary, form
+from basix_templates.fem import CondensedProblem, assemble_matrix, element_boundary, form, trace_bc
 
 COMM = MPI.COMM_WORLD
-sys.path.append(str(Path(__file__).resolve().parents[1] / "demos" / "reissner_mindlin"))
-demo = importlib.import_module
 
 
 def create_mesh(points: np.ndarray, cells: np.ndarray, is_curved: bool = False) -> Any:
@@ -81,20 +76,32 @@ def first_compile(is_stock: bool, *arguments: Any) -> Work:
     return work
 
 
+def pairing(mesh: Any, stress: Any, vector: Any) -> ufl.Form:
+    """The divergence of a normal-normal continuous stress against a tangentially continuous one."""
+    n = ufl.FacetNormal(mesh)
+    tangential = vector - dot(vector, n) * n
+    return dot(div(stress), vector) * dx - dot(stress * n, tangential) * element_boundary(mesh)
+
+
 def plate(refinements: int) -> Work:
-    """Spaces, assembly and solve of the demo's two-material plate by TDNNS."""
-
-    def describe() -> Any:
-        points, cells = plate_mesh(refinements)
-        file = demo("mesh_file").MeshFile(points, [("triangle", cells, ())])
-        return demo("two_materials").describe(demo("plate_mesh").PlateMesh(file, "the plate"))
-
-    problem = demo("plate_data").distribute(describe() if COMM.rank == 0 else None)
+    """Spaces, assembly and solve of the two-material plate by TDNNS."""
+    mesh = create_mesh(*plate_mesh(refinements))
+    mesh.topology.create_connectivity(1, 2)
+    young, nu, t = fem.Function(fem.functionspace(mesh, ("DG", 0))), 0.5, 0.1
+    young.interpolate(lambda x: np.where(x[0] > 0, 150, 300))
 
     def work() -> Callable[[], float]:
-        formulation = demo("tdnns").formulate(problem, 3)
-        formulation.problem.solve()
-        return lambda: integral(formulation.deflection * dx)
+        parts = [basix_templates.element(name, "triangle", 2) for name in ("HHJ", "N2curl")]
+        deflections = basix.ufl.element("P", "triangle", 3)
+        W = fem.functionspace(mesh, basix.ufl.mixed_element([*parts, deflections]))
+        (M, phi, w), (dM, dphi, dw) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+        bending = 12 / young * ((1 + nu) * inner(M, dM) - nu * tr(M) * tr(dM))
+        shear = 5 / 6 * young / (2 * (1 + nu) * t**2) * dot(grad(w) - phi, grad(dw) - dphi)
+        a = (bending - shear) * dx + pairing(mesh, M, dphi) + pairing(mesh, dM, phi)
+        rim = dolfinx.mesh.exterior_facet_indices(mesh.topology)
+        held = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(2), 1, rim), W.sub(2))
+        solution = CondensedProblem(a, 100 * dw * dx, bcs=[trace_bc(W.sub(0), rim), held]).solve()
+        return lambda: integral(ufl.split(solution)[2] * dx)
 
     return work
 
@@ -107,15 +114,11 @@ def elasticity(n: int, degree: int) -> Work:
     def work() -> Callable[[], float]:
         parts = [basix_templates.element(name, "tetrahedron", degree) for name in ("PS", "N2curl")]
         W = fem.functionspace(mesh, basix.ufl.mixed_element(parts))
-        (s, u), (t, v), normal = ufl.TrialFunctions(W), ufl.TestFunctions(W), ufl.FacetNormal(mesh)
-        dK = element_boundary(mesh)
-
-        def pairing(s: Any, v: Any) -> ufl.Form:
-            return dot(div(s), v) * dx - dot(s * normal, v - dot(v, normal) * normal) * dK
-
-        a = (1.3 * inner(s, t) - 0.3 * tr(s) * tr(t)) * dx + pairing(s, v) + pairing(t, u)
+        (s, u), (t, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+        a = (1.3 * inner(s, t) - 0.3 * tr(s) * tr(t)) * dx
+        a += pairing(mesh, s, v) + pairing(mesh, t, u)
         rim = dolfinx.mesh.exterior_facet_indices(mesh.topology)
-        bcs = [basix_templates.fem.trace_bc(W.sub(1), rim)]
+        bcs = [trace_bc(W.sub(1), rim)]
         solution = CondensedProblem(a, v[2] * dx, bcs=bcs).solve()
         return lambda: integral(ufl.split(solution)[1][2] * dx)
 

@@ -11,6 +11,7 @@ from ..cells import cell_dofs
 from .assembly.protocol import Assembly
 from .blocks import Space
 from .conditions import Conditions
+from .ordering import Graph
 from .petsc_tools import EPSILON, absolute, as_vector, times
 from .scaling import Scales, nearest_powers_of_two
 from .tractions import Tractions
@@ -33,6 +34,7 @@ class ConstrainedSystem:
 
     Attributes:
         matrix: What the KSP solves with; the assembly's own if there is nothing to add.
+        graph: What is known of its graph.
         matrix_scales: Equilibrate it.
         scales: Take the units out of residuals and states; zero where there is no unknown.
         is_redundant: For each entry of a state, whether it is a redundant multiplier.
@@ -44,7 +46,7 @@ class ConstrainedSystem:
         self.assembly, self._conditions = assembly, conditions
         numbering = assembly.numbering
         self._size, self._fixed_rows = len(assembly.fixed), assembly.fixed[numbering.rows]
-        self.matrix = assembly.matrix
+        self.matrix, self.graph = assembly.matrix, assembly.graph
         is_free = numbering.owned & ~assembly.fixed
         is_redundant = np.zeros(self._size, dtype=bool)
         for space in redundant:
@@ -59,6 +61,7 @@ class ConstrainedSystem:
             self._tractions = Tractions(numbering, conditions.tractions, self._fixed_rows)
             border_scales = _normalise(self._tractions.matrix, assembly.matrix_scales)
             self.matrix = _bordered(self.matrix, self._tractions.matrix)
+            self.graph = Graph(self.graph.is_planar)
         self.matrix_scales = Scales(*np.hstack([assembly.matrix_scales, border_scales]))
         self.scales = Scales(*np.hstack([np.multiply(assembly.scales, is_free), border_scales]))
         self.is_redundant = np.pad(is_redundant, (0, len(border_scales.rows)))

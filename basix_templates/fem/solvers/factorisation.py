@@ -80,6 +80,7 @@ class Equilibration:
         self._set_mumps_scaling(ksp, 0)
         matrix.diagonalScale(self._rows, self._columns)
         self._scaled_state = matrix.stateGet()
+        _release_free_memory()
         try:
             ksp.getPC().setUp()
         finally:
@@ -117,3 +118,9 @@ class Equilibration:
 def _version(matrix: PETSc.Mat | None) -> tuple[int, int] | None:
     """Changes whenever a matrix does."""
     return None if matrix is None else (matrix.id, matrix.stateGet())
+
+
+def _release_free_memory() -> None:
+    """MUMPS maps its own workspace, so what assembly has freed would add to the peak."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

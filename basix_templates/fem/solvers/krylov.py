@@ -1,5 +1,6 @@
 """A KSP that belongs to the user, with a direct solver wherever they have chosen none."""
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Mapping
@@ -22,19 +23,18 @@ from .factorisation import (
     keeps_factors,
     uses_mumps,
 )
+from .gemmt import fast_gemmt
+from .ordering import Graph
 from .petsc_tools import call, lasting_comm, options_in_database
 from .scaling import Scales
 
 # Another name for "preonly". It marks a type that nobody has chosen yet.
 _UNCHOSEN = "none"
 _LU, _CHOLESKY = FACTORISATIONS
-_ORDERING_CONTROL, _MARGIN_CONTROL = 7, 14
+_MARGIN_CONTROL = 14
 _MARGIN, _SCALING = (f"mat_mumps_icntl_{n}" for n in (_MARGIN_CONTROL, SCALING_CONTROL))
 # MUMPS's extra workspace in percent, at first and at most.
 _FIRST_MARGIN, _LAST_MARGIN = 30, 2000
-# In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time
-# is quadratic in the number of their components and in the length of a row.
-_PORD, _SMALLEST_FOR_PORD = 4, 20_000
 
 _prefix_numbers = itertools.count()
 
@@ -91,6 +91,11 @@ class Solver:
         """Whether the preconditioner is still the one that this class chose."""
         return self._default_type is not None and self.ksp.getPC().getType() == self._default_type
 
+    @property
+    def takes_one_triangle(self) -> bool:
+        """Whether the preconditioner is the default LDL^T, which reads no more of a matrix."""
+        return self.is_default and self._default_type == _CHOLESKY and uses_mumps(self.ksp)
+
     def set_operator(self, matrix: PETSc.Mat) -> None:
         """Take a matrix. What the user attached to the last one, or set beside it, carries over."""
         self._require_alive()
@@ -101,6 +106,9 @@ class Solver:
             self.ksp.reset()
         elif old is not None:
             given = self.ksp.getOperators()[1]
+            if old.getType() != matrix.getType() and self.ksp.getPC().getType() in FACTORISATIONS:
+                # Factors are made for one type of matrix.
+                self.ksp.getPC().reset()
             if given != old and given.getType() is not None:
                 preconditioning = given
             for name in ("NullSpace", "TransposeNullSpace", "NearNullSpace"):
@@ -109,13 +117,12 @@ class Solver:
         self.ksp.setOperators(matrix, preconditioning)
 
     def set_matrix(
-        self, matrix: PETSc.Mat, scales: Scales | None, *, is_symmetric: bool, is_planar: bool
+        self, matrix: PETSc.Mat, scales: Scales | None, *, is_symmetric: bool, graph: Graph
     ) -> None:
         """Take a matrix, new or refilled. Without scales, the default solver is plain MUMPS."""
-        self._scales, self._is_planar = scales, is_planar
+        self._scales, self._graph = scales, graph
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
         self.set_operator(matrix)
-        self.read_new_options()
         if self.is_default and self._default_type == _CHOLESKY and not is_symmetric:
             self._set_default(_LU)
 
@@ -150,7 +157,7 @@ class Solver:
         while True:
             x.array[:] = 0 if is_correction or self._guess is None else self._guess
             # MUMPS and inner solvers read their options late.
-            with options_in_database(ksp.getOptionsPrefix(), self._given):
+            with options_in_database(ksp.getOptionsPrefix(), self._given), self._fast_blas():
                 self._factorise()
                 ksp.solve(b, x)
             if not self._grow_workspace():
@@ -162,6 +169,10 @@ class Solver:
         if not is_correction and ksp.getInitialGuessNonzero():
             self._guess = solution
         return solution
+
+    def _fast_blas(self) -> contextlib.AbstractContextManager[None]:
+        is_ldlt = uses_mumps(self.ksp) and self.ksp.getPC().getType() == _CHOLESKY
+        return fast_gemmt(self._comm) if is_ldlt else contextlib.nullcontext()
 
     def _require_alive(self) -> None:
         if not self.ksp:
@@ -178,14 +189,13 @@ class Solver:
         factors = factors_of(self.ksp) if uses_mumps(self.ksp) else None
         if factors is None or factors.assembled:
             return
-        defaults = {}
-        if self.is_default or self._margin > _FIRST_MARGIN:
-            defaults[_MARGIN_CONTROL] = self._margin
-        if self.is_default and self._is_planar and factors.getSize()[0] > _SMALLEST_FOR_PORD:
-            defaults[_ORDERING_CONTROL] = _PORD
-        for control, value in defaults.items():
-            if factors.getMumpsIcntl(control) == 0:
-                factors.setMumpsIcntl(control, value)
+        wants_margin = self.is_default or self._margin > _FIRST_MARGIN
+        if wants_margin and factors.getMumpsIcntl(_MARGIN_CONTROL) == 0:
+            factors.setMumpsIcntl(_MARGIN_CONTROL, self._margin)
+        if self.is_default:
+            # Blocks rule some of MUMPS's options out.
+            options = [*self._given, *self._database_read]
+            self._graph.describe_to(factors, not any("mumps" in option for option in options))
 
     def _set_default(self, kind: str) -> None:
         pc = self.ksp.getPC()

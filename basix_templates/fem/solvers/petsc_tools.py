@@ -17,6 +17,7 @@ EPSILON = float(np.finfo(PETSc.RealType).eps)
 
 AIJ_TYPES = (PETSc.Mat.Type.SEQAIJ, PETSc.Mat.Type.MPIAIJ)
 
+_HELD_ARRAYS = "basix_templates_csr"
 _lasting_comms = [MPI.COMM_WORLD, MPI.COMM_SELF]
 
 
@@ -56,8 +57,9 @@ def options_in_database(
 
 @contextlib.contextmanager
 def absolute(matrix: PETSc.Mat) -> Iterator[None]:
-    """Replace an AIJ matrix's entries by their magnitudes for the length of a block."""
-    arrays = [_entries(block) for block in _local_blocks(matrix)]
+    """Replace one of our matrices' entries by their magnitudes for the length of a block."""
+    held = matrix.getAttr(_HELD_ARRAYS)
+    arrays = held[-1:] if held else [_entries(block) for block in _local_blocks(matrix)]
     saved = [array.copy() for array in arrays]
     try:
         for array in arrays:
@@ -98,8 +100,41 @@ def call(name: str, *arguments: Any) -> None:
         raise PETSc.Error(code)
 
 
+def symmetric_with_arrays(
+    comm: MPI.Comm, starts: Array, columns: Array, values: Array
+) -> PETSc.Mat:
+    """An SBAIJ matrix on one rank that uses the CSR arrays of an upper triangle, and keeps them."""
+    size = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+    sizes = [size(number) for number in (1, len(starts) - 1, len(starts) - 1)]
+    arrays = [ctypes.c_void_p(array.ctypes.data) for array in (starts, columns, values)]
+    handle = ctypes.c_void_p()
+    call(
+        "MatCreateSeqSBAIJWithArrays",
+        ctypes.c_void_p(comm.handle),
+        *sizes,
+        *arrays,
+        ctypes.byref(handle),
+    )
+    matrix = _wrapped(handle)
+    matrix.setAttr(_HELD_ARRAYS, [starts, columns, values])
+    return matrix
+
+
+def _wrapped(handle: ctypes.c_void_p) -> PETSc.Mat:
+    """Hands a new matrix over to petsc4py, by way of the one call that returns any matrix."""
+    holder = PETSc.PC().create(MPI.COMM_SELF)
+    call("PCSetOperators", holder, handle, handle)
+    matrix = holder.getOperators()[0]
+    holder.destroy()
+    call("MatDestroy", ctypes.byref(handle))
+    return matrix
+
+
 def own_csr(matrix: PETSc.Mat) -> tuple[int, int, int] | None:
     """The addresses of the CSR arrays of this rank's own rows and columns, if they are final."""
+    if held := matrix.getAttr(_HELD_ARRAYS):
+        starts, columns, values = (array.ctypes.data for array in held)
+        return starts, columns, values
     is_aij = matrix.getType() in AIJ_TYPES
     return _csr_addresses(_local_blocks(matrix)[0]) if is_aij and matrix.assembled else None
 

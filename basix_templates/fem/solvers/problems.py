@@ -57,7 +57,7 @@ class LinearProblem:
         bcs: The boundary conditions.
     """
 
-    # Called with the form and each space's prescribed DOFs.
+    # Called with the form and the arguments of an `Assembler`.
     _make_assembly: Any = PlainAssembly
 
     def __init__(
@@ -99,11 +99,14 @@ class LinearProblem:
     @property
     def solver(self) -> PETSc.KSP:
         """The PETSc solver. Whatever you set on it stays set."""
+        if not self._system.has_solved:
+            self._system.store_whole()
         return self._solver.ksp
 
     @property
     def A(self) -> PETSc.Mat:
         """The global matrix, boundary conditions included. Collective."""
+        self._system.store_whole()
         # A reference of the user's own, which they may destroy.
         return copy.copy(self._system.update(self.bcs).matrix)
 

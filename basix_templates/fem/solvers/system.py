@@ -24,7 +24,8 @@ from .refinement import checked_solution
 
 
 class LinearSystem:
-    """The inverse of a bilinear form under boundary conditions. All methods are collective.
+    """The inverse of a bilinear form under boundary conditions. Methods are collective,
+    but for `store_whole`.
 
     Args:
         a: The form.
@@ -45,13 +46,29 @@ class LinearSystem:
         self._a, self._assembler, self._solver, self._redundant = a, assembler, solver, redundant
         self._comm = lasting_comm(a.mesh.comm)
         self._is_careful, self._fingerprint, self._state = False, b"", 0
+        self._is_shown = False
         self._lay_out(bcs)
         if not self._conditions.tractions:
             # As with DOLFINx, the KSP can be configured for its matrix before that has entries.
             solver.set_operator(self._assembly.matrix)
 
+    @property
+    def has_solved(self) -> bool:
+        """Whether the solver has met a matrix with entries."""
+        return self._data is not None
+
+    def store_whole(self) -> None:
+        """From now on keep the matrix as AIJ, as users expect. On one rank it may be SBAIJ."""
+        self._is_shown = True
+        if self._assembly.store_whole():
+            self._data = None
+            self._solver.set_operator(self._assembly.matrix)
+
     def update(self, bcs: Sequence[Any]) -> ConstrainedSystem:
         """The system, assembled anew if a constant, a coefficient, a mesh or the list changed."""
+        self._solver.read_new_options()
+        if not self._solver.takes_one_triangle:
+            self.store_whole()
         if self._comm.allreduce(list(map(id, bcs)) != list(map(id, self._bcs)), MPI.LOR):
             self._lay_out(bcs)
         for domain in self._a.domains:
@@ -75,7 +92,6 @@ class LinearSystem:
         if self._comm.allreduce(is_touched, MPI.LOR):
             self._data = None
         system = self.update(bcs)
-        self._solver.read_new_options()
         numbering = system.assembly.numbering
         b = numbering.zeros()
         for block, part in zip(L, numbering.split(b), strict=True):
@@ -97,7 +113,10 @@ class LinearSystem:
     def _lay_out(self, bcs: Sequence[Any]) -> None:
         PETSc.garbage_cleanup(self._comm)
         conditions = Conditions(self._a.spaces, bcs)
-        self._assembly = self._assembler(conditions.fixed_dofs)
+        may_halve = (
+            not self._is_shown and self._solver.takes_one_triangle and not conditions.tractions
+        )
+        self._assembly = self._assembler(conditions.fixed_dofs, may_halve)
         self._conditions = conditions
         self._data: FormData | None = None
         # Held, so that no other condition can come to have one of their ids.
@@ -111,6 +130,6 @@ class LinearSystem:
             system.matrix,
             None if careful else system.matrix_scales,
             is_symmetric=assembly.is_symmetric,
-            is_planar=assembly.is_planar,
+            graph=system.graph,
         )
         self._data, self._is_careful, self._state = data, careful, system.matrix.stateGet()

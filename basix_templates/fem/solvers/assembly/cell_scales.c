@@ -1,19 +1,41 @@
 
-/* Scales that take the units out of a cell's matrix, as scaling.py does for a global one. */
+/* Scales that take the units out of a cell's matrix, as scaling.py does for a global one.
+
+   Here and in the elimination, rows and scales are padded with zeros to a multiple of STRIP, so
+   that loops over them have no remainder. */
+
+enum { STRIP = 8 };
+
+static int padded(int n) { return (n + STRIP - 1) / STRIP * STRIP; }
+
+/* The sum of a padded row's magnitudes times the scales. */
+static inline real row_size(int width, const scalar* row, const real* scale) {
+  real sums[STRIP] = {0}, size = 0;
+  for (int j = 0; j < width; j += STRIP)
+#pragma omp simd
+    for (int l = 0; l < STRIP; ++l) sums[l] += magnitude(row[j + l]) * scale[j + l];
+#pragma omp simd reduction(+ : size)
+  for (int l = 0; l < STRIP; ++l) size += sums[l];
+  return size;
+}
 
 /* From the diagonal, and where that is zero, from the couplings to DOFs that have one. */
 static void find_scales(int n, const scalar* K, real* restrict scale) {
+  const int width = padded(n);
   real next[n];
+  int unknown = 0;
   for (int i = 0; i < n; ++i) {
-    const real size = magnitude(K[i * n + i]);
+    const real size = magnitude(K[i * width + i]);
     scale[i] = size == 0 ? 0 : 1 / sqrt(size);
+    unknown |= size == 0;
   }
-  for (int changed = 1; changed;) {
-    changed = 0;
+  while (unknown) {
+    unknown = 0;
     for (int i = 0; i < n; ++i) {
-      const real sum = scale[i] == 0 ? weighted_sum(n, K + i * n, scale) : 0;
-      next[i] = sum > 0 ? 1 / sum : scale[i];
-      changed |= scale[i] == 0 && next[i] > 0;
+      const real size = scale[i] == 0 ? row_size(width, K + i * width, scale) : 0;
+      next[i] = size > 0 ? 1 / size : scale[i];
+      /* A new scale may reach further rows. */
+      unknown |= scale[i] == 0 && next[i] > 0;
     }
     memcpy(scale, next, n * sizeof *scale);
   }
@@ -27,7 +49,7 @@ static void balance_scales(int n, const scalar* K, real* restrict scale) {
     memset(largest, 0, sizeof largest);
     for (int i = 0; i < n; ++i)
       for (int j = 0; j < n; ++j) {
-        const real size = scale[i] * magnitude(K[i * n + j]) * scale[j];
+        const real size = scale[i] * magnitude(K[i * padded(n) + j]) * scale[j];
         if (size > largest[i]) largest[i] = size;
         if (size > largest[j]) largest[j] = size;
       }
@@ -41,13 +63,17 @@ static void balance_scales(int n, const scalar* K, real* restrict scale) {
 }
 
 /* Whether each row differs from its column by at most a share of its own size. */
-static int is_symmetric(int n, const scalar* K, const real* scale, real tolerance) {
+static int is_symmetric(int n, const scalar* K, const real* scale, const real* sizes,
+                        real tolerance) {
+  const int width = padded(n);
   for (int i = 0; i < n; ++i) {
     real miss = 0;
-#pragma omp simd reduction(+ : miss)
-    for (int j = 0; j < i; ++j)
-      miss += magnitude(K[i * n + j] - K[j * n + i]) * (scale[j] > 0 ? scale[j] : 1);
-    if (!(miss <= tolerance * weighted_sum(n, K + i * n, scale))) return 0;
+    for (int j = 0; j < i; ++j) {
+      const scalar difference = K[i * width + j] - K[j * width + i];
+      /* Tuned kernels mirror most entries exactly. */
+      if (difference != 0) miss += magnitude(difference) * (scale[j] > 0 ? scale[j] : 1);
+    }
+    if (!(miss <= tolerance * sizes[i])) return 0;
   }
   return 1;
 }

@@ -14,6 +14,8 @@ from ....templates.polytopes import Array
 from ...collective import all_or_none
 from ..blocks import BilinearForm
 from ..errors import SolveError
+from ..numbering import Numbering
+from ..ordering import Graph
 from ..petsc_tools import EPSILON
 from ..scaling import Scales, equilibrate
 from .axes import AxisStruct
@@ -35,7 +37,7 @@ _SMALL_PIVOT = _ZERO_PIVOT / _PIVOT_THRESHOLD
 # Pieces of a mesh up to which it counts as connected, for the choice of an ordering.
 _FEW_PIECES = 100
 
-_SINGULAR, _NOT_FINITE = 1, 2
+_SINGULAR, _NOT_FINITE, _NOT_SYMMETRIC = 1, 2, 3
 _KEEP = (
     "Keep the lowest modes of the space that holds the multipliers with keep=[(space, count)], or "
     "all of it with keep=[space], or hybridise."
@@ -58,12 +60,15 @@ class CondensedAssembly:
     Args:
         a: A form that `check_condensable` accepts.
         fixed_dofs: For each space, its prescribed local DOFs.
+        may_halve: Whether a symmetric matrix may be stored as one triangle.
         keep: The cell DOFs that stay in the matrix.
     """
 
     advice = f" The cell blocks may be nearly singular, too. {_KEEP}"
 
-    def __init__(self, a: BilinearForm, fixed_dofs: Sequence[Array], keep: Kept) -> None:
+    def __init__(
+        self, a: BilinearForm, fixed_dofs: Sequence[Array], may_halve: bool, keep: Kept
+    ) -> None:
         self._layout = layout = CellLayout(a, keep, fixed_dofs)
         self.numbering = numbering = layout.numbering
         self.fixed = numbering.mask(fixed_dofs)
@@ -87,26 +92,29 @@ class CondensedAssembly:
             small_pivot=_SMALL_PIVOT,
             pivot_threshold=_PIVOT_THRESHOLD,
         )
-        numbers = numbering.numbers[outer.dofs]
-        self.matrix = create_matrix(self._library, numbering, numbering, [(numbers, numbers)])
+        self._numbers = numbering.numbers[outer.dofs]
+        self._is_upper = may_halve and numbering.comm.size == 1 and numbering.block_size == 1
+        self._create_matrix()
         has_dense_row = any(V.ufl_element().is_real for V in a.spaces)
         is_planar = a.mesh.topology.dim == 2 and not has_dense_row
         is_planar = is_planar and _count_pieces(outer.dofs) <= _FEW_PIECES
-        self.is_planar = numbering.comm.allreduce(is_planar, MPI.LAND)
+        self._is_planar = numbering.comm.allreduce(is_planar, MPI.LAND)
+        self._groups = _groups(numbering, outer.dofs)
+
+    def store_whole(self) -> bool:
+        was_upper, self._is_upper = self._is_upper, False
+        if was_upper:
+            self._create_matrix()
+        return was_upper
 
     def assemble(self, data: FormData, *, careful: bool) -> None:
-        numbering, matrix, elimination = self.numbering, self.matrix, self._elimination
+        numbering, elimination = self.numbering, self._elimination
         weights = np.zeros(len(self.fixed), PETSc.RealType)
         elimination.set(weights=weights, is_careful=careful)
         self._cells.use(data)
-        matrix.zeroEntries()
-        target = Target(self._library, matrix)
-        target.set(row_numbers=numbering.numbers, column_numbers=numbering.numbers)
-        target.set(zeroed_rows=self.fixed, zeroed_columns=self.fixed)
-        status = self._library.assemble_condensed(
-            ctypes.byref(elimination), ctypes.byref(target), self._cells.workspace()
-        )
-        matrix.assemble()
+        while (status := self._eliminate()) == _NOT_SYMMETRIC:
+            self.store_whole()
+        matrix = self.matrix
         with all_or_none(numbering.comm):
             if status:
                 raise SolveError(self._failure(status))
@@ -115,7 +123,12 @@ class CondensedAssembly:
         self.is_symmetric = numbering.comm.allreduce(bool(elimination.is_symmetric), MPI.LAND)
         # Elimination leaves round-off where the diagonal should be zero.
         noise = _ZERO_PIVOT * weights[numbering.rows] ** 2
-        self.matrix_scales = equilibrate(matrix, self.is_symmetric, np.where(is_fixed, 0, noise))
+        noise[is_fixed] = 0
+        self.matrix_scales = equilibrate(matrix, self.is_symmetric, noise)
+        # Where pivots must be paired, MUMPS does better to find its own blocks.
+        has_diagonal = bool((np.abs(matrix.getDiagonal().array_r) > noise).all())
+        are_blocks = numbering.comm.allreduce(has_diagonal, MPI.LAND)
+        self.graph = Graph(self._is_planar, self._groups if are_blocks else None)
         numbering.add_ghosts_to_owners(weights)
         scales = 1 / np.where(weights > 0, weights, 1)
         self.scales = Scales(scales, scales)
@@ -138,6 +151,27 @@ class CondensedAssembly:
         self._library.recover(ctypes.byref(self._elimination), pointer(condensed), pointer(x))
         self.numbering.update_ghosts(x)
         return x
+
+    def _create_matrix(self) -> None:
+        numbering, couplings = self.numbering, [(self._numbers, self._numbers)]
+        self.matrix = create_matrix(
+            self._library, numbering, numbering, couplings, is_upper=self._is_upper
+        )
+        self._is_zero = True
+
+    def _eliminate(self) -> int:
+        """Fill the matrix and the cells' factors. Returns the status of `elimination.c`."""
+        if not self._is_zero:
+            self.matrix.zeroEntries()
+        self._is_zero = False
+        target = Target(self._library, self.matrix)
+        target.set(row_numbers=self.numbering.numbers, column_numbers=self.numbering.numbers)
+        target.set(zeroed_rows=self.fixed, zeroed_columns=self.fixed)
+        status = self._library.assemble_condensed(
+            ctypes.byref(self._elimination), ctypes.byref(target), self._cells.workspace()
+        )
+        self.matrix.assemble()
+        return status
 
     def _failure(self, status: int) -> str:
         geometry = self._layout.mesh.geometry
@@ -171,6 +205,21 @@ def _terms(a: BilinearForm, layout: CellLayout) -> list[Term]:
         Term(integral, integral.cells[:, 0], count, *(layout.windows[i] for i in integral.block))
         for integral in integrals
     ]
+
+
+def _groups(numbering: Numbering, dofs: Array) -> Array:
+    """For each of this rank's rows a label, which those that lie in the same cells share."""
+    marks = np.random.default_rng(numbering.comm.rank).random(len(dofs))
+    sums = np.bincount(dofs.ravel(), np.repeat(marks, dofs.shape[1]), len(numbering.owned))
+    numbering.add_ghosts_to_owners(sums)
+    keys = sums[numbering.rows]
+    # Most rows follow one of their group, so only the others need sorting.
+    is_new = np.diff(keys, prepend=-1) != 0
+    _, firsts, labels = np.unique(keys[is_new], return_index=True, return_inverse=True)
+    # In the order of their first rows, which keeps the mesh's locality.
+    ranks = np.empty(len(firsts), np.int32)
+    ranks[np.argsort(firsts)] = np.arange(len(firsts))
+    return ranks[labels][np.cumsum(is_new) - 1]
 
 
 def _count_pieces(dofs: Array) -> int:

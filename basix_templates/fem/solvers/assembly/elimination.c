@@ -3,7 +3,7 @@
    Inner DOFs are never transformed, so all this works in the reference bases, and only what
    leaves a cell is turned. The struct is mirrored in condensed.py. */
 
-enum { DONE, SINGULAR, NOT_FINITE, INSERTION_FAILED };
+enum { DONE, SINGULAR, NOT_FINITE, NOT_SYMMETRIC, INSERTION_FAILED };
 enum { NO_PIVOTING = -1, ALL_PIVOTS_FOUND = -1 };
 
 typedef struct {
@@ -22,45 +22,59 @@ typedef struct {
   int64_t is_careful, is_symmetric, failed_cell, failed_dof;
 } elimination;
 
+/* `out` has padded rows. */
 static void reorder(int n, const int32_t* order, const scalar* restrict K, scalar* restrict out) {
-  for (int i = 0; i < n; ++i) {
+  const int width = padded(n);
+  for (int i = 0; i < n; ++i, out += width) {
     const scalar* row = K + order[i] * n;
-    for (int j = 0; j < n; ++j) out[i * n + j] = row[order[j]];
+    memset(out + width - STRIP, 0, STRIP * sizeof *out);
+    for (int j = 0; j < n; ++j) out[j] = row[order[j]];
+  }
+}
+
+/* Subtracts multiples of earlier rows from a padded row, from the strip that holds `first` on. */
+static inline void subtract_rows(int count, const scalar* factor, const scalar* const* earlier,
+                                 int first, int width, scalar* restrict row) {
+  for (int j = first / STRIP * STRIP; j < width; j += STRIP) {
+    scalar even[STRIP] = {0}, odd[STRIP] = {0};
+    /* Two sums, so that each product need not wait for the last. */
+    for (int k = 0; k < count; k += 2)
+#pragma omp simd
+      for (int l = 0; l < STRIP; ++l) {
+        even[l] += factor[k] * earlier[k][j + l];
+        odd[l] += factor[k + 1] * earlier[k + 1][j + l];
+      }
+#pragma omp simd
+    for (int l = 0; l < STRIP; ++l) row[j + l] -= even[l] + odd[l];
   }
 }
 
 /* Eliminates the first m DOFs of a symmetric matrix in its upper triangle, at half the cost of
    `eliminate`. Gives up, returning 0, at a diagonal entry that is too small for a pivot. */
-static int eliminate_symmetric(const elimination* e, int n, int m, scalar* K, const real* scale) {
-  /* Earlier rows are subtracted in fours, to spare stores. */
-  scalar inverse[m + 1], factor[m + 3];
-  const scalar* earlier[m + 3];
+static int eliminate_symmetric(const elimination* e, int n, int m, scalar* K, const real* scale,
+                               const real* sizes) {
+  const int width = padded(n);
+  scalar inverse[m + 1], factor[m + 1];
+  const scalar* earlier[m + 1];
   for (int i = 0; i < n; ++i) {
-    scalar* restrict row = K + i * n;
-    const real size_before = i < m ? weighted_sum(n - i, row + i, scale + i) : 0;
+    scalar* row = K + i * width;
     int count = 0;
     for (int k = 0; k < i && k < m; ++k) {
-      earlier[count] = K + k * n;
-      factor[count] = K[k * n + i] * inverse[k];
+      earlier[count] = K + k * width;
+      factor[count] = K[k * width + i] * inverse[k];
       count += factor[count] != 0;
     }
-    for (; count % 4; ++count) {
-      earlier[count] = earlier[0];
-      factor[count] = 0;
-    }
-    for (int k = 0; k < count; k += 4) {
-      const scalar *f = factor + k, *const *u = earlier + k;
-      for (int j = i; j < n; ++j)
-        row[j] -= f[0] * u[0][j] + f[1] * u[1][j] + f[2] * u[2][j] + f[3] * u[3][j];
-    }
+    earlier[count] = K;
+    factor[count] = 0;
+    if (count) subtract_rows(count, factor, earlier, i, width, row);
     if (i >= m) continue;
     const real pivot = magnitude(row[i]) * scale[i];
     if (!(pivot > e->pivot_threshold * weighted_sum(m - i, row + i, scale + i))) return 0;
-    if (!(pivot > e->small_pivot * (size_before + 1 / scale[i]))) return 0;
+    if (!(pivot > e->small_pivot * (sizes[i] + 1 / scale[i]))) return 0;
     inverse[i] = 1 / row[i];
   }
   for (int i = m; i < n; ++i)
-    for (int j = m; j < i; ++j) K[i * n + j] = K[j * n + i];
+    for (int j = m; j < i; ++j) K[i * width + j] = K[j * width + i];
   return 1;
 }
 
@@ -76,26 +90,27 @@ static void swap_rows(int n, scalar* restrict a, scalar* restrict b) {
    Returns the column that has no pivot, or ALL_PIVOTS_FOUND. */
 static int eliminate(const elimination* e, int n, int m, scalar* K, const real* scale,
                      int32_t* pivots) {
+  const int width = padded(n);
   real row_scale[m + 1];
-  for (int i = 0; i < m; ++i) row_scale[i] = 1 / weighted_sum(n, K + i * n, scale);
+  for (int i = 0; i < m; ++i) row_scale[i] = 1 / row_size(width, K + i * width, scale);
   for (int k = 0; k < m; ++k) {
     real best = 0;
     for (int i = k; i < m; ++i) {
-      const real size = magnitude(K[i * n + k]) * row_scale[i];
+      const real size = magnitude(K[i * width + k]) * row_scale[i];
       if (size > best) {
         best = size;
         pivots[k] = i;
       }
     }
     if (!(best * scale[k] > e->zero_pivot)) return k;
-    scalar* pivot = K + k * n;
+    scalar* pivot = K + k * width;
     if (pivots[k] != k) {
-      swap_rows(n, pivot, K + pivots[k] * n);
+      swap_rows(n, pivot, K + pivots[k] * width);
       row_scale[pivots[k]] = row_scale[k];
     }
     const scalar inverse = 1 / pivot[k];
     for (int i = k + 1; i < n; ++i) {
-      scalar* restrict row = K + i * n;
+      scalar* restrict row = K + i * width;
       if (row[k] == 0) continue;
       const scalar factor = row[k] * inverse;
       row[k] = factor;
@@ -120,10 +135,12 @@ static int factorise_cell(elimination* e, const scalar* raw, scalar* K, real* sc
   if (!e->is_careful) {
     reorder(n, e->order, raw, K);
     find_scales(n, K, scale);
-    const int symmetric = is_symmetric(n, K, scale, e->symmetry_tolerance);
+    real sizes[n];
+    for (int i = 0; i < n; ++i) sizes[i] = row_size(padded(n), K + i * padded(n), scale);
+    const int symmetric = is_symmetric(n, K, scale, sizes, e->symmetry_tolerance);
     e->is_symmetric &= symmetric;
     pivots[0] = NO_PIVOTING;
-    if (symmetric && eliminate_symmetric(e, n, m, K, scale)) return DONE;
+    if (symmetric && eliminate_symmetric(e, n, m, K, scale, sizes)) return DONE;
   }
   /* A tiny diagonal entry spoils the first scales, and only extreme units the last. The block is
      singular if none shows all its pivots. */
@@ -147,7 +164,7 @@ static scalar* store_factors(int n, int m, const scalar* K, int is_packed, scala
   for (int i = 0; i < (is_packed ? m : n); ++i) {
     const int first = is_packed ? i : 0;
     const int count = i < m ? n - first : m;
-    memcpy(stored, K + i * n + first, count * sizeof *K);
+    memcpy(stored, K + i * padded(n) + first, count * sizeof *K);
     stored += count;
   }
   return stored;
@@ -163,7 +180,8 @@ static void note_weights(const axis* a, int64_t cell, const real* scale, real* w
 int assemble_condensed(elimination* e, target* t, scalar* work) {
   const int m = e->inner.size, outer = e->outer.size, n = m + outer;
   scalar *raw = work, *K = work + n * n, *stored = e->factors;
-  real scale[n];
+  real scale[padded(n)];
+  memset(scale, 0, sizeof scale);
   e->is_symmetric = !e->is_careful;
   for (int64_t cell = 0; cell < e->cells->count; ++cell) {
     int32_t* pivots = e->pivots + cell * (m + 1);
@@ -171,12 +189,13 @@ int assemble_condensed(elimination* e, target* t, scalar* work) {
     tabulate(e->cells, cell, raw, K);
     const int status = factorise_cell(e, raw, K, scale, pivots);
     if (status != DONE) return status;
+    if (t->is_upper && !e->is_symmetric) return NOT_SYMMETRIC;
     note_weights(&e->inner, cell, scale, e->weights);
     note_weights(&e->outer, cell, scale + m, e->weights);
     e->offsets[cell] = stored - e->factors;
     stored = store_factors(n, m, K, pivots[0] == NO_PIVOTING, stored);
     scalar* schur = raw;
-    for (int i = 0; i < outer; ++i) memcpy(schur + i * outer, K + (m + i) * n + m, outer * sizeof *K);
+    for (int i = 0; i < outer; ++i) memcpy(schur + i * outer, K + (m + i) * padded(n) + m, outer * sizeof *K);
     turn_rows(&e->outer, cell, outer, schur, K);
     turn_columns(&e->outer, cell, outer, schur, K);
     const int32_t* dofs = e->outer.dofs + cell * outer;

@@ -11,19 +11,21 @@ typedef struct {
   /* The CSR arrays of the own rows and columns; `values` is null if they cannot be used. */
   const petsc_int *starts, *columns;
   scalar* values;
-  /* Null, or for each of those rows, whether it has the columns of the one before. */
+  /* For each of those rows, whether it has the columns of the one before, as an entity's do. */
   const uint8_t* repeats;
   /* Global numbers for the places of the joined arrays; a negative one drops its entries. */
   const petsc_int *row_numbers, *column_numbers;
   /* Null, or flags for the places whose entries are added as zeros. */
   const uint8_t *zeroed_rows, *zeroed_columns;
+  /* Whether the matrix stores only its upper triangle, on one rank. */
+  int64_t is_upper;
   int64_t add_mode, first_row, end_row, first_column, end_column;
 } target;
 
-/* A block's columns from `from` on, and their place in the row that was last added. */
+/* A block's columns from `from` on, and how far from its end they were in the last row. */
 typedef struct {
   int from, length;
-  petsc_int column, place;
+  petsc_int column, back;
 } run;
 
 /* Runs are short, so their ends matter: where it can, one masked operation takes them. */
@@ -57,21 +59,29 @@ static int find_runs(const target* t, int n, const petsc_int* columns, run* runs
   return count;
 }
 
-static int is_in_place(const run* r, const petsc_int* row, petsc_int length) {
-  const petsc_int last = r->place + r->length - 1;
-  return last < length && row[r->place] == r->column && row[last] == r->column + r->length - 1;
+/* How many of a run's columns a row leaves out. */
+static int skipped(const target* t, const run* r, petsc_int row) {
+  return t->is_upper && row > r->column ? row - r->column : 0;
 }
 
-/* Returns 0 if the row lacks a column. The rows of one entity have the same pattern, so the
-   places in the last row are tried first. */
-static int locate(int count, run* runs, const petsc_int* row, petsc_int length) {
+static int is_in_place(const run* r, int skip, const petsc_int* end, petsc_int length) {
+  const petsc_int first = skip - r->back, last = r->length - 1 - r->back;
+  if (first < -length || last >= 0) return 0;
+  return end[first] == r->column + skip && end[last] == r->column + r->length - 1;
+}
+
+/* Returns 0 if the row lacks a column. The places in the last row are tried first. */
+static int locate(const target* t, int count, run* runs, petsc_int row) {
+  const petsc_int length = t->starts[row + 1] - t->starts[row];
+  const petsc_int* columns = t->columns + t->starts[row];
   for (run* r = runs; r < runs + count; ++r) {
-    if (is_in_place(r, row, length)) continue;
+    const int skip = skipped(t, r, row);
+    if (skip >= r->length || is_in_place(r, skip, columns + length, length)) continue;
     petsc_int low = 0;
     for (petsc_int span = length; span > 1; span -= span / 2)
-      low += row[low + span / 2] <= r->column ? span / 2 : 0;
-    r->place = low;
-    if (!is_in_place(r, row, length)) return 0;
+      low += columns[low + span / 2] <= r->column + skip ? span / 2 : 0;
+    r->back = length - low + skip;
+    if (!is_in_place(r, skip, columns + length, length)) return 0;
   }
   return 1;
 }
@@ -80,19 +90,23 @@ void find_repeats(const target* t, uint8_t* repeats) {
   for (int64_t row = 1; row < t->end_row - t->first_row; ++row) {
     const petsc_int* range = t->starts + row;
     const petsc_int length = range[1] - range[0];
-    repeats[row] = length == range[0] - range[-1] &&
-                   !memcmp(t->columns + range[0], t->columns + range[-1], length * sizeof length);
+    const petsc_int* columns = t->columns + range[0];
+    if (length + t->is_upper == range[0] - range[-1])
+      repeats[row] = !memcmp(columns, columns - length, length * sizeof *columns);
   }
 }
 
-static void add_runs(int count, const run* runs, const scalar* entries, scalar* row, int length) {
+static void add_runs(const target* t, int count, const run* runs, petsc_int row,
+                     const scalar* entries) {
+  const petsc_int length = t->starts[row + 1] - t->starts[row];
   for (const run* r = runs; r < runs + count; ++r) {
-    scalar* restrict sums = row + r->place;
-    const scalar* restrict terms = entries + r->from;
+    const int skip = skipped(t, r, row);
+    if (skip >= r->length) continue;
+    scalar* sums = t->values + t->starts[row + 1] - r->back;
     /* The next row is likely to follow, and these places are far apart in memory. */
     __builtin_prefetch(sums + length, 1);
     __builtin_prefetch(sums + length + r->length - 1, 1);
-    add_array(r->length, terms, sums);
+    add_array(r->length - skip, entries + r->from + skip, sums + skip);
   }
 }
 
@@ -122,11 +136,10 @@ static int add_block(target* t, int m, const int32_t* row_dofs, int n, const int
     rows[i] = t->row_numbers[row_dofs[i]];
     added_rows[i] = -1;
     if (t->values && rows[i] >= t->first_row && rows[i] < t->end_row) {
-      const petsc_int* range = t->starts + (rows[i] - t->first_row);
-      const int is_like_last = i > 0 && added_rows[i - 1] == rows[i] - 1 && rows[i] > t->first_row &&
-                               t->repeats && t->repeats[rows[i] - t->first_row];
-      if (is_like_last || locate(count, runs, t->columns + range[0], range[1] - range[0])) {
-        add_runs(count, runs, K + i * n, t->values + range[0], range[1] - range[0]);
+      const petsc_int row = rows[i] - t->first_row;
+      const int is_like_last = t->repeats[row] && i > 0 && added_rows[i - 1] == rows[i] - 1;
+      if (is_like_last || locate(t, count, runs, row)) {
+        add_runs(t, count, runs, row, K + i * n);
         added_rows[i] = rows[i];
         rows[i] = -1;
       } else {

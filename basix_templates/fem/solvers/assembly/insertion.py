@@ -19,7 +19,7 @@ class Target(Struct):
     _fields_ = (
         *fields(ctypes.c_void_p, "matrix insert starts columns values repeats"),
         *fields(ctypes.c_void_p, "row_numbers column_numbers zeroed_rows zeroed_columns"),
-        *fields(ctypes.c_int64, "add_mode first_row end_row first_column end_column"),
+        *fields(ctypes.c_int64, "is_upper add_mode first_row end_row first_column end_column"),
     )
 
     def __init__(self, library: ctypes.CDLL, matrix: PETSc.Mat) -> None:
@@ -28,6 +28,7 @@ class Target(Struct):
         super().__init__(
             matrix=matrix.handle,
             insert=address_of("MatSetValues"),
+            is_upper=matrix.getType() == PETSc.Mat.Type.SEQSBAIJ,
             add_mode=PETSc.InsertMode.ADD_VALUES,
             first_row=first_row,
             end_row=end_row,

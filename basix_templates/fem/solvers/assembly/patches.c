@@ -145,7 +145,7 @@ static real weighted_sum(int n, const scalar* row, const real* weights) {
   return sum;
 }
 
-/* Returns PETSc's error code. Here and below, `work` has room for three patch matrices. */
+/* Returns PETSc's error code. Here and below, `work` has room for three padded patch matrices. */
 int add_patches(const patches* p, target* t, scalar* work) {
   const int m = p->rows.size, n = p->columns.size;
   scalar *K = work, *spare = work + m * n;

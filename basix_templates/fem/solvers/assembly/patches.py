@@ -20,6 +20,8 @@ from .library import Struct, fields, pointer
 
 _Kind = dolfinx.fem.IntegralType
 FACET_KINDS = (_Kind.exterior_facet, _Kind.interior_facet)
+# The most that `cell_scales.c` adds to a row.
+_PADDING = 8
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,7 @@ class Patches:
 
     def workspace(self) -> ctypes.c_void_p:
         """The room that the C functions need."""
-        size = self.rows.dofs.shape[1] * self.columns.dofs.shape[1]
+        size = self.rows.dofs.shape[1] * (self.columns.dofs.shape[1] + _PADDING)
         return pointer(np.zeros(3 * size, PETSc.ScalarType))
 
     def add_to(self, target: Target) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from ....templates.polytopes import Array
 from ..blocks import BilinearForm
 from ..numbering import Numbering
+from ..ordering import Graph
 from ..petsc_tools import absolute, times
 from ..scaling import Scales, equilibrate
 from .blockwise import add_blocks, create_block_matrix, indices_of
@@ -20,18 +21,22 @@ class PlainAssembly:
     Args:
         a: The form.
         fixed_dofs: For each space, its prescribed local DOFs.
+        may_halve: Unused, since it never knows a matrix to be symmetric.
     """
 
     is_symmetric = False
-    is_planar = False
+    graph = Graph()
     advice = ""
 
-    def __init__(self, a: BilinearForm, fixed_dofs: Sequence[Array]) -> None:
+    def __init__(self, a: BilinearForm, fixed_dofs: Sequence[Array], may_halve: bool) -> None:
         self.numbering = numbering = Numbering(a.spaces)
         self.fixed = numbering.mask(fixed_dofs)
         self._blocks = a.blocks
         assembly_library(numbering.comm, a.jit_options)
         self.matrix = create_block_matrix(a.blocks, numbering, numbering)
+
+    def store_whole(self) -> bool:
+        return False
 
     def assemble(self, data: FormData, *, careful: bool) -> None:
         numbering, matrix = self.numbering, self.matrix

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from ....templates.polytopes import Array
 from ..numbering import Numbering
+from ..ordering import Graph
 from ..scaling import Scales
 from .form_data import FormData
 
@@ -20,9 +21,9 @@ class Assembly(Protocol):
         numbering: The unknowns, and the rows of the matrix.
         fixed: For each unknown, whether it is prescribed. The matrix has the unit matrix's rows
             and columns for these.
-        matrix: The same object after every `assemble`.
+        matrix: The same object after every `assemble`, unless it had only one triangle.
         is_symmetric: Whether the matrix is known to be.
-        is_planar: Whether its graph is known to be that of a few connected surfaces.
+        graph: What is known of its graph.
         matrix_scales: Equilibrate the matrix.
         scales: The same for the whole operator, as joined arrays.
         advice: What to try if the solve fails, besides the usual.
@@ -32,10 +33,13 @@ class Assembly(Protocol):
     fixed: Array
     matrix: PETSc.Mat
     is_symmetric: bool
-    is_planar: bool
+    graph: Graph
     matrix_scales: Scales
     scales: Scales
     advice: str
+
+    def store_whole(self) -> bool:
+        """Keep both triangles from now on. Returns whether that takes a new, empty matrix."""
 
     def assemble(self, data: FormData, *, careful: bool) -> None:
         """Fill the matrix. If `careful`, take no short cut that might cost accuracy."""
@@ -50,5 +54,6 @@ class Assembly(Protocol):
         """All unknowns, ghosts too, from the matrix's solution and what `condense` gave."""
 
 
-# Makes an assembly from each space's prescribed local DOFs. Collective.
-Assembler = Callable[[Sequence[Array]], Assembly]
+# Makes an assembly from each space's prescribed local DOFs, and whether it may store a symmetric
+# matrix as one triangle. Collective.
+Assembler = Callable[[Sequence[Array], bool], Assembly]

@@ -16,6 +16,8 @@ typedef struct {
   int64_t rows, first_column, end_column;
   /* The row's own column is `first_column + row`, and is always in the pattern. */
   int64_t has_diagonal;
+  /* Whether to leave out the columns before that one. */
+  int64_t is_upper;
   /* For each row its blocks, and for each block its global columns in ascending order. */
   lists blocks, columns;
   /* The result: this rank's columns in local numbers, and the others in global ones. */
@@ -52,10 +54,10 @@ static int has_blocks_of_previous_row(const lists* blocks, int64_t row) {
   return !memcmp(blocks->values + starts[0], blocks->values + starts[-1], count * sizeof(petsc_int));
 }
 
-static void repeat_previous_row(lists* result, int64_t row) {
+static void repeat_previous_row(lists* result, int64_t row, int skip) {
   int64_t* starts = result->starts + row;
-  const int64_t count = starts[0] - starts[-1];
-  memcpy(result->values + starts[0], result->values + starts[-1], count * sizeof(petsc_int));
+  const int64_t count = starts[0] - starts[-1] - skip;
+  memcpy(result->values + starts[0], result->values + starts[0] - count, count * sizeof(petsc_int));
   starts[1] = starts[0] + count;
 }
 
@@ -68,8 +70,8 @@ void find_pattern(pattern* p, petsc_int* found, petsc_int* spare) {
       int lacks_diagonal = p->has_diagonal;
       for (int64_t k = 0; k < count && lacks_diagonal; ++k) lacks_diagonal = found[k] != diagonal;
       if (!lacks_diagonal) {
-        repeat_previous_row(&p->own, row);
-        repeat_previous_row(&p->foreign, row);
+        repeat_previous_row(&p->own, row, p->is_upper);
+        repeat_previous_row(&p->foreign, row, 0);
         continue;
       }
     }
@@ -95,6 +97,7 @@ void find_pattern(pattern* p, petsc_int* found, petsc_int* spare) {
     }
     int64_t own = p->own.starts[row], foreign = p->foreign.starts[row];
     for (int64_t k = 0; k < count; ++k) {
+      if (p->is_upper && found[k] < diagonal) continue;
       if (found[k] >= p->first_column && found[k] < p->end_column)
         p->own.values[own++] = found[k] - p->first_column;
       else

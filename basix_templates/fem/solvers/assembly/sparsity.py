@@ -12,6 +12,7 @@ import scipy.sparse
 from ....templates.polytopes import Array
 from ...collective import all_or_none
 from ..numbering import Numbering
+from ..petsc_tools import symmetric_with_arrays
 from .library import Struct, fields, pointer
 
 # The rows (blocks, m) and the columns (blocks, n) of dense blocks.
@@ -24,13 +25,18 @@ class _Lists(Struct):
 
 class _Pattern(Struct):
     _fields_ = (
-        *fields(ctypes.c_int64, "rows first_column end_column has_diagonal"),
+        *fields(ctypes.c_int64, "rows first_column end_column has_diagonal is_upper"),
         *fields(_Lists, "blocks columns own foreign"),
     )
 
 
 def create_matrix(
-    library: ctypes.CDLL, rows: Numbering, columns: Numbering, couplings: Sequence[Coupling]
+    library: ctypes.CDLL,
+    rows: Numbering,
+    columns: Numbering,
+    couplings: Sequence[Coupling],
+    *,
+    is_upper: bool = False,
 ) -> PETSc.Mat:
     """An assembled AIJ matrix of zeros; a square one has its whole diagonal. Collective.
 
@@ -39,10 +45,13 @@ def create_matrix(
         rows: The numbering of the rows.
         columns: That of the columns; the same object for a square matrix.
         couplings: This rank's blocks, in global numbers; a negative one stands for none.
+        is_upper: Make it SBAIJ instead, which stores one triangle. For one rank and no blocks.
     """
     numbered = [*couplings, *_from_other_ranks(rows, couplings)]
     with all_or_none(rows.comm):
-        own, foreign = _pattern(library, rows, columns, numbered)
+        own, foreign = _pattern(library, rows, columns, numbered, is_upper)
+    if is_upper:
+        return symmetric_with_arrays(rows.comm, *own)
     matrix = PETSc.Mat().createAIJWithArrays(
         (rows.sizes, columns.sizes),
         own if rows.comm.size == 1 else (own, foreign),
@@ -76,7 +85,11 @@ def _is_own(numbering: Numbering, numbers: Array) -> Array:
 
 
 def _pattern(
-    library: ctypes.CDLL, rows: Numbering, columns: Numbering, blocks: list[Coupling]
+    library: ctypes.CDLL,
+    rows: Numbering,
+    columns: Numbering,
+    blocks: list[Coupling],
+    is_upper: bool,
 ) -> list[tuple[Array, Array, Array]]:
     """PETSc's CSR arrays for this rank's own columns and for the others."""
     count, nothing = rows.sizes[0], np.empty(0, PETSc.IntType)
@@ -94,6 +107,7 @@ def _pattern(
         first_column=columns.first_row,
         end_column=columns.first_row + columns.sizes[0],
         has_diagonal=rows is columns,
+        is_upper=is_upper,
         blocks=_Lists(
             starts=incidence.indptr.astype(np.int64), values=incidence.indices.astype(PETSc.IntType)
         ),
