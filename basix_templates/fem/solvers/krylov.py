@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mpi4py import MPI
@@ -141,8 +141,8 @@ class Solver:
             self._default_type = None
         _choose_type(self.ksp)
 
-    def solve(self, load: Array, *, is_correction: bool) -> Array:
-        """This rank's part of the solution. A correction starts from zero, not the last result."""
+    def set_up(self) -> None:
+        """Factorise, if that is this class's to do. Early, it adds the least to the peak memory."""
         ksp = self.ksp
         if ksp.getOperators()[0].getType() is None:
             # The user has reset the KSP.
@@ -152,16 +152,25 @@ class Solver:
             ksp.setInitialGuessNonzero(False)
         # Residuals need the matrix as it was.
         call("KSPSetDiagonalScaleFix", ksp, 1)
+        if ksp.getPC().getFailedReason():
+            forget_failure(ksp)
+        self._set_mumps_defaults()
+        if self._scales and self._wants_scaling() and not self._equilibration.holds_for(ksp):
+            with self._working():
+                self._equilibration.factorise(ksp, self._scales)
+
+    def solve(self, load: Array, *, is_correction: bool) -> Array:
+        """This rank's part of the solution, after `set_up`. A correction starts from zero."""
+        ksp = self.ksp
         x, b = ksp.getOperators()[0].createVecs()
         b.array[:] = load
         while True:
             x.array[:] = 0 if is_correction or self._guess is None else self._guess
-            # MUMPS and inner solvers read their options late.
-            with options_in_database(ksp.getOptionsPrefix(), self._given), self._fast_blas():
-                self._factorise()
+            with self._working():
                 ksp.solve(b, x)
             if not self._grow_workspace():
                 break
+            self.set_up()
         solution = x.array_r.copy()
         x.destroy()
         b.destroy()
@@ -170,9 +179,15 @@ class Solver:
             self._guess = solution
         return solution
 
-    def _fast_blas(self) -> contextlib.AbstractContextManager[None]:
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[None]:
+        """MUMPS and inner solvers read their options late, so they must be there throughout."""
         is_ldlt = uses_mumps(self.ksp) and self.ksp.getPC().getType() == _CHOLESKY
-        return fast_gemmt(self._comm) if is_ldlt else contextlib.nullcontext()
+        with (
+            options_in_database(self.ksp.getOptionsPrefix(), self._given),
+            fast_gemmt(self._comm) if is_ldlt else contextlib.nullcontext(),
+        ):
+            yield
 
     def _require_alive(self) -> None:
         if not self.ksp:
@@ -213,13 +228,6 @@ class Solver:
         is_lone = ksp.getType() == PETSc.KSP.Type.PREONLY and operator == preconditioning
         is_ours = self.is_default and uses_mumps(ksp) and not self._is_set(_SCALING)
         return is_lone and is_ours and not has_null_space and not keeps_factors(ksp)
-
-    def _factorise(self) -> None:
-        if self.ksp.getPC().getFailedReason():
-            forget_failure(self.ksp)
-        self._set_mumps_defaults()
-        if self._scales and self._wants_scaling() and not self._equilibration.holds_for(self.ksp):
-            self._equilibration.factorise(self.ksp, self._scales)
 
     def _grow_workspace(self) -> bool:
         """Pivoting in a saddle-point matrix can outgrow MUMPS's estimate."""

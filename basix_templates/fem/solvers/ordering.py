@@ -14,6 +14,8 @@ _ORDERING_CONTROL, _BLOCKS_CONTROL = 7, 15
 # In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time
 # is quadratic in the number of their components and in the length of a row.
 _PORD = 4
+# The ordering runs on one rank, so with several the quickest is best, until its fill tells.
+_MINIMUM_FILL, _LARGEST_FOR_MINIMUM_FILL = 2, 500_000
 # Below this many rows the ordering costs next to nothing.
 _SMALLEST = 20_000
 
@@ -32,10 +34,12 @@ class Graph:
 
     def describe_to(self, factors: PETSc.Mat, may_group: bool) -> None:
         """Set the controls of new MUMPS factors, where the user has set none. Collective."""
-        if factors.getSize()[0] < _SMALLEST or factors.getMumpsIcntl(_ORDERING_CONTROL) != 0:
+        size = factors.getSize()[0]
+        if size < _SMALLEST or factors.getMumpsIcntl(_ORDERING_CONTROL) != 0:
             return
         if self.is_planar:
-            factors.setMumpsIcntl(_ORDERING_CONTROL, _PORD)
+            is_quick = factors.comm.size > 1 and size < _LARGEST_FOR_MINIMUM_FILL
+            factors.setMumpsIcntl(_ORDERING_CONTROL, _MINIMUM_FILL if is_quick else _PORD)
         if self.groups is not None and may_group and _takes_blocks():
             _set_blocks(factors, self.groups)
 

@@ -92,6 +92,7 @@ class LinearSystem:
         if self._comm.allreduce(is_touched, MPI.LOR):
             self._data = None
         system = self.update(bcs)
+        self._solver.set_up()
         numbering = system.assembly.numbering
         b = numbering.zeros()
         for block, part in zip(L, numbering.split(b), strict=True):
@@ -108,6 +109,7 @@ class LinearSystem:
                 return checked_solution(self._system, self._solver, b, g, strict=True)
             # Our scales and our guess of symmetry must never fail what plain MUMPS solves.
             self._assemble(self._data, careful=True)
+            self._solver.set_up()
         return checked_solution(self._system, self._solver, b, g, strict=False)
 
     def _lay_out(self, bcs: Sequence[Any]) -> None:
