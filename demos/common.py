@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from basix_templates.fem import form
+from basix_templates.fem import form, sample
 
 COMM = MPI.COMM_WORLD
 
@@ -78,21 +78,28 @@ def boundary(domain: mesh.Mesh, where: Callable[[np.ndarray], np.ndarray]) -> np
     return mesh.locate_entities_boundary(domain, domain.topology.dim - 1, where)
 
 
+def on_surface(domain: mesh.Mesh, field: Any, lattice: np.ndarray) -> np.ndarray:
+    """Values (facets, points, ...) on a solid's boundary, at points of the reference triangle."""
+    topology = domain.topology
+    topology.create_connectivity(2, 3)
+    topology.create_connectivity(3, 2)
+    facets = mesh.exterior_facet_indices(topology)
+    pairs = fem.compute_integration_domains(fem.IntegralType.exterior_facet, topology, facets)
+    cells, local_facets = pairs.reshape(-1, 2).T
+    corners = basix.geometry(domain.basix_cell())[basix.topology(domain.basix_cell())[2]]
+    points = corners[:, :1] + lattice @ (corners[:, 1:] - corners[:, :1])
+    values = sample(field, points.reshape(-1, 3), cells)
+    by_facet = values.reshape(len(cells), *points.shape[:2], *field.ufl_shape)
+    return by_facet[np.arange(len(cells)), local_facets]
+
+
 def draw(path: Path, domain: mesh.Mesh, field: Any, title: str) -> None:
     """Draw a scalar expression: on a flat mesh everywhere, on a solid over its surface."""
-    dim, topology = domain.topology.dim, domain.topology
+    dim = domain.topology.dim
     lattice = basix.create_lattice(basix.CellType.triangle, 6, basix.LatticeType.equispaced, True)
-    entities = np.arange(topology.index_map(dim).size_local, dtype=np.int32)
-    if dim == 3:
-        topology.create_connectivity(2, 3)
-        topology.create_connectivity(3, 2)
-        facets = mesh.exterior_facet_indices(topology)
-        entities = fem.compute_integration_domains(
-            fem.IntegralType.exterior_facet, topology, facets
-        )
-        entities = entities.reshape(-1, 2)
-    samples = fem.Expression(ufl.as_vector([*ufl.SpatialCoordinate(domain), field]), lattice)
-    parts = COMM.gather(samples.eval(domain, entities)[:, Triangulation(*lattice.T).triangles])
+    values = ufl.as_vector([*ufl.SpatialCoordinate(domain), field])
+    samples = sample(values, lattice) if dim == 2 else on_surface(domain, values, lattice)
+    parts = COMM.gather(samples[:, Triangulation(*lattice.T).triangles])
     if parts is None:
         return
     pieces = np.concatenate(parts).reshape(-1, 3, dim + 1)

@@ -13,6 +13,7 @@ from .io.vtu import write_vtu
 from .kernels.forms import form
 from .measures import element_boundary
 from .solvers.errors import SolveError
+from .values.sampling import sample
 
 __all__ = [
     "CondensedProblem",
@@ -24,6 +25,7 @@ __all__ = [
     "element_boundary",
     "form",
     "load",
+    "sample",
     "save",
     "trace_bc",
     "write_vtu",

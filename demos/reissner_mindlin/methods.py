@@ -17,7 +17,7 @@ import ufl
 from dolfinx import fem
 from model import Plate
 
-from basix_templates.fem import form
+from basix_templates.fem import form, sample
 
 # Each with the lowest degree at which it is stable.
 METHODS = {
@@ -55,8 +55,7 @@ class Solution:
 
     def sample(self, field: Any, order: int = 4) -> np.ndarray:
         """Values (cells, points, ...) on a lattice in each of this rank's cells, from inside it."""
-        cells = np.arange(self.plate.mesh.topology.index_map(2).size_local, dtype=np.int32)
-        return fem.Expression(field, lattice(order)).eval(self.plate.mesh, cells)
+        return sample(field, lattice(order))
 
     def peak(self, values: np.ndarray, order: int = 4) -> tuple[float, tuple[float, float]]:
         """Of sampled values on all ranks, the one of largest magnitude, and where it is."""

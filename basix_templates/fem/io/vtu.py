@@ -16,9 +16,9 @@ import ufl
 from ufl.algorithms import extract_coefficients
 
 from ...templates.polytopes import Array
-from ..cells import CellMaps, local_cells, orientations
+from ..cells import CellMaps, local_cells
 from ..collective import all_or_none
-from .fields import as_expression, sample
+from ..values.sampling import check_has_values, sample_on
 from .files import replacing
 
 # XML 1.0 has no way to write these characters, not even by number.
@@ -46,11 +46,10 @@ def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None =
     mesh = _mesh_of(named.values())
     nodes = _vtk_nodes(mesh, _degree(degree, mesh, named.values()))
     cells = local_cells(mesh, ghosts=False)
-    orientations(mesh, cells)
     points = _padded(CellMaps(mesh, cells).points(nodes))
     columns = []
     for name, field in named.items():
-        values = _padded(sample(field, mesh, cells, nodes))
+        values = _padded(sample_on(mesh, field, nodes, cells))
         if np.iscomplexobj(values):
             columns += [(f"{name}_real", values.real), (f"{name}_imag", values.imag)]
         else:
@@ -79,7 +78,21 @@ def _named(fields: Any) -> dict[str, ufl.core.expr.Expr]:
             raise TypeError("Only a Function has a name of its own. Pass {name: expression}.")
         pairs = [(function.name, function) for function in functions]
     _require_distinct([name for name, _ in pairs])
-    return {name: as_expression(name, field) for name, field in pairs}
+    return {name: _as_expression(name, field) for name, field in pairs}
+
+
+def _as_expression(name: str, field: Any) -> ufl.core.expr.Expr:
+    if isinstance(field, ufl.core.expr.Expr):
+        check_has_values(field, f"The field {name!r}")
+        return field
+    values = np.asarray(None if isinstance(field, ufl.Form) else field)
+    if values.dtype.kind not in "biufc":
+        raise TypeError(
+            f"The field {name!r} must be a Function, a UFL expression or a number, not a "
+            f"{type(field).__name__}."
+        )
+    entries = (1.0 * values).tolist()
+    return ufl.as_tensor(entries) if values.ndim else ufl.as_ufl(entries)
 
 
 def _require_distinct(names: list[str]) -> None:

@@ -1,0 +1,178 @@
+"""The values of a UFL expression at the same reference points in many cells."""
+
+import ctypes
+import functools
+import hashlib
+from typing import Any
+
+import dolfinx
+import ffcx.naming
+import numpy as np
+import numpy.typing as npt
+import ufl
+from ufl.algorithms.analysis import (
+    extract_arguments,
+    extract_coefficients,
+    extract_constants,
+    has_type,
+)
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.apply_derivatives import apply_derivatives
+
+from ...elements.ufl_elements import leaves
+from ...templates.polytopes import Array
+from ..cells import local_cells, mesh_of, orientations, reference_coefficients
+from ..collective import all_or_none
+from ..kernels.cache import Library, cached_library
+from ..kernels.code.library import Source, expression_source
+from ..kernels.rules import lowered
+from ..kernels.symbolic.graph import UnsupportedError
+from ..kernels.symbolic.integrand import Packing
+from ..motion import follow_parent
+
+
+def sample(field: Any, points: npt.ArrayLike, cells: npt.ArrayLike | None = None) -> Array:
+    """Evaluate a function or a UFL expression inside many cells, on the tuned path. Collective.
+
+    Args:
+        field: It must live on one mesh. Its functions and constants may differ in dtype.
+        points: Points of the reference cell, shape (points, dimension), the same on all ranks.
+        cells: This rank's cell numbers; by default those of the cells that it owns.
+
+    Returns:
+        Shape (cells, points, *field.ufl_shape), in the mesh's precision.
+    """
+    if not isinstance(field, ufl.core.expr.Expr):
+        raise TypeError(f"Expected a Function or a UFL expression, not a {type(field).__name__}.")
+    check_has_values(field, "The field")
+    domains = ufl.domain.extract_domains(field)
+    if len(domains) != 1 or domains[0].ufl_cargo() is None:
+        raise ValueError(f"The field must live on exactly one mesh, not on {len(domains)}.")
+    mesh = mesh_of(domains[0])
+    points = np.array(points, dtype=np.float64)
+    if points.ndim != 2 or points.shape[1] != mesh.topology.dim or not points.size:
+        raise ValueError(
+            f"The points must have the shape (points, {mesh.topology.dim}), not {points.shape}."
+        )
+    cells = local_cells(mesh, ghosts=False) if cells is None else np.asarray(cells)
+    with all_or_none(mesh.comm):
+        count = len(local_cells(mesh, ghosts=True))
+        are_numbers = cells.ndim == 1 and (cells.dtype.kind in "iu" or not cells.size)
+        if not are_numbers or ((cells < 0) | (cells >= count)).any():
+            raise ValueError(f"cells must list this rank's cell numbers, from 0 to {count - 1}.")
+    return sample_on(mesh, field, points, cells.astype(np.int32))
+
+
+def check_has_values(field: ufl.core.expr.Expr, name: str) -> None:
+    """Refuse an expression that cannot be evaluated at any points."""
+    if extract_arguments(field) or field.ufl_free_indices:
+        raise ValueError(
+            f"{name} has no values: it holds a test or trial function, or a free index."
+        )
+    elements = [function.ufl_element() for function in extract_coefficients(field)]
+    if any(leaf.is_quadrature for element in elements for leaf, _ in leaves(element)):
+        raise ValueError(
+            f"{name} has values at quadrature points only. Project it on a discontinuous Lagrange "
+            "space first."
+        )
+
+
+def sample_on(
+    mesh: dolfinx.mesh.Mesh, field: ufl.core.expr.Expr, points: Array, cells: Array
+) -> Array:
+    """`sample` without its checks, for a field that need not name its mesh. Collective."""
+    follow_parent(mesh.ufl_domain())
+    real_type = mesh.geometry.x.dtype
+    is_complex = _is_complex(field)
+    dtype = np.result_type(real_type, np.complex64) if is_complex else real_type
+    packing = Packing(extract_coefficients(field), extract_constants(field), is_complex)
+    library = _library(mesh, field, points, packing, dtype)
+    if library is None:
+        return _by_dolfinx(mesh, field, points, cells, dtype)
+    if any(f.function_space.element.needs_dof_transformations for f in packing.coefficients):
+        orientations(mesh, cells)
+    coefficients = [reference_coefficients(function, cells) for function in packing.coefficients]
+    constants = [np.ravel(constant.value) for constant in packing.constants]
+    values = np.empty((len(cells), len(points), *field.ufl_shape), dtype)
+    arrays = [
+        values,
+        np.ascontiguousarray(np.hstack([np.empty((len(cells), 0)), *coefficients]), dtype),
+        np.concatenate([np.empty(0), *constants]).astype(dtype),
+        np.ascontiguousarray(mesh.geometry.x[mesh.geometry.dofmaps[0][cells]]),
+    ]
+    pointers = [ctypes.c_void_p(array.ctypes.data) for array in arrays]
+    library.functions.sample(ctypes.c_int64(len(cells)), *pointers)
+    return values
+
+
+def _is_complex(field: ufl.core.expr.Expr) -> bool:
+    data = [*extract_coefficients(field), *extract_constants(field)]
+    has_complex_data = any(np.issubdtype(item.dtype, np.complexfloating) for item in data)
+    return has_complex_data or has_type(field, ufl.classes.ComplexValue)
+
+
+def _library(
+    mesh: dolfinx.mesh.Mesh,
+    field: ufl.core.expr.Expr,
+    points: Array,
+    packing: Packing,
+    dtype: np.dtype[Any],
+) -> Library | None:
+    domain = mesh.ufl_domain()
+    if not domain.ufl_cell().is_simplex or mesh.topology.dim < 2:
+        return None
+    points = np.asarray(points, dtype=np.float64)
+    tag = (
+        f"{domain.ufl_coordinate_element()!r} {dtype} {hashlib.sha1(points.tobytes()).hexdigest()}"
+    )
+    description = ffcx.naming.compute_signature([(field, points)], tag)
+    generate = functools.partial(_source, domain, field, points, packing, dtype)
+    return cached_library(mesh.comm, description, generate, None)
+
+
+def _source(
+    mesh: ufl.Mesh, field: ufl.core.expr.Expr, points: Array, packing: Packing, dtype: np.dtype[Any]
+) -> Source | None:
+    expression = lowered(apply_derivatives(apply_algebra_lowering(field)))
+    if ufl.algorithms.extract_type(expression, ufl.classes.GeometricFacetQuantity):
+        raise ValueError("A cell's points have no facet, so the field cannot use a facet's normal.")
+    try:
+        return expression_source(expression, mesh, points, packing, dtype)
+    except UnsupportedError:
+        return None
+
+
+def _by_dolfinx(
+    mesh: dolfinx.mesh.Mesh,
+    field: ufl.core.expr.Expr,
+    points: Array,
+    cells: Array,
+    dtype: np.dtype[Any],
+) -> Array:
+    field = _converted(field, mesh, dtype)
+    # DOLFINx cannot evaluate what simplifies to a number, so a coordinate goes along.
+    entries = [field[index] if index else field for index in np.ndindex(field.ufl_shape)]
+    flat = ufl.as_vector([*entries, ufl.SpatialCoordinate(mesh)[0]])
+    expression = dolfinx.fem.Expression(
+        flat, points.astype(mesh.geometry.x.dtype), comm=mesh.comm, dtype=dtype.type
+    )
+    with all_or_none(mesh.comm):
+        values = expression.eval(mesh, cells)[..., :-1]
+    return values.reshape(len(cells), len(points), *field.ufl_shape)
+
+
+def _converted(
+    field: ufl.core.expr.Expr, mesh: dolfinx.mesh.Mesh, dtype: np.dtype[Any]
+) -> ufl.core.expr.Expr:
+    """The field with all its data in one dtype, as a kernel needs it."""
+    copies = {}
+    for function in extract_coefficients(field):
+        if function.dtype != dtype:
+            # The layout of a sub-function's vector is that of the whole function.
+            vector = dolfinx.la.vector(function.x.index_map, function.x.block_size, dtype)
+            vector.array[:] = function.x.array
+            copies[function] = dolfinx.fem.Function(function.function_space, vector, dtype=dtype)
+    for constant in extract_constants(field):
+        if constant.dtype != dtype:
+            copies[constant] = dolfinx.fem.Constant(mesh, np.asarray(constant.value, dtype=dtype))
+    return ufl.replace(field, copies) if copies else field
