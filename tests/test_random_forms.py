@@ -227,7 +227,9 @@ def test_tuned_equals_stock(seed):
     values = draw.coefficient.x
     values.array[:] = np.random.default_rng(COMM.rank).normal(size=len(values.array))
     values.scatter_forward()
-    tuned, stock = map(entries, draw.compiled(form, fem.form))
+    compiled = draw.compiled(lambda item, jit_options: form(item), fem.form)
+    assert compiled[0].module.__name__.startswith("basix_templates")
+    tuned, stock = map(entries, compiled)
     assert largest(tuned - stock) < draw.tolerance * max(1, largest(stock))
 
 

@@ -53,7 +53,7 @@ def check_agreement(*forms, dtype=np.float64, **options):
             fem.form(item, dtype, jit_options=QUICK, **options),
         )
         assert type(tuned) is type(stock)
-        assert tuned.module.__name__ != stock.module.__name__
+        assert tuned.module.__name__.startswith("basix_templates")
         ours, theirs = assembled(tuned), assembled(stock)
         assert largest(theirs) > 0
         assert largest(ours - theirs) < 2e3 * np.finfo(dtype).eps * largest(theirs)

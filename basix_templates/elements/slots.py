@@ -77,8 +77,8 @@ class Slots:
 def _announce_long_compilation() -> None:
     # UFL applies a pullback only on a cache miss, and DOLFINx compiles on one rank.
     print(
-        "basix-templates: compiling a Hu-Zhang or Hu-Ma-Sun matrix on tetrahedra can take a minute "
-        "or two; the result is cached. On straight meshes basix_templates.fem.form takes seconds.",
+        "basix-templates: DOLFINx can take minutes to compile a Hu-Zhang or Hu-Ma-Sun matrix on "
+        "tetrahedra; the result is cached. basix_templates.fem.form takes seconds.",
         file=sys.stderr,
         flush=True,
     )

@@ -65,7 +65,9 @@ def _is_needed() -> bool:
     try:
         for name in (f"{_LETTER}mumps_c", f"{_LETTER}gemmt_"):
             address_of(name)
-        configuration = ctypes.CFUNCTYPE(ctypes.c_char_p)(address_of("openblas_get_config").value)
+        configuration = ctypes.cast(
+            address_of("openblas_get_config"), ctypes.CFUNCTYPE(ctypes.c_char_p)
+        )
     except AttributeError:
         return False
     # Our routine takes 32-bit sizes.

@@ -47,6 +47,7 @@ class LinearSystem:
         self._comm = lasting_comm(a.mesh.comm)
         self._is_careful, self._fingerprint, self._state = False, b"", 0
         self._is_shown = False
+        self._data: FormData | None = None
         self._lay_out(bcs)
         if not self._conditions.tractions:
             # As with DOLFINx, the KSP can be configured for its matrix before that has entries.
@@ -120,7 +121,7 @@ class LinearSystem:
         )
         self._assembly = self._assembler(conditions.fixed_dofs, may_halve)
         self._conditions = conditions
-        self._data: FormData | None = None
+        self._data = None
         # Held, so that no other condition can come to have one of their ids.
         self._bcs = list(bcs)
 

@@ -101,13 +101,18 @@ def slot_basis(element: Any) -> SlotBasis:
     # The components of a blocked element share their scalar functions.
     first_scalars: dict[Any, int] = {}
     terms, count = [], element.dim // element.block_size
-    for slot in range(element.reference_value_size):
+    for slot in range(_slot_count(element)):
         component, offset, stride = element.get_component_element(slot)
         first = first_scalars.setdefault(component, count * len(first_scalars))
         terms += [(offset + stride * i, slot, first + i) for i in range(count)]
     functions, used, scalars = np.array(sorted(terms)).T
     tabulate = functools.partial(_tabulated, list(first_scalars))
     return SlotBasis(element, functions, used, scalars, np.ones(len(terms)), tabulate)
+
+
+def _slot_count(element: Any) -> int:
+    """Basix gives a symmetric element the reference shape of a full tensor, and uses the start."""
+    return element.block_size if element.is_symmetric else element.reference_value_size
 
 
 def _tabulated(elements: Sequence[Any], orders: Orders, points: Array) -> Array:
@@ -137,7 +142,7 @@ def _slot_tensors(element: Any, gdim: int) -> list[list[ufl.classes.Expr]]:
     image = apply_algebra_lowering(element.pullback.apply(reference))
     image = apply_geometry_lowering(image, (ufl.classes.Jacobian,))
     size, tensors = element.reference_value_size, []
-    for unit in np.eye(size).reshape(size, *reference.ufl_shape):
+    for unit in np.eye(size).reshape(size, *reference.ufl_shape)[: _slot_count(element)]:
         value = ufl.as_tensor(unit.tolist()) if unit.shape else ufl.as_ufl(1.0)
         tensor = ufl.replace(image, {reference: value})
         tensors.append([tensor[i] if i else tensor for i in np.ndindex(image.ufl_shape)])

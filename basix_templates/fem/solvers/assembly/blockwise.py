@@ -53,10 +53,8 @@ def add_blocks(
         target.set(
             row_numbers=_spared(rows[i].numbers),
             column_numbers=_spared(columns[j].numbers),
-            zeroed_rows=None if rows[i].is_zeroed is None else np.append(rows[i].is_zeroed, False),
-            zeroed_columns=(
-                None if columns[j].is_zeroed is None else np.append(columns[j].is_zeroed, False)
-            ),
+            zeroed_rows=_spared_flags(rows[i].is_zeroed),
+            zeroed_columns=_spared_flags(columns[j].is_zeroed),
         )
         for patches in patches_of(form):
             patches.use(data.block(i, j))
@@ -66,3 +64,7 @@ def add_blocks(
 def _spared(numbers: Array) -> Array:
     """With a last entry for DOFs that do not exist."""
     return np.append(numbers, PETSc.IntType(-1))
+
+
+def _spared_flags(flags: Array | None) -> Array | None:
+    return None if flags is None else np.append(flags, False)

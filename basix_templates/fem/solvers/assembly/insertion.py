@@ -45,7 +45,7 @@ class Target(Struct):
         call("MatGetNonzeroState", matrix, ctypes.byref(state))
         version = (state.value, self.columns)
         known_version, repeats = matrix.getAttr(_REPEATS) or (None, None)
-        if known_version != version:
+        if repeats is None or known_version != version:
             repeats = np.zeros(self.end_row - self.first_row, np.uint8)
             library.find_repeats(ctypes.byref(self), pointer(repeats))
             matrix.setAttr(_REPEATS, (version, repeats))

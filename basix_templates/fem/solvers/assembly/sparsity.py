@@ -52,11 +52,14 @@ def create_matrix(
         own, foreign = _pattern(library, rows, columns, numbered, is_upper)
     if is_upper:
         return symmetric_with_arrays(rows.comm, *own)
-    matrix = PETSc.Mat().createAIJWithArrays(
+    borrowed = PETSc.Mat().createAIJWithArrays(
         (rows.sizes, columns.sizes),
         own if rows.comm.size == 1 else (own, foreign),
         comm=rows.comm,
     )
+    # PETSc frees even borrowed arrays when a user adds an entry outside the pattern.
+    matrix = borrowed.duplicate()
+    borrowed.destroy()
     matrix.setBlockSizes(rows.block_size, columns.block_size)
     matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
     matrix.setLGMap(rows.local_to_global(), columns.local_to_global())
