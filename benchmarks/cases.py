@@ -47,6 +47,11 @@ def seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
 def serve(cases: dict[str, Callable[..., Work]], comm: Any = None) -> None:
     """Answer each line of the input: a case with its arguments sets it up, and null times it."""
     is_root = comm is None or comm.rank == 0
@@ -66,7 +71,7 @@ def serve(cases: dict[str, Callable[..., Work]], comm: Any = None) -> None:
             if comm:
                 comm.barrier()
             reply = {"seconds": time.perf_counter() - start, "answer": answer()}
-            reply["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            reply["megabytes"] = peak_megabytes()
             del answer
             gc.collect()
         if is_root:

@@ -16,7 +16,7 @@ class Worker:
     def __init__(self, side: str, ranks: int = 1) -> None:
         launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks)] * (ranks > 1)
         self._process = subprocess.Popen(
-            [*launcher, sys.executable, HERE / f"with_{side}.py"],
+            [*launcher, sys.executable, HERE / f"{side}_worker.py"],
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
