@@ -52,13 +52,23 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def _next_line(comm: Any) -> str:
+    if comm is None:
+        return sys.stdin.readline()
+    line = sys.stdin.readline() if comm.rank == 0 else ""
+    # A rank that waits inside MPI would take a core from the other side.
+    arrival = comm.Ibarrier()
+    while not arrival.Test():
+        time.sleep(0.005)
+    return comm.bcast(line)
+
+
 def serve(cases: dict[str, Callable[..., Work]], comm: Any = None) -> None:
     """Answer each line of the input: a case with its arguments sets it up, and null times it."""
     is_root = comm is None or comm.rank == 0
     work: Work | None = None
     while True:
-        line = sys.stdin.readline() if is_root else ""
-        if not (line := comm.bcast(line) if comm else line):
+        if not (line := _next_line(comm)):
             return
         reply = {}
         if request := json.loads(line):

@@ -35,6 +35,11 @@ class Case(NamedTuple):
         """On both sides: NGSolve's own choice for a mass matrix."""
         return 2 * self.degree
 
+    @property
+    def place(self) -> str:
+        """Where it lies in the spread, in words."""
+        return f"degree {self.degree}, {'curved' if self.is_curved else 'straight'} {self.dim}D"
+
     def mesh(self) -> tuple[np.ndarray, np.ndarray]:
         """Points and cells, enough of them that the matrix is far larger than the caches."""
         if self.dim == 2:

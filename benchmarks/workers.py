@@ -4,10 +4,12 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
+ONE_THREAD = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 class Worker:
@@ -17,7 +19,7 @@ class Worker:
         launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks)] * (ranks > 1)
         self._process = subprocess.Popen(
             [*launcher, sys.executable, HERE / f"{side}_worker.py"],
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            env=ONE_THREAD,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -38,10 +40,22 @@ class Worker:
         raise RuntimeError(f"The worker ended during {request or 'a run'}.")
 
 
-def alternate(workers: list[Worker], rounds: int) -> list[dict[str, float]]:
-    """Each side's least time over some turns, with its answer and its peak memory."""
-    runs = [[worker.ask() for worker in workers] for _ in range(rounds)]
+def alternate(workers: list[Worker], rounds: int, least_seconds: float = 0.8) -> list[dict]:
+    """Each side's least time over some turns, with its answer and its peak memory.
+
+    Quick work gets more turns, until they have taken `least_seconds`.
+    """
+    runs, start = [], time.perf_counter()
+    while len(runs) < rounds or time.perf_counter() - start < least_seconds:
+        runs.append([worker.ask() for worker in workers])
     return [
         {**side[-1], "seconds": min(run["seconds"] for run in side)}
         for side in zip(*runs, strict=True)
     ]
+
+
+def single_case(case: str, arguments: list[Any]) -> dict[str, float]:
+    """The numbers of one case of `with_dolfinx.py`."""
+    command = [sys.executable, HERE / "with_dolfinx.py", case, json.dumps(arguments)]
+    output = subprocess.run(command, env=ONE_THREAD, stdout=subprocess.PIPE, check=True)
+    return json.loads(output.stdout.splitlines()[-1])

@@ -1,0 +1,154 @@
+"""Each comparison of this package with a peer, and its target."""
+
+import functools
+import itertools
+import statistics
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from report import Row
+from spread import DEGREES, FORMS, FRAMED_FAMILIES, FRAMED_FORMS, Case
+from workers import Worker, alternate, single_case
+
+# Both sides integrate the same polynomials, or smooth data by rules of one degree.
+SAME_ANSWER = 1e-8
+# On a deformed mesh NGSolve's divergence is not the derivative of its values, and the two sides'
+# spaces hold different interpolants.
+NEAR_ANSWER = 5e-2
+# Relaxed and plain Hu-Zhang are two discretisations.
+SAME_PLATE = 1e-4
+
+# Takes the number of rounds.
+Comparison = Callable[[int], Iterator[Row]]
+
+
+def comparisons() -> dict[str, Comparison]:
+    """All of them, by name."""
+    found: dict[str, Comparison] = {}
+    for form, name in FORMS.items():
+        found[f"Assembly, {name}"] = functools.partial(_spread, form)
+    found["First compile"] = _first_compile
+    for refinements, ranks in itertools.product(range(3), (1, 2)):
+        name = f"TDNNS plate, {4620 * 4**refinements:,} cells" + ", two ranks" * (ranks - 1)
+        found[name] = functools.partial(_plate, name, refinements, ranks)
+    found["TDNNS elasticity"] = _elasticity
+    for name, *rest in _SINGLE_CASES:
+        found[name] = functools.partial(_single_cases, name, *rest)
+    return found
+
+
+def _check(mine: dict, theirs: dict, tolerance: float, name: Any) -> None:
+    np.testing.assert_allclose(mine["answer"], theirs["answer"], rtol=tolerance, err_msg=str(name))
+
+
+def _spread(form: str, rounds: int) -> Iterator[Row]:
+    """A form at every degree, in both dimensions, on straight and curved cells."""
+    with Worker("ngsolve") as peer, Worker("dolfinx") as ours:
+        for dim, degree, is_curved in itertools.product((2, 3), DEGREES, (False, True)):
+            case = Case(form, "HHJ", dim, degree, is_curved)
+            peer.ask("spread", *case)
+            framed = [name for name, d in FRAMED_FAMILIES if d == dim and form in FRAMED_FORMS]
+            for family in ["HHJ", *framed]:
+                ours.ask("spread", *case._replace(family=family))
+                mine, theirs = alternate([ours, peer], rounds)
+                _check(mine, theirs, NEAR_ANSWER if is_curved else SAME_ANSWER, (case, family))
+                group, target = (FORMS[form], 1.0) if family == "HHJ" else ("HZ and HMS", 1.5)
+                name = f"{FORMS[form]}, {family}, " * (family != "HHJ") + case.place
+                times = mine["seconds"], theirs["seconds"]
+                yield Row(name, "NGSolve", *times, target, group=f"Assembly, {group}")
+
+
+def _first_compile(rounds: int) -> Iterator[Row]:
+    """The spread's hardest cases, against one easy case on the stock path."""
+
+    def seconds(is_stock: bool, case: Case) -> float:
+        # A process also remembers what it has compiled.
+        with Worker("dolfinx") as worker:
+            worker.ask("first_compile", is_stock, *case)
+            return worker.ask()["seconds"]
+
+    easy = Case("hellinger_reissner", "HHJ", 3, 3, False)
+    hard = [Case(form, "HHJ", 3, 4, True) for form in FORMS]
+    hard += [Case(form, "HMS", 3, 4, True) for form in FRAMED_FORMS]
+    theirs, mine = np.inf, dict.fromkeys(hard, np.inf)
+    for _ in range(rounds):
+        theirs = min(theirs, seconds(True, easy))
+        # What is quick enough already needs no second look.
+        for case in [case for case in hard if mine[case] > theirs]:
+            mine[case] = min(mine[case], seconds(False, case))
+    for case, time in mine.items():
+        name = f"{FORMS[case.form]}, " + "HMS, " * (case.family == "HMS") + case.place
+        yield Row(name, "Basix's HHJ", time, theirs, 1.0, group="First compile")
+
+
+def _plate(name: str, refinements: int, ranks: int, rounds: int) -> Iterator[Row]:
+    with Worker("dolfinx", ranks) as ours, Worker("ngsolve") as peer:
+        ours.ask("plate", refinements)
+        peer.ask("plate", refinements, ranks)
+        mine, theirs = alternate([ours, peer], rounds, least_seconds=10)
+    _check(mine, theirs, SAME_ANSWER, name)
+    if ranks > 1:
+        yield Row(name, "NGSolve, two threads", mine["seconds"], theirs["seconds"], 0.7)
+        return
+    yield Row(name, "NGSolve", mine["seconds"], theirs["seconds"], 0.6)
+    yield Row(f"{name}, memory", "NGSolve", mine["megabytes"], theirs["megabytes"], 1.1, "MB")
+
+
+def _elasticity(rounds: int) -> Iterator[Row]:
+    with Worker("dolfinx") as ours, Worker("ngsolve") as peer:
+        for worker in (ours, peer):
+            worker.ask("elasticity", 8, 2)
+        mine, theirs = alternate([ours, peer], rounds)
+    name = "TDNNS elasticity, 3,072 tetrahedra"
+    _check(mine, theirs, SAME_ANSWER, name)
+    yield Row(name, "NGSolve", mine["seconds"], theirs["seconds"], 0.6)
+
+
+# The name, the peer, the two cases of `with_dolfinx.py`, the target and the answers' tolerance.
+_SINGLE_CASES = [
+    (
+        "Relaxed FFSRM, 18,480 cells",
+        "stock FFSRM",
+        [("plate", ["ffsrm-relaxed", 1, 2]), ("stock_ffsrm", [1, 1])],
+        1 / 3,
+        SAME_PLATE,
+    ),
+    (
+        "Compliance matrix, cubic HHJ",
+        "Basix's HHJ",
+        [("compliance", [family, 2, 3, 15]) for family in ("HHJ", "Basix")],
+        1 / 3,
+        SAME_ANSWER,
+    ),
+    *(
+        (
+            f"Interpolation, cubic {family} in {dim}D",
+            "Basix's HHJ",
+            [("interpolation", [name, dim, 3, 9]) for name in (family, "Basix")],
+            3.0,
+            SAME_ANSWER,
+        )
+        for family, dim in [("HZ", 2), ("HMS", 3)]
+    ),
+]
+
+
+def _single_cases(
+    name: str, peer: str, sides: list, target: float, tolerance: float, _rounds: int
+) -> Iterator[Row]:
+    """These repeat their work themselves."""
+    mine, theirs = (single_case(*side) for side in sides)
+    _check(mine, theirs, tolerance, name)
+    yield Row(name, peer, mine["seconds"], theirs["seconds"], target)
+
+
+def geometric_mean(rows: list[Row]) -> list[Row]:
+    """The row for the spread as a whole, if all of it was run."""
+    groups = {f"Assembly, {name}" for name in FORMS.values()}
+    spread = [row for row in rows if row.group in groups]
+    if {row.group for row in spread} != groups:
+        return []
+    mine = statistics.geometric_mean(row.ours for row in spread)
+    theirs = statistics.geometric_mean(row.theirs for row in spread)
+    return [Row(f"Assembly, geometric mean of {len(spread)}", "NGSolve", mine, theirs, 0.6)]
