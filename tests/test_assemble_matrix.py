@@ -67,6 +67,11 @@ def test_new_and_existing_matrices(make):
         assert_equal(stock(assemble_matrix(A, a), a), stock(a), 3)
 
 
+def test_a_second_form_may_follow_conditions_at_once():
+    a, bcs = mixed_form(box(2, curved=True))
+    assert_equal(assemble_matrix(assemble_matrix(a, bcs), a, bcs), stock(a, bcs, 0.5), 2)
+
+
 def test_packed_data_is_used_as_given():
     a, _ = mixed_form(box(2, curved=True))
     data = {"constants": 5 * fem.pack_constants(a), "coeffs": fem.pack_coefficients(a)}
@@ -143,3 +148,8 @@ def test_bad_input():
         assemble_matrix(form(a), [trace_bc(V, exterior_facets(domain))])
     with pytest.raises(ValueError, match="not created for"):
         assemble_matrix(assemble_matrix(other), form(a))
+    with pytest.raises(ValueError, match="SBAIJ"):
+        assemble_matrix(form(a), kind="sbaij")
+    jumps = inner(ufl.jump(ufl.TrialFunction(V)), ufl.jump(ufl.TestFunction(V))) * dS
+    with pytest.raises(ValueError, match="outside the matrix's pattern"):
+        assemble_matrix(assemble_matrix(form(a)), form(jumps))

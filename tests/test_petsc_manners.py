@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import resource
 
 from mpi4py import MPI
@@ -12,7 +13,7 @@ import pytest
 import ufl
 from dolfinx import fem, mesh
 from problems import MUMPS, SCALAR, assert_same, boundary_dofs, constant, poisson, stock_solution
-from support import COMM, box, exterior_facets, largest, norm, run, space
+from support import COMM, ROOT, box, exterior_facets, largest, norm, run, space
 from ufl import dx, grad, inner
 
 from basix_templates.fem import CondensedProblem, LinearProblem, SolveError, trace_bc
@@ -267,8 +268,9 @@ from basix_templates.fem import LinearProblem
 
 
 @pytest.mark.mpirun
-def test_thousands_of_problems_keep_memory_and_communicators_flat():
+def test_thousands_of_problems_keep_memory_and_communicators_flat(monkeypatch):
     """MPICH has 2048 communicators, and a problem that leaked would take several."""
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "benchmarks"), prepend=os.pathsep)
     grown = json.loads(run(__file__, 1000, ranks=2).stdout.splitlines()[-1])
     assert grown["communicators"] == 0
     assert grown["megabytes"] < 10

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import dolfinx
@@ -68,6 +69,11 @@ def _added(
     for bc in bcs:
         # Refuses a traction, and says why.
         internals.cpp_object(bc)
+    if "sbaij" in A.getType():
+        raise ValueError(
+            "DOLFINx leaves an SBAIJ matrix empty. Assemble an AIJ matrix, set its SYMMETRIC "
+            "option, and convert it."
+        )
     spaces = _spaces(blocks)
     if spaces is None or A.getType() not in AIJ_TYPES:
         return dolfinx.fem.petsc.assemble_matrix(A, a, bcs, diag, constants, coeffs)
@@ -79,16 +85,17 @@ def _added(
         constants or [dolfinx.fem.pack_constants(row) for row in blocks],
         coeffs or [dolfinx.fem.pack_coefficients(row) for row in blocks],
     )
-    rows, columns = map(functools.partial(_indices, A, bcs), spaces, A.getLGMap())
+    rows, columns = map(functools.partial(_indices, bcs), spaces, A.getLGMap(), A.getLocalSize())
     add_blocks(A, blocks, data, rows, columns)
     squares = [(i, j) for i, j, _ in each_block(blocks) if spaces[0][i] == spaces[1][j]]
     if spaces[0] == spaces[1]:
         squares += [(i, i) for i, row in enumerate(blocks) if row[i] is None]
     if squares:
-        # PETSc cannot insert while additions are pending.
+        # PETSc cannot insert while additions are pending, nor add while insertions are.
         A.assemble(PETSc.Mat.AssemblyType.FLUSH)
-    for i, j in squares:
-        _set_diagonal(A, spaces[0][i], rows[i], columns[j], diag)
+        for i, j in squares:
+            _set_diagonal(A, spaces[0][i], rows[i], columns[j], diag)
+        A.assemble(PETSc.Mat.AssemblyType.FLUSH)
     return A
 
 
@@ -128,14 +135,21 @@ def _spaces(blocks: CompiledBlocks) -> tuple[list[Space], list[Space]] | None:
 
 
 def _indices(
-    A: PETSc.Mat, bcs: list[dolfinx.fem.DirichletBC], spaces: list[Space], mapping: PETSc.LGMap
+    bcs: list[dolfinx.fem.DirichletBC], spaces: list[Space], mapping: PETSc.LGMap, owned: int
 ) -> list[Indices]:
     starts = joined_starts(spaces)
-    fits = bool(mapping) and mapping.getSize() == starts[-1]
-    if not spaces[0].mesh.comm.allreduce(fits) == A.comm.size:
-        raise ValueError("The matrix was not created for this form's spaces.")
+    # DOLFINx's map of one space's columns goes on with the ghosts that its pattern adds.
+    extra = mapping.getSize() - starts[-1] if mapping else -1
+    fits = owned == sum(map(_owned_count, spaces)) and (
+        extra == 0 or (extra > 0 and not spaces[1:])
+    )
+    if not spaces[0].mesh.comm.allreduce(fits, MPI.LAND):
+        raise ValueError(
+            "The matrix was not created for this form's spaces, or has lost its local-to-global "
+            "maps, as in a transposition. Create a new one with assemble_matrix(a)."
+        )
     indices = []
-    for space, numbers in zip(spaces, np.split(mapping.getIndices(), starts[1:-1]), strict=True):
+    for space, numbers in zip(spaces, np.split(mapping.getIndices(), starts[1:])[:-1], strict=True):
         chosen = [bc for bc in bcs if internals.bc_belongs_to(bc, space)]
         is_fixed = np.zeros(len(numbers), dtype=bool)
         for bc in chosen:
@@ -144,11 +158,14 @@ def _indices(
     return indices
 
 
+def _owned_count(space: Space) -> int:
+    return space.dofmap.index_map.size_local * space.dofmap.index_map_bs
+
+
 def _set_diagonal(
     A: PETSc.Mat, space: Space, rows: Indices, columns: Indices, value: float
 ) -> None:
     if rows.is_zeroed is not None:
-        owned = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
-        dofs = np.flatnonzero(rows.is_zeroed[:owned])[:, None]
+        dofs = np.flatnonzero(rows.is_zeroed[: _owned_count(space)])[:, None]
         values = np.full(dofs.shape, value, dtype=PETSc.ScalarType)
         A.setValuesRCV(rows.numbers[dofs], columns.numbers[dofs], values, PETSc.InsertMode.INSERT)

@@ -22,6 +22,7 @@ _Kind = dolfinx.fem.IntegralType
 FACET_KINDS = (_Kind.exterior_facet, _Kind.interior_facet)
 # The most that `cell_scales.c` adds to a row.
 _PADDING = 8
+_PETSC_OUT_OF_RANGE = 63
 
 
 @dataclass(frozen=True)
@@ -171,7 +172,13 @@ class Patches:
         """Add all patches to a matrix. Collective."""
         struct = ctypes.byref(self.struct)
         with all_or_none(self._mesh.comm):
-            if code := self._library.add_patches(struct, ctypes.byref(target), self.workspace()):
+            code = self._library.add_patches(struct, ctypes.byref(target), self.workspace())
+            if code == _PETSC_OUT_OF_RANGE:
+                raise ValueError(
+                    "The form has entries outside the matrix's pattern, and only some of it was "
+                    "added. Create the matrix from a form that has all the integrals."
+                )
+            if code:
                 raise PETSc.Error(code)
 
     def apply(self, x: Array) -> tuple[Array, Array]:
