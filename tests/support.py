@@ -1,5 +1,6 @@
 """Meshes, fields and launchers that the tests share."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -28,13 +29,20 @@ FAMILIES = [
 ]
 SCALAR_BASES = ["hierarchical", "lagrange", "bernstein"]
 
+# MPICH's ranks spin by default, which halves the speed where there are fewer cores than ranks.
+SLEEP_WHILE_WAITING = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "256",
+}
+
 
 def run(script, *arguments, ranks=None, cwd=ROOT, check=True):
     """Run Python in a process of its own, or under mpirun."""
     beside = Path(sys.executable).with_name("mpirun")
     launcher = [beside if beside.exists() else "mpirun", "-n", ranks] if ranks else []
     command = [str(word) for word in (*launcher, sys.executable, script, *arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=300)
+    env = {**os.environ, **SLEEP_WHILE_WAITING}
+    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, timeout=300)
     assert not check or result.returncode == 0, result.stdout[-6000:] + result.stderr[-6000:]
     return result
 
