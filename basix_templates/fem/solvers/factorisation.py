@@ -76,9 +76,10 @@ class Equilibration:
         """Set the KSP up with its matrix scaled. Powers of two give the matrix back exactly."""
         matrix = ksp.getOperators()[1]
         self._factors = None
-        self._rows, self._columns = (as_vector(values, matrix.comm) for values in scales)
+        # Arrays: the KSP holds this object, and PETSc leaks a Vec that it drops while collecting.
+        self._rows, self._columns = scales
         self._set_mumps_scaling(ksp, 0)
-        matrix.diagonalScale(self._rows, self._columns)
+        matrix.diagonalScale(*(as_vector(values, matrix.comm) for values in scales))
         self._scaled_state = matrix.stateGet()
         _release_free_memory()
         try:
@@ -100,14 +101,14 @@ class Equilibration:
             matrix = ksp.getOperators()[1]
             self._state_to_restore = matrix.stateGet()
             matrix.stateSet(self._scaled_state)
-            b.pointwiseMult(b, self._rows)
+            b.array[:] *= self._rows
 
     def after_solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """The second hook."""
         if self._state_to_restore is not None:
             ksp.getOperators()[1].stateSet(self._state_to_restore)
-            b.pointwiseDivide(b, self._rows)
-            x.pointwiseMult(x, self._columns)
+            b.array[:] /= self._rows
+            x.array[:] *= self._columns
         self._state_to_restore = None
 
     @staticmethod
