@@ -28,23 +28,22 @@ typedef struct {
   petsc_int column, back;
 } run;
 
-/* Runs are short, so their ends matter: where it can, one masked operation takes them. */
-static inline void add_array(int count, const scalar* restrict terms, scalar* restrict sums) {
-#if defined(__AVX512F__) && !defined(__clang__)
-  if (sizeof(real) == sizeof(double)) {
-    typedef double eight __attribute__((vector_size(64)));
-    const double* from = (const double*)terms;
-    double* to = (double*)sums;
-    for (int left = count * sizeof(scalar) / sizeof(real); left > 0; left -= 8, from += 8, to += 8) {
-      const unsigned char mask = left < 8 ? (1 << left) - 1 : 255;
-      const eight term = __builtin_ia32_loadupd512_mask(from, (eight){0}, mask);
-      const eight sum = __builtin_ia32_loadupd512_mask(to, (eight){0}, mask);
-      __builtin_ia32_storeupd512_mask(to, sum + term, mask);
-    }
-    return;
-  }
-#endif
+static inline void add_piece(int count, const scalar* restrict terms, scalar* restrict sums) {
+#pragma omp simd
   for (int j = 0; j < count; ++j) sums[j] += terms[j];
+}
+
+/* Runs are short, so their ends matter. Pieces of fixed sizes take them without a loop, and unlike
+   masked operations never wait for the store of the run before. */
+static inline void add_array(int count, const scalar* restrict terms, scalar* restrict sums) {
+  int done = 0;
+  for (; done + 8 <= count; done += 8) add_piece(8, terms + done, sums + done);
+#pragma GCC unroll 3
+  for (int size = 4; size > 0; size /= 2)
+    if (count & size) {
+      add_piece(size, terms + done, sums + done);
+      done += size;
+    }
 }
 
 static int find_runs(const target* t, int n, const petsc_int* columns, run* runs) {
@@ -107,6 +106,28 @@ static void add_runs(const target* t, int count, const run* runs, petsc_int row,
     __builtin_prefetch(sums + length, 1);
     __builtin_prefetch(sums + length + r->length - 1, 1);
     add_array(r->length - skip, entries + r->from + skip, sums + skip);
+  }
+}
+
+#define CACHE_LINE 64
+
+static inline void prefetch_bytes(const void* start, const void* end) {
+  for (const char* line = start; line < (const char*)end; line += CACHE_LINE) __builtin_prefetch(line);
+  /* GCC drops every call of a function that only prefetches. */
+  __asm__ volatile("");
+}
+
+/* Starts to load the rows to which a block of n columns will soon be added, where it fills at least
+   half of them. Without this, adding a small block is mostly waiting for memory. */
+static void prefetch_rows(const target* t, int m, const int32_t* row_dofs, int n) {
+  for (int i = 0; i < m && t->values; ++i) {
+    const petsc_int number = t->row_numbers[row_dofs[i]];
+    if (number < t->first_row || number >= t->end_row) continue;
+    const petsc_int row = number - t->first_row;
+    const petsc_int start = t->starts[row], end = t->starts[row + 1];
+    if (end - start > 2 * n) continue;
+    prefetch_bytes(t->values + start, t->values + end);
+    if (!t->repeats[row]) prefetch_bytes(t->columns + start, t->columns + end);
   }
 }
 

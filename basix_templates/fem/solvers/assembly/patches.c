@@ -150,6 +150,7 @@ int add_patches(const patches* p, target* t, scalar* work) {
   const int m = p->rows.size, n = p->columns.size;
   scalar *K = work, *spare = work + m * n;
   for (int64_t patch = 0; patch < p->count; ++patch) {
+    prefetch_rows(t, m, p->rows.dofs + patch * m, n);
     tabulate(p, patch, K, spare);
     turn_rows(&p->rows, patch, n, K, spare);
     turn_columns(&p->columns, patch, m, K, spare);
