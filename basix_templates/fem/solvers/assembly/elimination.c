@@ -186,6 +186,8 @@ int assemble_condensed(elimination* e, target* t, scalar* work) {
   for (int64_t cell = 0; cell < e->cells->count; ++cell) {
     int32_t* pivots = e->pivots + cell * (m + 1);
     e->failed_cell = cell;
+    const int32_t* dofs = e->outer.dofs + cell * outer;
+    prefetch_rows(t, outer, dofs, outer);
     tabulate(e->cells, cell, raw, K);
     const int status = factorise_cell(e, raw, K, scale, pivots);
     if (status != DONE) return status;
@@ -198,7 +200,6 @@ int assemble_condensed(elimination* e, target* t, scalar* work) {
     for (int i = 0; i < outer; ++i) memcpy(schur + i * outer, K + (m + i) * padded(n) + m, outer * sizeof *K);
     turn_rows(&e->outer, cell, outer, schur, K);
     turn_columns(&e->outer, cell, outer, schur, K);
-    const int32_t* dofs = e->outer.dofs + cell * outer;
     if (add_block(t, outer, dofs, outer, dofs, schur)) return INSERTION_FAILED;
   }
   return DONE;
