@@ -3,7 +3,6 @@
 Run: python benchmarks/with_dolfinx.py interpolation '["HHJ", 2, 3, 9]'
 """
 
-import functools
 import gc
 import importlib
 import statistics
@@ -17,6 +16,7 @@ from mpi4py import MPI
 
 import basix.ufl
 import dolfinx.fem.petsc
+import meshio
 import numpy as np
 import ufl
 from cases import cube_mesh, peak_megabytes, plate_mesh
@@ -26,6 +26,8 @@ from single_case import compliance_mesh, median_seconds, report
 
 import basix_templates
 import basix_templates.fem
+from basix_templates.plates.methods import ffsrm, tdnns
+from basix_templates.plates.solving import solve
 
 COMM = MPI.COMM_WORLD
 sys.path.append(str(Path(__file__).resolve().parents[1] / "demos" / "reissner_mindlin"))
@@ -41,22 +43,17 @@ def create_element(family: str, mesh: Any, degree: int) -> Any:
 
 def two_material_plate(refinements: int) -> Any:
     """The demo's plate on a refined mesh."""
-
-    def describe() -> Any:
-        points, cells = plate_mesh(refinements)
-        file = demo("mesh_file").MeshFile(points, [("triangle", cells, ())])
-        return demo("two_materials").describe(demo("plate_mesh").PlateMesh(file, "the plate"))
-
-    return demo("plate_data").distribute(describe() if COMM.rank == 0 else None)
+    points, cells = plate_mesh(refinements)
+    return demo("two_materials").STUDY.domain(meshio.Mesh(points, [("triangle", cells)]))
 
 
 def plate(method: str, refinements: int, repeats: int) -> dict:
     """Spaces, assembly and solve, as the demo times them."""
     problem, times = two_material_plate(refinements), []
     for _ in range(repeats):
-        solution = demo("methods").solve(problem, method, 3)
+        solution = solve(problem, method, 3)
         times.append(solution.seconds)
-        answer = solution.deflection_integral()
+        answer = solution.integral(solution.fields.deflection)
         del solution
         gc.collect()
     return {"seconds": statistics.median(times), "answer": answer}
@@ -64,12 +61,12 @@ def plate(method: str, refinements: int, repeats: int) -> dict:
 
 def stock_ffsrm(refinements: int, repeats: int) -> dict:
     """FFSRM through DOLFINx's own form compiler and LinearProblem, with no condensation."""
-    problem, ffsrm = two_material_plate(refinements), demo("ffsrm")
+    problem = two_material_plate(refinements)
 
     def work() -> Any:
         W = ffsrm.four_field_space(problem, basix_templates.element("HZ", "triangle", 3), 3)
         a, L = ffsrm.four_field_forms(problem, ufl.TrialFunction(W), ufl.TestFunction(W))
-        bcs = [problem.zero_on(W.sub(0), demo("model").Support.SOFT)]
+        bcs = [problem.zero_on(W.sub(0), problem.is_outer)]
         options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
         stock = dolfinx.fem.petsc.LinearProblem(
             a, L, bcs=bcs, petsc_options=options, petsc_options_prefix="stock_"
@@ -85,11 +82,7 @@ def plate_assembly(refinements: int, repeats: int) -> dict:
     problem, times = two_material_plate(refinements), []
     before = None
     for _ in range(repeats):
-        # With a preconditioner of one's own choosing, `A` is the assembled matrix and no copy.
-        Problem = functools.partial(
-            basix_templates.fem.CondensedProblem, petsc_options={"pc_type": "none"}
-        )
-        condensed = demo("tdnns").formulate(problem, 3, Problem).problem
+        condensed = tdnns.formulate(problem, 3).equations.problem
         before = before or peak_megabytes()
         COMM.barrier()
         start = time.perf_counter()

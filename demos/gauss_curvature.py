@@ -7,14 +7,21 @@ Run: mpirun -n 2 python demos/gauss_curvature.py
 
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 import ufl
-from common import COMM, boundary, draw, integral, norm, output_folder, say, unit_box
 from dolfinx import fem, la, mesh
+from pictures import draw, output_folder
 from ufl import dot, dx, grad
 
 import basix_templates
-from basix_templates.fem import LinearProblem, element_boundary
+from basix_templates.fem import LinearProblem, element_boundary, form
+
+
+def integral(integrand: ufl.Form) -> float:
+    """A scalar form, summed over all ranks."""
+    return MPI.COMM_WORLD.allreduce(fem.assemble_scalar(form(integrand)))
 
 
 def christoffel(g: Any) -> Any:
@@ -75,9 +82,9 @@ def lifted_curvature(domain: mesh.Mesh, p: int) -> tuple[fem.Function, Any, floa
 
     # Gauss and Bonnet: for any Regge metric these parts sum to 2 pi times the characteristic. At
     # a boundary vertex the full angle is pi, not 2 pi.
-    rim = boundary(domain, lambda x: np.full(x.shape[1], True))
+    rim = mesh.locate_entities_boundary(domain, 1, lambda x: np.full(x.shape[1], True))
     total = integral(curvature(g) * area * dA + geodesic * dK + deficits * ufl.dP)
-    characteristic = (total - np.pi * COMM.allreduce(len(rim))) / (2 * np.pi)
+    characteristic = (total - np.pi * MPI.COMM_WORLD.allreduce(len(rim))) / (2 * np.pi)
 
     known = fem.Function(V)
     known.interpolate(fem.Expression(exact, V.element.interpolation_points))
@@ -88,7 +95,9 @@ def lifted_curvature(domain: mesh.Mesh, p: int) -> tuple[fem.Function, Any, floa
 if __name__ == "__main__":
     folder = output_folder(__doc__)
     for n in (8, 16, 32):
-        square = unit_box(2, n)
+        square = mesh.create_unit_square(MPI.COMM_WORLD, n, n)
         K_h, K, characteristic = lifted_curvature(square, 3)
-        say(f"{n} cells a side: error {norm(K_h - K):.3e}, characteristic {characteristic:.8f}")
+        error = integral((K_h - K) ** 2 * dx(degree=8)) ** 0.5
+        if square.comm.rank == 0:
+            print(f"{n} cells a side: error {error:.3e}, characteristic {characteristic:.8f}")
     draw(folder / "gauss_curvature.png", square, K_h, "Gauss curvature")

@@ -4,27 +4,34 @@ The hole is free of traction, but its hoop stress is three times the load. Fixin
 at the vertices would cancel just that. Run: mpirun -n 2 python demos/kirsch_plate.py
 """
 
+from mpi4py import MPI
+
+import basix.ufl
 import numpy as np
 import ufl
-from common import COMM, bent, boundary, draw, norm, notched_box, output_folder, say
-from dolfinx import fem
-from hellinger_reissner import mixed_space, solve
+from dolfinx import fem, mesh
+from pictures import draw, output_folder
+from ufl import div, dx, inner, tr
 
-from basix_templates.fem import trace_bc
+import basix_templates
+from basix_templates.fem import CondensedProblem, form, trace_bc
 
 folder = output_folder(__doc__)
 
+# [0, 3]^2 less the unit square, whose notch is then bent into the unit circle.
+box = mesh.create_unit_square(MPI.COMM_WORLD, 18, 18)
+box.geometry.x[:] *= 3
+cells = mesh.locate_entities(box, 2, lambda x: x.max(axis=0) > 1 - 1e-9)
+cells = cells[mesh.compute_midpoints(box, 2, cells).max(axis=1) > 1]
+cubic = fem.coordinate_element(box.topology.cell_type, 3, basix.LagrangeVariant.equispaced)
+quarter = fem.interpolate_geometry(mesh.create_submesh(box, 2, cells)[0], cubic)
+nodes = quarter.geometry.x
+size = nodes.max(axis=1)
+nodes *= (1 + (3 - size) / 2 * (size / np.linalg.norm(nodes, axis=1) - 1))[:, None]
 
-def round_the_notch(x: np.ndarray) -> np.ndarray:
-    """Turns the square notch into the unit circle, and leaves the outer edges straight."""
-    size = x.max(axis=1)
-    return x * (1 + (3 - size) / 2 * (size / np.linalg.norm(x, axis=1) - 1))[:, None]
-
-
-quarter = bent(notched_box(2, 6, 3), 3, round_the_notch)
-hole = boundary(quarter, lambda x: np.isclose(np.hypot(x[0], x[1]), 1))
-rim = boundary(quarter, lambda x: np.isclose(x.max(axis=0), 3))
-cuts = boundary(quarter, lambda x: np.isclose(x[:2].min(axis=0), 0))
+hole = mesh.locate_entities_boundary(quarter, 1, lambda x: np.isclose(np.hypot(x[0], x[1]), 1))
+rim = mesh.locate_entities_boundary(quarter, 1, lambda x: np.isclose(x.max(axis=0), 3))
+cuts = mesh.locate_entities_boundary(quarter, 1, lambda x: np.isclose(x[:2].min(axis=0), 0))
 
 # Kirsch's stress for unit tension along x.
 x, y = ufl.SpatialCoordinate(quarter)
@@ -35,16 +42,27 @@ yy = -q * (0.5 * c2 - c4) - 1.5 * q**2 * c4
 xy = -q * (0.5 * s2 + s4) + 1.5 * q**2 * s4
 kirsch = ufl.as_matrix([[xx, xy], [xy, yy]])
 
-W = mixed_space(quarter, "HZ", 3)
+nu = 0.3
+stresses = basix_templates.element("HZ", "triangle", 3)
+displacements = basix.ufl.element("DG", "triangle", 2, shape=(2,))
+W = fem.functionspace(quarter, basix.ufl.mixed_element([stresses, displacements]))
+(sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+strain = (1 + nu) * sigma - nu * tr(sigma) * ufl.Identity(2)
+a = (inner(strain, tau) + inner(u, div(tau)) + inner(div(sigma), v)) * dx
 bcs = [
     trace_bc(W.sub(0), hole),
     trace_bc(W.sub(0), rim, kirsch * ufl.FacetNormal(quarter)),
     trace_bc(W.sub(0), cuts, part="tangential"),
 ]
-sigma, _ = solve(W, 0.3, bcs=bcs)
+# The displacements at a cell's vertices stay in the global system, to carry its rigid motions.
+sigma_h, _ = CondensedProblem(a, None, bcs=bcs, keep=[(W.sub(1), 6)]).solve().split()
 
 cells = np.arange(quarter.topology.index_map(2).size_local, dtype=np.int32)
-at_vertices = fem.Expression(sigma[0, 0], np.eye(3, 2)).eval(quarter, cells)
-say(f"stress concentration {max(COMM.allgather(at_vertices.max(initial=0))):.4f}")
-say(f"stress error {norm(sigma - kirsch) / norm(kirsch):.6f}")
-draw(folder / "kirsch_plate.png", quarter, sigma[0, 0], "Stress along the load")
+at_vertices = fem.Expression(sigma_h[0, 0], np.eye(3, 2)).eval(quarter, cells)
+concentration = quarter.comm.allreduce(at_vertices.max(initial=0), MPI.MAX)
+squares = [form(inner(field, field) * dx(degree=8)) for field in (sigma_h - kirsch, kirsch)]
+error, whole = (quarter.comm.allreduce(fem.assemble_scalar(square)) for square in squares)
+if quarter.comm.rank == 0:
+    print(f"stress concentration {concentration:.4f}")
+    print(f"stress error {np.sqrt(error / whole):.6f}")
+draw(folder / "kirsch_plate.png", quarter, sigma_h[0, 0], "Stress along the load")

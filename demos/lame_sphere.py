@@ -4,39 +4,63 @@ One octant is enough. Its three cuts are planes of symmetry: free of shear, and 
 their normal. Run: mpirun -n 2 python demos/lame_sphere.py
 """
 
+from mpi4py import MPI
+
+import basix.ufl
 import numpy as np
 import ufl
-from common import bent, boundary, draw, norm, notched_box, output_folder, say
-from hellinger_reissner import mixed_space, solve
+from dolfinx import fem, mesh
+from pictures import draw, output_folder
+from ufl import div, dx, inner, tr
 
-from basix_templates.fem import trace_bc
+import basix_templates
+from basix_templates.fem import CondensedProblem, form, trace_bc
 
 folder = output_folder(__doc__)
 
 # Shells of cubes become shells of spheres, with radii from 1 to 2. Every cell is curved.
-shell = bent(
-    notched_box(3, 2, 2), 3, lambda x: x * (x.max(axis=1) / np.linalg.norm(x, axis=1))[:, None]
-)
-inside = boundary(shell, lambda x: np.isclose(np.linalg.norm(x, axis=0), 1))
-outside = boundary(shell, lambda x: np.isclose(np.linalg.norm(x, axis=0), 2))
-cuts = np.concatenate([boundary(shell, lambda x, i=i: np.isclose(x[i], 0)) for i in range(3)])
+box = mesh.create_unit_cube(MPI.COMM_WORLD, 4, 4, 4)
+box.geometry.x[:] *= 2
+cells = mesh.locate_entities(box, 3, lambda x: x.max(axis=0) > 1 - 1e-9)
+cells = cells[mesh.compute_midpoints(box, 3, cells).max(axis=1) > 1]
+cubic = fem.coordinate_element(box.topology.cell_type, 3, basix.LagrangeVariant.equispaced)
+shell = fem.interpolate_geometry(mesh.create_submesh(box, 3, cells)[0], cubic)
+nodes = shell.geometry.x
+nodes *= (nodes.max(axis=1) / np.linalg.norm(nodes, axis=1))[:, None]
 
-W, pressure, nu = mixed_space(shell, "HMS", 3), 1.0, 0.3
+inside = mesh.locate_entities_boundary(shell, 2, lambda x: np.isclose(np.linalg.norm(x, axis=0), 1))
+outside = mesh.locate_entities_boundary(
+    shell, 2, lambda x: np.isclose(np.linalg.norm(x, axis=0), 2)
+)
+planes = [lambda x, i=i: np.isclose(x[i], 0) for i in range(3)]
+cuts = np.concatenate([mesh.locate_entities_boundary(shell, 2, plane) for plane in planes])
+
+pressure, nu = 1.0, 0.3
+stresses = basix_templates.element("HMS", "tetrahedron", 3)
+displacements = basix.ufl.element("DG", "tetrahedron", 2, shape=(3,))
+W = fem.functionspace(shell, basix.ufl.mixed_element([stresses, displacements]))
+(sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+strain = (1 + nu) * sigma - nu * tr(sigma) * ufl.Identity(3)
+a = (inner(strain, tau) + inner(u, div(tau)) + inner(div(sigma), v)) * dx
 bcs = [
     trace_bc(W.sub(0), inside, -pressure * ufl.FacetNormal(shell)),
     trace_bc(W.sub(0), outside),
     trace_bc(W.sub(0), cuts, part="tangential"),
 ]
-sigma_h, u_h = solve(W, nu, bcs=bcs)
+# The displacements at a cell's vertices stay in the global system, to carry its rigid motions.
+sigma_h, u_h = CondensedProblem(a, None, bcs=bcs, keep=[(W.sub(1), 12)]).solve().split()
 
 # Lamé's solution for the radii a = 1 and b = 2.
 x = ufl.SpatialCoordinate(shell)
 r = ufl.sqrt(ufl.dot(x, x))
 radial, hoop = pressure / 7 * (1 - 8 / r**3), pressure / 7 * (1 + 4 / r**3)
-sigma = hoop * ufl.Identity(3) + (radial - hoop) * ufl.outer(x, x) / r**2
-u = ((1 - nu) * hoop - nu * radial) * x
+stress = hoop * ufl.Identity(3) + (radial - hoop) * ufl.outer(x, x) / r**2
+displacement = ((1 - nu) * hoop - nu * radial) * x
 
-say(f"stress error {norm(sigma_h - sigma) / norm(sigma):.5f}")
-say(f"displacement error {norm(u_h - u) / norm(u):.5f}")
+for name, found, exact in [("stress", sigma_h, stress), ("displacement", u_h, displacement)]:
+    squares = [form(inner(field, field) * dx(degree=8)) for field in (found - exact, exact)]
+    error, whole = (shell.comm.allreduce(fem.assemble_scalar(square)) for square in squares)
+    if shell.comm.rank == 0:
+        print(f"{name} error {np.sqrt(error / whole):.5f}")
 hoop_h = (ufl.tr(sigma_h) - ufl.dot(sigma_h * x, x) / r**2) / 2
 draw(folder / "lame_sphere.png", shell, hoop_h, "Hoop stress (Lamé: 0.714 inside, 0.214 outside)")

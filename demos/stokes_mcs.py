@@ -7,15 +7,23 @@ round-off. Run: mpirun -n 2 python demos/stokes_mcs.py
 import math
 from typing import Any
 
+from mpi4py import MPI
+
 import basix.ufl
 import numpy as np
 import ufl
-from common import boundary, draw, norm, output_folder, say, unit_box
 from dolfinx import fem, la, mesh
+from pictures import draw, output_folder
 from ufl import div, dot, dx, grad, inner
 
 import basix_templates
-from basix_templates.fem import CondensedProblem, element_boundary, trace_bc
+from basix_templates.fem import CondensedProblem, element_boundary, form, trace_bc
+
+
+def norm(field: Any) -> float:
+    """The L2 norm."""
+    square = fem.assemble_scalar(form(inner(field, field) * dx(degree=8)))
+    return MPI.COMM_WORLD.allreduce(square) ** 0.5
 
 
 def solve(domain: mesh.Mesh, k: int) -> tuple[Any, Any]:
@@ -45,7 +53,8 @@ def solve(domain: mesh.Mesh, k: int) -> tuple[Any, Any]:
 
     # No slip: the normal velocity is fixed, the tangential one is natural. One pressure DOF is
     # pinned, on the first rank that has cells.
-    walls = trace_bc(W.sub(1), boundary(domain, lambda x: np.full(x.shape[1], True)))
+    rim = mesh.locate_entities_boundary(domain, dim - 1, lambda x: np.full(x.shape[1], True))
+    walls = trace_bc(W.sub(1), rim)
     index_map = domain.topology.index_map(dim)
     is_first = index_map.local_range[0] == 0 and index_map.size_local > 0
     zero = fem.Function(W.sub(2), la.vector(W.dofmap.index_map))
@@ -58,11 +67,11 @@ def solve(domain: mesh.Mesh, k: int) -> tuple[Any, Any]:
 
 if __name__ == "__main__":
     folder = output_folder(__doc__)
-    for dim, n in [(2, 16), (3, 4)]:
-        box = unit_box(dim, n)
+    square = mesh.create_unit_square(MPI.COMM_WORLD, 16, 16)
+    for dim, box in [(2, square), (3, mesh.create_unit_cube(MPI.COMM_WORLD, 4, 4, 4))]:
         u_h, u = solve(box, 2)
-        say(
-            f"{dim}D: velocity error {norm(u_h - u) / norm(u):.5f}, divergence {norm(div(u_h)):.1e}"
-        )
+        error, divergence = norm(u_h - u) / norm(u), norm(div(u_h))
+        if box.comm.rank == 0:
+            print(f"{dim}D: velocity error {error:.5f}, divergence {divergence:.1e}")
         if dim == 2:
             draw(folder / "stokes_mcs.png", box, ufl.sqrt(dot(u_h, u_h)), "Speed")

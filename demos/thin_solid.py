@@ -4,12 +4,13 @@ One layer of flat tetrahedra bends as plate theory says.
 Run: mpirun -n 2 python demos/thin_solid.py
 """
 
+from mpi4py import MPI
+
 import basix.ufl
 import numpy as np
 import ufl
-from common import COMM, boundary, draw, output_folder, say
 from dolfinx import fem, mesh
-from hellinger_reissner import compliance
+from pictures import draw, output_folder
 from ufl import dot, dx, inner
 
 import basix_templates
@@ -19,9 +20,10 @@ folder = output_folder(__doc__)
 
 # A quarter of the unit square, with its middle at the origin.
 t, nu, load, p = 0.01, 0.3, 1e-6, 3
-solid = mesh.create_box(COMM, [[0, 0, 0], [0.5, 0.5, t]], [6, 6, 1])
-clamped = boundary(solid, lambda x: np.isclose(x[0], 0.5) | np.isclose(x[1], 0.5))
-faces = np.concatenate([boundary(solid, lambda x, z=z: np.isclose(x[2], z)) for z in (0, t)])
+solid = mesh.create_box(MPI.COMM_WORLD, [[0, 0, 0], [0.5, 0.5, t]], [6, 6, 1])
+clamped = mesh.locate_entities_boundary(solid, 2, lambda x: np.isclose(x[:2], 0.5).any(axis=0))
+levels = [lambda x, z=z: np.isclose(x[2], z) for z in (0, t)]
+faces = np.concatenate([mesh.locate_entities_boundary(solid, 2, level) for level in levels])
 clamped = np.setdiff1d(clamped, faces)
 
 stresses = basix_templates.element("PS", "tetrahedron", p)
@@ -36,7 +38,8 @@ def pairing(sigma: ufl.core.expr.Expr, u: ufl.core.expr.Expr) -> ufl.Form:
     return -inner(sigma, ufl.grad(u)) * dx + dot(sigma * n, n) * dot(u, n) * dK
 
 
-a = inner(compliance(sigma, nu), tau) * dx + pairing(tau, u) + pairing(sigma, v)
+strain = (1 + nu) * sigma - nu * ufl.tr(sigma) * ufl.Identity(3)
+a = inner(strain, tau) * dx + pairing(tau, u) + pairing(sigma, v)
 L = -load / t * v[2] * dx
 
 # With neither condition a face is a plane of symmetry, as the two cuts should be.
@@ -45,7 +48,8 @@ _, u_h = CondensedProblem(a, L, bcs=bcs).solve().split()
 
 cells = np.arange(solid.topology.index_map(3).size_local, dtype=np.int32)
 at_vertices = fem.Expression(u_h[2], np.eye(4, 3)).eval(solid, cells)
-deflection = max(COMM.allgather(at_vertices.max(initial=0)))
+deflection = max(MPI.COMM_WORLD.allgather(at_vertices.max(initial=0)))
 stiffness = t**3 / (12 * (1 - nu**2))
-say(f"deflection over Kirchhoff's {deflection * stiffness / load / 1.265319e-3:.4f}")
+if solid.comm.rank == 0:
+    print(f"deflection over Kirchhoff's {deflection * stiffness / load / 1.265319e-3:.4f}")
 draw(folder / "thin_solid.png", solid, u_h[2], "Deflection")

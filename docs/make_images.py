@@ -34,5 +34,5 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0], example
     )
 sys.path.append(str(ROOT / "demos"))
-draw = importlib.import_module("common").draw
+draw = importlib.import_module("pictures").draw
 draw(IMAGES / "beam.png", example["beam"], example["stress"][0, 0], "Bending stress")

@@ -3,6 +3,7 @@
 Run: make meshes
 """
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -75,6 +76,70 @@ def cantilever_in_every_format() -> None:
         gmsh.write(str(HERE / f"cantilever_{version}_{'binary' if is_binary else 'text'}.msh"))
 
 
+def floor_slab() -> None:
+    """The manual's slab in metres, with straight edges: two rooms, an opening and a balcony."""
+    occ, model = gmsh.model.occ, gmsh.model
+    floor = [(2, occ.addRectangle(0, 0, 0, 14, 8))]
+    balcony = occ.cut([(2, occ.addDisk(9.5, 0, 0, 2, 2))], floor, removeTool=False)[0]
+    floor = occ.cut(floor, [(2, occ.addDisk(2.5, 5.5, 0, 1, 1))])[0]
+    wall = occ.addLine(occ.addPoint(5, 2, 0), occ.addPoint(5, 8, 0))
+    partition = occ.addLine(occ.addPoint(7, 6, 0), occ.addPoint(13, 6, 0))
+    _, (rooms, outside, walls, partitions) = occ.fragment(
+        floor + balcony, [(1, wall), (1, partition)]
+    )
+    occ.synchronize()
+    sides = [(0, 0, 14, 0), (14, 0, 14, 8), (0, 8, 14, 8), (0, 0, 0, 8)]
+    boxes = [(x0 - 0.1, y0 - 0.1, -1, x1 + 0.1, y1 + 0.1, 1) for x0, y0, x1, y1 in sides]
+    facade = [curve for box in boxes for curve in model.getEntitiesInBoundingBox(*box, 1)]
+    groups = {"rooms": rooms, "balcony": outside, "facade": facade, "wall": walls}
+    for name, entities in {**groups, "partition": partitions}.items():
+        model.addPhysicalGroup(entities[0][0], [tag for _, tag in entities], name=name)
+    model.mesh.setSizeCallback(lambda *_: 0.4)
+    model.mesh.generate(2)
+    gmsh.write(str(HERE / "floor_slab.msh"))
+    gmsh.clear()
+
+
+def strip_in_other_formats() -> None:
+    """The cantilever again, half in quadrilaterals, as Gmsh exports it. For the tests."""
+    model, option = gmsh.model, gmsh.option
+    halves = [(2, model.occ.addRectangle(x, 0, 0, 1, 1)) for x in (0, 1)]
+    model.occ.fragment(halves[:1], halves[1:])
+    model.occ.synchronize()
+    ((_, wall),) = model.getEntitiesInBoundingBox(-0.1, -1, -1, 0.1, 2, 1, 1)
+    for dim, tag, number, name in [(2, 1, 11, "root"), (2, 2, 12, "tip"), (1, wall, 15, "wall")]:
+        model.addPhysicalGroup(dim, [tag], number, name)
+    model.mesh.setRecombine(2, 2)
+    model.mesh.setSizeCallback(lambda *_: 0.5)
+    model.mesh.generate(2)
+    variants = {
+        "groups.inp": (2, {"SaveGroupsOfNodes": 1}),
+        "groups.med": (2, {}),
+        "groups.vtk": (2, {}),
+        "groups.mesh": (1, {"SaveElementTagType": 2}),
+        "free.bdf": (1, {"SaveElementTagType": 2, "BdfFieldFormat": 0}),
+        "large.bdf": (1, {"SaveElementTagType": 2, "BdfFieldFormat": 2}),
+        "4.0.msh": (1, {"MshFileVersion": 4.0}),
+        "parametric_2.2.msh": (1, {"MshFileVersion": 2.2, "SaveParametric": 1, "Binary": 1}),
+        "parametric_4.1.msh": (1, {"SaveParametric": 1, "Binary": 1}),
+        "hollow.msh": (4, {"SecondOrderIncomplete": 1, "Binary": 1}),
+        "partitioned.msh": (1, {}),
+    }
+    for name, (order, settings) in variants.items():
+        before = {key: option.getNumber(f"Mesh.{key}") for key in settings}
+        for key, value in settings.items():
+            option.setNumber(f"Mesh.{key}", value)
+        model.mesh.setOrder(order)
+        if name.startswith("partitioned"):
+            model.mesh.partition(3)
+        # Some formats record the name that they were written under.
+        with contextlib.chdir(HERE.parent / "tests" / "plates"):
+            gmsh.write(f"cantilever_{name}")
+        for key, value in before.items():
+            option.setNumber(f"Mesh.{key}", value)
+    gmsh.clear()
+
+
 def main() -> None:
     """Write all meshes."""
     gmsh.initialize()
@@ -91,6 +156,8 @@ def main() -> None:
     for name, size in [("coarse", 0.7), ("fine", 0.33)]:
         gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
         write(f"cube_{name}", 3, 1, lambda _x, _y, size=size: size)
+    floor_slab()
+    strip_in_other_formats()
     cantilever_in_every_format()
     gmsh.finalize()
 

@@ -2,15 +2,20 @@
 
 import json
 import re
+import shutil
 
 import gauss_curvature
 import hellinger_reissner
 import numpy as np
 import pytest
 import stokes_mcs
+import two_materials
 from inf_sup import gmsh_cube, inf_sup
+from slabs import grid_arrays, with_groups
 from support import ROOT, box, norm, run
 from test_plates import PAPERS_METHODS, TWO_MATERIALS
+
+from basix_templates.plates.solving import solve
 
 PLATES = ROOT / "demos" / "reissner_mindlin"
 
@@ -79,6 +84,29 @@ def test_two_materials_json_is_the_table_on_any_number_of_ranks(ranks):
                 entry, rel=1e-5
             )
             assert 0 < row["connected_dofs"] < row["dofs"] and row["seconds"] > 0
+
+
+@pytest.mark.mpirun
+@pytest.mark.parametrize("method", ["primal", "tdnns", "ffsrm", "ffsrm-relaxed"])
+def test_a_plate_script_runs_when_it_is_copied_out(method, tmp_path):
+    script = shutil.copy(PLATES / f"{method.replace('-', '_')}.py", tmp_path)
+    (peak,) = re.findall(r"peak M_yy = (\S+)", run(script, ranks=2, cwd=tmp_path).stdout)
+    # The converged peak, which FFSRM overshoots by up to 3%.
+    assert float(peak) == pytest.approx(63.487, rel=0.03 if method == "ffsrm" else 3e-3)
+    points, quads = grid_arrays(60, 12, (10, 2))
+    same_mesh = with_groups(points - (5, 1), quads[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3))
+    study = two_materials.STUDY
+    tool = study.summary(solve(study.domain(same_mesh), method, 3))["max_moment"]
+    assert float(peak) == pytest.approx(tool, rel=1e-5)
+
+
+def test_no_demo_imports_a_demo():
+    paths = list((ROOT / "demos").rglob("*.py"))
+    names = "|".join(path.stem for path in paths if path.stem != "pictures")
+    for path in paths:
+        assert not re.findall(rf"(?m)^\s*(?:from|import) ({names})\b", path.read_text("utf-8")), (
+            path
+        )
 
 
 @pytest.mark.mpirun

@@ -10,6 +10,7 @@ from support import ROOT, integral, run
 
 import basix_templates
 import basix_templates.fem
+import basix_templates.plates
 from basix_templates import definition
 from basix_templates.plotting import plot_basis_function, plot_templates
 
@@ -25,6 +26,7 @@ def snippets(path, language="python"):
 )
 def test_page(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "meshes").symlink_to(ROOT / "meshes")
     exec(compile("\n".join(snippets(path)), path, "exec"), {})
 
 
@@ -39,15 +41,23 @@ def test_the_readmes_beam_carries_its_weight(tmp_path, monkeypatch):
 
 
 @pytest.mark.mpirun
-def test_the_plate_command(tmp_path):
-    (command,) = snippets(ROOT / "docs" / "plates.md", "sh")
-    words = shlex.split(command.replace("\\\n", " "))
-    assert "peak m_yy" in run(*words[4:], "--output", tmp_path, ranks=words[2]).stdout
+def test_the_worked_slab_prints_what_the_manual_shows(tmp_path):
+    page = ROOT / "docs" / "plates.md"
+    words = shlex.split(snippets(page, "sh")[0].replace("\\\n", " "))
+    assert words[3] == "basix-plate"
+    printed = run("-m", "basix_templates.plates", *words[4:], "--output", tmp_path, ranks=words[2])
+    for shown in snippets(page, "text"):
+        assert set(shown.splitlines()) <= set(printed.stdout.splitlines())
 
 
 def test_the_reference_lists_exactly_the_public_names():
     listed = set(re.findall(r"::: (\S+)", (ROOT / "docs" / "api.md").read_text()))
-    modules = (basix_templates, basix_templates.fem, basix_templates.plotting)
+    modules = (
+        basix_templates,
+        basix_templates.fem,
+        basix_templates.plates,
+        basix_templates.plotting,
+    )
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     assert listed == public - {"basix_templates.__version__"}
 

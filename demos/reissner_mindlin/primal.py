@@ -1,39 +1,54 @@
-"""The primal formulation: continuous deflection and rotations. It locks when the plate is thin."""
+"""A Reissner-Mindlin plate in the primal formulation, which locks as the plate gets thin.
+
+The two-material plate of Sky, Neunteufel, Hale and Zilian, in their scaling: the moment M and the
+load g are the physical ones over t^3. The peak of M_yy converges to 63.487.
+Run: mpirun -n 2 python primal.py
+"""
+
+from mpi4py import MPI
 
 import basix.ufl
+import numpy as np
 import ufl
-from dolfinx import fem
-from model import HOLDS_DEFLECTION, Formulation, Plate, Support
-from ufl import dx, grad, inner
+from dolfinx import fem, mesh
+from ufl import dx, grad, inner, sym, tr
 
-from basix_templates.fem import CondensedProblem
+from basix_templates.fem import CondensedProblem, sample, write_vtu
+
+p, t, g, nu, k_s = 3, 0.1, -100.0, 0.5, 5 / 6
+
+plate = mesh.create_rectangle(MPI.COMM_WORLD, [[-5, -1], [5, 1]], [60, 12])
+rim = mesh.locate_entities_boundary(plate, 1, lambda x: np.full(x.shape[1], True))
+E = fem.Function(fem.functionspace(plate, ("DG", 0)))
+E.interpolate(lambda x: np.where(x[0] < 0, 300.0, 150.0))
+mu = E / (2 * (1 + nu))
 
 
-def formulate(plate: Plate, p: int) -> Formulation:
-    """(w, phi) in CG^p x [CG^p]^2."""
-    deflections = basix.ufl.element("Lagrange", "triangle", p)
-    rotations = basix.ufl.element("Lagrange", "triangle", p, shape=(2,))
-    W = fem.functionspace(plate.mesh, basix.ufl.mixed_element([deflections, rotations]))
-    (w, phi), (dw, dphi) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+def moment(phi: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+    """The moment that a rotation causes: D sym(grad phi) / 12."""
+    curvature = sym(grad(phi))
+    return E / (12 * (1 - nu**2)) * (nu * tr(curvature) * ufl.Identity(2) + (1 - nu) * curvature)
 
-    a = inner(plate.moment(phi), ufl.sym(grad(dphi))) * dx
-    a += plate.shear_stiffness * inner(grad(w) - phi, grad(dw) - dphi) * dx
-    L = inner(plate.g, dw) * dx
 
-    # On a slanted edge one rotation alone is no DOF, so Nitsche's method holds it.
-    n, ds = ufl.FacetNormal(plate.mesh), ufl.Measure("ds", subdomain_data=plate.supports)
-    for kind, e in [(Support.HARD, ufl.perp(n)), (Support.SYMMETRY, n)]:
-        if plate.has(kind):
-            height = abs(
-                ufl.JacobianDeterminant(plate.mesh)
-            ) / ufl.classes.FacetJacobianDeterminant(plate.mesh)
-            penalty = 20 * p**2 * plate.bending_stiffness / (1 - plate.poisson**2) / height
-            held, tested = ufl.dot(phi, e), ufl.dot(dphi, e)
-            moment, test_moment = (ufl.dot(plate.moment(r) * n, e) for r in (phi, dphi))
-            terms = inner(penalty * held - moment, tested) - inner(held, test_moment)
-            a += terms * ds(int(kind), degree=2 * p + 2)
+# (w, phi) in CG^p x [CG^p]^2
+deflections = basix.ufl.element("Lagrange", "triangle", p)
+rotations = basix.ufl.element("Lagrange", "triangle", p, shape=(2,))
+W = fem.functionspace(plate, basix.ufl.mixed_element([deflections, rotations]))
+(w, phi), (dw, dphi) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
 
-    bcs = [plate.zero_on(W.sub(0), *HOLDS_DEFLECTION), plate.zero_on(W.sub(1), Support.CLAMPED)]
-    problem = CondensedProblem(a, L, bcs=bcs)
-    w_h, phi_h = ufl.split(problem.u)
-    return Formulation(problem, w_h, plate.moment(phi_h))
+a = inner(moment(phi), sym(grad(dphi))) * dx
+a += k_s * mu / t**2 * inner(grad(w) - phi, grad(dw) - dphi) * dx
+L = g * dw * dx
+
+# The rim cannot deflect, but is free to rotate.
+held = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(0), 1, rim), W.sub(0))
+
+w_h, phi_h = ufl.split(CondensedProblem(a, L, bcs=[held]).solve())
+M_h = moment(phi_h)
+
+# The peak lies on the interface, so each cell is sampled from its own side.
+lattice = basix.create_lattice(basix.CellType.triangle, 4, basix.LatticeType.equispaced, True)
+peak = plate.comm.allreduce(np.abs(sample(M_h[1, 1], lattice)).max(initial=0), MPI.MAX)
+write_vtu("primal.vtu", {"w": w_h, "M": M_h})
+if plate.comm.rank == 0:
+    print(f"peak M_yy = {peak:.4f}")

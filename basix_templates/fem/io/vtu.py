@@ -4,7 +4,7 @@ import collections
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -40,13 +40,20 @@ def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None =
             expressions or numbers, all on one mesh of triangles or tetrahedra.
         degree: The degree of the written cells; by default the highest of the fields and the mesh.
     """
+    write_placed(path, fields, degree, lambda points: points)
+
+
+def write_placed(
+    path: str | os.PathLike[str], fields: Any, degree: int | None, place: Callable[[Array], Array]
+) -> None:
+    """`write_vtu`, with a function that takes rows of the mesh's coordinates to the file's."""
     if Path(path).suffix != ".vtu":
         raise ValueError(f"ParaView needs the file name to end in .vtu, unlike {path}.")
     named = _named(fields)
     mesh = _mesh_of(named.values())
     nodes = _vtk_nodes(mesh, _degree(degree, mesh, named.values()))
     cells = local_cells(mesh, ghosts=False)
-    points = _padded(CellMaps(mesh, cells).points(nodes))
+    points = place(_padded(CellMaps(mesh, cells).points(nodes)))
     columns = []
     for name, field in named.items():
         values = _padded(sample_on(mesh, field, nodes, cells))

@@ -1,0 +1,106 @@
+"""Says where a solution depends on its method or its mesh more than a user would think."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import ufl
+
+from ..templates.polytopes import Array
+from .domain import Domain
+from .model import Model
+from .solving import Solved
+from .supports import Support
+from .values import MOMENTS, SHEAR_FORCES
+
+# Root mean square differences from TDNNS that get a warning. Each derivative costs accuracy.
+_LARGEST_DIFFERENCES = {
+    "deflection": (("w",), 0.01),
+    "moments": (MOMENTS, 0.05),
+    "shear forces": (SHEAR_FORCES, 0.25),
+}
+_WEAKNESSES = {
+    "primal": "It locks on cells much wider than the plate is thick",
+    "ffsrm": "It needs fine cells along soft and free edges, and at interfaces and corners",
+    "ffsrm-relaxed": "It needs fine cells along soft and free edges",
+}
+# The share of the energy that Kirchhoff's plate may leave out before that gets a warning.
+_SHEAR_SHARE = 0.05
+# What halving the cells may add to the deflection under a point force before that gets one.
+_GROWTH_SHARE = 1e-3
+
+
+def against_tdnns(
+    solved: Solved, values: Mapping[str, Array], reference: Mapping[str, Array]
+) -> list[str]:
+    """A warning if results on the lattices differ from those of TDNNS. Collective."""
+    areas = solved.domain.areas
+
+    def norm(fields: list[Array]) -> float:
+        squares = sum(areas @ (field**2).sum(axis=1) for field in fields)
+        return float(np.sqrt(solved.domain.comm.allreduce(squares)))
+
+    found = []
+    for quantity, (names, limit) in _LARGEST_DIFFERENCES.items():
+        size = norm([reference[name] for name in names])
+        difference = norm([values[name] - reference[name] for name in names])
+        if difference > limit * size > 0:
+            found.append(f"{difference / size:.1%} in the {quantity}")
+    if not found:
+        return []
+    return [
+        f"{solved.method} differs from tdnns by {' and '.join(found)}, in the mean over the plate. "
+        f"{_WEAKNESSES[solved.method]}: refine the mesh, raise --degree, or use --method tdnns."
+    ]
+
+
+def neglected_shear(solved: Solved) -> list[str]:
+    """A warning if the plate is too thick for Kirchhoff's theory. Collective."""
+    domain, (_, _, moment, shear) = solved.domain, solved.fields
+    bending = solved.integral(ufl.inner(domain.compliance(moment), moment))
+    shearing = solved.integral(ufl.inner(shear, shear) / domain.shear_stiffness)
+    if not shearing > _SHEAR_SHARE * bending:
+        return []
+    return [
+        f"kirchhoff leaves out shear deformation, which would add about {shearing / bending:.0%} "
+        "to this plate's deflection. Use --method tdnns to include it."
+    ]
+
+
+def growth_under_points(
+    model: Model, reactions: Mapping[str, float], deflection: float
+) -> list[str]:
+    """A warning if a Mindlin plate's logarithmic singularity at a point shows in the deflection."""
+    stiffnesses = model.shear_stiffnesses()
+    hits = model.forces.hits
+    _, cells, owners = model.supports.points(model.mesh)
+    counts = np.bincount(owners)
+    carried = [reactions[model.supports.given[owner].name] / counts[owner] for owner in owners]
+    forces = np.abs(np.r_[model.forces.values[hits.points], carried])
+    growth = np.log(2) / (2 * np.pi) * forces / stiffnesses[np.r_[hits.cells, cells]]
+    if not growth.max(initial=0) > _GROWTH_SHARE * deflection > 0:
+        return []
+    return [
+        "In a plate this thick, the deflection at a point force or a point support has no limit: "
+        f"each halving of the cells there adds about {growth.max():.2g}, or "
+        f"{growth.max() / deflection:.1%} of the peak. Keep those cells about as large as the real "
+        "contact, or mesh its area and load or support that."
+    ]
+
+
+def notes_on(domain: Domain, method: str) -> list[str]:
+    """Which of the extremes belong to the mesh and not to the plate. Collective."""
+    notes = []
+    if {"point supports", "point forces"} & domain.features:
+        notes.append(
+            "At a point force or a point support, moments and shear forces grow without bound as "
+            "the mesh is refined. Read them at a distance, with --probe."
+        )
+    if "supports on inner lines" in domain.features:
+        notes.append("Where a wall ends inside the plate, moments and shear forces have no limit.")
+    has_layer = domain.anywhere(domain.is_outer & domain.sides(Support.SOFT, Support.FREE))
+    if has_layer and method != "kirchhoff":
+        notes.append(
+            "Along soft and free edges the twisting moment turns into a shear force, in a layer as "
+            "wide as the plate is thick. Its extremes there depend on the size of the cells."
+        )
+    return notes

@@ -1,0 +1,139 @@
+"""Finds a mesh's regions, lines and points by the names or numbers of its file's groups."""
+
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from ..errors import PlateError
+from .file import FileGroup
+
+POINTS, LINES, CELLS, NODES = "point group", "line group", "region", "node set"
+_KINDS = {1: POINTS, 2: LINES, 3: CELLS, 4: CELLS}
+# Where several arrays could number the groups, the first of these that the file has does.
+_USUAL_ARRAYS = ("gmsh:physical", "CellEntityIds", "medit:ref", "MaterialIDs", "RegionId")
+# No more groups than this are listed in a message.
+_MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Groups:
+    """A file's groups, and what has become of its elements and nodes.
+
+    Attributes:
+        source: Names the file.
+        entries: The groups.
+        without_members: Why one may be empty.
+        corner_counts: For each element, its number of corners.
+        first_nodes: For each point and line element its first three nodes, the last repeated.
+        original: For each element, the first that is the same.
+        element_of: For each cell, its element.
+        vertex_of: For each node its vertex, or -1.
+        is_used: For each node, whether a cell has it.
+        points: The nodes, in the file's coordinates.
+    """
+
+    source: str
+    entries: list[FileGroup]
+    without_members: str
+    corner_counts: Array
+    first_nodes: Array
+    original: Array
+    element_of: Array
+    vertex_of: Array
+    is_used: Array
+    points: Array
+
+    def cells(self, label: str | int) -> Array:
+        """The cells of a region."""
+        return self._cells_of(self.find(label, CELLS)[CELLS])
+
+    def line_ends(self, elements: Array) -> Array:
+        """The vertices at the ends of line elements; -1 where no cell has the node as a corner."""
+        first, second, third = self.vertex_of[self.first_nodes[elements]].T
+        # Abaqus lists the middle node second.
+        return np.column_stack([first, np.where(second < 0, third, second)])
+
+    def share_regions(self, first: Array, second: Array) -> Array:
+        """Whether pairs of cells lie in the same groups."""
+        elements = self.element_of[np.array([first, second])]
+        agree = np.ones(len(first), dtype=bool)
+        for group in self.entries:
+            if not group.of_nodes and group.array != "gmsh:geometrical":
+                agree &= np.equal(*np.isin(elements, self.original[group.members]))
+        return agree
+
+    def find(self, label: str | int, *kinds: str) -> dict[str, Array]:
+        """A group's elements or nodes, for those of the kinds that it has; at least one.
+
+        A name may cover several kinds. Numbers are given kind by kind, so the first one counts.
+        """
+        text = _tidy(str(label))
+        named = [group for group in self.entries if _tidy(group.name) == text != ""]
+        # Abaqus and Nastran ignore case.
+        named = named or [g for g in self.entries if _tidy(g.name).upper() == text.upper() != ""]
+        found = {kind: self._members(named, kind) for kind in kinds}
+        if found := {kind: members for kind, members in found.items() if len(members)}:
+            return found
+        for kind in kinds:
+            if len(members := self._members(self._numbered(text, kind), kind)):
+                return {kind: members}
+        raise PlateError(self._absence(text, named, kinds))
+
+    def _cells_of(self, elements: Array) -> Array:
+        is_chosen = np.zeros(len(self.original), dtype=bool)
+        is_chosen[self.original[elements]] = True
+        return np.flatnonzero(is_chosen[self.element_of])
+
+    def _members(self, groups: list[FileGroup], kind: str) -> Array:
+        parts = [group.members for group in groups if group.of_nodes == (kind == NODES)]
+        members = np.concatenate([np.empty(0, np.int64), *parts])
+        if kind == NODES:
+            return members
+        counts = [count for count, name in _KINDS.items() if name == kind]
+        return members[np.isin(self.corner_counts[members], counts)]
+
+    def _numbered(self, text: str, kind: str) -> list[FileGroup]:
+        """The groups with a number, which may follow an array's name and a colon."""
+        array, _, number = text.rpartition(":")
+        groups = [g for g in self.entries if str(g.number) == number and self._has(g, kind)]
+        if array or not groups:
+            return [group for group in groups if _tidy(group.array) == array]
+        arrays = {g.array for g in self.entries if g.number is not None and self._has(g, kind)}
+        usual = [array for array in _USUAL_ARRAYS if array in arrays]
+        arrays = set(usual[:1]) or arrays
+        if len(arrays) > 1:
+            choices = " or ".join(sorted(f"{array}:{number}" for array in arrays))
+            raise PlateError(f"Several arrays in {self.source} number groups. Write {choices}.")
+        return [group for group in groups if group.array in arrays]
+
+    def _has(self, group: FileGroup, kind: str) -> bool:
+        return len(self._members([group], kind)) > 0
+
+    def _absence(self, text: str, named: list[FileGroup], kinds: tuple[str, ...]) -> str:
+        wanted = kinds[0] if kinds[0] != LINES else "boundary group, line or point group"
+        same = named or [group for group in self.entries if str(group.number) == text]
+        if same and not any(len(group.members) for group in same):
+            return f"The group {text!r} of {self.source} has no members. {self.without_members}"
+        others = [k for k in (CELLS, LINES, POINTS, NODES) if any(self._has(g, k) for g in named)]
+        aside = f" That is a {others[0]}." if others else ""
+        present = [group for group in self.entries if any(self._has(group, k) for k in kinds)]
+        has_arrays = len({group.array for group in present}) > 1
+        listed = list(dict.fromkeys(_described(group, has_arrays) for group in present))
+        more = ", ..." * (len(listed) > _MOST_LISTED)
+        remedy = f"It has: {', '.join(listed[:_MOST_LISTED])}{more}." if listed else "It has none."
+        return f"{self.source} has no {wanted} {text!r}.{aside} {remedy}"
+
+
+def _described(group: FileGroup, with_array: bool) -> str:
+    if group.number is None:
+        return repr(group.name)
+    number = f"{group.array}:{group.number}" if with_array and group.array else str(group.number)
+    return f"{number} ({group.name!r})" if group.name else number
+
+
+def _tidy(text: str) -> str:
+    # In an ASCII locale, accents on the command line arrive undecoded.
+    decoded = text.encode(errors="surrogateescape").decode(errors="replace")
+    return unicodedata.normalize("NFC", decoded).strip()

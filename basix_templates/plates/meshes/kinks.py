@@ -1,0 +1,121 @@
+"""Tells which kinks of a polygon are true corners, and which stand for a curve.
+
+A kink stands for a curve if the kinks beside it bend the same way and are of a like size, and if it
+is one of at least three in a row.
+"""
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from . import shapes
+from .checks import is_straight
+from .edges import components
+from .mesh import PlateMesh
+
+# Gmsh gives a circle at least seven edges, and their kinks are of 51 degrees.
+_SHARPEST = np.radians(55)
+# A kink may be this many times what its neighbours suggest, as at the tip of a coarse ellipse.
+_MOST_UNEXPLAINED = 2.5
+# Two equal kinks are a chamfer.
+_FEWEST_IN_A_CURVE = 3
+# An edge this many times as long as those beside it is a straight side between two curves.
+_MUCH_LONGER = 4
+# Kinks that rounding could explain one by one are real if they add up to this many of them.
+_BEYOND_NOISE = 10
+
+
+class Kinks:
+    """The joints of some edges. Arrays have an entry for each end: 2 * edge + (0 or 1).
+
+    Attributes:
+        edges: Those edges.
+        vertices: The vertex at each end.
+        partners: The other end at that vertex; the end itself unless exactly two meet there.
+        angles: How far one turns left, coming along the edge and going on along the partner's.
+        is_kinked: Whether two straight edges meet there, and not in line.
+        is_smooth: Whether the kink stands for a curve.
+    """
+
+    def __init__(self, mesh: PlateMesh, edges: Array) -> None:
+        self.edges, self.vertices = edges, mesh.edges.ends[edges].ravel()
+        self._ends = ends = np.arange(2 * len(edges))
+        self._far = ends ^ 1
+        self.partners = _partners(self.vertices)
+        self._inwards = mesh.vertices[self.vertices[self._far]] - mesh.vertices[self.vertices]
+        self._lengths = np.linalg.norm(self._inwards, axis=1)
+        arriving, leaving = -self._inwards, self._inwards[self.partners]
+        self.angles = np.arctan2(shapes.cross(arriving, leaving), (arriving * leaving).sum(axis=1))
+        straight = np.repeat(is_straight(mesh, edges), 2)
+        is_joint = (self.partners != ends) & straight & straight[self.partners]
+        shorter = np.minimum(self._lengths, self._lengths[self.partners])
+        self._noise = mesh.plane.noise(shorter) / shorter
+        self._is_in_line = self._without_fine_curves(
+            is_joint & (np.abs(self.angles) <= self._noise)
+        )
+        self.is_kinked = is_joint & ~self._is_in_line
+        self.is_smooth = self.is_kinked & (np.abs(self.angles) <= _SHARPEST)
+        while (is_corner := self._unexplained()).any():
+            self.is_smooth &= ~is_corner
+        runs = self._runs(self.is_smooth)
+        self.is_smooth &= np.bincount(runs)[runs] >= 2 * _FEWEST_IN_A_CURVE
+
+    def curves(self) -> tuple[Array, Array]:
+        """The edges that stand for curves, and their bulges as cubics with common tangents."""
+        own = self._tangent_angles()
+        # Towards a corner an edge goes on as a circle's arc.
+        angles = np.where(self.is_smooth, own, -own[self._far])
+        turned = np.exp(1j * angles) * (self._inwards @ np.array([1, 1j]))
+        # With these handles a cubic Bezier curve follows a circle to sixth order.
+        handles = turned / (3 * np.cos(angles / 2) ** 2)
+        offsets = np.column_stack([handles.real, handles.imag]) - self._inwards / 3
+        s = shapes.inner_fractions(3)[:, None]
+        bernstein = 3 * s * (1 - s) * np.hstack([1 - s, s])
+        is_bent = angles.reshape(-1, 2).any(axis=1)
+        return self.edges[is_bent], bernstein @ offsets.reshape(-1, 2, 2)[is_bent]
+
+    def _stays_straight(self) -> Array:
+        """For each end, whether its edge does."""
+        beside = np.where(self.is_smooth, self._lengths[self.partners], 0)
+        is_long = self._lengths > _MUCH_LONGER * np.maximum(beside, beside[self._far])
+        return self._is_in_line | self._is_in_line[self._far] | is_long
+
+    def _tangent_angles(self) -> Array:
+        """At smooth ends the angle from the edge to the curve: its share of the kink."""
+        own, other = self._lengths, self._lengths[self.partners]
+        on_circle = np.arctan2(own * np.sin(self.angles), other + own * np.cos(self.angles))
+        is_side = self._stays_straight()
+        shares = np.where(is_side[self.partners], self.angles, on_circle)
+        return np.where(self.is_smooth & ~is_side, shares, 0)
+
+    def _unexplained(self) -> Array:
+        """The smooth ends whose kink is too large for the curvature on its two sides."""
+        suggested = np.maximum(-np.sign(self.angles) * self._tangent_angles()[self._far], 0)
+        # An edge that leads to a corner tells nothing, so the other one speaks for both.
+        is_silent = ~self.is_smooth[self._far] & ~self._stays_straight()
+        borrowed = suggested[self.partners] * self._lengths / self._lengths[self.partners]
+        suggested = np.where(is_silent, borrowed, suggested)
+        allowed = _MOST_UNEXPLAINED * (suggested + suggested[self.partners]) + self._noise
+        return self.is_smooth & (np.abs(self.angles) > allowed)
+
+    def _without_fine_curves(self, is_small: Array) -> Array:
+        """Of the ends whose kinks rounding could explain, those where they do not add up."""
+        following = self._far[self.partners]
+        is_linked = is_small & is_small[following]
+        # A row of joints comes twice, once for each way along it.
+        labels = components(len(is_small), self._ends[is_linked], following[is_linked])
+        turning = np.bincount(labels, np.where(is_small, self.angles, 0))[labels]
+        is_small = is_small & (np.abs(turning) <= _BEYOND_NOISE * self._noise)
+        return is_small & is_small[self.partners]
+
+    def _runs(self, is_chosen: Array) -> Array:
+        """A label for each unbroken row of chosen joints."""
+        chosen = self._ends[is_chosen]
+        linked = chosen[is_chosen[self._far[chosen]]]
+        first, second = np.r_[chosen, linked], np.r_[self.partners[chosen], self._far[linked]]
+        return components(len(self._ends), first, second)
+
+
+def _partners(vertices: Array) -> Array:
+    ends = np.arange(len(vertices))
+    sums = np.bincount(vertices, ends)[vertices].astype(np.int64)
+    return np.where(np.bincount(vertices)[vertices] == 2, sums - ends, ends)

@@ -1,0 +1,44 @@
+"""From what a user gives as the mesh to a checked `PlateMesh`."""
+
+import os
+from pathlib import Path
+
+import meshio
+
+from ..errors import PlateError
+from .checks import check_cells, check_neighbours, check_overlaps
+from .formats.others import from_meshio
+from .mesh import PlateMesh, from_file
+from .reading import add_boundary, read_file
+from .seams import check_seams, joined
+
+FileName = str | os.PathLike[str]
+
+
+def load_mesh(
+    given: FileName | meshio.Mesh,
+    boundary: FileName | None = None,
+    *,
+    join: bool = False,
+    slit: bool = False,
+) -> tuple[PlateMesh, list[str]]:
+    """The mesh, and warnings about it. The arguments are those of `Plate`."""
+    if isinstance(given, meshio.Mesh):
+        try:
+            file, source = from_meshio(given), "The mesh"
+        except PlateError as error:
+            raise PlateError(f"Cannot use the mesh: {error}") from None
+    elif isinstance(given, str | os.PathLike):
+        file, source = read_file(Path(given)), str(given)
+    else:
+        raise PlateError(f"The mesh must be a file's name or a meshio.Mesh, not {type(given)}.")
+    if boundary is not None:
+        add_boundary(file, Path(boundary))
+    mesh = from_file(file, source)
+    check_cells(mesh)
+    if join:
+        mesh = joined(mesh)
+        check_cells(mesh)
+    check_neighbours(mesh)
+    check_overlaps(mesh)
+    return mesh, [] if slit else check_seams(mesh)

@@ -1,0 +1,89 @@
+"""Finds the cells in which points lie."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...templates.polytopes import Array
+from . import shapes
+from .mesh import PlateMesh
+
+# A curved cell, with a margin, lies within this many times the distance of its farthest node.
+_REACH = 1.1
+# Balls are searched in batches of this many, which bounds the memory.
+_BATCH = 50_000
+# From a straight cell's guess, Newton's method has all digits after this many steps.
+_NEWTON_STEPS = 8
+# Against the cell's size, what it may then miss by.
+_NEWTON_MISS = 1e-9
+# A curved cell's map is trusted this far outside the reference triangle.
+_TRUSTED = 0.5
+
+
+class Hits(NamedTuple):
+    """Pairs of a point and a cell that holds it, with the point's reference coordinates there."""
+
+    points: Array
+    cells: Array
+    reference: Array
+
+    @property
+    def depths(self) -> Array:
+        """Each point's least barycentric coordinate: negative outside the cell."""
+        return shapes.barycentric(self.reference).min(axis=1)
+
+    def chosen(self, which: Array) -> "Hits":
+        """Some of the pairs."""
+        return Hits(self.points[which], self.cells[which], self.reference[which])
+
+
+NO_HITS = Hits(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 2)))
+
+
+def near_pairs(points: Array, centres: Array, radii: Array) -> Iterator[tuple[Array, Array]]:
+    """Batches of the numbers of a point and of a ball that holds it."""
+    tree = KDTree(points, balanced_tree=False)
+    counts = tree.query_ball_point(centres, radii, return_length=True)
+    balls = np.flatnonzero(counts)
+    for start in range(0, len(balls), _BATCH):
+        batch = balls[start : start + _BATCH]
+        found = tree.query_ball_point(centres[batch], radii[batch], return_sorted=False)
+        inside = np.fromiter(itertools.chain.from_iterable(found), np.int64, counts[batch].sum())
+        yield inside, np.repeat(batch, counts[batch])
+
+
+def locate(mesh: PlateMesh, points: Array, margin: float) -> Hits:
+    """All cells that hold each point, or miss it by at most `margin`, barycentrically."""
+    if not len(points):
+        return NO_HITS
+    centres = mesh.nodes[:, :3].mean(axis=1)
+    radii = _REACH * np.sqrt(((mesh.nodes - centres[:, None]) ** 2).sum(axis=2).max(axis=1))
+    parts = [NO_HITS]
+    for chosen, cells in near_pairs(points, centres, radii):
+        hits = Hits(chosen, cells, _pulled_back(mesh.nodes[cells], points[chosen], radii[cells]))
+        parts.append(hits.chosen(hits.depths >= -margin))
+    return Hits(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _pulled_back(nodes: Array, points: Array, sizes: Array) -> Array:
+    """Each point's reference coordinates in its cell; NaN if it lies far outside a curved one."""
+    jacobians = (nodes[:, 1:3] - nodes[:, :1]).swapaxes(1, 2)
+    reference = _solved(jacobians, points - nodes[:, 0])
+    if shapes.degree_of(nodes) == 1:
+        return reference
+    for _ in range(_NEWTON_STEPS):
+        reference = np.clip(np.nan_to_num(reference), -_TRUSTED, 1 + _TRUSTED)
+        found, jacobians = shapes.mapped(nodes, reference)
+        reference = reference + _solved(jacobians, points - found)
+    has_converged = np.linalg.norm(points - found, axis=1) <= _NEWTON_MISS * sizes
+    return np.where(has_converged[:, None], reference, np.nan)
+
+
+def _solved(matrices: Array, vectors: Array) -> Array:
+    first, second = matrices[:, :, 0], matrices[:, :, 1]
+    numerators = np.column_stack([shapes.cross(vectors, second), shapes.cross(first, vectors)])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return numerators / shapes.cross(first, second)[:, None]

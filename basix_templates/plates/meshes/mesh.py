@@ -1,0 +1,148 @@
+"""A flat mesh of triangles, with its groups."""
+
+import functools
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+
+from ...templates.polytopes import Array
+from ..errors import PlateError
+from . import shapes
+from .edges import Edges
+from .file import MeshFile
+from .groups import Groups
+from .plane import Plane, find_plane
+from .splitting import originals, split
+
+# The degree of the rule for lengths and line loads. Arc length is no polynomial, and with this
+# rule a quarter circle in one edge is right to round-off.
+LINE_DEGREE = 31
+
+
+@dataclass(frozen=True)
+class PlateMesh:
+    """Coordinates are the plane's local ones.
+
+    Attributes:
+        plane: Where it lies.
+        vertices: Shape (vertices, 2).
+        triangles: Each cell's vertices, running either way round.
+        nodes: Each cell's Lagrange nodes, as in `shapes`.
+        groups: Its file's groups.
+    """
+
+    plane: Plane
+    vertices: Array
+    triangles: Array
+    nodes: Array
+    groups: Groups
+
+    @property
+    def source(self) -> str:
+        """Names its file."""
+        return self.groups.source
+
+    @property
+    def degree(self) -> int:
+        """The degree of the geometry."""
+        return shapes.degree_of(self.nodes)
+
+    @functools.cached_property
+    def edges(self) -> Edges:
+        """Its topology."""
+        return Edges(self.triangles)
+
+    @functools.cached_property
+    def areas(self) -> Array:
+        """Each cell's area."""
+        return shapes.areas(self.nodes)
+
+    def middles(self, cells: Array | slice = slice(None)) -> Array:
+        """A point inside each of some cells."""
+        return shapes.positions(self.nodes[cells], np.full((1, 2), 1 / 3))[:, 0]
+
+    def runs_backwards(self) -> Array:
+        """For each cell's sides, whether they run against their edges."""
+        ends = self.triangles[:, shapes.SIDES]
+        return ends[..., 0] > ends[..., 1]
+
+    def along(self, edges: Array, fractions: Array) -> tuple[Array, Array]:
+        """Points (edges, fractions, 2) on some edges, and the derivatives by the fraction."""
+        start, end = self.vertices[self.edges.ends[edges].T][:, :, None]
+        inner = self.side_points(self.edges.first_side[edges])
+        line = basix.create_element(
+            basix.ElementFamily.P,
+            basix.CellType.interval,
+            self.degree,
+            basix.LagrangeVariant.equispaced,
+        )
+        values, slopes = line.tabulate(1, np.array(fractions, float)[:, None])[..., 0]
+        offsets = np.concatenate([start, end, inner], axis=1) - start
+        return start + values @ offsets, slopes @ offsets
+
+    def side_points(self, sides: Array) -> Array:
+        """The inner nodes of some sides, in the direction of their edges."""
+        cells, local = np.divmod(sides, 3)
+        points = self.nodes[cells[:, None], shapes.side_nodes(self.degree)[local]]
+        start, end = self.triangles[cells[:, None], shapes.SIDES[local]].T
+        return np.where((start > end)[:, None, None], points[:, ::-1], points)
+
+    def chords(self, edges: Array) -> Array:
+        """The vectors from the starts of some edges to their ends."""
+        start, end = self.vertices[self.edges.ends[edges].T]
+        return end - start
+
+    def lengths(self, edges: Array) -> Array:
+        """The lengths of some edges, along their curves."""
+        fractions, weights = basix.make_quadrature(basix.CellType.interval, LINE_DEGREE)
+        return np.linalg.norm(self.along(edges, fractions[:, 0])[1], axis=-1) @ weights
+
+    def edge_place(self, edge: int) -> str:
+        """An edge's middle, in words."""
+        return self.plane.place(self.along(np.array([edge]), np.array([0.5]))[0][0, 0])
+
+
+def from_file(file: MeshFile, source: str) -> PlateMesh:
+    """The surface elements of a file, not yet checked."""
+    is_used = _used_nodes(file, source)
+    plane = find_plane(file.points[is_used], source)
+    points, original = plane.local(file.points), originals(file)
+    element_of, corners, nodes = split(file, points, original == np.arange(file.count))
+    is_vertex = np.bincount(corners.ravel(), minlength=len(points)) > 0
+    vertex_of = np.where(is_vertex, np.cumsum(is_vertex) - 1, -1)
+    corner_counts = np.zeros(file.count, np.int8)
+    first_nodes = np.zeros((file.count, 3), np.int64)
+    for kind, elements, rows in file.blocks(1, 2, 3, 4):
+        corner_counts[elements] = kind.corners
+        first_nodes[elements] = rows[:, np.minimum(range(3), rows.shape[1] - 1)]
+    groups = Groups(
+        source=source,
+        entries=file.groups,
+        without_members=file.without_members,
+        corner_counts=corner_counts,
+        first_nodes=first_nodes,
+        original=original,
+        element_of=element_of,
+        vertex_of=vertex_of,
+        is_used=is_used,
+        points=file.points,
+    )
+    return PlateMesh(plane, points[is_vertex], vertex_of[corners], nodes, groups)
+
+
+def _used_nodes(file: MeshFile, source: str) -> Array:
+    """For each node, whether a surface element has it."""
+    is_used = np.zeros(len(file.points), dtype=bool)
+    for kind, _, nodes in file.blocks(1, 2, 3, 4):
+        if not 0 <= nodes.min() <= nodes.max() < len(file.points):
+            raise PlateError(
+                f"{source} has cells with nodes that it does not define. Save it again."
+            )
+        is_used[nodes] |= kind.corners > 2
+    if not is_used.any():
+        raise PlateError(
+            f"{source} has no triangles or quadrilaterals. Mesh it in 2D, and if it has physical "
+            "groups, put the surface in one."
+        )
+    return is_used

@@ -1,0 +1,112 @@
+"""The lines and points that a user names, as parts of a mesh."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from ..errors import PlateError
+from . import shapes
+from .groups import LINES, NODES, POINTS
+from .locating import Hits, locate
+from .mesh import PlateMesh
+
+# As a barycentric coordinate: how far outside the mesh a point may lie, as one on a curved rim
+# does that is typed with four digits.
+_MARGIN = 5e-3
+# And within which it lies on an edge or a vertex.
+ON_EDGE = 1e-6
+# Against the plate's size, how far a point may lie off its plane.
+_OFF_PLANE = 1e-3
+
+
+class Places(NamedTuple):
+    """Edges as pairs of vertices, and points in local coordinates."""
+
+    lines: Array
+    points: Array
+
+
+def places_of(mesh: PlateMesh, label: str | int | None, *kinds: str) -> Places:
+    """What a group of one of these kinds holds. With no label, the boundary."""
+    lines, points = np.empty((0, 2), np.int64), np.empty((0, 2))
+    if label is None:
+        return Places(mesh.edges.ends[mesh.edges.boundary], points)
+    groups = mesh.groups
+    found = groups.find(label, *kinds)
+    if LINES in found:
+        lines = groups.line_ends(found[LINES])
+        if lines.min() < 0 or mesh.edges.between(lines).min() < 0:
+            raise PlateError(
+                f"The line group {label!r} does not run along the edges of the cells. Make it a "
+                "part of the surface (in Gmsh: Curve In Surface, or BooleanFragments)."
+            )
+    elif NODES in found:
+        lines, nodes = _lines_and_nodes(mesh, found[NODES], has_lines=LINES in kinds)
+        points = local_points(mesh, groups.points[nodes], f"A node of {label!r}", in_space=True)
+    if POINTS in found:
+        given = groups.points[np.unique(groups.first_nodes[found[POINTS], 0])]
+        points = np.vstack([points, local_points(mesh, given, f"A point of {label!r}", True)])
+    return Places(lines, points)
+
+
+def _lines_and_nodes(mesh: PlateMesh, nodes: Array, has_lines: bool) -> tuple[Array, Array]:
+    """A node set as the lines that it runs along, and its other nodes."""
+    nodes, edges = np.unique(nodes), mesh.edges
+    vertices = mesh.groups.vertex_of[nodes]
+    is_listed, is_on_rim = np.zeros((2, len(mesh.vertices)), dtype=bool)
+    is_listed[vertices[vertices >= 0]] = has_lines
+    is_on_rim[edges.ends[edges.boundary]] = True
+    is_line = is_listed[edges.ends].all(axis=1)
+    # An edge that cuts across a corner or a junction, or from rim to rim, is no part of a line.
+    is_line &= (edges.counts == 1) | ~is_on_rim[edges.ends].all(axis=1)
+    filled = edges.of_cells[is_line[edges.of_cells].all(axis=1)]
+    lengths = np.linalg.norm(mesh.chords(filled.ravel()), axis=1).reshape(-1, 3)
+    longest = (lengths * (edges.counts[filled] > 1)).argmax(axis=1)
+    chords = filled[np.arange(len(filled)), longest]
+    is_line[chords[edges.counts[chords] > 1]] = False
+    lines = edges.ends[is_line]
+    is_mid_side = (vertices < 0) & mesh.groups.is_used[nodes] & is_line.any()
+    return lines, nodes[~np.isin(vertices, lines) & ~is_mid_side]
+
+
+def local_points(mesh: PlateMesh, points: Array, what: str, in_space: bool = False) -> Array:
+    """From the plane's two coordinates, or from the file's own."""
+    plane = mesh.plane
+    if points.shape[1] == 2 and not in_space:
+        return points - plane.offset
+    heights = np.abs(plane.heights(points))
+    if (heights > _OFF_PLANE * plane.size).any():
+        raise PlateError(f"{what} lies {heights.max():.3g} off the plate's plane. Move it there.")
+    return plane.local(points)
+
+
+def typed_points(mesh: PlateMesh, points: Sequence[Sequence[float]], what: str) -> Array:
+    """Local coordinates of points that a user gives, each as X, Y or as X, Y, Z."""
+    local = [np.empty((0, 2))]
+    for point in points:
+        try:
+            given = np.array(point, dtype=np.float64)
+        except (TypeError, ValueError):
+            given = np.empty(0)
+        if given.shape not in [(2,), (3,)] or not np.isfinite(given).all():
+            raise PlateError(f"{what} needs a place X,Y of two finite numbers, not {point!r}.")
+        local.append(local_points(mesh, given[None], what))
+    return np.concatenate(local)
+
+
+def cells_at(mesh: PlateMesh, points: Array, what: str) -> Hits:
+    """The cells that each point lies in: several, if it is on an edge."""
+    hits = locate(mesh, points, _MARGIN)
+    deepest = np.full(len(points), -np.inf)
+    np.maximum.at(deepest, hits.points, hits.depths)
+    if len(outside := np.flatnonzero(np.isinf(deepest))):
+        low, high = (mesh.plane.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
+        raise PlateError(
+            f"{what} at {mesh.plane.place(points[outside[0]])} lies outside the plate or in a "
+            f"hole. The plate reaches from {low} to {high}."
+        )
+    hits = hits.chosen(hits.depths >= np.minimum(deepest[hits.points], 0) - ON_EDGE)
+    weights = np.maximum(shapes.barycentric(hits.reference), 0)
+    return Hits(hits.points, hits.cells, weights[:, 1:] / weights.sum(axis=1, keepdims=True))

@@ -1,0 +1,130 @@
+"""The plane in which a plate lies, and how precisely its file gives the nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from ..errors import PlateError
+
+# No format writes fewer digits than this; where a file seems to, its numbers are just round.
+_FEWEST_DIGITS = 6
+# Beyond this many, a mesher's own round-off decides.
+_MOST_DIGITS = 13
+# So many coordinates are enough to tell the number of digits.
+_SAMPLES = 3000
+# Against a size: a warp that is flat whatever the digits, and one that never is.
+_FLAT, _WARPED = 1e-8, 1e-3
+# Rounding moves a node by at most this many units of the last digit, of which a minus sign may
+# have cost one.
+_ROUNDING = 20
+# Places are printed to this share of the plate's size.
+_PRINTED_RESOLUTION = 1e-4
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Local coordinates are centred on the plate, so that a far origin costs no digits.
+
+    Attributes:
+        origin: Their origin in the file's coordinates.
+        axes: The plate's x, y and z as rows.
+        size: The plate's largest extent.
+        precision: A unit of the last digit of the file's coordinates.
+    """
+
+    origin: Array
+    axes: Array
+    size: float
+    precision: float
+
+    def local(self, points: Array) -> Array:
+        """From the file's coordinates."""
+        return (_spatial(points) - self.origin) @ self.axes[:2].T
+
+    def heights(self, points: Array) -> Array:
+        """How far some points in the file's coordinates lie off the plane."""
+        return (_spatial(points) - self.origin) @ self.axes[2]
+
+    def spatial(self, local: Array) -> Array:
+        """To the file's coordinates."""
+        return self.origin + local @ self.axes[:2]
+
+    @property
+    def offset(self) -> Array:
+        """The user's coordinates less the local ones. They run along the same axes."""
+        return self.axes[:2] @ self.origin
+
+    def noise(self, lengths: Array) -> Array:
+        """How far rounding may have moved a node off a line, among edges of these lengths."""
+        return np.minimum(_ROUNDING * self.precision, _WARPED * lengths)
+
+    def rounded(self, local: Array) -> tuple[float, float]:
+        """A point in the user's coordinates, without the round-off of centring."""
+        decimals = _MOST_DIGITS - int(np.log10(max(self.size, np.abs(self.offset).max())))
+        x, y = (round(float(value), decimals) + 0.0 for value in local + self.offset)
+        return x, y
+
+    def place(self, local: Array) -> str:
+        """A point in words, with digits enough to find it in the plate."""
+        decimals = int(np.ceil(-np.log10(_PRINTED_RESOLUTION * self.size)))
+        rounded = np.round(np.asarray(local) + self.offset, max(decimals, 0)) + 0.0
+        return "({:.12g}, {:.12g})".format(*rounded)
+
+
+def find_plane(points: Array, source: str) -> Plane:
+    """The plane of some nodes. One along two axes keeps those as its coordinates."""
+    if not np.isfinite(points).all():
+        raise PlateError(f"{source} has coordinates that are not finite. Save it again.")
+    points = _spatial(points)
+    extent = np.ptp(points, axis=0)
+    size, precision = float(extent.max()), _precision(points)
+    if size == 0:
+        raise PlateError(f"All nodes of {source} lie at one point. Save it with more digits.")
+    tolerance = np.clip(_ROUNDING * precision, _FLAT * size, _WARPED * size)
+    centre = points.mean(axis=0)
+    # The least extent first, so that a very narrow strip is not taken for its own edge.
+    across = 2 - np.argmin(extent[::-1])
+    if extent[across] <= tolerance:
+        axes = np.eye(3)[[*np.delete(range(3), across), across]]
+        return Plane(centre, axes, size, precision)
+    offsets = points - centre
+    normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
+    warp = np.ptp(offsets @ normal)
+    if warp > tolerance:
+        raise PlateError(
+            f"{source} is not flat: its nodes leave their best plane by {warp:.3g}. A plate must "
+            "lie in one plane, which may be any."
+        )
+    return Plane(centre, _tilted_axes(normal), size, precision)
+
+
+def _tilted_axes(normal: Array) -> Array:
+    """The plate's z points upwards, and its x is the shadow of the file's x."""
+    leading = np.flatnonzero(np.abs(normal) > _WARPED)[-1]
+    normal = normal * np.sign(normal[leading])
+    # Where the plate nearly faces x, that axis has hardly a shadow.
+    axis = np.eye(3)[int(abs(normal[0]) > np.cos(np.radians(10)))]
+    shadow = axis - (axis @ normal) * normal
+    first = shadow / np.linalg.norm(shadow)
+    return np.array([first, np.cross(normal, first), normal])
+
+
+def _spatial(points: Array) -> Array:
+    return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+
+
+def _precision(points: Array) -> float:
+    largest = float(np.abs(points).max())
+    sample = points.ravel()[:: max(points.size // _SAMPLES, 1)]
+    if largest == 0:
+        return 0.0
+    # 1.0 has no more decimals than 0.9.
+    decade = 10.0 ** np.ceil(np.log10(largest))
+    for digits in range(_FEWEST_DIGITS, _MOST_DIGITS):
+        if all(float(f"{x:.{digits}g}") == x for x in sample):
+            break
+    else:
+        digits = _MOST_DIGITS
+    is_single = (sample.astype(np.float32) == sample).all()
+    return float(max(decade / 10**digits, is_single * largest * np.finfo(np.float32).eps))

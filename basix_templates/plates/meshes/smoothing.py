@@ -1,0 +1,108 @@
+"""Bends the straight edges that stand for a curved boundary or a curved line.
+
+A thin, simply supported polygon does not tend to the disc as its edges shrink: each kink clamps it
+a little (Babuska's paradox). Edges with common tangents cure that.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from . import shapes
+from .checks import is_straight
+from .kinks import Kinks
+from .mesh import PlateMesh
+
+# A bent cell must keep this share of its least Jacobian determinant.
+_LEAST_SHARE = 0.05
+# The degree of the bent edges.
+_CUBIC = 3
+
+
+def all_kinks(mesh: PlateMesh, lines: Array) -> list[Kinks]:
+    """Those of the boundary, and those of the inner edges among some pairs of vertices."""
+    edges = np.unique(mesh.edges.between(lines))
+    inner = edges[mesh.edges.counts[edges] > 1]
+    return [Kinks(mesh, chosen) for chosen in (mesh.edges.boundary, inner) if len(chosen)]
+
+
+def smoothed(mesh: PlateMesh, lines: Array) -> tuple[PlateMesh, Array, Array]:
+    """The mesh with its curves bent; the edges that are, and those whose cells leave no room.
+
+    Args:
+        mesh: Its vertices, its regions and the lines stay as they are.
+        lines: Pairs of vertices, whose edges count besides the boundary.
+    """
+    kinks = all_kinks(mesh, lines)
+    if not any(part.is_smooth.any() for part in kinks):
+        return mesh, np.empty(0, np.int64), np.empty(0, np.int64)
+    if (flipped := _without_ears(mesh, kinks, lines)) is not mesh:
+        mesh, kinks = flipped, all_kinks(flipped, lines)
+    curves = [part.curves() for part in kinks]
+    edges, bulges = (np.concatenate(part) for part in zip(*curves, strict=True))
+    nodes = shapes.elevated(mesh.nodes, max(mesh.degree, _CUBIC))
+    degree = shapes.degree_of(nodes)
+    bulges = shapes.bulge_values(_CUBIC, shapes.inner_fractions(degree)) @ bulges
+    has_room = np.ones(len(edges), dtype=bool)
+    while True:
+        cells, bent = _bent(mesh, nodes, edges[has_room], bulges[has_room])
+        limits = _LEAST_SHARE * shapes.least_determinants(nodes[cells])
+        folded = cells[shapes.least_determinants(bent) < limits]
+        if not len(folded):
+            break
+        has_room &= ~np.isin(edges, mesh.edges.of_cells[folded])
+    nodes[cells] = bent
+    return dataclasses.replace(mesh, nodes=nodes), edges[has_room], edges[~has_room]
+
+
+def _bent(mesh: PlateMesh, nodes: Array, edges: Array, bulges: Array) -> tuple[Array, Array]:
+    """The cells at some edges, and their nodes once those edges have these bulges."""
+    rows = np.full(len(mesh.edges), -1)
+    rows[edges] = np.arange(len(edges))
+    cells = np.flatnonzero((rows[mesh.edges.of_cells] >= 0).any(axis=1))
+    rows = rows[mesh.edges.of_cells[cells]]
+    wanted = bulges[rows]
+    is_backwards = mesh.runs_backwards()[cells]
+    wanted[is_backwards] = wanted[is_backwards][:, ::-1]
+    changes = np.where(rows[..., None, None] >= 0, wanted - shapes.bulges(nodes[cells]), 0)
+    return cells, nodes[cells] + shapes.displacements(changes)
+
+
+def _without_ears(mesh: PlateMesh, kinks: list[Kinks], lines: Array) -> PlateMesh:
+    """A cell with two edges on one curve would get a flat corner, so its third edge is flipped."""
+    edges = mesh.edges
+    corners = np.concatenate([_smooth_corners(mesh, part) for part in kinks])
+    third = edges.of_cells.ravel()[corners]
+    facing = edges.first_side[third] + edges.last_side[third] - corners
+    ears, others = corners // 3, facing // 3
+    vertices = mesh.triangles.ravel()
+    # The two new cells, each from the ear's tip across to the far corner.
+    new = [
+        np.column_stack([vertices[corners], end, vertices[facing]]) for end in edges.ends[third].T
+    ]
+    turns = [shapes.cross(*np.diff(mesh.vertices[cell], axis=1).swapaxes(0, 1)) for cell in new]
+    sides = edges.of_cells[np.column_stack([ears, others])]
+    uses = np.bincount(np.r_[ears, others], minlength=len(mesh.triangles))
+    can_flip = (turns[0] * turns[1] < 0) & (uses[ears] == 1) & (uses[others] == 1)
+    can_flip &= ~np.isin(third, edges.between(lines)) & mesh.groups.share_regions(ears, others)
+    can_flip &= is_straight(mesh, sides.ravel()).reshape(-1, 6).all(axis=1)
+    if not can_flip.any():
+        return mesh
+    triangles, nodes = mesh.triangles.copy(), mesh.nodes.copy()
+    for cells, cell_vertices in zip((ears, others), new, strict=True):
+        chosen = cells[can_flip]
+        triangles[chosen] = cell_vertices[can_flip]
+        nodes[chosen] = shapes.straight_nodes(mesh.vertices[triangles[chosen]], mesh.degree)
+    return dataclasses.replace(mesh, triangles=triangles, nodes=nodes)
+
+
+def _smooth_corners(mesh: PlateMesh, kinks: Kinks) -> Array:
+    """The corners, as 3 * cell + local number, whose two sides meet in a smooth kink."""
+    is_on_curve = np.zeros(len(mesh.edges), dtype=bool)
+    is_on_curve[kinks.edges] = True
+    is_smooth = np.zeros(len(mesh.vertices), dtype=bool)
+    is_smooth[kinks.vertices[kinks.is_smooth]] = True
+    # The sides at corner i are those that side i does not face.
+    has_both = is_on_curve[mesh.edges.of_cells][:, shapes.SIDES].all(axis=2)
+    return np.flatnonzero(has_both & is_smooth[mesh.triangles])

@@ -1,0 +1,52 @@
+"""The formulations, each in a file of its own, and what each can do."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from ..domain import Domain
+from ..errors import PlateError
+from . import ffsrm, ffsrm_relaxed, primal, tdnns
+from .formulation import Formulation
+
+HIGHEST_DEGREE = 20
+
+
+class Method(NamedTuple):
+    """A formulation, the lowest degree at which it is stable, and the features that it lacks."""
+
+    formulate: Callable[[Domain, int], Formulation]
+    lowest_degree: int
+    lacks: tuple[str, ...] = ()
+
+
+# Their deflection is broken, so it has no value at a point.
+_POINTS = ("point supports", "point forces")
+METHODS = {
+    "primal": Method(primal.formulate, 1),
+    "tdnns": Method(tdnns.formulate, 2),
+    "ffsrm": Method(ffsrm.formulate, 3, (*_POINTS, "supports on inner lines", "line loads")),
+    "ffsrm-relaxed": Method(ffsrm_relaxed.formulate, 3, _POINTS),
+    "kirchhoff": Method(tdnns.formulate_kirchhoff, 2),
+}
+MINDLIN_METHODS = ["primal", "tdnns", "ffsrm", "ffsrm-relaxed"]
+
+
+def check_method(name: str, degree: int) -> None:
+    """Refuse an unknown method, or a degree that does not suit it."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise PlateError(f"Unknown method {name!r}. Use one of {', '.join(METHODS)}.")
+    lowest = METHODS[name].lowest_degree
+    if degree not in range(lowest, HIGHEST_DEGREE + 1):
+        raise PlateError(
+            f"{name} needs a degree from {lowest} to {HIGHEST_DEGREE}, not {degree!r}. Change "
+            "--degree, or choose another --method."
+        )
+
+
+def obstacle(name: str, features: Collection[str]) -> str:
+    """Why a method cannot solve a plate with these features, and which can; or nothing."""
+    lacking = [feature for feature in METHODS[name].lacks if feature in features]
+    able = [other for other, method in METHODS.items() if not set(method.lacks) & set(features)]
+    if not lacking:
+        return ""
+    return f"{name} cannot do {' or '.join(lacking)}. These methods can: {', '.join(able)}."

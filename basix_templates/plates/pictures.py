@@ -1,0 +1,169 @@
+"""The picture of a solved plate: its supports and loads, and each result."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..templates.polytopes import Array
+from .domain import Domain
+from .drawing import Panel, gathered_panel
+from .model import Model
+from .ranks import on_root
+from .supports import Support
+from .values import RESULTS, Extreme
+
+_TITLES = {
+    "w": "deflection w",
+    **{f"m_{pair}": f"moment m_{pair}" for pair in ("xx", "yy", "xy")},
+    **{f"q_{axis}": f"shear force q_{axis}" for axis in "xy"},
+}
+_STYLES: dict[Support, dict[str, Any]] = {
+    Support.CLAMPED: {"color": "black", "linewidth": 5},
+    Support.HARD: {"color": "black", "linewidth": 2.5},
+    Support.SOFT: {"color": "dimgrey", "linewidth": 2.5, "linestyle": (0, (1, 0.6))},
+    Support.SYMMETRY: {"color": "tab:purple", "linewidth": 2, "linestyle": "dashdot"},
+    Support.FREE: {"color": "grey", "linewidth": 0.7},
+}
+_LOADS = "tab:orange"
+# Where the largest value is more than twice that which this share of the area stays below, it is a
+# singularity, and the colours end at the latter.
+_BULK = 0.99
+# Values below this share of the largest moment or shear force are round-off, and get no contours.
+_NOISE = 1e-7
+# More forces than this are drawn without their values.
+_MOST_LABELS = 12
+_PANEL_WIDTH = 5.2
+
+
+def draw_plate(
+    path: Path,
+    domain: Domain,
+    title: str,
+    samples: Mapping[str, Array],
+    extremes: Mapping[str, tuple[Extreme, Extreme]],
+) -> None:
+    """Collective; rank 0 draws."""
+    panels: dict[str, Any] = {name: gathered_panel(domain, samples[name]) for name in RESULTS}
+    cells, _ = domain.gathered(domain.cells)
+
+    def draw() -> None:
+        model, (width, height) = domain.model, panels["w"].size(_PANEL_WIDTH)
+        figure = Figure(figsize=(3 * width, 3 * height + 0.4), layout="constrained")
+        figure.suptitle(f"{Path(model.mesh.source).name}: {title}", parse_math=False)
+        layout = [["model", "w", "key"], ["m_xx", "m_yy", "m_xy"], ["q_x", "q_y", "."]]
+        grid = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+        _draw_model(grid["model"], model, panels["w"], cells)
+        grid["key"].axis("off")
+        for name, panel in panels.items():
+            kin = [extremes[other] for other in RESULTS if other[0] == name[0]]
+            floor = _NOISE * max(abs(extreme.value) for pair in kin for extreme in pair)
+            _draw_result(grid[name], name, panel, model.mesh.areas[cells], floor)
+            _draw_supports(grid[name], model)
+            _mark_extremes(grid[name], name, *extremes[name])
+        handles = [*grid["model"].get_legend_handles_labels()[0], *grid["w"].lines[-2:]]
+        grid["key"].legend(handles=handles, loc="center left", frameon=False)
+        figure.savefig(path, dpi=100)
+
+    on_root(domain.comm, draw)
+
+
+def _draw_result(axes: Axes, name: str, panel: Panel, areas: Array, floor: float) -> None:
+    sizes = np.abs(panel.values)
+    weights = np.broadcast_to(areas[:, None], sizes.shape)
+    bulk = np.quantile(sizes, _BULK, weights=weights, method="inverted_cdf")
+    is_cut = sizes.max() > 2 * bulk > floor
+    reach = max(bulk if is_cut else sizes.max(), floor) or 1.0
+    colours = panel.paint(axes, CenteredNorm(halfrange=reach))
+    axes.figure.colorbar(colours, ax=axes, shrink=0.85, extend="both" if is_cut else "neither")
+    low, high = np.clip([panel.values.min(), panel.values.max()], -reach, reach)
+    if high - low > floor:
+        levels = np.asarray(MaxNLocator(10).tick_values(low, high))
+        # A level that the field only touches, as zero on a support, would trace round-off.
+        levels = levels[(levels > low + 0.01 * reach) & (levels < high - 0.01 * reach)]
+        style: dict[str, Any] = {"colors": "black", "linewidths": 0.4, "linestyles": "solid"}
+        if len(levels):
+            axes.tricontour(panel.triangulation(), panel.values.ravel(), levels, **style)
+
+
+def _mark_extremes(axes: Axes, name: str, least: Extreme, most: Extreme) -> None:
+    style: dict[str, Any] = {
+        "markersize": 9,
+        "markeredgecolor": "black",
+        "clip_on": False,
+        "zorder": 5,
+    }
+    axes.plot(*least.at, "v", color="cyan", label="smallest value", **style)
+    axes.plot(*most.at, "^", color="yellow", label="largest value", **style)
+    axes.set_title(f"{_TITLES[name]}:  ▼ {least.value:.4g}   ▲ {most.value:.4g}")
+
+
+def _curves(model: Model, edges: Array) -> Array:
+    fractions = np.linspace(0, 1, 2 if model.mesh.degree == 1 else 6)
+    return model.mesh.along(edges, fractions)[0] + model.mesh.plane.offset
+
+
+def _draw_supports(axes: Axes, model: Model) -> None:
+    mesh, kinds = model.mesh, model.supports.kinds
+    is_drawn = (kinds != Support.FREE) | (mesh.edges.counts == 1)
+    for kind, style in _STYLES.items():
+        if len(edges := np.flatnonzero(is_drawn & (kinds == kind))):
+            label = f"{kind.name.lower()} edge"
+            axes.add_collection(LineCollection(list(_curves(model, edges)), label=label, **style))
+    if len(points := model.supports.points(mesh)[0] + mesh.plane.offset):
+        axes.plot(*points.T, "ks", markersize=6, label="point support", clip_on=False)
+    axes.margins(0.03)
+    axes.use_sticky_edges = False
+
+
+def _draw_model(axes: Axes, model: Model, like: Panel, cells: Array) -> None:
+    """The mesh, coloured by its load per area, with the other loads and the supports."""
+    mesh, loads = model.mesh, model.fields["load"]
+    panel = Panel(like.points, np.broadcast_to(loads[cells, None], like.values.shape), like.pieces)
+    # Pale, so that what is drawn over it shows.
+    colours = panel.paint(axes, CenteredNorm(halfrange=2 * np.abs(loads).max() or 1.0))
+    axes.figure.colorbar(colours, ax=axes, shrink=0.85, label="load per area")
+    axes.set_title(f"supports and loads:  total {sum(model.load_parts().values()):.6g}")
+    if len(like.pieces) > 1:
+        lines = list(_curves(model, np.arange(len(mesh.edges))))
+        axes.add_collection(LineCollection(lines, color="white", linewidth=0.3))
+    if (is_bedded := model.fields["foundation"] > 0).any():
+        bed = mesh.middles(np.flatnonzero(is_bedded)) + mesh.plane.offset
+        axes.plot(*bed.T, ".", color="saddlebrown", markersize=2, label="foundation")
+    _draw_supports(axes, model)
+    _draw_line_loads(axes, model)
+    forces = model.forces
+    if len(points := forces.points + mesh.plane.offset):
+        style: dict[str, Any] = {"markersize": 11, "markeredgecolor": "black", "clip_on": False}
+        axes.plot(*points.T, "X", color=_LOADS, label="point force", **style)
+    for point, value in (
+        zip(points, forces.values, strict=True) if len(points) <= _MOST_LABELS else ()
+    ):
+        _label(axes, point, f"{value:.4g}")
+
+
+def _draw_line_loads(axes: Axes, model: Model) -> None:
+    edges = np.flatnonzero(model.line_loads)
+    if not len(edges):
+        return
+    curves = _curves(model, edges)
+    axes.add_collection(LineCollection(list(curves), color=_LOADS, linewidth=3, label="line load"))
+    middles = curves.mean(axis=1)
+    for value in np.unique(model.line_loads[edges])[:_MOST_LABELS]:
+        own = middles[model.line_loads[edges] == value]
+        central = np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()
+        _label(axes, own[central], f"{value:.4g} per length")
+
+
+def _label(axes: Axes, point: Array, text: str) -> None:
+    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    label = axes.annotate(
+        text, tuple(point), (7, 7), textcoords="offset points", fontsize=8, bbox=box
+    )
+    label.set_in_layout(False)

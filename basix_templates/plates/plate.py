@@ -1,0 +1,170 @@
+"""A plate, as its user describes and solves it."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import meshio
+
+from ..templates.polytopes import Array
+from . import accuracy, values
+from .domain import Domain
+from .doubts import doubts_about
+from .echo import described
+from .errors import PlateError, PlateWarning
+from .meshes.loading import load_mesh
+from .meshes.shapes import lattice
+from .methods import check_method, obstacle
+from .model import Description, Model, build_model
+from .ranks import from_root, on_root
+from .solution import Solution
+from .solving import Solved, correct_round_off, solve
+
+# TDNNS is accurate enough to judge the other methods from this degree on.
+_REFERENCE_DEGREE = 3
+
+
+class Plate:
+    """A flat plate under static loads, checked and ready to solve. Collective; rank 0 reads.
+
+    The arguments are the options of `basix-plate`. A property is a number, a function of the cells'
+    middles `x, y`, or a dictionary of those by group, in which the key None is the whole plate. A
+    group is given by name or number. A point is (x, y), or (x, y, z) in the file's coordinates.
+    `str(plate)` describes the model.
+
+    Args:
+        mesh: A mesh file, or a `meshio.Mesh`.
+        young: Young's modulus, a property.
+        poisson: Poisson's ratio, a property.
+        thickness: A property.
+        load: The force per area along z, a property. With other loads it may be left out.
+        support: "clamped", "hard", "soft", "symmetry" or "free" for the whole boundary, or a
+            dictionary of those by line group, point group or node set.
+        column: Points that cannot deflect.
+        force: Forces along z, as a dictionary by point or point group, or as a list of pairs.
+        line_load: The force per length along z on the boundary, or a dictionary by line group.
+        foundation: The pressure per deflection of an elastic foundation, a property.
+        boundary: A second file with the same nodes, which holds line groups.
+        keep_straight: Leave straight edges so where they stand for a curve.
+        join: Join boundary nodes that lie on each other.
+        slit: Take boundary edges that touch as meant.
+        comm: The ranks that solve it.
+
+    Attributes:
+        area: Its area.
+        pieces: The number of its separate parts.
+        total_load: The sum of all loads.
+
+    Raises:
+        PlateError: The plate cannot be solved as it is given.
+    """
+
+    def __init__(
+        self,
+        mesh: str | os.PathLike[str] | meshio.Mesh,
+        *,
+        young: Any,
+        poisson: Any,
+        thickness: Any,
+        load: Any = None,
+        support: Any = None,
+        column: Sequence[Sequence[float]] = (),
+        force: Any = None,
+        line_load: Any = None,
+        foundation: Any = None,
+        boundary: str | os.PathLike[str] | None = None,
+        keep_straight: bool = False,
+        join: bool = False,
+        slit: bool = False,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+    ) -> None:
+        given = Description(
+            young,
+            poisson,
+            thickness,
+            load,
+            support,
+            column,
+            force,
+            line_load,
+            foundation,
+            keep_straight,
+        )
+        doubts: list[str] = []
+
+        def build() -> Model:
+            read, about_mesh = load_mesh(mesh, boundary, join=join, slit=slit)
+            model, about_supports = build_model(read, given)
+            doubts.extend([*about_mesh, *about_supports, *doubts_about(model)])
+            return model
+
+        model = on_root(comm, build)
+        self.area = from_root(comm, lambda: float(model.mesh.areas.sum()))
+        self.pieces = from_root(comm, lambda: int(model.mesh.edges.pieces.max()) + 1)
+        self.total_load = from_root(comm, lambda: sum(model.load_parts().values()))
+        self._text = from_root(comm, lambda: described(model))
+        self._domain = Domain(model, comm)
+        self._references: dict[int, dict[str, Array]] = {}
+        _warn(comm.bcast(doubts))
+
+    def __str__(self) -> str:
+        return self._text
+
+    def solve(self, method: str = "tdnns", degree: int = 3) -> Solution:
+        """Solve it. Collective.
+
+        Args:
+            method: "tdnns", "kirchhoff", "primal", "ffsrm" or "ffsrm-relaxed". The last three are
+                compared with the first, and warn where they differ.
+            degree: The method's polynomial degree.
+
+        Raises:
+            PlateError: The method cannot do this plate, or round-off would spoil its result.
+        """
+        check_method(method, degree)
+        if reason := obstacle(method, self._domain.features):
+            raise PlateError(reason)
+        solved, samples = self._sampled(method, int(degree))
+        solution = Solution(solved, samples)
+        _warn(self._inaccuracies(solved, samples, solution))
+        return solution
+
+    def _sampled(self, method: str, degree: int) -> tuple[Solved, dict[str, Array]]:
+        solved = solve(self._domain, method, degree)
+        correct_round_off(solved)
+        samples = values.sampled(solved.fields, lattice(values.ORDER))
+        if method == "tdnns":
+            self._references = {degree: samples}
+        return solved, samples
+
+    def _inaccuracies(
+        self, solved: Solved, samples: dict[str, Array], solution: Solution
+    ) -> list[str]:
+        if solved.method == "kirchhoff":
+            return accuracy.neglected_shear(solved)
+        domain, deflection = self._domain, abs(solution.peaks["w"]["value"])
+        found = from_root(
+            domain.comm,
+            lambda: accuracy.growth_under_points(domain.model, solution.reactions, deflection),
+        )
+        if solved.method != "tdnns":
+            degree = max(solved.degree, _REFERENCE_DEGREE)
+            # Without a reference, the solution has still passed its own checks.
+            with contextlib.suppress(PlateError):
+                reference = self._references.get(degree) or self._sampled("tdnns", degree)[1]
+                found += accuracy.against_tdnns(solved, samples, reference)
+        return found
+
+
+def domain_of(plate: Plate) -> Domain:
+    """What this package's programs need of a plate besides its public side."""
+    return plate._domain
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, PlateWarning, stacklevel=3)

@@ -1,0 +1,110 @@
+"""A solved plate, as its user sees it."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import ufl
+
+from ..fem import sample
+from ..fem.io.vtu import write_placed
+from ..templates.polytopes import Array
+from . import values
+from .accuracy import notes_on
+from .meshes.shapes import lattice
+from .pictures import draw_plate
+from .reactions import reactions_of
+from .solving import Solved
+
+
+class Solution:
+    """What `Plate.solve` returns. Its attributes are the same on all ranks; methods are collective.
+
+    An extreme is a dictionary with a `value` and its place `at`.
+
+    Attributes:
+        method: The method's name.
+        degree: Its degree.
+        cells: The number of triangles.
+        dofs: The number of unknowns.
+        connected_dofs: How many of them are left after condensation, fixed ones included.
+        seconds: The time for spaces, assembly and solve, without compilation.
+        deflection_integral: The integral of `w` over the plate.
+        ranges: The extremes `min` and `max` of `w`, `m_xx`, `m_yy`, `m_xy`, `q_x`, `q_y` and
+            `m_principal`, the principal moments.
+        peaks: For `w` and the moments, the extreme of larger magnitude.
+        reactions: By name, the force that each support exerts on the plate, positive along z.
+        notes: Which extremes depend on the mesh.
+    """
+
+    def __init__(self, solved: Solved, samples: dict[str, Array]) -> None:
+        self._solved, self._samples, domain = solved, samples, solved.domain
+        self.method, self.degree, self.seconds = solved.method, solved.degree, solved.seconds
+        self.cells, self.dofs, self.connected_dofs = solved.sizes().values()
+        self.deflection_integral = solved.integral(solved.fields.deflection)
+        self._extremes = found = _extremes(solved, samples)
+        self.ranges = {
+            name: {"min": least._asdict(), "max": most._asdict()}
+            for name, (least, most) in found.items()
+        }
+        self.peaks = {
+            name: values.peak(*found[name])._asdict()
+            for name in ("w", *values.MOMENTS, "m_principal")
+        }
+        self.reactions = reactions_of(solved)
+        self.notes = notes_on(domain, self.method)
+
+    def probe(self, points: Sequence[Sequence[float]]) -> list[dict[str, Any]]:
+        """The results at some points. On an edge they are the mean over its cells.
+
+        Args:
+            points: Each (x, y), or (x, y, z) in the file's coordinates.
+
+        Returns:
+            For each point its place `at`, `w`, `m_xx`, `m_yy`, `m_xy`, `q_x` and `q_y`.
+        """
+        if not len(points):
+            return []
+        solved, domain = self._solved, self._solved.domain
+        local, hits = values.located(domain, points)
+        results = values.probed(domain, solved.fields, self.degree, hits)
+        places = [
+            tuple(map(float, typed)) if len(typed) == 2 else domain.plane.rounded(point)
+            for typed, point in zip(points, local, strict=True)
+        ]
+        return [
+            {"at": place, **{name: float(found[i]) for name, found in results.items()}}
+            for i, place in enumerate(places)
+        ]
+
+    def write_vtu(self, path: str | os.PathLike[str]) -> None:
+        """Write a ParaView file, with the plate where its mesh file has it.
+
+        It holds the results and the rotations `phi_x` and `phi_y` by name, the tensor `m`, and the
+        vector `displacement` to warp by. Components are along the plate's own axes.
+        """
+        fields, plane = self._solved.fields, self._solved.domain.plane
+        named = {**values.named_fields(fields), "m": fields.moment}
+        named["displacement"] = ufl.as_vector(plane.axes[2].tolist()) * fields.deflection
+        write_placed(path, named, None, lambda points: plane.spatial(points[:, :2]))
+
+    def draw(self, path: str | os.PathLike[str]) -> None:
+        """Draw the supports and loads, and the results with contour lines and extremes."""
+        title = f"{self.method}, degree {self.degree}, {self.cells} cells"
+        draw_plate(Path(path), self._solved.domain, title, self._samples, self._extremes)
+
+
+def _extremes(
+    solved: Solved, samples: dict[str, Array]
+) -> dict[str, tuple[values.Extreme, values.Extreme]]:
+    domain, order = solved.domain, values.DEFLECTION_ORDER
+    deflections = sample(solved.fields.deflection, lattice(order)).real
+    found = {"w": values.extremes(domain, deflections, order)}
+    found |= {name: values.extremes(domain, samples[name]) for name in values.RESULTS[1:]}
+    xx, yy, xy = (samples[name] for name in values.MOMENTS)
+    mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    least, _ = values.extremes(domain, mean - radius)
+    found["m_principal"] = least, values.greatest(domain, mean + radius)
+    return found

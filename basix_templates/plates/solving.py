@@ -1,0 +1,115 @@
+"""Solves a plate by one method, and makes sure that round-off has not decided the result."""
+
+import time
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+
+from ..fem import SolveError, form, sample
+from ..templates.polytopes import Array
+from .domain import Domain
+from .errors import PlateError
+from .meshes.shapes import lattice
+from .methods import METHODS
+from .methods.formulation import Fields, Formulation
+
+# The most that round-off may change the deflection or the moments, against their largest values.
+_MOST_ROUND_OFF = 1e-4
+# Round-off is smooth, so few points in a cell show it.
+_FEW_POINTS = 2
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A solved formulation. `seconds` covers spaces, assembly and solve on the slowest rank."""
+
+    domain: Domain
+    method: str
+    degree: int
+    formulation: Formulation
+    seconds: float
+
+    @property
+    def fields(self) -> Fields:
+        """The solution."""
+        return self.formulation.fields
+
+    def sizes(self) -> dict[str, int]:
+        """The numbers of cells, of DOFs, and of the DOFs that PETSc solves for."""
+        equations = self.formulation.equations
+        dofmaps = [function.function_space.dofmap for function in equations.functions]
+        return {
+            "cells": self.domain.mesh.topology.index_map(2).size_global,
+            "dofs": sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in dofmaps),
+            "connected_dofs": equations.problem.solver.getOperators()[0].getSize()[0],
+        }
+
+    def integral(self, integrand: ufl.core.expr.Expr) -> float:
+        """Over the whole plate. Collective."""
+        part = dolfinx.fem.assemble_scalar(form(integrand * ufl.dx))
+        return self.domain.comm.allreduce(float(np.real(part)))
+
+
+def solve(domain: Domain, method: str, degree: int) -> Solved:
+    """Collective."""
+    formulate, comm = METHODS[method].formulate, domain.comm
+    # Once untimed, which compiles whatever is not cached yet.
+    formulate(domain, degree)
+    comm.barrier()
+    start = time.perf_counter()
+    formulation = formulate(domain, degree)
+    try:
+        formulation.equations.problem.solve()
+    except SolveError as error:
+        raise _round_off(method, "decides the solution") from error
+    seconds = comm.allreduce(time.perf_counter() - start, MPI.MAX)
+    return Solved(domain, method, degree, formulation, seconds)
+
+
+def correct_round_off(solved: Solved) -> None:
+    """Take one step of refinement, and refuse the solution if that moves it too far. Collective.
+
+    The solver checks its result against the matrix, whose rounded entries already let a thin plate
+    resist rigid motions. A residual from the fields at the quadrature points does not.
+    """
+    equations, comm = solved.formulation.equations, solved.domain.comm
+
+    def snapshot() -> list[Array]:
+        watched = (solved.fields.deflection, solved.fields.moment)
+        return [sample(field, lattice(_FEW_POINTS)) for field in watched]
+
+    def largest(values: Array) -> float:
+        return comm.allreduce(float(np.abs(values).max(initial=0)), MPI.MAX)
+
+    before = snapshot()
+    try:
+        # The load with the residual added: alone, that would be mere noise to the solver's checks.
+        equations.problem.solve(equations.residual(2))
+    except SolveError as error:
+        raise _round_off(solved.method, "decides the solution") from error
+    (deflection, moment), domain = snapshot(), solved.domain
+    changes = [largest(deflection - before[0]), largest(moment - before[1])]
+    # A plate that only settles on its foundation has no moments to compare with.
+    bending = sample(domain.bending_stiffness * solved.fields.deflection, lattice(_FEW_POINTS))
+    least_moment = _MOST_ROUND_OFF * largest(bending) / domain.plane.size**2
+    sizes = [largest(deflection), max(largest(moment), least_moment)]
+    share = max(change / size if change else 0 for change, size in zip(changes, sizes, strict=True))
+    if not share <= _MOST_ROUND_OFF:
+        raise _round_off(solved.method, f"changes the solution by {share:.1g} of its size")
+
+
+def _round_off(method: str, effect: str) -> PlateError:
+    if method in ("tdnns", "kirchhoff"):
+        return PlateError(
+            f"With {method}, round-off {effect}: the plate is too slender for cells this small, is "
+            "barely held, or its stiffnesses differ too much. Use a coarser mesh or a lower "
+            "--degree, and check the supports and the units."
+        )
+    return PlateError(
+        f"With {method}, round-off {effect}: the plate is too thin or too slender for this method. "
+        "Use --method tdnns, which takes any thickness."
+    )

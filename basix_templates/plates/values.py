@@ -1,0 +1,109 @@
+"""A solution's values: on a lattice in each cell, at their extremes, and at single points."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+import basix
+import numpy as np
+import ufl
+
+from ..fem import sample
+from ..templates.polytopes import Array
+from .domain import Domain
+from .meshes import shapes
+from .meshes.locating import Hits
+from .meshes.places import cells_at, typed_points
+from .methods.formulation import Fields
+from .ranks import from_root
+
+MOMENTS = ("m_xx", "m_yy", "m_xy")
+SHEAR_FORCES = ("q_x", "q_y")
+RESULTS = ("w", *MOMENTS, *SHEAR_FORCES)
+# The orders of the lattices on which extremes are sought. The deflection's lie inside cells.
+ORDER, DEFLECTION_ORDER = 4, 12
+# Extremes this close, against the largest magnitude, are equal. The one in the mesh's first cell
+# is taken, so that round-off and the ranks do not choose between a symmetric plate's twins.
+_TIE = 1e-8
+# On curved cells the fields are no polynomials; so many more degrees interpolate them closely.
+_EXTRA_DEGREES = 3
+
+
+class Extreme(NamedTuple):
+    """A value, and its place in the user's coordinates."""
+
+    value: float
+    at: tuple[float, float]
+
+
+def named_fields(fields: Fields) -> dict[str, Any]:
+    """Each scalar field by its name."""
+    m, q, phi = fields.moment, fields.shear, fields.rotation
+    parts = (fields.deflection, m[0, 0], m[1, 1], m[0, 1], q[0], q[1], phi[0], phi[1])
+    return dict(zip((*RESULTS, "phi_x", "phi_y"), parts, strict=True))
+
+
+def sampled(fields: Fields, points: Array, cells: Array | None = None) -> dict[str, Array]:
+    """Each of the results at some reference points: shape (cells, points). Collective."""
+    named = named_fields(fields)
+    values = sample(ufl.as_vector([named[name] for name in RESULTS]), points, cells).real
+    return dict(zip(RESULTS, np.moveaxis(values, -1, 0), strict=True))
+
+
+def greatest(domain: Domain, values: Array, order: int = ORDER) -> Extreme:
+    """Of values on the lattices of all ranks' cells. Collective."""
+    comm = domain.comm
+    top = comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX)
+    size = comm.allreduce(float(np.abs(values).max(initial=0)), MPI.MAX)
+    cells, points = np.nonzero(values >= top - _TIE * size)
+    keys = domain.cells[cells] * values.shape[1] + points
+    first = comm.allreduce(int(keys.min(initial=np.iinfo(np.int64).max)), MPI.MIN)
+    cell, point = divmod(first, values.shape[1])
+
+    def place() -> Array:
+        nodes = domain.model.mesh.nodes[[cell]]
+        return shapes.positions(nodes, shapes.lattice(order)[[point]])[0, 0]
+
+    x, y = domain.plane.rounded(from_root(comm, place))
+    return Extreme(top + 0.0, (x, y))
+
+
+def extremes(domain: Domain, values: Array, order: int = ORDER) -> tuple[Extreme, Extreme]:
+    """The least and the greatest. Collective."""
+    value, at = greatest(domain, -values, order)
+    return Extreme(0.0 - value, at), greatest(domain, values, order)
+
+
+def peak(least: Extreme, most: Extreme) -> Extreme:
+    """The one of larger magnitude; of twins, the greatest."""
+    return least if -least.value > (1 + _TIE) * most.value else most
+
+
+def located(domain: Domain, points: Sequence[Sequence[float]]) -> tuple[Array, Hits]:
+    """The local coordinates and the cells of probes as a user gives them. Collective."""
+
+    def locate() -> tuple[Array, Hits]:
+        local = typed_points(domain.model.mesh, points, "--probe")
+        return local, cells_at(domain.model.mesh, local, "The probe")
+
+    return from_root(domain.comm, locate)
+
+
+def probed(domain: Domain, fields: Fields, degree: int, hits: Hits) -> dict[str, Array]:
+    """Each result at some points; on an edge, the mean over its cells. Collective."""
+    # Interpolated, since each new set of reference points would be compiled.
+    element = basix.create_element(
+        basix.ElementFamily.P,
+        basix.CellType.triangle,
+        degree + _EXTRA_DEGREES,
+        basix.LagrangeVariant.gll_warped,
+    )
+    is_here, cells = domain.local(hits)
+    weights = element.tabulate(0, hits.reference)[0, is_here, :, 0]
+    counts = np.bincount(hits.points)
+    results = {}
+    for name, values in sampled(fields, element.points, cells).items():
+        sums = np.bincount(hits.points[is_here], (weights * values).sum(axis=1), len(counts))
+        results[name] = domain.comm.allreduce(sums) / counts
+    return results
