@@ -21,6 +21,7 @@ nav:
   - condensation.md
   - files.md
   - plates.md
+  - plate-meshes.md
   - performance.md
   - differences.md
   - architecture.md

@@ -23,7 +23,7 @@ from slabs import (
 )
 from support import COMM, box_arrays, rotation
 
-from basix_templates.plates import Plate, PlateError
+from basix_templates.plates import Plate, PlateError, PlateWarning
 from basix_templates.plates.options import parse, plate_arguments
 
 TEXT = MESHES / "cantilever_2.2_text.msh"
@@ -156,7 +156,7 @@ def test_xdmf_with_cubic_cells(tmp_path):
     [
         (
             ["--support", "wall=clamped"],
-            r"no boundary group, line or point group 'wall'.*14 \('all'\), 15 \('côté encastré'\), 16",
+            r"no boundary group, line or point group 'wall'.* 15 \('côté encastré'\), 16",
         ),
         (["--support", "soft", "--load", "99=1"], r"no region '99'.*12 \('tip'\)"),
         (["--support", "16=soft"], "can move freely"),
@@ -377,7 +377,9 @@ def test_every_format_gives_the_same_answer(ending, axes, tmp_path):
     unit, path = np.linalg.norm(axes[0]), tmp_path / f"plate.{ending}"
     meshio.write(
         path,
-        meshio.Mesh((points @ axes).round(8), [("triangle", cells.astype(np.int32))]),
+        meshio.Mesh(
+            (points @ axes).round(7 if unit > 1 else 10), [("triangle", cells.astype(np.int32))]
+        ),
         "gmsh" if ending == "msh" else None,
     )
     plate = unit_plate(path, 0.01 * unit, support="hard")
@@ -412,3 +414,46 @@ def test_a_line_that_is_not_made_of_edges_is_refused():
     mesh = meshio.Mesh(points, [("quad", cells), ("line", [[0, 8]])], cell_sets={"a": [[], [0]]})
     with pytest.raises(PlateError, match="does not run along the edges"):
         model_of(mesh, support={None: "hard", "a": "hard"})
+
+
+def held_length(path, label):
+    model = model_of(path, support={label: "clamped"})
+    return model.mesh.lengths(model.supports.held_edges).sum()
+
+
+def test_a_parts_set_and_the_assemblys_of_one_name_stay_apart(tmp_path):
+    text = abaqus_assembly().replace('"Fixed end"', "Set-1").replace("Outer", "Set-1")
+    text = text.replace("*End Part", "*Nset, nset=Set-1, elset=Set-1\n*End Part")
+    (tmp_path / "a.inp").write_text(text)
+    assert held_length(tmp_path / "a.inp", "Set-1") == pytest.approx(1)
+    check_cantilever(tmp_path / "a.inp", "Strip-1.Set-1", "Set-1")
+    with pytest.warns(PlateWarning, match="has all the nodes of 16 cells"):
+        unit_plate(tmp_path / "a.inp", support={"Strip-1.Set-1": "hard"})
+
+
+def test_constraints_on_other_components_are_other_groups(tmp_path):
+    more = "SPC1,7,6," + ",".join(map(str, range(1, 26))) + "\n"
+    more += "DEQATN  1       F(A,B,C,D,E,F,G,H,I,J,K,L)=A\n"
+    (tmp_path / "a.bdf").write_text(nastran_deck() + more)
+    assert held_length(tmp_path / "a.bdf", "SPC7_123456") == pytest.approx(1)
+    assert held_length(tmp_path / "a.bdf", "SPC7_6") > 6
+    with pytest.raises(PlateError, match="It has: 'SPC7_123456', 'SPC7_6'"):
+        held_length(tmp_path / "a.bdf", "SPC7")
+
+
+def test_curved_medit_cells(tmp_path):
+    points = "0 0 0\n1 0 0\n0 1 0\n0.5 0 0\n0.6 0.6 0\n0 0.5 0\n"
+    text = (
+        f"MeshVersionFormatted 1\nDimension 2\nVertices 6\n{points}TrianglesP2 1\n1 2 3 4 5 6 7\n"
+    )
+    (tmp_path / "a.mesh").write_text(text + "Tetrahedra\n0\nEnd\n")
+    # A parabola adds two thirds of its box.
+    assert model_of(tmp_path / "a.mesh", load={7: 1}).load_parts()["areas"] == pytest.approx(
+        19 / 30
+    )
+
+
+def test_a_vtk_title_in_a_code_page(tmp_path):
+    text = (SAMPLES / "cantilever_groups.vtk").read_text().replace("Created", "Créé")
+    (tmp_path / "a.vtk").write_bytes(text.encode("cp1252"))
+    check_cantilever(tmp_path / "a.vtk", "12", "15")

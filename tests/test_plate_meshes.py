@@ -91,7 +91,7 @@ def test_a_hole_becomes_round(count):
         (rounded_square(0.5, 2, 2), 3 + np.pi / 4, 1e-5),
         (rounded_square(0.2, 4, 1), 3.84 + np.pi / 25, 1e-6),
         (
-            np.vstack([circle(72)[6:31] - (0, 0.5), circle(72)[43:66] + (0, 0.5)]),
+            np.vstack([circle(72)[6:31] - (0, 0.5), circle(72)[43:66] - (0, -0.5)]),
             2 * np.pi / 3 - np.sqrt(3) / 2,
             1e-6,
         ),
@@ -371,3 +371,13 @@ def test_reading_and_checking_take_linear_memory(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1] / (2 * n**2))
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0] and peaks[1] < 2000
+
+
+@pytest.mark.parametrize("has_wall", [False, True])
+def test_a_round_region_gets_its_whole_load_even_where_a_wall_crosses_it(has_wall):
+    points = np.vstack([[0, 0], circle(8, 0.3), circle(8, 0.6), subdivided(2 * circle(4), 4)])
+    lines, regions = {"wall": at(1, 0)}, {"patch": lambda x, y: np.hypot(x, y) < 0.25}
+    mesh = with_groups(points, Delaunay(points).simplices, lines, regions)
+    support = {None: "hard", "wall": "hard"} if has_wall else "hard"
+    model = model_of(mesh, load={None: 0, "patch": 1}, support=support)
+    assert model.load_parts()["areas"] == pytest.approx(np.pi * 0.09, rel=2e-5)

@@ -16,6 +16,7 @@ from slabs import (
 )
 
 from basix_templates.plates import PlateError, PlateWarning
+from basix_templates.plates.doubts import doubts_about
 from basix_templates.plates.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::basix_templates.plates.PlateWarning")
@@ -24,6 +25,11 @@ THIN = 1e-4
 CORNERS = [(0, 0), (1, 0), (0, 1), (1, 1)]
 WITH_POINTS = ["tdnns", "kirchhoff", "primal"]
 WITH_LINES = [*WITH_POINTS, "ffsrm-relaxed"]
+
+
+def on_three_ranks(methods, *chosen):
+    """Kirchhoff's and the primal method share TDNNS's supports and loads, so they need not all."""
+    return [pytest.param(m, marks=[pytest.mark.parallel] * (m in chosen)) for m in methods]
 
 
 def deflections(solution, *points):
@@ -35,8 +41,7 @@ def thin(method):
     return (2e-3, 5) if method == "primal" else (THIN, 3)
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("method", WITH_POINTS)
+@pytest.mark.parametrize("method", on_three_ranks(WITH_POINTS, "tdnns"))
 @pytest.mark.parametrize("n", [16, 17], ids=["at a vertex", "in a cell"])
 def test_central_force(method, n):
     t, degree = thin(method)
@@ -60,8 +65,7 @@ def test_on_four_corners(method):
     assert solution.reactions == pytest.approx(dict.fromkeys(names, -0.25), rel=1e-4)
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("method", WITH_POINTS)
+@pytest.mark.parametrize("method", on_three_ranks(WITH_POINTS, "tdnns"))
 @pytest.mark.parametrize("n", [16, 17], ids=["at a vertex", "in a cell"])
 def test_a_column_takes_the_force_that_cancels_the_deflection(method, n):
     t, degree = thin(method)
@@ -110,8 +114,7 @@ def two_spans(n=12):
     return rectangle(n, (2, 1), lines, {"first": lambda x, y: x < 1})
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("method", WITH_LINES)
+@pytest.mark.parametrize("method", on_three_ranks(WITH_LINES, "tdnns", "ffsrm-relaxed"))
 @pytest.mark.parametrize("kind", ["soft", "hard"])
 def test_a_continuous_slab_is_a_beam_on_three_supports(method, kind):
     t = 0.1
@@ -154,8 +157,7 @@ def test_two_panels_over_a_wall_are_levys_plate(method):
     assert imbalance(plate, solution) < 1e-8
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("method", WITH_LINES)
+@pytest.mark.parametrize("method", on_three_ranks(WITH_LINES, "tdnns", "ffsrm-relaxed"))
 def test_a_clamped_wall_parts_the_spans(method):
     t, support = 0.1, {"left": "hard", "wall": "clamped"}
     plate = unit_plate(two_spans(), t, 0, support=support, load={None: 0, "first": 1})
@@ -173,8 +175,7 @@ def test_an_inner_symmetry_line_is_a_sliding_clamp(method):
     assert deflections(plate.solve(method), (1, 0.3), (2, 1)) == pytest.approx([wanted] * 2, 2e-4)
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("method", WITH_LINES)
+@pytest.mark.parametrize("method", on_three_ranks(WITH_LINES, "tdnns", "ffsrm-relaxed"))
 def test_line_loads_on_an_edge_inside_and_on_the_support(method):
     t, loads = 0.1, {"right": 2, "wall": -3, "left": 5}
     plate = unit_plate(two_spans(4), t, 0, load=None, support={"left": "clamped"}, line_load=loads)
@@ -242,7 +243,7 @@ def test_a_column_on_a_wall_or_on_another_column_leaves_the_force_to_it():
     columns = [(0.5, 0), (0.33, 0.41), (0.33 + 1e-13, 0.41), (0.5, 0.5), (0.50001, 0.5)]
     with pytest.warns(PlateWarning, match="stands on another") as caught:
         plate = unit_plate(rectangle(4), support="hard", column=columns)
-    assert len(caught) == 3
+    assert sum("stands on" in str(warning.message) for warning in caught) == 3
     alone = unit_plate(rectangle(4), support="hard", column=columns[1::2]).solve().reactions
     assert [*filter(None, plate.solve().reactions.values())] == pytest.approx([*alone.values()])
 
@@ -265,9 +266,47 @@ def test_a_column_on_a_wall_or_on_another_column_leaves_the_force_to_it():
         ({"foundation": {"wall": 1}}, "no region 'wall'. That is a line group"),
         ({"load": None}, "--load is not given"),
         ({"young": lambda x, y: x - 1}, "must be positive"),
+        ({"young": lambda x, y: 1 if x < 1 else 2}, "must take arrays"),
+        ({"force": np.ones((1, 3)), "column": None}, "a place and a value"),
         ({"thickness": 1e-60}, "floating point"),
     ],
 )
 def test_bad_slabs(options, message):
     with pytest.raises(PlateError, match=message):
         model_of(two_spans(2), **options)
+
+
+@pytest.mark.parametrize(
+    ("columns", "is_close"),
+    [
+        ([(0.002, 0.55)], True),
+        ([(0.3, 0.3), (0.301, 0.3)], True),
+        ([(0.2, 0.55), (0.6, 0.3)], False),
+    ],
+)
+def test_supports_close_together_get_a_warning(columns, is_close):
+    doubts = doubts_about(model_of(rectangle(4), support="hard", column=columns))
+    assert ["close beside another" in doubt for doubt in doubts] == [True] * is_close
+
+
+@pytest.mark.parametrize(
+    ("skew", "support", "is_singular"),
+    [(0.6, "hard", True), (0.6, "clamped", False), (0, "hard", False)],
+)
+def test_a_peak_that_grows_at_an_obtuse_corner_is_called_no_result(skew, support, is_singular):
+    solutions = []
+    for n in (8, 16):
+        mesh = rectangle(n)
+        mesh.points[:, 0] += skew * mesh.points[:, 1]
+        solutions.append(unit_plate(mesh, support=support).solve("kirchhoff"))
+    coarse, fine = (solution.peaks["m_principal"]["value"] for solution in solutions)
+    assert (fine / coarse > 1.2) == is_singular
+    assert any("(0.6, 1)" in note for note in solutions[1].notes) == is_singular
+    assert bool(solutions[1].notes) == is_singular
+
+
+@pytest.mark.parametrize(("length", "is_singular"), [(0.5, True), (1, False)])
+def test_a_wall_is_singular_only_where_it_ends_inside(length, is_singular):
+    mesh = rectangle(8, lines={"wall": lambda x, y: (x == 0.5) & (y <= length)})
+    notes = unit_plate(mesh, support={None: "hard", "wall": "hard"}).solve().notes
+    assert ["(0.5, 0.5)" in note for note in notes] == [True] * is_singular

@@ -1,16 +1,19 @@
 """Says where a solution depends on its method or its mesh more than a user would think."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import ufl
 
 from ..templates.polytopes import Array
 from .domain import Domain
+from .meshes.locating import locate
 from .model import Model
+from .ranks import from_root
+from .singularities import singular_vertices
 from .solving import Solved
 from .supports import Support
-from .values import MOMENTS, SHEAR_FORCES
+from .values import MOMENTS, SHEAR_FORCES, Extreme
 
 # Root mean square differences from TDNNS that get a warning. Each derivative costs accuracy.
 _LARGEST_DIFFERENCES = {
@@ -27,6 +30,8 @@ _WEAKNESSES = {
 _SHEAR_SHARE = 0.05
 # What halving the cells may add to the deflection under a point force before that gets one.
 _GROWTH_SHARE = 1e-3
+# Round-off in the barycentric coordinates of an extreme on a cell's side.
+_ON_A_SIDE = 1e-6
 
 
 def against_tdnns(
@@ -87,16 +92,14 @@ def growth_under_points(
     ]
 
 
-def notes_on(domain: Domain, method: str) -> list[str]:
+def notes_on(domain: Domain, method: str, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
     """Which of the extremes belong to the mesh and not to the plate. Collective."""
-    notes = []
+    notes = from_root(domain.comm, lambda: _at_corners(domain.model, extremes))
     if {"point supports", "point forces"} & domain.features:
         notes.append(
             "At a point force or a point support, moments and shear forces grow without bound as "
             "the mesh is refined. Read them at a distance, with --probe."
         )
-    if "supports on inner lines" in domain.features:
-        notes.append("Where a wall ends inside the plate, moments and shear forces have no limit.")
     has_layer = domain.anywhere(domain.is_outer & domain.sides(Support.SOFT, Support.FREE))
     if has_layer and method != "kirchhoff":
         notes.append(
@@ -104,3 +107,25 @@ def notes_on(domain: Domain, method: str) -> list[str]:
             "wide as the plate is thick. Its extremes there depend on the size of the cells."
         )
     return notes
+
+
+def _at_corners(model: Model, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
+    """A note if an extreme lies in a cell at a singular vertex."""
+    mesh = model.mesh
+    is_singular = np.isin(mesh.triangles, singular_vertices(mesh, model.supports))
+    if not is_singular.any():
+        return []
+    names = [name for name in extremes if name != "w" for _ in extremes[name]]
+    places = [extreme.at for name in extremes if name != "w" for extreme in extremes[name]]
+    hits = locate(mesh, np.array(places) - mesh.plane.offset, _ON_A_SIDE)
+    hits = hits.chosen(is_singular[hits.cells].any(axis=1))
+    vertices = np.unique(mesh.triangles[hits.cells][is_singular[hits.cells]])
+    if not len(vertices):
+        return []
+    affected = ", ".join(dict.fromkeys(names[point] for point in np.sort(hits.points)))
+    corners = " and ".join(map(mesh.plane.place, mesh.vertices[vertices]))
+    return [
+        f"Extremes of {affected} lie at {corners}. At such a corner or end of a support they grow "
+        "without bound as the mesh is refined, so those are no result. Read the values at a "
+        "distance, with --probe."
+    ]

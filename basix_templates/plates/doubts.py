@@ -1,6 +1,7 @@
 """Warnings about a model that is solved, but may not behave as its user expects."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..templates.polytopes import Array
 from .meshes.kinks import Kinks
@@ -16,11 +17,21 @@ _NEGLIGIBLE_TURN = np.radians(2)
 _AREA_SHARE = 2.5e-3
 # Beyond this thickness against the plate's size, a plate theory says little about the solid.
 _THICKEST = 0.5
+# Two supports are close within a thickness, or within this share of a cell's width.
+_CLOSE = 0.25
+# Enough to measure that distance to a supported edge.
+_POINTS_ON_AN_EDGE = 9
+# Against the plate's size, round-off in a place.
+_SAME_POINT = 1e-12
 
 
 def doubts_about(model: Model) -> list[str]:
     """All of them."""
-    return [*_about_kinks(model), *_about_thickness(model), *_about_load(model)]
+    return [
+        doubt
+        for about in (_about_kinks, _about_levers, _about_thickness, _about_load)
+        for doubt in about(model)
+    ]
 
 
 def _about_kinks(model: Model) -> list[str]:
@@ -35,7 +46,7 @@ def _about_kinks(model: Model) -> list[str]:
         ]
     # In a fine mesh of few digits these still pass for straight.
     suffers[model.bent_edges] = False
-    all_found = all_kinks(mesh, mesh.edges.ends[suffers])
+    all_found = all_kinks(mesh, [mesh.edges.ends[suffers]])
     for kinks in all_found:
         is_held = suffers[kinks.edges].repeat(2)
         is_held &= is_held[kinks.partners]
@@ -68,6 +79,26 @@ def _about_area(model: Model, boundary: Kinks) -> list[str]:
     return [
         f"The straight edges miss their curves by {share:.1%} of the plate's area, and the results "
         "by at least as much. Leave out --keep-straight, or mesh the curves finer."
+    ]
+
+
+def _about_levers(model: Model) -> list[str]:
+    """A point support close beside another support."""
+    mesh, supports = model.mesh, model.supports
+    points, cells, owners = supports.points(mesh)
+    if not len(points):
+        return []
+    on_lines = mesh.along(supports.held_edges, np.linspace(0, 1, _POINTS_ON_AN_EDGE))[0]
+    # The nearest is the point itself, and the next may be its twin on the other lip of a slit.
+    distances = KDTree(np.vstack([points, on_lines.reshape(-1, 2)])).query(points, 3)[0]
+    gaps = np.where(distances > _SAME_POINT * mesh.plane.size, distances, np.inf).min(axis=1)
+    widths = np.sqrt(2 * mesh.areas[cells])
+    close = np.flatnonzero(gaps < np.maximum(_CLOSE * widths, model.fields["thickness"][cells]))
+    return [
+        f"The support {supports.given[owners[point]].name!r} at {mesh.plane.place(points[point])} "
+        "is close beside another. The two clamp the plate between them, with large opposite "
+        "reactions that depend on the mesh. If it is meant to stand on the other, leave it out."
+        for point in close[:1]
     ]
 
 

@@ -17,6 +17,8 @@ from .values import ORDER
 DIVERGING = "RdBu_r"
 # Beyond this many cells a cell is a few pixels wide, and its corners are enough.
 _MANY_CELLS = 10_000
+# A plate longer than this against its width is stretched, or it would be a line.
+_SLENDER = 12
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,11 @@ class Panel:
 
     def paint(self, axes: Axes, norm: Normalize, colours: str = DIVERGING) -> ScalarMappable:
         """Fill the cells."""
-        axes.set_aspect("equal")
+        extent = np.ptp(self.points.reshape(-1, 2), axis=0)
+        if extent.max() <= _SLENDER * extent.min():
+            axes.set_aspect("equal")
+        else:
+            axes.set_xlabel("not to scale")
         axes.ticklabel_format(useOffset=False, style="plain" if _is_far(self.points) else "sci")
         axes.locator_params(nbins=3 if _is_far(self.points) else 6)
         cells, values = self.triangulation(), self.values.ravel()

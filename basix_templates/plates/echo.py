@@ -59,7 +59,7 @@ def _supports(model: Model) -> Iterator[tuple[str, str]]:
     count = len(supports.given)
     lengths = np.bincount(supports.edge_owners[edges], mesh.lengths(edges), count)
     points = np.bincount(supports.points(mesh)[2], minlength=count)
-    for support, length, point_count in zip(supports.given, lengths, points, strict=True):
+    for support, length, point_count in zip(supports.given, lengths, points.tolist(), strict=True):
         parts = [f"length {length:.7g}"] * bool(length)
         parts += [_counted(point_count, "point")] * bool(point_count)
         if support.kind != Support.FREE:

@@ -39,9 +39,9 @@ class Forces:
 
 def point_forces(mesh: PlateMesh, force: Any) -> Forces:
     """The argument `force` of a `Plate`."""
-    pairs = list(force.items() if isinstance(force, Mapping) else force or ())
+    pairs = force.items() if isinstance(force, Mapping) else force
     points, values = [np.empty((0, 2))], []
-    for pair in pairs:
+    for pair in () if pairs is None else pairs:
         if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] is None:
             raise PlateError(f"--force needs a place and a value, as in X,Y=VALUE, not {pair!r}.")
         place, value = pair
@@ -59,6 +59,8 @@ def loaded_lines(mesh: PlateMesh, line_load: Any) -> list[tuple[Array, float]]:
     lines = []
     for label, value in entries(line_load):
         places = places_of(mesh, label, LINES, NODES)
+        if places.doubts:
+            raise PlateError(places.doubts[0])
         if len(places.points):
             raise PlateError(
                 f"The group {label!r} has nodes that are on no line, such as "

@@ -9,8 +9,8 @@ from ..templates.polytopes import Array
 from .errors import PlateError
 from .loads import Forces, edge_loads, loaded_lines, point_forces
 from .meshes.mesh import PlateMesh
-from .meshes.smoothing import smoothed
-from .settings import cell_values
+from .meshes.smoothing import border, smoothed
+from .settings import cell_values, entries
 from .stability import check_held
 from .supports import Supports, named_supports, placed
 
@@ -33,6 +33,12 @@ class Description:
     line_load: Any = None
     foundation: Any = None
     keep_straight: bool = False
+
+    def regions(self) -> list[str | int]:
+        """The labels of those that have a value of their own."""
+        settings = (self.young, self.poisson, self.thickness, self.load, self.foundation)
+        labels = (label for setting in settings for label, _ in entries(setting))
+        return [label for label in dict.fromkeys(labels) if label is not None]
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,9 @@ def build_model(mesh: PlateMesh, given: Description) -> tuple[Model, list[str]]:
     bent = cramped = np.empty(0, np.int64)
     if not given.keep_straight:
         lines = [support.places.lines for support in named] + [pairs for pairs, _ in loaded]
-        mesh, bent, cramped = smoothed(mesh, np.vstack([np.empty((0, 2), np.int64), *lines]))
+        walls = np.vstack([np.empty((0, 2), np.int64), *lines])
+        borders = [border(mesh, mesh.groups.cells(label)) for label in given.regions()]
+        mesh, bent, cramped = smoothed(mesh, [walls, *borders])
     forces = point_forces(mesh, given.force)
     has_other_loads = given.load is None and (loaded or len(forces.values))
     fields = {
@@ -100,6 +108,7 @@ def build_model(mesh: PlateMesh, given: Description) -> tuple[Model, list[str]]:
     }
     _check_magnitudes(fields)
     supports, warnings = placed(mesh, named)
+    warnings += [doubt for support in named for doubt in support.places.doubts]
     check_held(mesh, supports, fields["foundation"])
     return Model(mesh, fields, supports, forces, edge_loads(mesh, loaded), bent, cramped), warnings
 

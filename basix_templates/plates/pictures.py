@@ -35,8 +35,12 @@ _LOADS = "tab:orange"
 # Where the largest value is more than twice that which this share of the area stays below, it is a
 # singularity, and the colours end at the latter.
 _BULK = 0.99
-# Values below this share of the largest moment or shear force are round-off, and get no contours.
+# Values below this share of their like are round-off, and get neither colour nor contours.
 _NOISE = 1e-7
+# A scale this many times wider leaves them white.
+_PALE = 100
+# Against the colour scale, how near a contour level may come to zero or to an extreme.
+_TOUCHING = 0.01
 # More forces than this are drawn without their values.
 _MOST_LABELS = 12
 _PANEL_WIDTH = 5.2
@@ -62,8 +66,7 @@ def draw_plate(
         _draw_model(grid["model"], model, panels["w"], cells)
         grid["key"].axis("off")
         for name, panel in panels.items():
-            kin = [extremes[other] for other in RESULTS if other[0] == name[0]]
-            floor = _NOISE * max(abs(extreme.value) for pair in kin for extreme in pair)
+            floor = _noise_floor(model, name, extremes)
             _draw_result(grid[name], name, panel, model.mesh.areas[cells], floor)
             _draw_supports(grid[name], model)
             _mark_extremes(grid[name], name, *extremes[name])
@@ -74,19 +77,32 @@ def draw_plate(
     on_root(domain.comm, draw)
 
 
+def _noise_floor(model: Model, name: str, extremes: Mapping[str, tuple[Extreme, Extreme]]) -> float:
+    """Against the like results, and those that bending by the whole deflection would give."""
+
+    def largest(letter: str) -> float:
+        return max(abs(end.value) for key in RESULTS if key[0] == letter for end in extremes[key])
+
+    stiffness = (model.fields["young"] * model.fields["thickness"] ** 3).min() / 12
+    moment = stiffness * largest("w") / model.mesh.plane.size**2
+    typical = {"w": 0, "m": moment, "q": moment / model.mesh.plane.size}[name[0]]
+    return _NOISE * max(largest(name[0]), typical)
+
+
 def _draw_result(axes: Axes, name: str, panel: Panel, areas: Array, floor: float) -> None:
     sizes = np.abs(panel.values)
     weights = np.broadcast_to(areas[:, None], sizes.shape)
     bulk = np.quantile(sizes, _BULK, weights=weights, method="inverted_cdf")
     is_cut = sizes.max() > 2 * bulk > floor
-    reach = max(bulk if is_cut else sizes.max(), floor) or 1.0
+    reach = max(bulk if is_cut else sizes.max(), _PALE * floor) or 1.0
     colours = panel.paint(axes, CenteredNorm(halfrange=reach))
     axes.figure.colorbar(colours, ax=axes, shrink=0.85, extend="both" if is_cut else "neither")
     low, high = np.clip([panel.values.min(), panel.values.max()], -reach, reach)
     if high - low > floor:
         levels = np.asarray(MaxNLocator(10).tick_values(low, high))
-        # A level that the field only touches, as zero on a support, would trace round-off.
-        levels = levels[(levels > low + 0.01 * reach) & (levels < high - 0.01 * reach)]
+        # Zero, and a level that the field only touches, would trace round-off.
+        clearance = np.minimum.reduce([levels - low, high - levels, np.abs(levels)])
+        levels = levels[clearance > _TOUCHING * reach]
         style: dict[str, Any] = {"colors": "black", "linewidths": 0.4, "linestyles": "solid"}
         if len(levels):
             axes.tricontour(panel.triangulation(), panel.values.ravel(), levels, **style)

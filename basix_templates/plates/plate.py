@@ -32,9 +32,9 @@ class Plate:
     """A flat plate under static loads, checked and ready to solve. Collective; rank 0 reads.
 
     The arguments are the options of `basix-plate`. A property is a number, a function of the cells'
-    middles `x, y`, or a dictionary of those by group, in which the key None is the whole plate. A
-    group is given by name or number. A point is (x, y), or (x, y, z) in the file's coordinates.
-    `str(plate)` describes the model.
+    middles as arrays `x, y`, or a dictionary of those by group, with the key None for the whole
+    plate. A group is given by name or number. A point is (x, y), or (x, y, z) in the file's
+    coordinates. `str(plate)` describes the model.
 
     Args:
         mesh: A mesh file, or a `meshio.Mesh`.

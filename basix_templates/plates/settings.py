@@ -52,7 +52,13 @@ def cell_values(mesh: PlateMesh, name: str, setting: Any, default: float = np.na
     for label, value in entries(setting):
         cells = np.arange(len(values)) if label is None else mesh.groups.cells(label)
         if callable(value):
-            values[cells] = value(*(mesh.middles(cells) + mesh.plane.offset).T)
+            try:
+                values[cells] = value(*(mesh.middles(cells) + mesh.plane.offset).T)
+            except (TypeError, ValueError) as error:
+                raise PlateError(
+                    f"The function for {name} must take arrays x and y, and give a number for "
+                    f"each pair ({error}). Use numpy.where for a choice."
+                ) from error
         else:
             values[cells] = number(value, name)
         is_given[cells] = True

@@ -54,7 +54,7 @@ class Solution:
             for name in ("w", *values.MOMENTS, "m_principal")
         }
         self.reactions = reactions_of(solved)
-        self.notes = notes_on(domain, self.method)
+        self.notes = notes_on(domain, self.method, found)
 
     def probe(self, points: Sequence[Sequence[float]]) -> list[dict[str, Any]]:
         """The results at some points. On an edge they are the mean over its cells.

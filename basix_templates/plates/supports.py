@@ -99,7 +99,7 @@ def named_supports(mesh: PlateMesh, support: Any, columns: Any) -> list[NamedSup
                 "rotation. Make it soft, or mesh the column's outline and clamp that line."
             )
         named.append(NamedSupport(name, kind, places))
-    for typed in columns:
+    for typed in () if columns is None else columns:
         places = Places(np.empty((0, 2), np.int64), typed_points(mesh, [typed], "--column"))
         name = "column " + ",".join(f"{float(x):.12g}" for x in typed)
         named.append(NamedSupport(name, Support.SOFT, places))

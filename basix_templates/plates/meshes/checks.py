@@ -22,9 +22,14 @@ def check_cells(mesh: PlateMesh) -> None:
     sizes = ((mesh.nodes - mesh.nodes[:, :1]) ** 2).sum(axis=2).max(axis=1)
     bad = np.flatnonzero(shapes.least_determinants(mesh.nodes) <= _FLAT * sizes)
     if len(bad):
+        remedy = "Mesh that area again."
+        if mesh.plane.precision > TOUCHING * np.sqrt(np.median(sizes)):
+            remedy = (
+                "Its coordinates may have too few digits: save it with more, or nearer the origin."
+            )
         raise PlateError(
             f"{mesh.source} has {len(bad)} degenerate cell(s), flat or folded over; the first is "
-            f"near {mesh.plane.place(mesh.middles(bad[:1])[0])}. Mesh that area again."
+            f"near {mesh.plane.place(mesh.middles(bad[:1])[0])}. {remedy}"
         )
 
 

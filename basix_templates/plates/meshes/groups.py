@@ -59,7 +59,7 @@ class Groups:
         """Whether pairs of cells lie in the same groups."""
         elements = self.element_of[np.array([first, second])]
         agree = np.ones(len(first), dtype=bool)
-        for group in self.entries:
+        for group in self.entries if len(first) else ():
             if not group.of_nodes and group.array != "gmsh:geometrical":
                 agree &= np.equal(*np.isin(elements, self.original[group.members]))
         return agree

@@ -143,6 +143,7 @@ def _used_nodes(file: MeshFile, source: str) -> Array:
     if not is_used.any():
         raise PlateError(
             f"{source} has no triangles or quadrilaterals. Mesh it in 2D, and if it has physical "
-            "groups, put the surface in one."
+            "groups, put the surface in one. Gmsh also leaves out cells of an order that "
+            "the format cannot hold."
         )
     return is_used

@@ -8,6 +8,7 @@ import numpy as np
 from ...templates.polytopes import Array
 from ..errors import PlateError
 from . import shapes
+from .edges import components
 from .groups import LINES, NODES, POINTS
 from .locating import Hits, locate
 from .mesh import PlateMesh
@@ -16,16 +17,19 @@ from .mesh import PlateMesh
 # does that is typed with four digits.
 _MARGIN = 5e-3
 # And within which it lies on an edge or a vertex.
-ON_EDGE = 1e-6
+_ON_EDGE = 1e-6
 # Against the plate's size, how far a point may lie off its plane.
 _OFF_PLANE = 1e-3
+# So many cells lie around a node of a regular mesh, and so between two lines that cross there.
+_CELLS_AT_A_CROSSING = 6
 
 
 class Places(NamedTuple):
-    """Edges as pairs of vertices, and points in local coordinates."""
+    """Edges as pairs of vertices, and points in local coordinates, and warnings about them."""
 
     lines: Array
     points: Array
+    doubts: tuple[str, ...] = ()
 
 
 def places_of(mesh: PlateMesh, label: str | int | None, *kinds: str) -> Places:
@@ -33,7 +37,7 @@ def places_of(mesh: PlateMesh, label: str | int | None, *kinds: str) -> Places:
     lines, points = np.empty((0, 2), np.int64), np.empty((0, 2))
     if label is None:
         return Places(mesh.edges.ends[mesh.edges.boundary], points)
-    groups = mesh.groups
+    groups, doubts = mesh.groups, []
     found = groups.find(label, *kinds)
     if LINES in found:
         lines = groups.line_ends(found[LINES])
@@ -44,11 +48,26 @@ def places_of(mesh: PlateMesh, label: str | int | None, *kinds: str) -> Places:
             )
     elif NODES in found:
         lines, nodes = _lines_and_nodes(mesh, found[NODES], has_lines=LINES in kinds)
+        if len(covered := _covered_cells(mesh, found[NODES])):
+            doubts.append(
+                f"The node set {label!r} has all the nodes of {len(covered)} cells, as at "
+                f"{mesh.plane.place(mesh.middles(covered[:1])[0])}, so edges across them count "
+                "too. If it stands for lines, keep them two cells apart, or give each its own set."
+            )
         points = local_points(mesh, groups.points[nodes], f"A node of {label!r}", in_space=True)
     if POINTS in found:
         given = groups.points[np.unique(groups.first_nodes[found[POINTS], 0])]
         points = np.vstack([points, local_points(mesh, given, f"A point of {label!r}", True)])
-    return Places(lines, points)
+    return Places(lines, points, tuple(doubts))
+
+
+def _covered_cells(mesh: PlateMesh, nodes: Array) -> Array:
+    """The cells whose corners are all listed, but for the few where two lines meet."""
+    is_covered = np.isin(mesh.triangles, mesh.groups.vertex_of[nodes]).all(axis=1)
+    first, second = mesh.edges.first_side // 3, mesh.edges.last_side // 3
+    is_link = is_covered[first] & is_covered[second]
+    patches = components(len(is_covered), first[is_link], second[is_link])
+    return np.flatnonzero(np.bincount(patches)[patches] > _CELLS_AT_A_CROSSING)
 
 
 def _lines_and_nodes(mesh: PlateMesh, nodes: Array, has_lines: bool) -> tuple[Array, Array]:
@@ -107,6 +126,6 @@ def cells_at(mesh: PlateMesh, points: Array, what: str) -> Hits:
             f"{what} at {mesh.plane.place(points[outside[0]])} lies outside the plate or in a "
             f"hole. The plate reaches from {low} to {high}."
         )
-    hits = hits.chosen(hits.depths >= np.minimum(deepest[hits.points], 0) - ON_EDGE)
+    hits = hits.chosen(hits.depths >= np.minimum(deepest[hits.points], 0) - _ON_EDGE)
     weights = np.maximum(shapes.barycentric(hits.reference), 0)
     return Hits(hits.points, hits.cells, weights[:, 1:] / weights.sum(axis=1, keepdims=True))

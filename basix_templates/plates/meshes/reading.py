@@ -10,6 +10,7 @@ from .file import FileGroup, MeshFile
 from .formats.abaqus import read_abaqus
 from .formats.gmsh import is_gmsh, read_gmsh
 from .formats.med import read_med
+from .formats.medit import read_medit
 from .formats.nastran import read_nastran
 from .formats.others import formats_of, read_other
 from .formats.xdmf import read_xdmf
@@ -21,6 +22,7 @@ _READERS: dict[str, tuple[str, Reader]] = {
     **dict.fromkeys([".bdf", ".nas", ".fem", ".blk"], ("Nastran", read_nastran)),
     **dict.fromkeys([".med", ".rmed", ".mmed"], ("MED", read_med)),
     ".inp": ("Abaqus", read_abaqus),
+    ".mesh": ("Medit", read_medit),
 }
 # In bytes: how far into a file its format must show, comments included.
 _START = 100_000

@@ -5,6 +5,7 @@ a little (Babuska's paradox). Edges with common tangents cure that.
 """
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,24 +21,35 @@ _LEAST_SHARE = 0.05
 _CUBIC = 3
 
 
-def all_kinks(mesh: PlateMesh, lines: Array) -> list[Kinks]:
-    """Those of the boundary, and those of the inner edges among some pairs of vertices."""
-    edges = np.unique(mesh.edges.between(lines))
-    inner = edges[mesh.edges.counts[edges] > 1]
-    return [Kinks(mesh, chosen) for chosen in (mesh.edges.boundary, inner) if len(chosen)]
+def all_kinks(mesh: PlateMesh, lines: Sequence[Array]) -> list[Kinks]:
+    """Those of the boundary, and of each list of pairs of vertices. An edge counts only once."""
+    is_taken = mesh.edges.counts == 1
+    found = [Kinks(mesh, mesh.edges.boundary)]
+    for pairs in lines:
+        edges = np.unique(mesh.edges.between(pairs))
+        if len(edges := edges[~is_taken[edges]]):
+            is_taken[edges] = True
+            found.append(Kinks(mesh, edges))
+    return found
 
 
-def smoothed(mesh: PlateMesh, lines: Array) -> tuple[PlateMesh, Array, Array]:
+def border(mesh: PlateMesh, cells: Array) -> Array:
+    """The pairs of vertices between some cells and the others."""
+    edges, counts = np.unique(mesh.edges.of_cells[cells], return_counts=True)
+    return mesh.edges.ends[edges[counts < mesh.edges.counts[edges]]]
+
+
+def smoothed(mesh: PlateMesh, lines: Sequence[Array]) -> tuple[PlateMesh, Array, Array]:
     """The mesh with its curves bent; the edges that are, and those whose cells leave no room.
 
     Args:
         mesh: Its vertices, its regions and the lines stay as they are.
-        lines: Pairs of vertices, whose edges count besides the boundary.
+        lines: Lists of pairs of vertices, which count besides the boundary. They may cross.
     """
     kinks = all_kinks(mesh, lines)
     if not any(part.is_smooth.any() for part in kinks):
         return mesh, np.empty(0, np.int64), np.empty(0, np.int64)
-    if (flipped := _without_ears(mesh, kinks, lines)) is not mesh:
+    if (flipped := _without_ears(mesh, kinks)) is not mesh:
         mesh, kinks = flipped, all_kinks(flipped, lines)
     curves = [part.curves() for part in kinks]
     edges, bulges = (np.concatenate(part) for part in zip(*curves, strict=True))
@@ -69,7 +81,7 @@ def _bent(mesh: PlateMesh, nodes: Array, edges: Array, bulges: Array) -> tuple[A
     return cells, nodes[cells] + shapes.displacements(changes)
 
 
-def _without_ears(mesh: PlateMesh, kinks: list[Kinks], lines: Array) -> PlateMesh:
+def _without_ears(mesh: PlateMesh, kinks: list[Kinks]) -> PlateMesh:
     """A cell with two edges on one curve would get a flat corner, so its third edge is flipped."""
     edges = mesh.edges
     corners = np.concatenate([_smooth_corners(mesh, part) for part in kinks])
@@ -85,7 +97,8 @@ def _without_ears(mesh: PlateMesh, kinks: list[Kinks], lines: Array) -> PlateMes
     sides = edges.of_cells[np.column_stack([ears, others])]
     uses = np.bincount(np.r_[ears, others], minlength=len(mesh.triangles))
     can_flip = (turns[0] * turns[1] < 0) & (uses[ears] == 1) & (uses[others] == 1)
-    can_flip &= ~np.isin(third, edges.between(lines)) & mesh.groups.share_regions(ears, others)
+    can_flip &= ~np.isin(third, np.concatenate([part.edges for part in kinks]))
+    can_flip &= mesh.groups.share_regions(ears, others)
     can_flip &= is_straight(mesh, sides.ravel()).reshape(-1, 6).all(axis=1)
     if not can_flip.any():
         return mesh

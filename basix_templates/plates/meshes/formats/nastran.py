@@ -3,7 +3,7 @@ offset for a node, and ignores the coordinate systems of the nodes.
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -24,18 +24,19 @@ _ELEMENTS = {
 _SOLIDS = (b"CTETRA", b"CHEXA", b"CPENTA", b"CPYRAM", b"CPYRA")
 # A line holds a name, then so many fields of so many characters; or half as many, twice as wide.
 _FIELDS = _WIDTH = 8
+# Its tenth field is a number, and so no mark of a continuation.
+_LONG_LINE = re.compile(rb"(?m)^[A-Z0-9 ]{0,8},(?:[^,\n]*,){8} *[\d.-].*")
 
 
 class _Cards:
     """The bulk data as one list of fields, with the name and the start of each card."""
 
     def __init__(self, text: bytes) -> None:
+        text = _LONG_LINE.sub(_continued, text)
         lines = np.array([line for line in text.splitlines() if line.strip()] or [b" "])
-        is_free = np.char.find(lines, b",") >= 0
-        heads: Array = np.where(
-            is_free, np.char.partition(lines, b",")[:, 0], lines.astype(f"S{_WIDTH}")
-        )
-        heads = np.char.strip(heads)
+        is_free = np.char.find(lines, b",", 0, _WIDTH + 2) >= 0
+        heads = np.where(is_free, np.char.partition(lines, b",")[:, 0], lines.astype(f"S{_WIDTH}"))
+        heads = np.char.strip(heads).astype(np.bytes_)
         is_large = np.char.endswith(heads, b"*") | np.char.startswith(heads, b"*")
         parts = [_free_fields(lines[is_free]), _fixed_fields(lines[~is_free], is_large[~is_free])]
         fields = np.zeros((len(lines), _FIELDS), np.result_type(*parts))
@@ -69,6 +70,13 @@ class _Cards:
         return [list(filter(None, self._fields[start:end].tolist())) for start, end in spans]
 
 
+def _continued(match: re.Match[bytes]) -> bytes:
+    """A line of free fields that goes on beyond its last one, as several lines."""
+    head, *fields = match[0].split(b",")
+    rows = (fields[start : start + _FIELDS] for start in range(0, len(fields), _FIELDS))
+    return head + b"\n".join(b"," + b",".join(row) for row in rows)
+
+
 def _free_fields(lines: Array) -> Array:
     if not len(lines):
         return np.zeros((0, _FIELDS), "S1")
@@ -76,8 +84,6 @@ def _free_fields(lines: Array) -> Array:
     for _ in range(1 + _FIELDS):
         column, _, rest = np.char.partition(rest, b",").T
         columns.append(column.copy())
-    if (np.char.find(np.char.rstrip(rest, b", "), b",") >= 0).any():
-        raise PlateError("a line has more than ten fields. Continue it on the next line.")
     return np.column_stack(columns[1:])
 
 
@@ -135,10 +141,7 @@ def _sets(
 ) -> list[FileGroup]:
     # By name, and whether they are nodes.
     listed: dict[tuple[str, bool], list[Array]] = defaultdict(list)
-    for number, _, *words in cards.each(b"SPC1"):
-        listed[f"SPC{int(number)}", True].append(_labels(words))
-    for number, first, _, _, second in cards.table(b"SPC", 5).astype(np.int64):
-        listed[f"SPC{number}", True].append(np.array([first, second]))
+    listed.update({(name, True): parts for name, parts in _constraints(cards).items()})
     for number, *words in cards.each(b"SET1"):
         # It may list nodes or elements, and only its use tells which: as a support, or a region.
         listed[f"SET{int(number)}", True].append(_labels(words))
@@ -156,6 +159,23 @@ def _sets(
             elements = np.flatnonzero(np.isin(element_labels, labels))
             groups.append(FileGroup(elements, name))
     return groups
+
+
+def _constraints(cards: _Cards) -> dict[str, list[Array]]:
+    """The nodes of each set of constraints, apart for each choice of components that it holds.
+
+    Many a deck holds all its nodes in the plane, and those are no support of the plate.
+    """
+    held: dict[tuple[int, int], list[Array]] = defaultdict(list)
+    for number, components, *words in cards.each(b"SPC1"):
+        held[int(number), int(components)].append(_labels(words))
+    rows = cards.table(b"SPC", 6).astype(np.int64)
+    for number, label, components in np.vstack([rows[:, :3], rows[:, [0, 4, 5]]]).tolist():
+        if label:
+            held[number, components].append(np.array([label]))
+    choices = Counter(number for number, _ in held)
+    names = {f"SPC{number}_{components}": labels for (number, components), labels in held.items()}
+    return names | {f"SPC{n}": labels for (n, _), labels in held.items() if choices[n] == 1}
 
 
 def _labels(words: list[bytes]) -> Array:

@@ -1,4 +1,4 @@
-"""Reads what meshio reads: VTU, VTK, Medit and many more."""
+"""Reads what meshio reads: VTU, VTK and many more."""
 
 import contextlib
 import io
@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import PlateError
 from ..file import FileGroup, MeshFile
-from .streams import plain_text, without_mark
+from .streams import decoded, plain_text, without_mark
 from .vtk_cells import add_cells, name_numbers
 
 # meshio goes on after it has dropped cells that it does not know.
@@ -61,11 +61,10 @@ def _tidied(content: bytes) -> bytes:
     if len(plain) != len(content):
         plain = re.sub(rb'^\s*(<\?xml[^>]*?)\s+encoding="[^"]*"', rb"\1", plain)
     text = plain_text(plain).strip() + b"\n"
-    if b"MeshVersionFormatted" in text:
-        # Medit allows a count on its keyword's line, and meshio wants the version there.
-        text = re.sub(rb"MeshVersionFormatted\s+\d", b"MeshVersionFormatted 2", text)
-        text = re.sub(rb"(?m)^\s*((?!MeshV)[A-Za-z]+)\s+(\d+)[ \t]*$", rb"\1\n\2", text)
-    return text
+    if text.startswith(b"<"):
+        return text
+    # Gmsh puts the counts of an OFF file on its first line.
+    return decoded(re.sub(rb"\AOFF[ \t]+(?=\d)", b"OFF\n", text)).encode()
 
 
 def from_meshio(raw: meshio.Mesh) -> MeshFile:
