@@ -94,6 +94,14 @@ def space(domain, family, degree, **options):
     return fem.functionspace(domain, element)
 
 
+def mixed_space(domain, family, degree):
+    """Stresses, and broken displacements of one degree less."""
+    cell, dim = domain.basix_cell(), domain.topology.dim
+    stresses = basix_templates.element(family, cell, degree)
+    displacements = basix.ufl.element("DG", cell, degree - 1, shape=(dim,))
+    return fem.functionspace(domain, basix.ufl.mixed_element([stresses, displacements]))
+
+
 def random_function(V, dtype=np.float64):
     u, rng = fem.Function(V, dtype=dtype), np.random.default_rng(COMM.rank)
     u.x.array[:] = rng.normal(size=len(u.x.array))

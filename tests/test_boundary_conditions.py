@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
-from hellinger_reissner import mixed_space
 from support import (
     FAMILIES,
     Polynomial,
@@ -18,6 +17,7 @@ from support import (
     integral,
     largest,
     miss,
+    mixed_space,
     norm,
     rotation,
     space,

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
-from hellinger_reissner import mixed_space
 from problems import SCALAR, assert_same, constant, poisson, stock_solution
 from support import (
     COMM,
@@ -18,6 +17,7 @@ from support import (
     exterior_facets,
     largest,
     miss,
+    mixed_space,
     norm,
     random_function,
     space,
