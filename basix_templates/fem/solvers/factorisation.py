@@ -12,6 +12,9 @@ FACTORISATIONS = (PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY)
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)
 # MUMPS's control for its own scaling, and the value with which it chooses for itself.
 SCALING_CONTROL, _AUTOMATIC = 8, 77
+# Smaller problems free too little memory to hand back. And MPI's UCX keeps a record of each range
+# that is handed back, which adds up over thousands of them.
+_FEWEST_ROWS_TO_RELEASE = 20_000
 
 
 def factors_of(ksp: PETSc.KSP) -> PETSc.Mat | None:
@@ -81,7 +84,8 @@ class Equilibration:
         self._set_mumps_scaling(ksp, 0)
         matrix.diagonalScale(*(as_vector(values, matrix.comm) for values in scales))
         self._scaled_state = matrix.stateGet()
-        _release_free_memory()
+        if matrix.getLocalSize()[0] >= _FEWEST_ROWS_TO_RELEASE:
+            _release_free_memory()
         try:
             ksp.getPC().setUp()
         finally:
