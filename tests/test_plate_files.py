@@ -457,3 +457,17 @@ def test_a_vtk_title_in_a_code_page(tmp_path):
     text = (SAMPLES / "cantilever_groups.vtk").read_text().replace("Created", "Créé")
     (tmp_path / "a.vtk").write_bytes(text.encode("cp1252"))
     check_cantilever(tmp_path / "a.vtk", "12", "15")
+
+
+@pytest.mark.parametrize(
+    ("ending", "text", "main", "tip", "wall"),
+    [
+        ("inp", abaqus_assembly(), "** all\n*Include, input=part.inp\n", "tip", "Fixed end"),
+        ("bdf", nastran_deck(), "$ all\nINCLUDE 'part.bdf'\n", "4", "SPC7"),
+    ],
+    ids=["abaqus", "nastran"],
+)
+def test_a_deck_that_includes_its_mesh(ending, text, main, tip, wall, tmp_path):
+    (tmp_path / f"part.{ending}").write_text(text)
+    (tmp_path / f"main.{ending}").write_text(main)
+    check_cantilever(tmp_path / f"main.{ending}", tip, wall)

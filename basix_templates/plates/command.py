@@ -10,7 +10,7 @@ from .runtime import COMM, progress, run, say
 
 # isort: split
 from .errors import PlateError, PlateWarning
-from .methods import MINDLIN_METHODS, check_method, obstacle
+from .methods import chosen_methods, obstacle
 from .options import parse, plate_arguments, point
 from .plate import Plate, domain_of
 from .ranks import from_root, on_root
@@ -25,9 +25,7 @@ def main() -> None:
 
 def _solve_all() -> None:
     options = parse(sys.argv[1:])
-    methods = MINDLIN_METHODS if options.method == "all" else [options.method]
-    for method in methods:
-        check_method(method, options.degree)
+    methods = chosen_methods(options.method, options.degree)
     probes = [point(text, "--probe") for text in options.probe]
     with _reported_warnings() as doubts, progress("reading the mesh"):
         plate = Plate(options.mesh, **plate_arguments(options))

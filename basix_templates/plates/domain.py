@@ -1,5 +1,6 @@
 """A plate spread over the ranks, as the DOLFINx objects that the methods build their forms from."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ import ufl
 from dolfinx import fem, la
 
 from ..fem import Skeleton
+from ..fem.io.vtu import write_placed
 from ..templates.polytopes import Array
 from .meshes import shapes
 from .meshes.locating import Hits
@@ -109,6 +111,10 @@ class Domain:
         parts = self.comm.gather((self.cells[cells], values)) or [(self.cells[:0], values[:0])]
         numbers, rows = (np.concatenate(part) for part in zip(*parts, strict=True))
         return numbers, rows
+
+    def write_vtu(self, path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
+        """A ParaView file, with the plate where its mesh file has it. Collective."""
+        write_placed(path, fields, None, lambda points: self.plane.spatial(points[:, :2]))
 
     def line_work(self, skeleton: Skeleton, deflection: Any) -> ufl.Form:
         """The line loads' work on a test function, to which each side adds its share."""

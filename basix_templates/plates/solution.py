@@ -9,7 +9,6 @@ import numpy as np
 import ufl
 
 from ..fem import sample
-from ..fem.io.vtu import write_placed
 from ..templates.polytopes import Array
 from . import values
 from .accuracy import notes_on
@@ -88,7 +87,7 @@ class Solution:
         fields, plane = self._solved.fields, self._solved.domain.plane
         named = {**values.named_fields(fields), "m": fields.moment}
         named["displacement"] = ufl.as_vector(plane.axes[2].tolist()) * fields.deflection
-        write_placed(path, named, None, lambda points: plane.spatial(points[:, :2]))
+        self._solved.domain.write_vtu(path, named)
 
     def draw(self, path: str | os.PathLike[str]) -> None:
         """Draw the supports and loads, and the results with contour lines and extremes."""

@@ -13,13 +13,12 @@ from .runtime import COMM, run, say
 import meshio
 
 from ..fem import sample
-from ..fem.io.vtu import write_placed
 from ..templates.polytopes import Array
 from . import values
 from .domain import Domain
 from .drawing import gathered_panel
 from .meshes.shapes import lattice
-from .methods import MINDLIN_METHODS, check_method
+from .methods import MINDLIN_METHODS, chosen_methods
 from .plate import Plate, domain_of
 from .ranks import on_root
 from .solving import Solved, solve
@@ -86,9 +85,7 @@ class Study:
 
     def _run(self) -> None:
         options = self._options()
-        methods = MINDLIN_METHODS if options.method == "all" else [options.method]
-        for method in methods:
-            check_method(method, options.degree)
+        methods = chosen_methods(options.method, options.degree)
         paths = [options.mesh] if options.mesh else self.meshes
         if not options.json:
             self._tabulate_and_draw(paths, methods, options.degree, options.output)
@@ -129,6 +126,5 @@ class Study:
         say(f"\nPictures and ParaView files are in {folder}")
 
     def _write(self, solved: Solved, path: Path) -> None:
-        plane = solved.domain.plane
         fields = {"w": solved.fields.deflection, "M": solved.fields.moment / self.thickness**3}
-        write_placed(path, fields, None, lambda points: plane.spatial(points[:, :2]))
+        solved.domain.write_vtu(path, fields)

@@ -43,6 +43,14 @@ def check_method(name: str, degree: int) -> None:
         )
 
 
+def chosen_methods(name: str, degree: int) -> list[str]:
+    """The methods that a value of --method stands for, if the degree suits them."""
+    names = MINDLIN_METHODS if name == "all" else [name]
+    for method in names:
+        check_method(method, degree)
+    return names
+
+
 def obstacle(name: str, features: Collection[str]) -> str:
     """Why a method cannot solve a plate with these features, and which can; or nothing."""
     lacking = [feature for feature in METHODS[name].lacks if feature in features]

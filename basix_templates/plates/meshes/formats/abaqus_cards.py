@@ -10,10 +10,11 @@ import numpy as np
 from ....templates.polytopes import Array
 from ...errors import PlateError
 from ..file import Kind, unusable_cells
-from .streams import decoded, included, numbers, plain_text
+from .streams import decoded, expanded, included, numbers
 
 _KEYWORD = re.compile(rb"^[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*[A-Za-z][\w ]*=))*.*)\n", re.M)
 _COMMENT_OR_BLANK = re.compile(rb"^[ \t]*(?:\*\*.*)?\n", re.M)
+_INCLUSION = re.compile(rb"(?im)^[ \t]*\*include[ \t]*,\s*input[ \t]*=(.*)\n")
 # Shells, membranes, plane and rigid elements. The digit is the number of nodes.
 _SURFACE = re.compile(r"(?:S|STRI|DS|CPS|CPEG?|CAX|M3D|R3D|SFM3D|DC2D|AC2D)([34689])\w*")
 _SURFACE_KINDS = {3: Kind(3), 4: Kind(4), 6: Kind(3, 2), 8: Kind(4, 2), 9: Kind(4, 2)}
@@ -32,26 +33,17 @@ class Card:
     data: bytes
 
 
-def read_cards(path: Path, depth: int = 0) -> Iterator[Card]:
+def read_cards(path: Path) -> Iterator[Card]:
     """All of them, those of included files too."""
-    parts = _KEYWORD.split(_expanded(path, depth))
+    parts = _KEYWORD.split(expanded(path, _COMMENT_OR_BLANK, _INCLUSION))
     for line, data in zip(parts[1::2], parts[2::2], strict=True):
         keyword, *words = re.findall(r'(?:"[^"]*"|[^,])+', decoded(line)) or [""]
         pairs = (word.partition("=") for word in words)
         options = {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs}
         if "INPUT" in options and keyword.strip().upper() in ("NODE", "ELEMENT"):
-            data = _expanded(included(path, options["INPUT"].encode(), depth), depth + 1)
+            other = included(path, options["INPUT"].encode(), 0)
+            data = expanded(other, _COMMENT_OR_BLANK, _INCLUSION, 1)
         yield Card(keyword.replace(" ", "").strip().upper(), options, data)
-
-
-def _expanded(path: Path, depth: int) -> bytes:
-    """The text without comments, and with the files that it includes."""
-
-    def content(match: re.Match[bytes]) -> bytes:
-        return _expanded(included(path, match[1], depth), depth + 1)
-
-    text = _COMMENT_OR_BLANK.sub(b"", plain_text(path.read_bytes()))
-    return re.sub(rb"(?im)^[ \t]*\*include[ \t]*,\s*input[ \t]*=(.*)\n", content, text)
 
 
 def listed_numbers(data: bytes, dtype: type = np.float64) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from ....templates.polytopes import Array
 from ...errors import PlateError
 from ..file import FileGroup, Kind, Labels, MeshFile, unusable_cells
-from .streams import included, numbers, plain_text
+from .streams import expanded, numbers
 
 # Each card's kind and number of nodes. The ninth node of a quadrilateral shapes no side.
 _ELEMENTS = {
@@ -21,6 +21,8 @@ _ELEMENTS = {
     **dict.fromkeys([b"CQUAD4", b"CQUADR", b"CSHEAR"], (Kind(4), 4)),
     **dict.fromkeys([b"CQUAD8", b"CQUAD9", b"CQUAD"], (Kind(4, 2), 8)),
 }
+_COMMENT = re.compile(rb"\$.*")
+_INCLUSION = re.compile(rb"(?im)^[ \t]*include[ \t]+(.*)\n")
 _SOLIDS = (b"CTETRA", b"CHEXA", b"CPENTA", b"CPYRAM", b"CPYRA")
 # A line holds a name, then so many fields of so many characters; or half as many, twice as wide.
 _FIELDS = _WIDTH = 8
@@ -99,7 +101,7 @@ def _fixed_fields(lines: Array, is_large: Array) -> Array:
 
 def read_nastran(path: Path) -> MeshFile:
     """Groups are property numbers, and sets and constraints under names such as SET3 and SPC1."""
-    text = _expanded(path, 0).upper()
+    text = expanded(path, _COMMENT, _INCLUSION).upper()
     text = re.split(rb"(?m)^[ \t]*BEGIN +BULK.*\n", text, maxsplit=1)[-1]
     cards = _Cards(re.split(rb"(?m)^[ \t]*ENDDATA", text, maxsplit=1)[0].expandtabs(_WIDTH))
     for name in filter(cards.has, _SOLIDS):
@@ -124,16 +126,6 @@ def read_nastran(path: Path) -> MeshFile:
     lines = np.concatenate([labels[:0], *(elements for _, elements, _ in mesh.blocks(2))])
     mesh.groups += _sets(cards, nodes, labels, labels[lines])
     return mesh
-
-
-def _expanded(path: Path, depth: int) -> bytes:
-    """The text without comments, and with the files that it includes."""
-
-    def content(match: re.Match[bytes]) -> bytes:
-        return _expanded(included(path, match[1], depth), depth + 1)
-
-    text = re.sub(rb"\$.*", b"", plain_text(path.read_bytes()))
-    return re.sub(rb"(?im)^[ \t]*include[ \t]+(.*)\n", content, text)
 
 
 def _sets(

@@ -1,6 +1,7 @@
 """Text and numbers as files hold them."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,6 +36,17 @@ def plain_text(content: bytes) -> bytes:
     text = without_mark(content).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Some Windows programs end a file with Ctrl-Z.
     return text.rstrip(b"\x1a") + b"\n"
+
+
+def expanded(
+    path: Path, comment: re.Pattern[bytes], inclusion: re.Pattern[bytes], depth: int = 0
+) -> bytes:
+    """A file's text without comments, and with the files that the inclusions' first groups name."""
+
+    def content(match: re.Match[bytes]) -> bytes:
+        return expanded(included(path, match[1], depth), comment, inclusion, depth + 1)
+
+    return inclusion.sub(content, comment.sub(b"", plain_text(path.read_bytes())))
 
 
 def included(path: Path, name: bytes, depth: int) -> Path:
