@@ -151,11 +151,11 @@ def elasticity(trial, test, force):
     ) * dx
 
 
-def test_a_singular_cell_block_names_the_way_out():
+def test_keeping_too_little_names_the_way_out():
     W = mixed_space(box(2), "HZ", 3)
     a, L = elasticity(ufl.TrialFunction(W), ufl.TestFunction(W), ufl.SpatialCoordinate(W.mesh))
-    with pytest.raises(SolveError, match=r"singular.*sub-space 1.*keep=.*hybridise"):
-        CondensedProblem(a, L).solve()
+    with pytest.raises(SolveError, match=r"singular.*sub-space 1.*Leave out keep.*hybridise"):
+        CondensedProblem(a, L, keep=[(W.sub(1), 2)]).solve()
     for keep in (W.sub(1), (W.sub(1), 6)):
         assert_same(CondensedProblem(a, L, keep=[keep]).solve(), stock_solution(a, L, []))
 

@@ -25,8 +25,11 @@ pytestmark = [pytest.mark.parallel, pytest.mark.complex]
 both = pytest.mark.parametrize("Problem", [LinearProblem, CondensedProblem])
 
 
-@both
-def test_a_tiny_penalty_costs_no_accuracy(Problem):
+@pytest.mark.parametrize(
+    ("Problem", "keeps"),
+    [(LinearProblem, False), (CondensedProblem, True), (CondensedProblem, False)],
+)
+def test_a_tiny_penalty_costs_no_accuracy(Problem, keeps):
     """Poiseuille flow by the MCS method, which holds it exactly."""
     domain = box(2)
     parts = [element("GLS", "triangle", 2), element("BDM", "triangle", 2)]
@@ -41,7 +44,7 @@ def test_a_tiny_penalty_costs_no_accuracy(Problem):
     normal_parts = inner(dot(s * n, n), dot(v, n)) + inner(dot(u, n), dot(t * n, n))
     a = a * dx - normal_parts * element_boundary(domain)
     walls = mesh.locate_entities_boundary(domain, 1, lambda x: np.isclose(x[1] * (1 - x[1]), 0))
-    keep = {"keep": [(W.sub(2), 1)]} if Problem is CondensedProblem else {}
+    keep = {"keep": [(W.sub(2), 1)]} if Problem is CondensedProblem and keeps else {}
     problem = Problem(a, inner(-2 * viscosity, v[0]) * dx, bcs=[trace_bc(W.sub(1), walls)], **keep)
     for viscosity.value in (1e-9, 1e-3, 1e9):
         for share in (0, 1e-8, 1e-15, 1e-32, 1e-70):

@@ -17,7 +17,9 @@ from .values.sampling import sample
 
 __all__ = [
     "CondensedProblem",
+    "EigenProblem",
     "LinearProblem",
+    "NonlinearProblem",
     "RelaxedHuZhang",
     "Skeleton",
     "SolveError",
@@ -31,10 +33,18 @@ __all__ = [
     "write_vtu",
 ]
 
-_NEED_PETSC = ("CondensedProblem", "LinearProblem", "assemble_matrix")
+_NEED_PETSC = (
+    "CondensedProblem",
+    "EigenProblem",
+    "LinearProblem",
+    "NonlinearProblem",
+    "assemble_matrix",
+)
 
 if internals.has_petsc():
     from .solvers.assemble import assemble_matrix
+    from .solvers.eigen.problem import EigenProblem
+    from .solvers.nonlinear.problem import NonlinearProblem
     from .solvers.problems import CondensedProblem, LinearProblem
 else:
     __all__ = [name for name in __all__ if name not in _NEED_PETSC]

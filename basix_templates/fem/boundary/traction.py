@@ -98,8 +98,8 @@ class TractionBC:
     def _cpp_object(self) -> Any:
         raise TypeError(
             "A traction on Hu-Zhang or Hu-Ma-Sun mixes DOFs, which DOLFINx's own solvers cannot "
-            "impose. Use basix_templates.fem.LinearProblem or CondensedProblem, or fix the whole "
-            "stress with trace_bc(..., part='all')."
+            "impose. Use basix_templates.fem.LinearProblem or one of its kin there, or fix the "
+            "whole stress with trace_bc(..., part='all')."
         )
 
     def moments(self) -> list[Moments]:

@@ -1,6 +1,6 @@
 """Brings the many ways of giving `a` and `L` into one: compiled blocks, None for zero."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -126,3 +126,25 @@ def spaces_of(blocks: UflBlocks) -> list[Space]:
                 f"{space.mesh.geometry.x.dtype}. Create the mesh in PETSc's precision."
             )
     return [spaces[i] for i in range(len(blocks))]
+
+
+def checked_functions(spaces: list[Space], u: Any) -> list[dolfinx.fem.Function]:
+    """The argument `u` of a problem, as one function for each space."""
+    functions = functions_of(u)
+    if [function.function_space for function in functions] != spaces:
+        raise ValueError("u must hold one function on each of the trial spaces, in order.")
+    for function in functions:
+        if not np.can_cast(PETSc.ScalarType, function.dtype):
+            raise TypeError(
+                f"u must have PETSc's scalar type, {np.dtype(PETSc.ScalarType)}, not "
+                f"{function.dtype}."
+            )
+    return functions
+
+
+def functions_of(u: Any) -> list[dolfinx.fem.Function]:
+    """A function, or several, as a list."""
+    functions = [u] if isinstance(u, ufl.core.expr.Expr) or not isinstance(u, Iterable) else list(u)
+    if not all(isinstance(function, dolfinx.fem.Function) for function in functions):
+        raise TypeError("u must be a dolfinx.fem.Function, or a list with one for each block.")
+    return functions

@@ -12,6 +12,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from ...templates.polytopes import Array
+from .constraints import ConstrainedSystem
 from .errors import SolveError
 from .factorisation import (
     FACTORISATIONS,
@@ -24,9 +25,7 @@ from .factorisation import (
     uses_mumps,
 )
 from .gemmt import fast_gemmt
-from .ordering import Graph
 from .petsc_tools import call, lasting_comm, options_in_database
-from .scaling import Scales
 
 # Another name for "preonly". It marks a type that nobody has chosen yet.
 _UNCHOSEN = "none"
@@ -37,6 +36,11 @@ _MARGIN, _SCALING = (f"mat_mumps_icntl_{n}" for n in (_MARGIN_CONTROL, SCALING_C
 _FIRST_MARGIN, _LAST_MARGIN = 30, 2000
 
 _prefix_numbers = itertools.count()
+
+
+def new_prefix() -> str:
+    """A prefix for PETSc's options that no other solver has."""
+    return f"basix_templates_{next(_prefix_numbers)}_"
 
 
 class Solver:
@@ -52,7 +56,10 @@ class Solver:
 
     Attributes:
         ksp: The PETSc solver.
+        takes_blocks: Whether it can do with a nested matrix.
     """
+
+    takes_blocks = False
 
     def __init__(
         self,
@@ -65,7 +72,7 @@ class Solver:
         self._comm = lasting_comm(comm)
         self._given = {key.lstrip("-"): value for key, value in (options or {}).items()}
         self.ksp = ksp = PETSc.KSP().create(self._comm)
-        ksp.setOptionsPrefix(prefix or f"basix_templates_{next(_prefix_numbers)}_")
+        ksp.setOptionsPrefix(prefix or new_prefix())
         self._equilibration = Equilibration()
         ksp.setPreSolve(functools.partial(_before_solve, self._equilibration))
         ksp.setPostSolve(self._equilibration.after_solve)
@@ -116,11 +123,10 @@ class Solver:
                     getattr(matrix, f"set{name}")(space)
         self.ksp.setOperators(matrix, preconditioning)
 
-    def set_matrix(
-        self, matrix: PETSc.Mat, scales: Scales | None, *, is_symmetric: bool, graph: Graph
-    ) -> None:
-        """Take a matrix, new or refilled. Without scales, the default solver is plain MUMPS."""
-        self._scales, self._graph = scales, graph
+    def set_system(self, system: ConstrainedSystem, *, careful: bool) -> None:
+        """Take a matrix, new or refilled. If `careful`, the default solver is plain MUMPS."""
+        self._scales, self._graph = None if careful else system.matrix_scales, system.graph
+        matrix, is_symmetric = system.matrix, system.assembly.is_symmetric
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
         self.set_operator(matrix)
         if self.is_default and self._default_type == _CHOLESKY and not is_symmetric:
@@ -142,7 +148,7 @@ class Solver:
         _choose_type(self.ksp)
 
     def set_up(self) -> None:
-        """Factorise, if that is this class's to do. Early, it adds the least to the peak memory."""
+        """Factorise, if that is this class's to do."""
         ksp = self.ksp
         if ksp.getOperators()[0].getType() is None:
             # The user has reset the KSP.

@@ -12,7 +12,7 @@ import numpy as np
 from ...elements.ufl_elements import leaves
 from ...templates.polytopes import Array
 from ..cells import cell_dofs
-from .petsc_tools import as_vector, lasting_comm
+from .petsc_tools import as_vector, index_set, lasting_comm
 
 
 def joined_starts(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> Array:
@@ -150,7 +150,11 @@ class Numbering:
 
     def index_set(self, numbers: Array) -> PETSc.IS:
         """Global rows as an index set."""
-        return PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=self.comm)
+        return index_set(numbers, self.comm)
+
+    def every_row(self) -> PETSc.IS:
+        """All of this rank's rows as an index set."""
+        return self.index_set(self.numbers[self.rows])
 
     def local_to_global(self) -> PETSc.LGMap:
         """The map from the joined array to global rows, as DOLFINx's matrices have it."""

@@ -3,7 +3,7 @@
 import contextlib
 import ctypes
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mpi4py import MPI
@@ -91,6 +91,57 @@ def as_vector(values: Array, comm: Any) -> PETSc.Vec:
     vector.setType(PETSc.Vec.Type.STANDARD)
     vector.array[:] = values
     return vector
+
+
+def largest(values: Array, comm: MPI.Comm) -> float:
+    """The largest magnitude on any rank; infinite if one is not a number. Collective."""
+    own = np.abs(values).max(initial=0)
+    return comm.allreduce(np.inf if np.isnan(own) else float(own), MPI.MAX)
+
+
+def index_set(numbers: Array, comm: Any) -> PETSc.IS:
+    """This rank's numbers as part of an index set."""
+    return PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=comm)
+
+
+def rows_of(matrix: PETSc.Mat, rows: Array) -> PETSc.Mat:
+    """A copy on this rank of some rows, whoever owns them, with all columns. Collective."""
+    columns = PETSc.IS().createStride(matrix.getSize()[1], 0, 1, comm=MPI.COMM_SELF)
+    return matrix.createSubMatrices([index_set(rows, MPI.COMM_SELF)], [columns])[0]
+
+
+class Guard:
+    """Holds back the first exception of functions that PETSc calls, which it would mishandle.
+
+    Attributes:
+        failure: That exception. While there is one, the functions give only a filler.
+    """
+
+    def __init__(self, filler: float = np.nan) -> None:
+        self._filler = filler
+        self.failure: BaseException | None = None
+
+    def call(self, function: Callable[[Array], Any], values: Array) -> Any:
+        """A function's result, or an array like its argument."""
+        if self.failure is None:
+            try:
+                return function(values)
+            except BaseException as error:
+                self.failure = error
+        return np.full_like(values, self._filler)
+
+
+class _Shell:
+    def __init__(self, product: Callable[[Array], Array]) -> None:
+        self._product = product
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self._product(x.array_r)
+
+
+def shell_matrix(sizes: tuple[int, int], product: Callable[[Array], Array], comm: Any) -> PETSc.Mat:
+    """A square matrix of these local and global sizes, from its product with this rank's part."""
+    return PETSc.Mat().createPython((sizes, sizes), _Shell(product), comm=comm).setUp()
 
 
 def call(name: str, *arguments: Any) -> None:

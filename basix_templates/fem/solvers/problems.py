@@ -1,7 +1,6 @@
-"""The problem classes: users' arguments in, functions out."""
+"""The linear problem classes: users' arguments in, functions out."""
 
 import copy
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,25 +10,19 @@ import dolfinx
 
 # Programs rely on finding `dolfinx.fem.petsc` once they have imported this package.
 import dolfinx.fem.petsc
-import numpy as np
 
 from ..motion import follow_parent
-from .assembly.condensable import check_condensable, checked_keep
-from .assembly.condensed import CondensedAssembly
-from .assembly.plain import PlainAssembly
 from .blocks import (
-    BilinearForm,
     Compiler,
     Space,
     bilinear_blocks,
+    checked_functions,
     domains_of,
     linear_blocks,
     spaces_of,
     split_parts,
 )
-from .conditions import check_conditions
-from .krylov import Solver
-from .system import LinearSystem
+from .composition import Method, compose
 
 
 class LinearProblem:
@@ -57,8 +50,7 @@ class LinearProblem:
         bcs: The boundary conditions.
     """
 
-    # Called with the form and the arguments of an `Assembler`.
-    _make_assembly: Any = PlainAssembly
+    _method = Method()
 
     def __init__(
         self,
@@ -78,30 +70,28 @@ class LinearProblem:
         blocks = bilinear_blocks(a)
         self._spaces = spaces = spaces_of(blocks)
         self.bcs = list(bcs or [])
-        check_conditions(spaces, self.bcs)
-        _check_redundant(spaces, redundant)
         if u is None:
             functions = [dolfinx.fem.Function(space, dtype=PETSc.ScalarType) for space in spaces]
             u = functions if isinstance(a, Sequence) else functions[0]
-        self.u, self._functions = u, _checked_functions(spaces, u)
+        self.u, self._functions = u, checked_functions(spaces, u)
         self._compile = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
-        form = BilinearForm(blocks, self._compile)
-        self._set_load(L)
-        self._solver = Solver(
-            form.mesh.comm,
+        # So that a wrong load is refused before anything is compiled.
+        linear_blocks(L, spaces)
+        self._system = compose(
+            blocks,
+            self._compile,
+            self.bcs,
+            self._method,
+            redundant,
             petsc_options_prefix,
             petsc_options,
-            may_be_symmetric=self._make_assembly is not PlainAssembly,
         )
-        assembler = functools.partial(self._make_assembly, form)
-        self._system = LinearSystem(form, assembler, self._solver, self.bcs, list(redundant))
+        self._set_load(L)
 
     @property
     def solver(self) -> PETSc.KSP:
         """The PETSc solver. Whatever you set on it stays set."""
-        if not self._system.has_solved:
-            self._system.store_whole()
-        return self._solver.ksp
+        return self._system.shown_ksp()
 
     @property
     def A(self) -> PETSc.Mat:
@@ -143,35 +133,16 @@ class CondensedProblem(LinearProblem):
     Args:
         a: As for `LinearProblem`.
         L: As for `LinearProblem`.
-        keep: Spaces or sub-spaces whose cell DOFs stay in the global system, as is needed where
-            the cell block is singular. An entry `(space, count)` keeps only its first `count`.
+        keep: Spaces or sub-spaces whose cell DOFs stay in the global system. An entry
+            `(space, count)` keeps only its first `count`. By default each cell keeps as few as
+            make its block regular.
+        iterative: Solve Hellinger-Reissner elasticity with HZ or HMS stresses by GMRES and
+            multigrid, in far less time and memory than a large problem in 3D takes otherwise.
         options: The other arguments of `LinearProblem`.
     """
 
-    def __init__(self, a: Any, L: Any, *, keep: Sequence[Any] = (), **options: Any) -> None:
-        a = split_parts(a)
-        blocks = bilinear_blocks(a)
-        spaces = spaces_of(blocks)
-        check_condensable(blocks, spaces)
-        self._make_assembly = functools.partial(CondensedAssembly, keep=checked_keep(keep, spaces))
+    def __init__(
+        self, a: Any, L: Any, *, keep: Sequence[Any] = (), iterative: bool = False, **options: Any
+    ) -> None:
+        self._method = Method(condense=True, keep=keep, iterative=iterative)
         super().__init__(a, L, **options)
-
-
-def _check_redundant(spaces: list[Space], redundant: Sequence[Space]) -> None:
-    for part in redundant:
-        is_space = isinstance(part, dolfinx.fem.FunctionSpace)
-        if not is_space or not any(space.contains(part) for space in spaces):
-            raise ValueError("redundant must list trial spaces of the problem, or sub-spaces.")
-
-
-def _checked_functions(spaces: list[Space], u: Any) -> list[dolfinx.fem.Function]:
-    functions = [u] if isinstance(u, dolfinx.fem.Function) else list(u)
-    if [function.function_space for function in functions] != spaces:
-        raise ValueError("u must hold one function on each of the trial spaces, in order.")
-    for function in functions:
-        if not np.can_cast(PETSc.ScalarType, function.dtype):
-            raise TypeError(
-                f"u must have PETSc's scalar type, {np.dtype(PETSc.ScalarType)}, not "
-                f"{function.dtype}."
-            )
-    return functions

@@ -16,7 +16,7 @@ from ...templates.polytopes import Array
 from .constraints import ConstrainedSystem
 from .errors import SolveError
 from .krylov import Solver
-from .petsc_tools import EPSILON, as_vector
+from .petsc_tools import EPSILON, as_vector, largest
 
 # The backward error of a stable factorisation, with rows of some tens of entries.
 _ROUND_OFF = 64 * EPSILON
@@ -66,9 +66,7 @@ class _Iteration:
     def __init__(self, system: ConstrainedSystem, solver: Solver, b: Array, g: Array) -> None:
         self._system, self._solver, self._b, self._g = system, solver, b, g
         self._comm = system.assembly.numbering.comm
-        rows, columns = system.scales
-        self._weights = np.divide(1, columns, out=np.zeros_like(columns), where=columns > 0)
-        self._weights[system.is_redundant] = 0
+        rows = system.scales.rows
         self.state, self.steps = g.copy(), 0
         self._residual, bound = system.residual(b, g, g)
         self._data = self._largest(rows * bound)
@@ -86,11 +84,11 @@ class _Iteration:
         correction = self._system.expand(solution, condensed)
         self.state += correction
         self.steps += 1
-        return self._largest(self._weights * correction)
+        return self._system.size_of(correction)
 
     def size(self) -> float:
         """The size of the unknowns that are determined, and of the data."""
-        return self._largest(self._weights * self.state) + self._data
+        return self._system.size_of(self.state) + self._data
 
     def errors(self) -> _Errors:
         """Evaluate the residual anew."""
@@ -98,12 +96,12 @@ class _Iteration:
         self._residual, bound = self._system.residual(self._b, self._g, self.state)
         self._remove_null_space()
         misses = rows * np.abs(self._residual)
-        largest = self._largest(misses)
-        if largest == 0:
+        worst = self._largest(misses)
+        if worst == 0:
             return _Errors(0, 0, 0)
         by_row = self._by_row(misses, rows * bound)
         unbalanced = self._largest(self._field_scales * self._residual)
-        return _Errors(largest / size, by_row, unbalanced / self._load if self._load else np.inf)
+        return _Errors(worst / size, by_row, unbalanced / self._load if self._load else np.inf)
 
     def _by_row(self, misses: Array, terms: Array) -> float:
         """Field by field, so that it holds even if the scales misjudge a whole field."""
@@ -125,8 +123,7 @@ class _Iteration:
             self._residual[rows] = vector.array_r
 
     def _largest(self, values: Array) -> float:
-        largest = np.abs(values).max(initial=0)
-        return self._comm.allreduce(np.inf if np.isnan(largest) else float(largest), MPI.MAX)
+        return largest(values, self._comm)
 
 
 def checked_solution(

@@ -12,13 +12,14 @@ import dolfinx
 from ...templates.polytopes import Array
 from ..motion import follow_parent
 from ..values.seams import require_conforming
-from .assembly.form_data import FormData
+from .assembly.form_data import FormData, fingerprint_of
 from .assembly.protocol import Assembler
 from .blocks import BilinearForm, Space
 from .conditions import Conditions
 from .constraints import ConstrainedSystem
 from .errors import SolveError
 from .krylov import Solver
+from .numbering import Numbering
 from .petsc_tools import lasting_comm
 from .refinement import checked_solution
 
@@ -33,6 +34,9 @@ class LinearSystem:
         solver: The KSP.
         bcs: The conditions to begin with.
         redundant: Spaces of multipliers that the equations may not determine.
+
+    Attributes:
+        solver: The KSP.
     """
 
     def __init__(
@@ -43,96 +47,162 @@ class LinearSystem:
         bcs: Sequence[Any],
         redundant: Sequence[Space],
     ) -> None:
-        self._a, self._assembler, self._solver, self._redundant = a, assembler, solver, redundant
+        self._a, self._assembler, self.solver, self._redundant = a, assembler, solver, redundant
         self._comm = lasting_comm(a.mesh.comm)
-        self._is_careful, self._fingerprint, self._state = False, b"", 0
+        self._is_careful, self._state = False, 0
+        self._fingerprint = self._nodes_fingerprint = b""
         self._is_shown = False
         self._data: FormData | None = None
+        self._system: ConstrainedSystem | None = None
+        self._bcs: list[Any] = []
         self._lay_out(bcs)
-        if not self._conditions.tractions:
-            # As with DOLFINx, the KSP can be configured for its matrix before that has entries.
-            solver.set_operator(self._assembly.matrix)
 
     @property
-    def has_solved(self) -> bool:
-        """Whether the solver has met a matrix with entries."""
-        return self._data is not None
+    def numbering(self) -> Numbering:
+        """The unknowns. The rows among them may change in `update` and in a checked solve."""
+        return self._assembly.numbering
+
+    @property
+    def constrained(self) -> ConstrainedSystem:
+        """The system as it was last assembled."""
+        if self._system is None:
+            raise RuntimeError("The system has not been assembled.")
+        return self._system
+
+    def shown_ksp(self) -> PETSc.KSP:
+        """The KSP, for the user. Collective before the first solve."""
+        if self._data is None:
+            self.store_whole()
+            if not self._conditions.tractions:
+                # As with DOLFINx, it can be configured for its matrix before that has entries.
+                self.solver.set_operator(self._assembly.matrix)
+        return self.solver.ksp
 
     def store_whole(self) -> None:
         """From now on keep the matrix as AIJ, as users expect. On one rank it may be SBAIJ."""
         self._is_shown = True
         if self._assembly.store_whole():
             self._data = None
-            self._solver.set_operator(self._assembly.matrix)
 
     def update(self, bcs: Sequence[Any]) -> ConstrainedSystem:
         """The system, assembled anew if a constant, a coefficient, a mesh or the list changed."""
-        self._solver.read_new_options()
-        if not self._solver.takes_one_triangle:
+        self.solver.read_new_options()
+        if not self.solver.takes_one_triangle:
             self.store_whole()
         if self._comm.allreduce(list(map(id, bcs)) != list(map(id, self._bcs)), MPI.LOR):
             self._lay_out(bcs)
         for domain in self._a.domains:
             follow_parent(domain)
-        data = FormData.of(self._a.blocks)
-        fingerprint = data.fingerprint(domain.ufl_cargo().geometry.x for domain in self._a.domains)
-        is_stale = self._data is None or fingerprint != self._fingerprint
-        if self._comm.allreduce(is_stale, MPI.LOR):
+        nodes = fingerprint_of(domain.ufl_cargo().geometry.x for domain in self._a.domains)
+        if self._comm.allreduce(nodes != self._nodes_fingerprint, MPI.LOR):
+            self._data = self._system = None
+        if self._system is None:
             # Motion may have torn a periodic seam.
             for space in self._a.spaces:
                 require_conforming(space)
+        self._nodes_fingerprint = nodes
+        data = FormData.of(self._a.blocks)
+        fingerprint = fingerprint_of(data.arrays())
+        if self._comm.allreduce(self._data is None or fingerprint != self._fingerprint, MPI.LOR):
             self._assemble(data, careful=False)
             self._fingerprint = fingerprint
-        return self._system
+        return self.constrained
+
+    def prepare(self, bcs: Sequence[Any]) -> ConstrainedSystem:
+        """`update`, before solves. As with DOLFINx, this undoes the user's changes to entries."""
+        PETSc.garbage_cleanup(self._comm)
+        is_touched = self._data is not None and self._state != self.constrained.matrix.stateGet()
+        if self._comm.allreduce(is_touched, MPI.LOR):
+            self._data = None
+        return self.update(bcs)
 
     def solve(self, L: Sequence[dolfinx.fem.Form | None], bcs: Sequence[Any]) -> list[Array]:
         """The solution in each space, for a load with one block for each."""
-        PETSc.garbage_cleanup(self._comm)
-        # As with DOLFINx, a solve overwrites what the user has done to the matrix's entries.
-        is_touched = self._data is not None and self._state != self._system.matrix.stateGet()
-        if self._comm.allreduce(is_touched, MPI.LOR):
-            self._data = None
-        system = self.update(bcs)
-        self._solver.set_up()
-        numbering = system.assembly.numbering
-        b = numbering.zeros()
-        for block, part in zip(L, numbering.split(b), strict=True):
-            if block is not None:
-                dolfinx.fem.assemble_vector(part, block)
-        numbering.add_ghosts_to_owners(b)
-        state = self._checked_solution(system.padded(b), system.prescribed())
-        self._state = self._system.matrix.stateGet()
-        return numbering.split(state)
+        system = self.prepare(bcs)
+        # Early, the factorisation adds the least to the peak memory.
+        self._set_up()
+        state = self.solution(assembled_load(self.numbering, L), system.prescribed())
+        return self.numbering.split(state)
 
-    def _checked_solution(self, b: Array, g: Array) -> Array:
-        if not self._is_careful and self._solver.is_default and self._data is not None:
+    def solution(self, b: Array, g: Array, *, checked: bool = True) -> Array:
+        """For the system as `prepare` left it. All three are joined arrays.
+
+        Args:
+            b: The load, in the owned entries.
+            g: Meets the conditions.
+            checked: Whether to refine the result and judge it. If not, it costs half or less.
+        """
+        try:
+            self._set_up()
+            state = self._checked(b, g) if checked else self._unchecked(b, g)
+        finally:
+            if self._data is not None:
+                self._state = self.constrained.matrix.stateGet()
+        return state[: len(b)]
+
+    def _set_up(self) -> None:
+        self.solver.set_up()
+        self._state = self.constrained.matrix.stateGet()
+
+    def _unchecked(self, b: Array, g: Array) -> Array:
+        system = self.constrained
+        residual, state = system.padded(b), system.padded(g)
+        if self._comm.allreduce(bool(g.any()), MPI.LOR):
+            residual, _ = system.residual(residual, state, state)
+        load, condensed = system.reduce(residual)
+        return state + system.expand(self.solver.solve(load, is_correction=True), condensed)
+
+    def _checked(self, b: Array, g: Array) -> Array:
+        data = self._data
+        if data is None:
+            raise RuntimeError("The system is out of date.")
+
+        def attempt(*, strict: bool) -> Array:
+            system = self.constrained
+            self._set_up()
+            padded = system.padded(b), system.padded(g)
+            return checked_solution(system, self.solver, *padded, strict=strict)
+
+        if not self._is_careful and self.solver.is_default:
             with contextlib.suppress(SolveError):
-                return checked_solution(self._system, self._solver, b, g, strict=True)
+                return attempt(strict=True)
+            if self._assembly.eliminate_less():
+                self._assemble(data, careful=False)
+                with contextlib.suppress(SolveError):
+                    return attempt(strict=True)
             # Our scales and our guess of symmetry must never fail what plain MUMPS solves.
-            self._assemble(self._data, careful=True)
-            self._solver.set_up()
-        return checked_solution(self._system, self._solver, b, g, strict=False)
+            self._assemble(data, careful=True)
+        return attempt(strict=False)
 
     def _lay_out(self, bcs: Sequence[Any]) -> None:
         PETSc.garbage_cleanup(self._comm)
         conditions = Conditions(self._a.spaces, bcs)
         may_halve = (
-            not self._is_shown and self._solver.takes_one_triangle and not conditions.tractions
+            not self._is_shown and self.solver.takes_one_triangle and not conditions.tractions
         )
         self._assembly = self._assembler(conditions.fixed_dofs, may_halve)
         self._conditions = conditions
-        self._data = None
+        self._data = self._system = None
         # Held, so that no other condition can come to have one of their ids.
         self._bcs = list(bcs)
 
     def _assemble(self, data: FormData, *, careful: bool) -> None:
         assembly, self._data = self._assembly, None
         assembly.assemble(data, careful=careful)
-        self._system = system = ConstrainedSystem(assembly, self._conditions, self._redundant)
-        self._solver.set_matrix(
-            system.matrix,
-            None if careful else system.matrix_scales,
-            is_symmetric=assembly.is_symmetric,
-            graph=system.graph,
-        )
-        self._data, self._is_careful, self._state = data, careful, system.matrix.stateGet()
+        if self._system is not None and self._system.fits(assembly):
+            self._system.refill()
+        else:
+            may_nest = self.solver.takes_blocks
+            self._system = ConstrainedSystem(assembly, self._conditions, self._redundant, may_nest)
+        self.solver.set_system(self._system, careful=careful)
+        self._data, self._is_careful, self._state = data, careful, self._system.matrix.stateGet()
+
+
+def assembled_load(numbering: Numbering, L: Sequence[dolfinx.fem.Form | None]) -> Array:
+    """A linear form with one block for each space, in a joined array's owned entries."""
+    b = numbering.zeros()
+    for block, part in zip(L, numbering.split(b), strict=True):
+        if block is not None:
+            dolfinx.fem.assemble_vector(part, block)
+    numbering.add_ghosts_to_owners(b)
+    return b

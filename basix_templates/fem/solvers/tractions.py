@@ -6,6 +6,7 @@ traction of x - g is orthogonal, over the boundary, to the tractions of those co
 Imposing the moments themselves would cost most of the order of convergence on curved surfaces.
 """
 
+import functools
 from collections.abc import Iterable
 
 from petsc4py import PETSc
@@ -27,8 +28,12 @@ _Shares = list[tuple[int, Moments]]
 class Tractions:
     """The traction conditions of one problem. DOFs that are `fixed` by others are left alone.
 
+    All methods are collective, and take and give this rank's part of a vector.
+
     Attributes:
         matrix: C, with zero columns for the fixed DOFs.
+        directions: D, whose columns are the combinations of DOFs that C determines. C D is their
+            tractions' mass matrix.
     """
 
     def __init__(self, numbering: Numbering, bcs: list[TractionBC], fixed: Array) -> None:
@@ -48,10 +53,52 @@ class Tractions:
         ]
         mass = _summed(numbering, ((s + dofs, s + dofs, values) for s, dofs, values in masses))
         rows = np.sort(np.concatenate([stage.determined for stage in self._stages.values()]))
-        self.matrix = directions.transposeMatMult(mass).createSubMatrix(
-            numbering.index_set(rows), numbering.index_set(numbering.numbers[numbering.rows])
+        self.directions = directions.createSubMatrix(
+            numbering.every_row(), numbering.index_set(rows)
         )
-        self.matrix.diagonalScale(R=numbering.vector(~fixed))
+        self._free = numbering.vector(~fixed)
+        self.matrix = self.directions.transposeMatMult(mass)
+        self.matrix.diagonalScale(R=self._free)
+
+    def lifted(self, misses: Array) -> Array:
+        """The combination x of the directions that has `C x = misses`."""
+        return times(self.directions, self._solve_mass(misses))
+
+    def reactions(self, load: Array) -> Array:
+        """The m for which `load - C^T m` does no work in the directions."""
+        return self._solve_mass(times(self.directions, load, transpose=True))
+
+    def unopposed(self, load: Array) -> Array:
+        """What the reactions leave of a load."""
+        return load - times(self.matrix, self.reactions(load), transpose=True)
+
+    def _solve_mass(self, values: Array) -> Array:
+        """Multiply by the inverse of C D."""
+        solution, load = self._mass_solver.getOperators()[0].createVecs()
+        load.array[:] = values
+        self._mass_solver.solve(load, solution)
+        result = solution.array_r.copy()
+        solution.destroy()
+        load.destroy()
+        return result
+
+    def by_entity(self) -> PETSc.Mat:
+        """Constraints like C's that each hold one entity's DOFs. On flat facets they are equal."""
+        own = self._numbering.diagonal(0.0)
+        for stage in self._stages.values():
+            own.axpy(1.0, stage.own, PETSc.Mat.Structure.DIFFERENT)
+        constraints = self.directions.transposeMatMult(own)
+        constraints.diagonalScale(R=self._free)
+        return constraints
+
+    @functools.cached_property
+    def _mass_solver(self) -> PETSc.KSP:
+        ksp = PETSc.KSP().create(self._numbering.comm)
+        ksp.setOperators(self.matrix.matMult(self.directions))
+        ksp.setType(PETSc.KSP.Type.PREONLY)
+        ksp.getPC().setType(PETSc.PC.Type.CHOLESKY)
+        ksp.getPC().setFactorSolverType("mumps")
+        return ksp
 
     def _shares(self) -> dict[tuple[int, int], _Shares]:
         stages: dict[tuple[int, int], _Shares] = {}
@@ -95,6 +142,7 @@ class _Stage:
 
     Attributes:
         matrix: Their matrix.
+        own: Its block for the stage's own DOFs.
         directions: In its columns, the combinations of DOFs that they determine, scaled so that
             `directions directions^T` is the least-squares inverse of the stage's own block.
         determined: This rank's columns of `directions` that are not zero.
@@ -102,9 +150,8 @@ class _Stage:
 
     def __init__(self, numbering: Numbering, shares: _Shares, fixed: Array, cutoffs: Array) -> None:
         self.matrix = _summed(numbering, ((s + m.dofs, s + m.columns, m.matrix) for s, m in shares))
-        starts, columns, own = _summed(
-            numbering, ((s + m.dofs, s + m.dofs, m.own) for s, m in shares)
-        ).getValuesCSR()
+        self.own = _summed(numbering, ((s + m.dofs, s + m.dofs, m.own) for s, m in shares))
+        starts, columns, own = self.own.getValuesCSR()
         metric = _summed(
             numbering, ((s + m.dofs, s + m.dofs, m.metric) for s, m in shares)
         ).getValuesCSR()[2]

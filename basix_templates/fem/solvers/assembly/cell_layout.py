@@ -11,7 +11,7 @@ from ....elements.ufl_elements import leaves
 from ....templates.polytopes import Array
 from ...cells import local_cells
 from ..blocks import BilinearForm, Space
-from ..numbering import Numbering, joined_starts
+from ..numbering import joined_starts
 from .axes import Axis, joined_axes, space_axis
 from .form_patches import cells_in
 from .patches import Window
@@ -27,8 +27,7 @@ class CellLayout:
         mesh: The mesh whose owned cells are the patches.
         windows: Where each space lies among the local DOFs.
         axis: The local DOFs of all cells.
-        is_inner: For each local DOF, whether it is eliminated.
-        numbering: The numbering of the unknowns that are left.
+        is_inner: For each local DOF, whether it may be eliminated.
     """
 
     def __init__(self, a: BilinearForm, keep: Kept, fixed_dofs: Sequence[Array]) -> None:
@@ -46,10 +45,9 @@ class CellLayout:
                 dofs = axes[block].dofs - starts[block]
                 self.is_inner[offsets[block] + _free_inner(space, dofs, fixed_dofs[block])] = True
         for part, count in keep:
-            self.is_inner[self._cell_dofs_of(part)[:count]] = False
-        self.numbering = Numbering(a.spaces, eliminated=self.axis.dofs[:, self.is_inner])
+            self.is_inner[self.cell_dofs_of(part)[:count]] = False
 
-    def _cell_dofs_of(self, part: Space) -> Array:
+    def cell_dofs_of(self, part: Space) -> Array:
         """The local numbers of the cell DOFs of a space or a sub-space."""
         block = next(i for i, space in enumerate(self._spaces) if space.contains(part))
         element = self._spaces[block].ufl_element()

@@ -62,6 +62,15 @@ static void balance_scales(int n, const scalar* K, real* restrict scale) {
   }
 }
 
+/* A tiny diagonal entry spoils the first of these ways, and only extreme units the last. */
+enum { BY_DIAGONAL, BALANCED_FROM_DIAGONAL, BALANCED_FROM_ONE, WAYS };
+
+static void choose_scales(int n, const scalar* K, int way, real* restrict scale) {
+  for (int i = 0; i < padded(n); ++i) scale[i] = i < n;
+  if (way != BALANCED_FROM_ONE) find_scales(n, K, scale);
+  if (way != BY_DIAGONAL) balance_scales(n, K, scale);
+}
+
 /* Whether each row differs from its column by at most a share of its own size. */
 static int is_symmetric(int n, const scalar* K, const real* scale, const real* sizes,
                         real tolerance) {

@@ -1,14 +1,11 @@
-"""Assembly that eliminates each cell's own DOFs, by the C code of `elimination.c`."""
+"""Assembly that eliminates each cell's own DOFs."""
 
-import ctypes
 from collections.abc import Sequence
 
 from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 
 from ....templates.polytopes import Array
 from ...collective import all_or_none
@@ -18,40 +15,22 @@ from ..numbering import Numbering
 from ..ordering import Graph
 from ..petsc_tools import EPSILON
 from ..scaling import Scales, equilibrate
-from .axes import AxisStruct
+from .cell_graph import cell_graph
 from .cell_layout import CellLayout, Kept
+from .elimination import ZERO_PIVOT, CellBasis, Elimination, Role, Status
 from .form_data import FormData, each_block
 from .insertion import Target
-from .library import Struct, assembly_library, fields, pointer
+from .library import assembly_library
 from .patches import Patches, Term, integrals_of
 from .sparsity import create_matrix
 
-# All against the size of an equilibrated row.
-# What summing a kernel's quadrature points leaves between a row and its column.
-_SYMMETRY_TOLERANCE = 32 * EPSILON
-# What elimination leaves of a zero pivot, in a cell of up to a few hundred DOFs.
-_ZERO_PIVOT = 200 * EPSILON
-# Without pivoting round-off can grow by the inverse of this, so a pivot must stand clear of that.
-_PIVOT_THRESHOLD = 1e-3
-_SMALL_PIVOT = _ZERO_PIVOT / _PIVOT_THRESHOLD
-# Pieces of a mesh up to which it counts as connected, for the choice of an ordering.
-_FEW_PIECES = 100
+# Once some DOFs have to be kept, so are those whose pivots would cost half the digits, as the
+# rigid motions of slightly curved cells do. After a failed solve a quarter of them is too much.
+_COSTLY_PIVOT, _SUSPECT_PIVOT = EPSILON**0.5, EPSILON**0.25
+# Most forms are singular in all cells or in none, so these few spare making the matrix twice.
+_SAMPLED_CELLS = 4
 
-_SINGULAR, _NOT_FINITE, _NOT_SYMMETRIC = 1, 2, 3
-_KEEP = (
-    "Keep the lowest modes of the space that holds the multipliers with keep=[(space, count)], or "
-    "all of it with keep=[space], or hybridise."
-)
-
-
-class _Elimination(Struct):
-    _fields_ = (
-        *fields(ctypes.c_void_p, "cells order"),
-        *fields(AxisStruct, "inner outer"),
-        *fields(ctypes.c_void_p, "factors offsets pivots weights"),
-        *fields(ctypes.c_double, "symmetry_tolerance zero_pivot small_pivot pivot_threshold"),
-        *fields(ctypes.c_int64, "is_careful is_symmetric failed_cell failed_dof"),
-    )
+_KEEP = "Leave out keep, so that what must stay is found, or keep more, or hybridise."
 
 
 class CondensedAssembly:
@@ -61,77 +40,77 @@ class CondensedAssembly:
         a: A form that `check_condensable` accepts.
         fixed_dofs: For each space, its prescribed local DOFs.
         may_halve: Whether a symmetric matrix may be stored as one triangle.
-        keep: The cell DOFs that stay in the matrix.
+        keep: The cell DOFs that stay in the matrix. If there are none, those that must are found.
+        basis: Other functions for one space, which `keep` and the matrix then refer to.
+        is_factorised: Whether the matrix will be. If not, the cells' scales are good enough for it.
     """
 
-    advice = f" The cell blocks may be nearly singular, too. {_KEEP}"
+    _matrix: PETSc.Mat | None
 
     def __init__(
-        self, a: BilinearForm, fixed_dofs: Sequence[Array], may_halve: bool, keep: Kept
+        self,
+        a: BilinearForm,
+        fixed_dofs: Sequence[Array],
+        may_halve: bool,
+        keep: Kept = (),
+        basis: CellBasis | None = None,
+        *,
+        is_factorised: bool = True,
     ) -> None:
-        self._layout = layout = CellLayout(a, keep, fixed_dofs)
-        self.numbering = numbering = layout.numbering
-        self.fixed = numbering.mask(fixed_dofs)
-        self._library = assembly_library(numbering.comm, a.jit_options)
+        self._a, self._may_halve, self._chooses = a, may_halve, not keep
+        self._is_factorised = is_factorised
+        self.advice = f" The cell blocks may be nearly singular, too. {_KEEP}" if keep else ""
+        layout = CellLayout(a, keep, fixed_dofs)
+        self._library = assembly_library(a.mesh.comm, a.jit_options)
         self._cells = Patches(self._library, a.mesh, _terms(a, layout), layout.axis, layout.axis)
-        order = np.argsort(~layout.is_inner, kind="stable").astype(np.int32)
-        count, size = layout.axis.dofs.shape
-        inner_size = int(layout.is_inner.sum())
-        inner, outer = map(layout.axis.chosen, np.split(order, [inner_size]))
-        self._elimination = _Elimination(
-            cells=ctypes.addressof(self._cells.struct),
-            order=order,
-            inner=inner.struct(),
-            outer=outer.struct(),
-            # Room for the worst case; memory that is never written costs nothing.
-            factors=np.empty(count * inner_size * (2 * size - inner_size), PETSc.ScalarType),
-            offsets=np.empty(count, np.int64),
-            pivots=np.zeros((count, inner_size + 1), np.int32),
-            symmetry_tolerance=_SYMMETRY_TOLERANCE,
-            zero_pivot=_ZERO_PIVOT,
-            small_pivot=_SMALL_PIVOT,
-            pivot_threshold=_PIVOT_THRESHOLD,
-        )
-        self._numbers = numbering.numbers[outer.dofs]
-        self._is_upper = may_halve and numbering.comm.size == 1 and numbering.block_size == 1
-        self._create_matrix()
-        has_dense_row = any(V.ufl_element().is_real for V in a.spaces)
-        is_planar = a.mesh.topology.dim == 2 and not has_dense_row
-        is_planar = is_planar and _count_pieces(outer.dofs) <= _FEW_PIECES
-        self._is_planar = numbering.comm.allreduce(is_planar, MPI.LAND)
-        self._groups = _groups(numbering, outer.dofs)
+        self._elimination = Elimination(self._library, layout, self._cells, basis)
+        self._number()
+        self.fixed = self.numbering.mask(fixed_dofs)
+
+    @property
+    def matrix(self) -> PETSc.Mat:
+        """Made when it is first needed, by which time its size may have changed."""
+        if self._matrix is None:
+            numbering, numbers = self.numbering, self.numbering.numbers[self._connected]
+            is_upper = self._may_halve and numbering.comm.size == 1 and numbering.block_size == 1
+            self._matrix = create_matrix(
+                self._library, numbering, numbering, [(numbers, numbers)], is_upper=is_upper
+            )
+        return self._matrix
 
     def store_whole(self) -> bool:
-        was_upper, self._is_upper = self._is_upper, False
+        self._may_halve = False
+        was_upper = self._matrix is not None and self._matrix.getType() == PETSc.Mat.Type.SEQSBAIJ
         if was_upper:
-            self._create_matrix()
+            self._matrix, self._is_zero = None, True
         return was_upper
 
     def assemble(self, data: FormData, *, careful: bool) -> None:
-        numbering, elimination = self.numbering, self._elimination
-        weights = np.zeros(len(self.fixed), PETSc.RealType)
-        elimination.set(weights=weights, is_careful=careful)
-        self._cells.use(data)
-        while (status := self._eliminate()) == _NOT_SYMMETRIC:
-            self.store_whole()
-        matrix = self.matrix
-        with all_or_none(numbering.comm):
-            if status:
-                raise SolveError(self._failure(status))
+        self._elimination.use(data)
+        if self._chooses and self._is_zero and self._is_sample_singular():
+            self._keep(_COSTLY_PIVOT, generous=False)
+        weights = self._eliminate(careful)
+        numbering, matrix = self.numbering, self.matrix
         is_fixed = self.fixed[numbering.rows]
         matrix.setDiagonal(numbering.vector(is_fixed), PETSc.InsertMode.ADD)
-        self.is_symmetric = numbering.comm.allreduce(bool(elimination.is_symmetric), MPI.LAND)
+        self.is_symmetric = numbering.comm.allreduce(self._elimination.is_symmetric, MPI.LAND)
         # Elimination leaves round-off where the diagonal should be zero.
-        noise = _ZERO_PIVOT * weights[numbering.rows] ** 2
+        noise = ZERO_PIVOT * weights[numbering.rows] ** 2
         noise[is_fixed] = 0
-        self.matrix_scales = equilibrate(matrix, self.is_symmetric, noise)
         # Where pivots must be paired, MUMPS does better to find its own blocks.
         has_diagonal = bool((np.abs(matrix.getDiagonal().array_r) > noise).all())
         are_blocks = numbering.comm.allreduce(has_diagonal, MPI.LAND)
-        self.graph = Graph(self._is_planar, self._groups if are_blocks else None)
+        self.graph = self._graph if are_blocks else Graph(self._graph.is_planar)
         numbering.add_ghosts_to_owners(weights)
         scales = 1 / np.where(weights > 0, weights, 1)
         self.scales = Scales(scales, scales)
+        if self._is_factorised:
+            self.matrix_scales = equilibrate(matrix, self.is_symmetric, noise)
+        else:
+            self.matrix_scales = Scales(scales[numbering.rows], scales[numbering.rows])
+
+    def eliminate_less(self) -> bool:
+        return self._chooses and self._keep(_SUSPECT_PIVOT, generous=True)
 
     def apply(self, x: Array) -> tuple[Array, Array]:
         product, bound = self._cells.apply(x)
@@ -141,52 +120,100 @@ class CondensedAssembly:
 
     def condense(self, b: Array) -> Array:
         condensed = np.where(self.numbering.owned, b, 0)
-        self._library.condense(ctypes.byref(self._elimination), pointer(condensed))
+        self._elimination.condense(condensed)
         self.numbering.add_ghosts_to_owners(condensed)
         return condensed
 
     def recover(self, solution: Array, condensed: Array) -> Array:
         x = self.numbering.joined(solution)
         self.numbering.update_ghosts(x)
-        self._library.recover(ctypes.byref(self._elimination), pointer(condensed), pointer(x))
+        self._elimination.recover(condensed, x)
         self.numbering.update_ghosts(x)
         return x
 
-    def _create_matrix(self) -> None:
-        numbering, couplings = self.numbering, [(self._numbers, self._numbers)]
-        self.matrix = create_matrix(
-            self._library, numbering, numbering, couplings, is_upper=self._is_upper
-        )
-        self._is_zero = True
+    def _number(self) -> None:
+        """Lay the global system out for the roles as they are."""
+        cells = self._elimination
+        is_kept = cells.roles == Role.KEPT
+        self.numbering = Numbering(self._a.spaces, eliminated=cells.inner[~is_kept])
+        # Cells that keep fewer than others repeat one of their DOFs.
+        places = np.argsort(~is_kept, axis=1, kind="stable")[
+            :, : is_kept.sum(axis=1).max(initial=0)
+        ]
+        places = np.where(np.take_along_axis(is_kept, places, axis=1), places, places[:, :1])
+        self._connected = np.hstack([cells.outer, np.take_along_axis(cells.inner, places, axis=1)])
+        self._graph = cell_graph(self._a, self.numbering, self._connected)
+        self._matrix, self._is_zero = None, True
 
-    def _eliminate(self) -> int:
-        """Fill the matrix and the cells' factors. Returns the status of `elimination.c`."""
+    def _eliminate(self, careful: bool) -> Array:
+        """Fill the matrix and the cells' factors. Returns the weights of the unknowns."""
+        weights = np.zeros(len(self.fixed), PETSc.RealType)
+        while True:
+            status = self._fill(weights, careful)
+            is_singular = self.numbering.comm.allreduce(status == Status.SINGULAR, MPI.LOR)
+            if status == Status.NOT_SYMMETRIC:
+                self.store_whole()
+            elif not (is_singular and self._chooses and self._keep(_COSTLY_PIVOT, generous=False)):
+                self._check(status)
+                return weights
+
+    def _fill(self, weights: Array, careful: bool) -> Status:
+        matrix, numbers = self.matrix, self.numbering.numbers
         if not self._is_zero:
-            self.matrix.zeroEntries()
+            matrix.zeroEntries()
         self._is_zero = False
-        target = Target(self._library, self.matrix)
-        target.set(row_numbers=self.numbering.numbers, column_numbers=self.numbering.numbers)
+        target = Target(self._library, matrix)
+        target.set(row_numbers=numbers, column_numbers=numbers)
         target.set(zeroed_rows=self.fixed, zeroed_columns=self.fixed)
-        status = self._library.assemble_condensed(
-            ctypes.byref(self._elimination), ctypes.byref(target), self._cells.workspace()
-        )
-        self.matrix.assemble()
+        status = self._elimination.add_to(target, weights, careful=careful)
+        matrix.assemble()
         return status
 
-    def _failure(self, status: int) -> str:
-        geometry = self._layout.mesh.geometry
-        nodes = geometry.dofmaps[0][self._elimination.failed_cell]
-        middle = geometry.x[nodes, : geometry.dim].mean(axis=0)
-        place = f"the cell near ({', '.join(f'{x:.4g}' for x in middle)})"
-        if status == _SINGULAR:
-            space = self._layout.describe(self._elimination.failed_dof)
-            return (
-                f"The cell block is singular in {place}: its inner DOFs ({space}) cannot all be "
-                f"eliminated. {_KEEP}"
-            )
-        if status == _NOT_FINITE:
+    def _is_sample_singular(self) -> bool:
+        cells = self._elimination
+        before = cells.roles[:_SAMPLED_CELLS].copy()
+        cells.find_kept(ZERO_PIVOT, generous=False, most_cells=_SAMPLED_CELLS)
+        is_singular = not np.array_equal(cells.roles[:_SAMPLED_CELLS], before)
+        cells.roles[:_SAMPLED_CELLS] = before
+        return self.numbering.comm.allreduce(is_singular, MPI.LOR)
+
+    def _keep(self, tolerance: float, *, generous: bool) -> bool:
+        """Keep the DOFs whose pivots are below a tolerance. Returns whether there were any."""
+        cells = self._elimination
+        before = cells.roles.copy()
+        try:
+            self._check(cells.find_kept(tolerance, generous=generous, most_cells=None))
+        except SolveError:
+            cells.roles[:] = before
+            raise
+        is_changed = self.numbering.comm.allreduce(not np.array_equal(cells.roles, before), MPI.LOR)
+        if is_changed:
+            self._number()
+        return is_changed
+
+    def _check(self, status: Status) -> None:
+        with all_or_none(self.numbering.comm):
+            if status != Status.DONE:
+                raise SolveError(self._failure(status))
+
+    def _failure(self, status: Status) -> str:
+        place = self._elimination.failed_cell()
+        if status == Status.NOT_FINITE:
             return f"The matrix is not finite in {place}. Check the coefficients and its shape."
-        return f"PETSc refused the entries of {place}."
+        if status == Status.INSERTION_FAILED:
+            return f"PETSc refused the entries of {place}."
+        space = self._elimination.failed_space()
+        if status == Status.UNDETERMINED:
+            return (
+                f"The problem is singular: in {place}, a combination of the inner DOFs ({space}) "
+                "enters no equation. Check that no term is missing or zero there, that the "
+                "quadrature degree suffices, and that the spaces are a stable pair."
+            )
+        remedy = "Use LinearProblem." if self._chooses else _KEEP
+        return (
+            f"The cell block is singular in {place}: its inner DOFs ({space}) cannot all be "
+            f"eliminated. {remedy}"
+        )
 
 
 def _terms(a: BilinearForm, layout: CellLayout) -> list[Term]:
@@ -205,31 +232,3 @@ def _terms(a: BilinearForm, layout: CellLayout) -> list[Term]:
         Term(integral, integral.cells[:, 0], count, *(layout.windows[i] for i in integral.block))
         for integral in integrals
     ]
-
-
-def _groups(numbering: Numbering, dofs: Array) -> Array:
-    """For each of this rank's rows a label, which those that lie in the same cells share."""
-    marks = np.random.default_rng(numbering.comm.rank).random(len(dofs))
-    sums = np.bincount(dofs.ravel(), np.repeat(marks, dofs.shape[1]), len(numbering.owned))
-    numbering.add_ghosts_to_owners(sums)
-    keys = sums[numbering.rows]
-    # Most rows follow one of their group, so only the others need sorting.
-    is_new = np.diff(keys, prepend=-1) != 0
-    _, firsts, labels = np.unique(keys[is_new], return_index=True, return_inverse=True)
-    # In the order of their first rows, which keeps the mesh's locality.
-    ranks = np.empty(len(firsts), np.int32)
-    ranks[np.argsort(firsts)] = np.arange(len(firsts))
-    return ranks[labels][np.cumsum(is_new) - 1]
-
-
-def _count_pieces(dofs: Array) -> int:
-    """Into how many sets the cells (cells, DOFs) fall that have no DOF in common."""
-    count, size = dofs.shape
-    if dofs.size == 0:
-        return count
-    some_cell = np.empty(dofs.max() + 1, np.int32)
-    some_cell[dofs] = np.arange(count)[:, None]
-    starts = size * np.arange(count + 1)
-    links = scipy.sparse.csr_array((np.ones(dofs.size), some_cell[dofs].ravel(), starts))
-    links.resize(count, count)
-    return connected_components(links, directed=False)[0]

@@ -1,9 +1,10 @@
 
 /* Static condensation: eliminates each cell's inner DOFs, and hands the Schur complement to PETSc.
    Inner DOFs are never transformed, so all this works in the reference bases, and only what
-   leaves a cell is turned. The struct is mirrored in condensed.py. */
+   leaves a cell is turned. The struct is mirrored in elimination.py. */
 
-enum { DONE, SINGULAR, NOT_FINITE, NOT_SYMMETRIC, INSERTION_FAILED };
+enum { DONE, SINGULAR, NOT_FINITE, NOT_SYMMETRIC, INSERTION_FAILED, UNDETERMINED };
+enum { ELIMINATED, KEPT };
 enum { NO_PIVOTING = -1, ALL_PIVOTS_FOUND = -1 };
 
 typedef struct {
@@ -11,6 +12,11 @@ typedef struct {
   /* The local DOFs with the inner ones first. */
   const int32_t* order;
   axis inner, outer;
+  /* For each cell, what becomes of each inner DOF. */
+  uint8_t* roles;
+  /* Null, or for each cell a matrix whose columns replace some consecutive inner functions. */
+  const real* bases;
+  int64_t basis_first, basis_size;
   /* Each cell's factors begin at its offset. They are the inner rows of U from the diagonal on
      if its first pivot is NO_PIVOTING; otherwise those rows of L and U, then the rest of L. */
   scalar* factors;
@@ -22,11 +28,73 @@ typedef struct {
   int64_t is_careful, is_symmetric, failed_cell, failed_dof;
 } elimination;
 
+/* A cell's n DOFs in the order of the work: the m eliminated ones, the outer ones, the kept ones. */
+typedef struct {
+  int m, n;
+  /* Their local numbers, and their places in the joined array. */
+  int32_t *order, *dofs;
+} arrangement;
+
+static void append_inner(const elimination* e, int64_t cell, int role, arrangement* a) {
+  const int64_t first = cell * e->inner.size;
+  for (int i = 0; i < e->inner.size; ++i) {
+    if (e->roles[first + i] != role) continue;
+    a->order[a->n] = e->order[i];
+    a->dofs[a->n] = e->inner.dofs[first + i];
+    ++a->n;
+  }
+}
+
+/* `room` holds two numbers for each local DOF. */
+static arrangement arrange(const elimination* e, int64_t cell, int32_t* room) {
+  const int outer = e->outer.size;
+  arrangement a = {0, 0, room, room + e->cells->rows.size};
+  append_inner(e, cell, ELIMINATED, &a);
+  a.m = a.n;
+  memcpy(a.order + a.m, e->order + e->inner.size, outer * sizeof *room);
+  memcpy(a.dofs + a.m, e->outer.dofs + cell * outer, outer * sizeof *room);
+  a.n += outer;
+  append_inner(e, cell, KEPT, &a);
+  return a;
+}
+
+/* Replaces the d rows of K from `first` on by T^T times them. `work` has room for those. */
+static void combine_rows(int n, int first, int d, const real* T, scalar* restrict K,
+                         scalar* restrict work) {
+  memset(work, 0, d * n * sizeof *work);
+  for (int k = 0; k < d; ++k)
+    for (int i = 0; i < d; ++i)
+      for (int j = 0; j < n; ++j) work[i * n + j] += T[k * d + i] * K[(first + k) * n + j];
+  memcpy(K + first * n, work, d * n * sizeof *work);
+}
+
+/* The same for the columns. */
+static void combine_columns(int n, int first, int d, const real* T, scalar* restrict K,
+                            scalar* restrict work) {
+  for (scalar* row = K + first; row < K + n * n; row += n) {
+    memset(work, 0, d * sizeof *work);
+    for (int k = 0; k < d; ++k)
+      for (int j = 0; j < d; ++j) work[j] += row[k] * T[k * d + j];
+    memcpy(row, work, d * sizeof *work);
+  }
+}
+
+/* The cell's matrix for all its local DOFs. `work` has room for another. */
+static void tabulate_cell(const elimination* e, int64_t cell, scalar* raw, scalar* work) {
+  tabulate(e->cells, cell, raw, work);
+  if (!e->bases) return;
+  const int n = e->cells->rows.size, d = e->basis_size;
+  combine_rows(n, e->basis_first, d, e->bases + cell * d * d, raw, work);
+  combine_columns(n, e->basis_first, d, e->bases + cell * d * d, raw, work);
+}
+
 /* `out` has padded rows. */
-static void reorder(int n, const int32_t* order, const scalar* restrict K, scalar* restrict out) {
-  const int width = padded(n);
+static void reorder(const elimination* e, const arrangement* a, const scalar* restrict raw,
+                    scalar* restrict out) {
+  const int n = a->n, width = padded(n);
+  const int32_t* restrict order = a->order;
   for (int i = 0; i < n; ++i, out += width) {
-    const scalar* row = K + order[i] * n;
+    const scalar* row = raw + order[i] * e->cells->rows.size;
     memset(out + width - STRIP, 0, STRIP * sizeof *out);
     for (int j = 0; j < n; ++j) out[j] = row[order[j]];
   }
@@ -128,13 +196,13 @@ static int is_finite(int n, const scalar* K) {
 }
 
 /* Leaves the reordered and eliminated `raw` in K, and its scales in `scale`. */
-static int factorise_cell(elimination* e, const scalar* raw, scalar* K, real* scale,
-                          int32_t* pivots) {
-  const int m = e->inner.size, n = m + e->outer.size;
-  if (!is_finite(n, raw)) return NOT_FINITE;
+static int factorise_cell(elimination* e, const arrangement* a, const scalar* raw, scalar* K,
+                          real* scale, int32_t* pivots) {
+  const int m = a->m, n = a->n;
+  if (!is_finite(e->cells->rows.size, raw)) return NOT_FINITE;
   if (!e->is_careful) {
-    reorder(n, e->order, raw, K);
-    find_scales(n, K, scale);
+    reorder(e, a, raw, K);
+    choose_scales(n, K, BY_DIAGONAL, scale);
     real sizes[n];
     for (int i = 0; i < n; ++i) sizes[i] = row_size(padded(n), K + i * padded(n), scale);
     const int symmetric = is_symmetric(n, K, scale, sizes, e->symmetry_tolerance);
@@ -142,19 +210,14 @@ static int factorise_cell(elimination* e, const scalar* raw, scalar* K, real* sc
     pivots[0] = NO_PIVOTING;
     if (symmetric && eliminate_symmetric(e, n, m, K, scale, sizes)) return DONE;
   }
-  /* A tiny diagonal entry spoils the first scales, and only extreme units the last. The block is
-     singular if none shows all its pivots. */
-  enum { BY_DIAGONAL, BALANCED_FROM_DIAGONAL, BALANCED_FROM_ONE, WAYS };
+  /* The block is singular if no way of scaling shows all its pivots. */
   for (int attempt = 0; attempt < WAYS; ++attempt) {
-    const int way = e->is_careful ? WAYS - 1 - attempt : attempt;
-    reorder(n, e->order, raw, K);
-    for (int i = 0; i < n; ++i) scale[i] = 1;
-    if (way != BALANCED_FROM_ONE) find_scales(n, K, scale);
-    if (way != BY_DIAGONAL) balance_scales(n, K, scale);
+    reorder(e, a, raw, K);
+    choose_scales(n, K, e->is_careful ? WAYS - 1 - attempt : attempt, scale);
     pivots[0] = 0;
     const int column = eliminate(e, n, m, K, scale, pivots);
     if (column == ALL_PIVOTS_FOUND) return DONE;
-    if (attempt == 0) e->failed_dof = e->order[column];
+    if (attempt == 0) e->failed_dof = a->order[column];
   }
   return SINGULAR;
 }
@@ -170,49 +233,52 @@ static scalar* store_factors(int n, int m, const scalar* K, int is_packed, scala
   return stored;
 }
 
-static void note_weights(const axis* a, int64_t cell, const real* scale, real* weights) {
-  for (int i = 0; i < a->size; ++i) {
-    real* weight = weights + a->dofs[cell * a->size + i];
+static void note_weights(const arrangement* a, const real* scale, real* weights) {
+  for (int i = 0; i < a->n; ++i) {
+    real* weight = weights + a->dofs[i];
     if (scale[i] > 0 && *weight * scale[i] < 1) *weight = 1 / scale[i];
   }
 }
 
 int assemble_condensed(elimination* e, target* t, scalar* work) {
-  const int m = e->inner.size, outer = e->outer.size, n = m + outer;
-  scalar *raw = work, *K = work + n * n, *stored = e->factors;
-  real scale[padded(n)];
-  memset(scale, 0, sizeof scale);
+  const int size = e->cells->rows.size;
+  scalar *raw = work, *K = work + size * size, *stored = e->factors;
+  real scale[padded(size)];
+  int32_t room[2 * size];
   e->is_symmetric = !e->is_careful;
   for (int64_t cell = 0; cell < e->cells->count; ++cell) {
-    int32_t* pivots = e->pivots + cell * (m + 1);
+    const arrangement a = arrange(e, cell, room);
+    const int m = a.m, n = a.n, left = n - m;
+    int32_t* pivots = e->pivots + cell * (e->inner.size + 1);
     e->failed_cell = cell;
-    const int32_t* dofs = e->outer.dofs + cell * outer;
-    prefetch_rows(t, outer, dofs, outer);
-    tabulate(e->cells, cell, raw, K);
-    const int status = factorise_cell(e, raw, K, scale, pivots);
+    prefetch_rows(t, left, a.dofs + m, left);
+    tabulate_cell(e, cell, raw, K);
+    const int status = factorise_cell(e, &a, raw, K, scale, pivots);
     if (status != DONE) return status;
     if (t->is_upper && !e->is_symmetric) return NOT_SYMMETRIC;
-    note_weights(&e->inner, cell, scale, e->weights);
-    note_weights(&e->outer, cell, scale + m, e->weights);
+    note_weights(&a, scale, e->weights);
     e->offsets[cell] = stored - e->factors;
     stored = store_factors(n, m, K, pivots[0] == NO_PIVOTING, stored);
     scalar* schur = raw;
-    for (int i = 0; i < outer; ++i) memcpy(schur + i * outer, K + (m + i) * padded(n) + m, outer * sizeof *K);
-    turn_rows(&e->outer, cell, outer, schur, K);
-    turn_columns(&e->outer, cell, outer, schur, K);
-    if (add_block(t, outer, dofs, outer, dofs, schur)) return INSERTION_FAILED;
+    for (int i = 0; i < left; ++i)
+      memcpy(schur + i * left, K + (m + i) * padded(n) + m, left * sizeof *K);
+    turn_rows(&e->outer, cell, left, schur, K);
+    turn_columns(&e->outer, cell, left, left, schur, K);
+    if (add_block(t, left, a.dofs + m, left, a.dofs + m, schur)) return INSERTION_FAILED;
   }
   return DONE;
 }
 
-/* Forward substitution. The inner entries of b are left holding its result. */
+/* Forward substitution. The eliminated entries of b are left holding its result. */
 void condense(const elimination* e, scalar* b) {
-  const int m = e->inner.size, n = m + e->outer.size;
-  scalar y[n];
+  scalar y[e->cells->rows.size];
+  int32_t room[2 * e->cells->rows.size];
   for (int64_t cell = 0; cell < e->cells->count; ++cell) {
-    const int32_t *dofs = e->inner.dofs + cell * m, *pivots = e->pivots + cell * (m + 1);
+    const arrangement a = arrange(e, cell, room);
+    const int m = a.m, n = a.n;
+    const int32_t* pivots = e->pivots + cell * (e->inner.size + 1);
     const scalar* row = e->factors + e->offsets[cell];
-    for (int i = 0; i < n; ++i) y[i] = i < m ? b[dofs[i]] : 0;
+    for (int i = 0; i < n; ++i) y[i] = i < m ? b[a.dofs[i]] : 0;
     if (pivots[0] == NO_PIVOTING) {
       for (int k = 0; k < m; ++k) {
         const scalar factor = y[k] / row[0];
@@ -227,24 +293,27 @@ void condense(const elimination* e, scalar* b) {
       }
       for (int i = m; i < n; ++i, row += m) y[i] = -dot(m, row, y);
     }
-    for (int i = 0; i < m; ++i) b[dofs[i]] = y[i];
+    for (int i = 0; i < m; ++i) b[a.dofs[i]] = y[i];
     scatter(&e->outer, cell, y + m, b);
+    for (int i = m + e->outer.size; i < n; ++i) b[a.dofs[i]] += y[i];
   }
 }
 
-/* Back substitution, for the inner entries of x. Backwards, to read the factors in one sweep. */
+/* Back substitution, for the eliminated entries of x. Backwards, to read the factors in one sweep. */
 void recover(const elimination* e, const scalar* b, scalar* x) {
-  const int m = e->inner.size, n = m + e->outer.size;
-  scalar y[n];
+  scalar y[e->cells->rows.size];
+  int32_t room[2 * e->cells->rows.size];
   for (int64_t cell = e->cells->count - 1; cell >= 0; --cell) {
-    const int32_t* dofs = e->inner.dofs + cell * m;
-    const int is_packed = e->pivots[cell * (m + 1)] == NO_PIVOTING;
+    const arrangement a = arrange(e, cell, room);
+    const int m = a.m, n = a.n;
+    const int is_packed = e->pivots[cell * (e->inner.size + 1)] == NO_PIVOTING;
     gather(&e->outer, cell, x, y + m);
+    for (int i = m + e->outer.size; i < n; ++i) y[i] = x[a.dofs[i]];
     for (int i = m - 1; i >= 0; --i) {
       const int diagonal = is_packed ? i * n - i * (i - 1) / 2 : i * n + i;
       const scalar* row = e->factors + e->offsets[cell] + diagonal;
-      y[i] = (b[dofs[i]] - dot(n - i - 1, row + 1, y + i + 1)) / row[0];
-      x[dofs[i]] = y[i];
+      y[i] = (b[a.dofs[i]] - dot(n - i - 1, row + 1, y + i + 1)) / row[0];
+      x[a.dofs[i]] = y[i];
     }
   }
 }

@@ -36,13 +36,16 @@ class FormData:
         """The data of one block, as a form of its own."""
         return FormData([[self.constants[i][j]]], [[self.coefficients[i][j]]])
 
-    def fingerprint(self, others: Iterable[Array]) -> bytes:
-        """Differs whenever any of these numbers does, or any in some other arrays, on this rank."""
-        arrays = list(others)
+    def arrays(self) -> Iterator[Array]:
+        """All its numbers."""
         for constants, coefficients in zip(self.constants, self.coefficients, strict=True):
-            arrays += [values for values in constants if values is not None]
-            arrays += [values for block in coefficients for values in block.values()]
-        digest = hashlib.sha1(usedforsecurity=False)
-        for values in arrays:
-            digest.update(np.ascontiguousarray(values).ravel().data)
-        return digest.digest()
+            yield from (values for values in constants if values is not None)
+            yield from (values for block in coefficients for values in block.values())
+
+
+def fingerprint_of(arrays: Iterable[Array]) -> bytes:
+    """Differs whenever any number in some arrays does."""
+    digest = hashlib.sha1(usedforsecurity=False)
+    for values in arrays:
+        digest.update(np.ascontiguousarray(values).ravel().data)
+    return digest.digest()

@@ -13,8 +13,9 @@ from ....templates.polytopes import Array
 from ...kernels.jit import c_source, load_library
 
 # Each may use what the earlier ones define.
-_FILES = ("sparsity.c", "insertion.c", "patches.c", "cell_scales.c", "elimination.c")
+_FILES = ("sparsity.c", "insertion.c", "patches.c", "cell_scales.c", "elimination.c", "keeping.c")
 
+INDEX_TYPE = f"typedef {'int' if PETSc.IntType == np.int32 else 'long long'} petsc_int;\n"
 
 _loaded: list[ctypes.CDLL] = []
 
@@ -27,8 +28,7 @@ def assembly_library(comm: MPI.Comm, jit_options: dict[str, Any] | None = None) 
 
 
 def _source() -> str:
-    index = "int" if PETSc.IntType == np.int32 else "long long"
-    parts = [f"typedef {index} petsc_int;", c_source(__package__, _FILES[0], PETSc.ScalarType)]
+    parts = [INDEX_TYPE, c_source(__package__, _FILES[0], PETSc.ScalarType)]
     parts += [resources.files(__package__).joinpath(name).read_text("utf-8") for name in _FILES[1:]]
     return "\n".join(parts)
 

@@ -96,11 +96,10 @@ static void turn_rows(const axis* a, int64_t patch, int width, scalar* restrict 
   for (int r = 0; r < count; ++r) memcpy(K + rows[r].dof * width, work + r * width, width * sizeof *K);
 }
 
-/* K = K T^T, for the given number of rows. `work` has room for K. */
-static void turn_columns(const axis* a, int64_t patch, int height, scalar* restrict K,
+/* K = K T^T, in the first of its n columns. `work` has room for K. */
+static void turn_columns(const axis* a, int64_t patch, int height, int n, scalar* restrict K,
                          scalar* restrict work) {
-  const int n = a->size;
-  turned_row columns[n + 1];
+  turned_row columns[a->size + 1];
   const int count = find_turned_rows(a, patch, columns);
   memset(work, 0, count * height * sizeof *work);
   for (int c = 0; c < count; ++c)
@@ -153,7 +152,7 @@ int add_patches(const patches* p, target* t, scalar* work) {
     prefetch_rows(t, m, p->rows.dofs + patch * m, n);
     tabulate(p, patch, K, spare);
     turn_rows(&p->rows, patch, n, K, spare);
-    turn_columns(&p->columns, patch, m, K, spare);
+    turn_columns(&p->columns, patch, m, n, K, spare);
     const int error = add_block(t, m, p->rows.dofs + patch * m, n, p->columns.dofs + patch * n, K);
     if (error) return error;
   }

@@ -43,12 +43,14 @@ class PlainAssembly:
         matrix.zeroEntries()
         add_blocks(matrix, self._blocks, data, indices_of(numbering), indices_of(numbering))
         matrix.assemble()
-        every_row = numbering.index_set(numbering.numbers[numbering.rows])
         fixed_rows = numbering.index_set(numbering.numbers[self.fixed & numbering.owned])
-        self._fixed_columns = matrix.createSubMatrix(every_row, fixed_rows)
+        self._fixed_columns = matrix.createSubMatrix(numbering.every_row(), fixed_rows)
         matrix.zeroRowsColumns(fixed_rows, 1.0)
         self.matrix_scales = equilibrate(matrix, self.is_symmetric)
         self.scales = Scales(*map(numbering.joined, self.matrix_scales))
+
+    def eliminate_less(self) -> bool:
+        return False
 
     def apply(self, x: Array) -> tuple[Array, Array]:
         numbering = self.numbering

@@ -18,10 +18,11 @@ class Assembly(Protocol):
     All methods are collective. Loads and products are in a joined array's owned entries.
 
     Attributes:
-        numbering: The unknowns, and the rows of the matrix.
+        numbering: The unknowns, and the rows of the matrix. `assemble` may add rows.
         fixed: For each unknown, whether it is prescribed. The matrix has the unit matrix's rows
             and columns for these.
-        matrix: The same object after every `assemble`, unless it had only one triangle.
+        matrix: The same object after every `assemble`, unless it had only one triangle or
+            gained rows.
         is_symmetric: Whether the matrix is known to be.
         graph: What is known of its graph.
         matrix_scales: Equilibrate the matrix.
@@ -31,18 +32,24 @@ class Assembly(Protocol):
 
     numbering: Numbering
     fixed: Array
-    matrix: PETSc.Mat
     is_symmetric: bool
     graph: Graph
     matrix_scales: Scales
     scales: Scales
     advice: str
 
+    @property
+    def matrix(self) -> PETSc.Mat:
+        """See above."""
+
     def store_whole(self) -> bool:
         """Keep both triangles from now on. Returns whether that takes a new, empty matrix."""
 
     def assemble(self, data: FormData, *, careful: bool) -> None:
         """Fill the matrix. If `careful`, take no short cut that might cost accuracy."""
+
+    def eliminate_less(self) -> bool:
+        """After a failed solve: return whether the next `assemble` will keep more unknowns."""
 
     def apply(self, x: Array) -> tuple[Array, Array]:
         """The form's own A x, and |A| |x|, in the entries that are not fixed."""

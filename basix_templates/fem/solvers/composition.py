@@ -1,0 +1,69 @@
+"""Chooses the parts of a `LinearSystem` for the arguments that all problem classes share."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dolfinx
+
+from .assembly.condensable import check_condensable, checked_keep
+from .assembly.condensed import CondensedAssembly
+from .assembly.plain import PlainAssembly
+from .blocks import BilinearForm, Compiler, Space, UflBlocks, main_mesh, spaces_of
+from .conditions import check_conditions
+from .elasticity.fields import ElasticFields
+from .elasticity.solver import ElasticitySolver
+from .krylov import Solver
+from .system import LinearSystem
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a system is solved. The fields are the problem classes' arguments of the same names."""
+
+    condense: bool = False
+    keep: Sequence[Any] = ()
+    iterative: bool = False
+
+
+def compose(
+    blocks: UflBlocks,
+    compiler: Compiler,
+    bcs: Sequence[Any],
+    method: Method,
+    redundant: Sequence[Space],
+    prefix: str | None,
+    options: Mapping[str, Any] | None,
+) -> LinearSystem:
+    """Check the arguments, and only then compile the form. Collective."""
+    spaces = spaces_of(blocks)
+    comm = main_mesh(spaces).comm
+    check_conditions(spaces, bcs)
+    _check_redundant(spaces, redundant)
+    keep = checked_keep(method.keep, spaces)
+    if method.condense or method.iterative:
+        check_condensable(blocks, spaces)
+    elif keep:
+        raise ValueError("keep has a meaning only with condense=True.")
+    assembly: Any = PlainAssembly
+    solver: Solver
+    if method.iterative:
+        if keep or redundant:
+            raise ValueError("The iterative solver takes neither keep nor redundant. Drop them.")
+        fields = ElasticFields(spaces)
+        solver = ElasticitySolver(fields, comm, prefix, options, compiler.jit_options)
+        assembly = fields.assembly
+    else:
+        solver = Solver(comm, prefix, options, may_be_symmetric=method.condense)
+        if method.condense:
+            assembly = functools.partial(CondensedAssembly, keep=keep)
+    form = BilinearForm(blocks, compiler)
+    return LinearSystem(form, functools.partial(assembly, form), solver, bcs, list(redundant))
+
+
+def _check_redundant(spaces: list[Space], redundant: Sequence[Space]) -> None:
+    for part in redundant:
+        is_space = isinstance(part, dolfinx.fem.FunctionSpace)
+        if not is_space or not any(space.contains(part) for space in spaces):
+            raise ValueError("redundant must list trial spaces of the problem, or sub-spaces.")

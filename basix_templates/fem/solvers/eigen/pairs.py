@@ -1,0 +1,95 @@
+"""From an invariant subspace to checked eigenvalues and their normalised vectors."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ....templates.polytopes import Array
+from ..errors import SolveError
+from ..petsc_tools import EPSILON
+from .pencil import Pencil
+from .search import Request
+from .subspace import Subspace
+
+# Values that differ by less than the solves' noise times this are one, within the two limits.
+_MARGIN = 100
+_LEAST_BLUR, _MOST_BLUR = EPSILON**0.5, EPSILON**0.25
+# The largest residual of a pair, against its size. It leaves four digits.
+_LARGEST_RESIDUAL = EPSILON**0.25
+# What may add to that for values that are the shift but for round-off.
+_MOST_SCATTER = 0.05
+
+
+def eigenpairs(
+    pencil: Pencil, subspace: Subspace, request: Request, round_off: float
+) -> tuple[Array, Array]:
+    """The wanted values, ascending, and their joined arrays as rows. Collective."""
+    comm, loads = pencil.comm, subspace.basis
+    _require_enough(len(subspace.inverses), request)
+    xs = np.array([pencil.inverse(load, checked=True) for load in loads])
+    images = np.array([pencil.mass(x) for x in xs])
+    # From one rank, so that all take the same vectors of a multiple value.
+    inverses, weights = comm.bcast(np.linalg.eig(comm.allreduce(loads.conj() @ images.T)))
+    is_finite = subspace.is_finite(inverses)
+    inverses, weights = inverses[is_finite], weights.T[is_finite]
+    blur = float(np.clip(_MARGIN * pencil.noise, _LEAST_BLUR, _MOST_BLUR))
+    values = pencil.shift + 1 / inverses
+    is_real = np.abs(values.imag) <= blur / np.abs(inverses)
+    if not np.iscomplexobj(loads):
+        # Round-off can split a double value into a conjugate pair.
+        parts = np.where(inverses.imag[:, None] < 0, weights.imag, weights.real)
+        weights = np.where(is_real[:, None], parts, weights)
+    values = np.where(is_real, values.real, values)
+
+    distances = request.distances(values, round_off)
+    _require_enough(int(np.isfinite(distances).sum()), request)
+    chosen = np.argsort(distances, kind="stable")[: request.count]
+    chosen = chosen[np.argsort(values[chosen], kind="stable")]
+    values, inverses, weights = values[chosen], inverses[chosen], weights[chosen]
+    if is_real[chosen].all():
+        values, weights = values.real, weights if np.iscomplexobj(loads) else weights.real
+    xs, images = weights @ xs, weights @ images
+    _check_residuals(pencil, images, inverses[:, None] * (weights @ loads), values, round_off)
+    return values, _normalised(xs, pencil.work(xs, images), inverses, blur)
+
+
+def _require_enough(found: int, request: Request) -> None:
+    if found < request.count:
+        side = f" above {request.near:g}" * request.above
+        raise SolveError(
+            f"The problem has only {found} finite eigenvalue{'s' * (found != 1)}{side} that "
+            f"round-off lets one find, not {request.count}. Ask for fewer, or refine the mesh."
+        )
+
+
+def _check_residuals(
+    pencil: Pencil, images: Array, expected: Array, values: Array, round_off: float
+) -> None:
+    misses, sizes = (
+        pencil.comm.allreduce((np.abs(rows) ** 2).sum(axis=1))
+        for rows in (images - expected, expected)
+    )
+    shares = np.sqrt(misses / sizes)
+    if not (
+        shares
+        <= _LARGEST_RESIDUAL + np.minimum(round_off / np.abs(values - pencil.shift), _MOST_SCATTER)
+    ).all():
+        raise SolveError(
+            f"The eigenvalue {values[shares.argmax()]:.6g} leaves a residual of "
+            f"{shares.max():.1g}, so round-off or a loose tolerance decides it. Ask for fewer, "
+            "choose near closer to it, or tighten eps_tol and ksp_rtol."
+        )
+
+
+def _normalised(xs: Array, masses: Array, inverses: Array, blur: float) -> Array:
+    """With |m(u, u)| = 1, and those of one value orthogonal in m if that is definite for them."""
+    sizes = np.sqrt(np.abs(masses.diagonal()))
+    sizes = np.where(sizes > 0, sizes, 1)
+    xs, masses = xs / sizes[:, None], masses / np.outer(sizes, sizes)
+    are_equal = np.abs(inverses[:, None] - inverses) <= blur * np.abs(inverses)
+    count, labels = connected_components(are_equal, directed=False)
+    for group in (np.flatnonzero(labels == label) for label in range(count)):
+        gram = masses[np.ix_(group, group)] * masses[group[0], group[0]].conj()
+        is_hermitian = np.abs(gram - gram.conj().T).max() <= _LEAST_BLUR
+        if is_hermitian and np.linalg.eigvalsh(gram)[0] > EPSILON:
+            xs[group] = np.linalg.solve(np.linalg.cholesky(gram).conj(), xs[group])
+    return xs

@@ -1,0 +1,115 @@
+"""The operator of shift-and-invert, M (A - shift M)^-1, which takes loads to loads.
+
+Its eigenvalues are 1 / (lambda - shift). What M does not see, such as a stress, a fixed DOF or a
+pressure's free constant, has the eigenvalue zero and never comes first. Condensation does not
+commute with an eigenproblem, but it serves as the inverse.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from ....templates.polytopes import Array
+from ..errors import SolveError
+from ..petsc_tools import EPSILON, largest
+from ..system import LinearSystem, assembled_load
+
+# If checking a solve changes it by less, the eigensolver would not notice, and may do without.
+_UNNOTICED = EPSILON ** (2 / 3)
+
+
+class Pencil:
+    """Loads are this rank's owned entries, in the system's scales. Collective.
+
+    Args:
+        system: That of `a - shift * m`.
+        shifts: The constants that stand for the shift in it.
+        mass: The compiled m(u, v), with a block for each space.
+        functions: The u that it reads.
+
+    Attributes:
+        shift: Its present value.
+        noise: The share by which round-off changes a solve, or more.
+    """
+
+    def __init__(
+        self,
+        system: LinearSystem,
+        shifts: Sequence[dolfinx.fem.Constant],
+        mass: Sequence[dolfinx.fem.Form | None],
+        functions: Sequence[dolfinx.fem.Function],
+    ) -> None:
+        self._system, self._shifts, self._mass, self._functions = system, shifts, mass, functions
+        self.comm = system.numbering.comm
+        self._random = np.random.default_rng(self.comm.rank)
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The local and the global length of a load."""
+        return len(self._rows), self.comm.allreduce(len(self._rows))
+
+    def assemble(self, shift: complex, bcs: Sequence[Any]) -> None:
+        """Take a shift, or raise `SolveError` if even the cells' blocks are singular for it."""
+        self.shift = shift
+        for constant in self._shifts:
+            constant.value = shift
+        self._system.prepare(bcs)
+        self._take_scales()
+
+    def factorise(self) -> None:
+        """Raise `SolveError` if the shift is an eigenvalue."""
+        load = self.random_load()
+        checked = self.inverse(load, checked=True)
+        miss = self._system.constrained.size_of(self.inverse(load, checked=False) - checked)
+        size = self._system.constrained.size_of(checked)
+        self.noise = miss / size if size else 0.0
+        self._take_scales()
+
+    def reach(self) -> float:
+        """About the largest magnitude that an eigenvalue can have."""
+        size = largest(self.random_load(), self.comm)
+        if not np.isfinite(size):
+            raise SolveError("m is not finite. Check its coefficients.")
+        if size == 0:
+            raise ValueError("m is zero on all free DOFs, so there is no eigenvalue.")
+        return 1 / size
+
+    def random_load(self) -> Array:
+        """One that M can give."""
+        numbering = self._system.numbering
+        x = numbering.zeros()
+        x[numbering.owned] = self._columns * self._random.uniform(-1, 1, len(self._columns))
+        numbering.update_ghosts(x)
+        return self.mass(x)
+
+    def times(self, load: Array, blur: float) -> Array:
+        """The operator, for a caller that does not mind errors up to some share."""
+        return self.mass(self.inverse(load, checked=self.noise > max(_UNNOTICED, blur)))
+
+    def inverse(self, load: Array, *, checked: bool) -> Array:
+        """The joined array that a load causes, with all conditions' values taken as zero."""
+        numbering = self._system.numbering
+        b = numbering.zeros()
+        b[numbering.owned] = self._unscaled(load)
+        return self._system.solution(b, numbering.zeros(), checked=checked)
+
+    def mass(self, x: Array) -> Array:
+        """M x, for a joined array."""
+        numbering = self._system.numbering
+        for function, part in zip(self._functions, numbering.split(x), strict=True):
+            function.x.array[:] = part
+        return self._rows * assembled_load(numbering, self._mass)[numbering.owned]
+
+    def work(self, xs: Array, loads: Array) -> Array:
+        """Of each load on each joined array, where both are rows: shape (arrays, loads)."""
+        owned = xs[:, self._system.numbering.owned]
+        return self.comm.allreduce(owned.conj() @ self._unscaled(loads).T)
+
+    def _unscaled(self, loads: Array) -> Array:
+        return loads * (self._rows > 0) / np.where(self._rows > 0, self._rows, 1)
+
+    def _take_scales(self) -> None:
+        owned = np.flatnonzero(self._system.numbering.owned)
+        self._rows, self._columns = (scales[owned] for scales in self._system.constrained.scales)

@@ -1,0 +1,168 @@
+"""The eigenproblem class: users' arguments in, values and functions out."""
+
+import functools
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+from petsc4py import PETSc
+
+import dolfinx
+import numpy as np
+import ufl
+
+from ....templates.polytopes import Array
+from ...cells import mesh_of
+from ...motion import follow_parent
+from ..blocks import Compiler, Space, UflBlocks, bilinear_blocks, domains_of, spaces_of, split_parts
+from ..composition import Method, compose
+from .pairs import eigenpairs
+from .pencil import Pencil
+from .search import Request, search
+from .subspace import Subspace, import_slepc
+
+
+class EigenProblem:
+    """Solves `a(u, v) = lambda m(u, v)` with SLEPc, by shift-and-invert.
+
+    Either form may be singular, indefinite or unsymmetric. It compiles on the tuned path, accepts
+    tractions from `trace_bc`, checks each pair, and raises `SolveError` if that fails.
+
+    Args:
+        a: A bilinear form, or nested lists of its blocks. A form on a `ufl.MixedFunctionSpace` is
+            split into blocks.
+        m: Another, given in the same way.
+        bcs: Conditions from `dolfinx.fem.dirichletbc` or `trace_bc`. Their values count as zero.
+        condense: Eliminate each cell's own DOFs in the solves, as `CondensedProblem` does. The
+            eigenvalues are the same.
+        keep: As for `CondensedProblem`.
+        petsc_options_prefix: The prefix of the solvers' options.
+        petsc_options: Options for SLEPc's EPS and for the KSP, without the prefix.
+        redundant: As for `LinearProblem`.
+        form_compiler_options: As for `dolfinx.fem.form`.
+        jit_options: As for `dolfinx.fem.form`.
+        entity_maps: As for `dolfinx.fem.form`.
+
+    Attributes:
+        bcs: The boundary conditions.
+
+    Raises:
+        ImportError: SLEPc is not installed.
+    """
+
+    def __init__(
+        self,
+        a: Any,
+        m: Any,
+        *,
+        bcs: Sequence[Any] | None = None,
+        condense: bool = False,
+        keep: Sequence[Any] = (),
+        petsc_options_prefix: str | None = None,
+        petsc_options: dict[str, Any] | None = None,
+        redundant: Sequence[Space] = (),
+        form_compiler_options: dict[str, Any] | None = None,
+        jit_options: dict[str, Any] | None = None,
+        entity_maps: Sequence[dolfinx.mesh.EntityMap] | None = None,
+    ) -> None:
+        import_slepc()
+        a = split_parts(a)
+        self.bcs, self._is_blocked = list(bcs or []), isinstance(a, Sequence)
+        stiffness, mass = _padded(bilinear_blocks(a), bilinear_blocks(split_parts(m)))
+        self._domains = domains_of([block for row in mass for block in row])
+        shifts = {d: dolfinx.fem.Constant(mesh_of(d), PETSc.ScalarType(0)) for d in self._domains}
+        shifted = _shifted(stiffness, mass, shifts)
+        self._spaces = spaces_of(shifted)
+        compiler = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
+        options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
+        self._options = {key: options.pop(key) for key in list(options) if key.startswith("eps")}
+        method = Method(condense, keep)
+        self._system = compose(
+            shifted, compiler, self.bcs, method, redundant, petsc_options_prefix, options
+        )
+        functions = self._new_functions(PETSc.ScalarType)
+        products = compiler([_action(row, functions) for row in mass])
+        self._pencil = Pencil(self._system, list(shifts.values()), products, functions)
+
+    def solve(
+        self, count: int, near: complex = 0.0, *, above: bool = False
+    ) -> tuple[Array, list[Any]]:
+        """Find the eigenvalues nearest a number, each as often as it occurs. Collective.
+
+        Args:
+            count: How many.
+            near: The number. It may be an eigenvalue itself, as zero is for a free body.
+            above: Take only those that exceed it, as for the lowest buckling loads.
+
+        Returns:
+            The values, ascending, and for each its function, or a list with one for each block.
+            They have |m(u, u)| = 1. Both are complex only if a value is, or PETSc.
+        """
+        request = _checked_request(count, near, above)
+        for domain in self._domains:
+            follow_parent(domain)
+        prefix = self._system.solver.ksp.getOptionsPrefix()
+        new_subspace = functools.partial(Subspace, self._pencil, above, prefix, self._options)
+        subspace, round_off = search(self._pencil, self.bcs, request, new_subspace)
+        values, xs = eigenpairs(self._pencil, subspace, request, round_off)
+        modes = []
+        for x in xs:
+            functions = self._new_functions(xs.dtype)
+            for function, part in zip(functions, self._system.numbering.split(x), strict=True):
+                function.x.array[:] = part
+            modes.append(functions if self._is_blocked else functions[0])
+        return values, modes
+
+    def _new_functions(self, dtype: Any) -> list[dolfinx.fem.Function]:
+        return [dolfinx.fem.Function(space, dtype=dtype) for space in self._spaces]
+
+
+def _checked_request(count: Any, near: Any, above: bool) -> Request:
+    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or int(count) < 1:
+        raise ValueError(f"count must be an integer from 1 upwards, not {count!r}.")
+    if not isinstance(near, numbers.Complex) or not np.isfinite(complex(near)):
+        raise ValueError(f"near must be a finite number, not {near!r}.")
+    if near.imag and not np.issubdtype(PETSc.ScalarType, np.complexfloating):
+        raise ValueError("A complex near needs a complex PETSc. Give its real part.")
+    return Request(int(count), complex(near) if near.imag else float(near.real), bool(above))
+
+
+def _padded(a: UflBlocks, m: UflBlocks) -> tuple[UflBlocks, UflBlocks]:
+    """Both of one size: UFL leaves out the last parts of a mixed space if a form lacks them."""
+    for name, blocks in [("a", a), ("m", m)]:
+        forms = [block for row in blocks for block in row if block]
+        is_square = all(len(row) == len(blocks) for row in blocks)
+        if not forms or not is_square or any(len(form.arguments()) != 2 for form in forms):
+            raise ValueError(
+                f"{name} must be a bilinear form, or a square of blocks, and not zero."
+            )
+    size = max(len(a), len(m))
+
+    def padded(blocks: UflBlocks) -> UflBlocks:
+        rows = [*blocks, *[[]] * (size - len(blocks))]
+        return [[*row, *[None] * (size - len(row))] for row in rows]
+
+    return padded(a), padded(m)
+
+
+def _shifted(a: UflBlocks, m: UflBlocks, shifts: dict[ufl.Mesh, dolfinx.fem.Constant]) -> UflBlocks:
+    """a - shift * m."""
+
+    def block(stiffness: ufl.Form | None, mass: ufl.Form | None) -> ufl.Form | None:
+        if mass is None:
+            return stiffness
+        if stiffness is not None and stiffness.arguments() != mass.arguments():
+            raise ValueError("a and m must have the same test and trial functions, block by block.")
+        terms = [i.reconstruct(-shifts[i.ufl_domain()] * i.integrand()) for i in mass.integrals()]
+        return ufl.Form([*(stiffness.integrals() if stiffness else ()), *terms])
+
+    return [list(map(block, *rows)) for rows in zip(a, m, strict=True)]
+
+
+def _action(row: list[ufl.Form | None], functions: list[dolfinx.fem.Function]) -> ufl.Form | None:
+    terms = [
+        ufl.replace(block, {block.arguments()[1]: function})
+        for block, function in zip(row, functions, strict=True)
+        if block is not None
+    ]
+    return sum(terms[1:], terms[0]) if terms else None

@@ -1,0 +1,1 @@
+"""An iterative solver for Hellinger-Reissner elasticity."""

@@ -1,0 +1,154 @@
+"""GMRES on the condensed system, with a field split for its preconditioner."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from ....templates.polytopes import Array
+from ..constraints import ConstrainedSystem
+from ..errors import SolveError
+from ..krylov import Solver, new_prefix
+from ..petsc_tools import EPSILON, shell_matrix, times
+from ..tractions import Tractions
+from .fields import ElasticFields
+from .inverse_factor import factor_library
+from .preconditioner import Blocks
+
+_SPLITS = ("stress", "displacement")
+# Against the diagonal, what round-off leaves of the pressure's energy if nu is 1/2.
+_NO_ENERGY = 1000 * EPSILON
+_DEFAULTS = {
+    "ksp_type": "gmres",
+    "ksp_pc_side": "right",
+    "ksp_rtol": 1e-8,
+    "ksp_max_it": 1000,
+    "ksp_gmres_restart": 100,
+    "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+    "pc_type": "fieldsplit",
+    "pc_use_amat": False,
+    "pc_fieldsplit_type": "schur",
+    "pc_fieldsplit_schur_fact_type": "full",
+    "fieldsplit_stress_ksp_type": "preonly",
+    "fieldsplit_stress_pc_type": "mat",
+    "fieldsplit_displacement_ksp_type": "preonly",
+    "fieldsplit_displacement_pc_type": "composite",
+    "fieldsplit_displacement_pc_composite_type": "additive",
+    "fieldsplit_displacement_pc_composite_pcs": "gamg,jacobi",
+    "fieldsplit_displacement_sub_0_pc_use_amat": False,
+}
+
+
+class ElasticitySolver(Solver):
+    """A `Solver` whose KSP sees the system scaled, and with the tractions eliminated. Collective.
+
+    Args:
+        fields: The problem's spaces.
+        comm: As for `Solver`, like `prefix` and `options`.
+        jit_options: As for `dolfinx.fem.form`.
+    """
+
+    takes_blocks = True
+
+    def __init__(
+        self,
+        fields: ElasticFields,
+        comm: MPI.Intracomm,
+        prefix: str | None,
+        options: Mapping[str, Any] | None,
+        jit_options: dict[str, Any] | None,
+    ) -> None:
+        prefix = prefix or new_prefix()
+        defaults = {k: v for k, v in _DEFAULTS.items() if k not in PETSc.Options(prefix)}
+        super().__init__(comm, prefix, {**defaults, **(options or {})}, may_be_symmetric=False)
+        self._require_field_split()
+        self._fields, self._library = fields, factor_library(self._comm, jit_options)
+        self._blocks: Blocks | None = None
+
+    def set_operator(self, matrix: PETSc.Mat) -> None:
+        """The KSP has no operator before `set_up`."""
+
+    def set_system(self, system: ConstrainedSystem, *, careful: bool) -> None:
+        self._require_alive()
+        self._system, self._blocks, self._guess = system, None, None
+        self.ksp.reset()
+
+    def set_up(self) -> None:
+        if self._blocks is not None and self.ksp.getOperators()[0].getType() is not None:
+            return
+        self._require_field_split()
+        self._blocks = blocks = Blocks(self._library, self._fields, self._system)
+        assembly = self._system.assembly
+        self._operator = _Operator(assembly.matrix, self._system.tractions, blocks)
+        is_free = ~assembly.fixed[assembly.numbering.rows]
+        pressure = self._fields.unit_pressure(assembly.numbering)
+        self._pressure, sizes = is_free * pressure / blocks.column_scales, assembly.numbering.sizes
+        self.ksp.setOperators(shell_matrix(sizes, self._operator.times, self._comm), blocks.nest)
+        pc = self.ksp.getPC()
+        with self._working():
+            pc.setFieldSplitIS(*zip(_SPLITS, blocks.splits, strict=True))
+            pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, blocks.schur)
+
+    def solve(self, load: Array, *, is_correction: bool) -> Array:
+        system = self._system
+        tractions, matrix = system.tractions, system.assembly.matrix
+        if tractions is None:
+            return self._iterate(load, is_correction)
+        load, misses = np.split(load, [matrix.getLocalSize()[0]])
+        x = tractions.lifted(misses / system.border_factors)
+        x += self._iterate(load - times(matrix, x), is_correction)
+        multipliers = tractions.reactions(load - times(matrix, x)) / system.border_factors
+        return np.concatenate([x, multipliers])
+
+    def _iterate(self, load: Array, is_correction: bool) -> Array:
+        load = self._operator.load(load)
+        try:
+            solution = super().solve(load, is_correction=is_correction)
+        except SolveError as error:
+            raise SolveError(
+                f"{error} The iterative solver also needs a matrix of a static problem, and slows "
+                "down on flat cells and strongly anisotropic materials. Raise ksp_max_it, or use "
+                "the direct solver."
+            ) from None
+        return self._operator.unknowns(solution + self._missing_pressure(load, solution))
+
+    def _missing_pressure(self, load: Array, solution: Array) -> Array:
+        """An enclosed body's mean pressure hardly shows in the residual if nu is near 1/2."""
+        pressure, times = self._pressure, self._operator.times
+        vectors = np.array([load - times(solution), times(pressure), pressure])
+        miss, energy, size = self._comm.allreduce(vectors @ pressure.conj())
+        return pressure * (miss / energy if abs(energy) > _NO_ENERGY * abs(size) else 0)
+
+    def _require_field_split(self) -> None:
+        if (kind := self.ksp.getPC().getType()) != PETSc.PC.Type.FIELDSPLIT:
+            raise ValueError(
+                f"iterative=True brings its own preconditioner, but pc_type is {kind!r}. Leave "
+                "one of the two out."
+            )
+
+
+class _Operator:
+    """The scaled matrix on the stresses that have no traction.
+
+    Its range does no work in the tractions' directions, and the preconditioner's has next to no
+    part in them, so the iteration never meets its null space.
+    """
+
+    def __init__(self, matrix: PETSc.Mat, tractions: Tractions | None, blocks: Blocks) -> None:
+        self._matrix, self._tractions = matrix, tractions
+        self._rows, self._columns = blocks.row_scales, blocks.column_scales
+
+    def unknowns(self, scaled: Array) -> Array:
+        x = self._columns * scaled
+        if self._tractions:
+            x -= self._tractions.lifted(times(self._tractions.matrix, x))
+        return x
+
+    def load(self, b: Array) -> Array:
+        return self._rows * (self._tractions.unopposed(b) if self._tractions else b)
+
+    def times(self, scaled: Array) -> Array:
+        return self.load(times(self._matrix, self.unknowns(scaled)))

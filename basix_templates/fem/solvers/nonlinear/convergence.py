@@ -1,0 +1,98 @@
+"""When Newton's method has converged.
+
+PETSc's tests add up residuals of different units, and compare with a first one that may be huge. So
+they count only once the next correction, in the tangent's scales, is small against each field.
+"""
+
+from collections.abc import Callable
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from ....templates.polytopes import Array
+from ..petsc_tools import EPSILON
+from .equations import Equations
+
+_Reason = PETSc.SNES.ConvergedReason
+# A correction that no longer shrinks is round-off. Up to this share it leaves five digits.
+_MOST_ROUND_OFF = EPSILON ** (1 / 3)
+# A field that is smaller than this share of the largest may be zero, and is held to that size.
+_NEGLIGIBLE_FIELD = EPSILON ** (1 / 4)
+# An iteration that has bettered neither its residual nor its step for so long is lost.
+_PATIENCE = 8
+
+
+class Convergence:
+    """The test for one run of a SNES.
+
+    Args:
+        equations: The equations, with the first guess in their functions.
+        correction: Gives Newton's correction for a residual, with the last tangent.
+        is_impatient: Whether to give up early, since something else can be tried.
+
+    Attributes:
+        is_confirmed: Whether this test has accepted the result.
+    """
+
+    def __init__(
+        self, equations: Equations, correction: Callable[[Array], Array], is_impatient: bool
+    ) -> None:
+        self._equations, self._correction, self._is_impatient = equations, correction, is_impatient
+        self._first = self._last = equations.unknowns()
+        self._least_step = self._least_residual = self._last_error = np.inf
+        self._last_progress = 0
+        self.is_confirmed = False
+
+    def reason(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        """From the norms of the unknowns, the step and the residual. Collective."""
+        size, step_size, residual = norms
+        relative, absolute, least_step, _ = snes.getTolerances()
+        if not np.isfinite(residual):
+            return _Reason.DIVERGED_FUNCTION_NANORINF
+        # The user has named a size in their own units.
+        if residual < absolute:
+            return self._confirmed(_Reason.CONVERGED_FNORM_ABS)
+        if iteration == 0:
+            self._first_residual = residual
+            return _Reason.ITERATING
+        x = snes.getSolution().array_r.copy()
+        step, self._last = self._share(x - self._last, x), x
+        reason = _Reason.ITERATING
+        if residual <= relative * self._first_residual:
+            reason = _Reason.CONVERGED_FNORM_RELATIVE
+        elif step_size < least_step * size:
+            reason = _Reason.CONVERGED_SNORM_RELATIVE
+        if reason or step <= _MOST_ROUND_OFF:
+            correction = self._correction(self._equations.residual(x))
+            previous, self._last_error = self._last_error, self._share(correction, x)
+            if reason and self._is_small_in_each_field(correction, x, max(relative, least_step)):
+                return self._confirmed(reason)
+            if previous <= self._last_error <= _MOST_ROUND_OFF:
+                return self._confirmed(_Reason.CONVERGED_SNORM_RELATIVE)
+        if step < self._least_step or residual < self._least_residual:
+            self._last_progress = iteration
+        self._least_step = min(step, self._least_step)
+        self._least_residual = min(residual, self._least_residual)
+        is_lost = self._is_impatient and iteration - self._last_progress >= _PATIENCE
+        has_grown = 0 < snes.getDivergenceTolerance() * self._first_residual < residual
+        return _Reason.DIVERGED_DTOL if is_lost or has_grown else _Reason.ITERATING
+
+    def is_round_off(self, x: Array) -> bool:
+        """Whether a line search that has stopped at x had only round-off left to remove."""
+        return self._share(self._correction(self._equations.residual(x)), x) <= _MOST_ROUND_OFF
+
+    def _confirmed(self, reason: int) -> int:
+        self.is_confirmed = True
+        return reason
+
+    def _is_small_in_each_field(self, change: Array, x: Array, share: float) -> bool:
+        sizes = self._equations.field_sizes(x)
+        floor = _NEGLIGIBLE_FIELD * max(sizes.max(), self._equations.size(self._first))
+        return bool((self._equations.field_sizes(change) <= share * (sizes + floor)).all())
+
+    def _share(self, change: Array, x: Array) -> float:
+        """The first guess counts too, or a solution of zero would never be reached."""
+        size = self._equations.size
+        part, whole = size(change), max(size(x), size(self._first))
+        return part / whole if whole else np.inf if part else 0.0
