@@ -19,6 +19,7 @@ nav:
   - forms.md
   - boundary-conditions.md
   - condensation.md
+  - nonlinear-and-eigenvalues.md
   - files.md
   - plates.md
   - plate-meshes.md

@@ -36,8 +36,7 @@ a = (inner(strain, tau) + inner(u, div(tau)) + inner(div(sigma), v)) * dx
 # The two conditions contradict each other at the loaded corners, where they are met in the
 # least-squares sense. The left edge has none, and so is clamped.
 bcs = [trace_bc(W.sub(0), loaded, [0, 1 / 16]), trace_bc(W.sub(0), free)]
-# The displacements at a cell's vertices stay in the global system, to carry its rigid motions.
-sigma_h, u_h = CondensedProblem(a, None, bcs=bcs, keep=[(W.sub(1), 6)]).solve().split()
+sigma_h, u_h = CondensedProblem(a, None, bcs=bcs).solve().split()
 
 # The displacement is broken, so take the mean over the cells at the point.
 point = np.array([[48.0, 52.0, 0.0]])

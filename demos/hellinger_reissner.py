@@ -30,9 +30,7 @@ def solve(
     a = (inner(strain, tau) + inner(u, div(tau)) + inner(div(sigma), v)) * dx
     L = inner(displacement, tau * ufl.FacetNormal(domain)) * ufl.ds(degree=2 * p + 2)
     L -= inner(force, v) * dx(degree=2 * p + 2)
-    # A cell's stress bubbles do not feel its rigid motions. The displacements at its vertices,
-    # which come first, stay in the global system to carry them.
-    return CondensedProblem(a, L, keep=[(W.sub(1), 12)]).solve().split()
+    return CondensedProblem(a, L).solve().split()
 
 
 def norm(field: Any) -> float:

@@ -54,8 +54,7 @@ bcs = [
     trace_bc(W.sub(0), rim, kirsch * ufl.FacetNormal(quarter)),
     trace_bc(W.sub(0), cuts, part="tangential"),
 ]
-# The displacements at a cell's vertices stay in the global system, to carry its rigid motions.
-sigma_h, _ = CondensedProblem(a, None, bcs=bcs, keep=[(W.sub(1), 6)]).solve().split()
+sigma_h, _ = CondensedProblem(a, None, bcs=bcs).solve().split()
 
 cells = np.arange(quarter.topology.index_map(2).size_local, dtype=np.int32)
 at_vertices = fem.Expression(sigma_h[0, 0], np.eye(3, 2)).eval(quarter, cells)

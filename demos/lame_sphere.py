@@ -47,8 +47,7 @@ bcs = [
     trace_bc(W.sub(0), outside),
     trace_bc(W.sub(0), cuts, part="tangential"),
 ]
-# The displacements at a cell's vertices stay in the global system, to carry its rigid motions.
-sigma_h, u_h = CondensedProblem(a, None, bcs=bcs, keep=[(W.sub(1), 12)]).solve().split()
+sigma_h, u_h = CondensedProblem(a, None, bcs=bcs).solve().split()
 
 # Lamé's solution for the radii a = 1 and b = 2.
 x = ufl.SpatialCoordinate(shell)

@@ -35,7 +35,7 @@ def exact_solution(domain: mesh.Mesh, nu: fem.Constant) -> tuple[Any, Any]:
     return (ufl.sym(ufl.grad(u)) + nu * div(swelling) * ufl.Identity(3)) / (1 + nu), u
 
 
-def create_problem(domain: mesh.Mesh, nu: fem.Constant, iterative: bool) -> CondensedProblem:
+def create_problem(domain: mesh.Mesh, nu: fem.Constant, **options: Any) -> CondensedProblem:
     """The problem that has the exact solution."""
     stress, displacement = exact_solution(domain, nu)
     stresses = basix_templates.element("HMS", "tetrahedron", 3)
@@ -47,7 +47,7 @@ def create_problem(domain: mesh.Mesh, nu: fem.Constant, iterative: bool) -> Cond
     L = inner(displacement, tau * ufl.FacetNormal(domain)) * ufl.ds(degree=8)
     L += inner(div(stress), v) * dx(degree=8)
     loaded = mesh.locate_entities_boundary(domain, 2, lambda x: np.isclose(x[0], 1))
-    return CondensedProblem(a, L, bcs=[trace_bc(W.sub(0), loaded, stress)], iterative=iterative)
+    return CondensedProblem(a, L, bcs=[trace_bc(W.sub(0), loaded, stress)], **options)
 
 
 def norm(field: Any) -> float:
@@ -62,12 +62,13 @@ def peak_megabytes() -> float:
     return COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
 
 
-def solve(n: int, ratio: float, solver: str) -> dict[str, Any]:
+def solve(n: int, ratio: float, solver: str, tolerance: float) -> dict[str, Any]:
     """The seconds cover spaces, assembly and solve, but not compilation."""
+    options = {"iterative": solver == "iterative", "petsc_options": {"ksp_rtol": tolerance}}
     for size in (1, n):
         cube = mesh.create_unit_cube(COMM, size, size, size)
         nu, start = fem.Constant(cube, ratio), time.perf_counter()
-        problem = create_problem(cube, nu, solver == "iterative")
+        problem = create_problem(cube, nu, **options)
         solution = problem.solve()
     seconds = COMM.allreduce(time.perf_counter() - start, MPI.MAX)
     stress, _ = exact_solution(cube, nu)
@@ -86,11 +87,14 @@ if __name__ == "__main__":
     parser.add_argument("--n", type=int, default=4, help="cubes along each side; default: 4")
     parser.add_argument("--nu", type=float, default=0.3, help="Poisson's ratio; default: 0.3")
     parser.add_argument("--solver", choices=["direct", "iterative"], default="iterative")
+    parser.add_argument(
+        "--rtol", type=float, default=1e-8, help="default: 1e-8; beyond N = 8 its error shows"
+    )
     parser.add_argument("--json", action="store_true", help="print the results as one line")
     options = parser.parse_args()
     if options.n < 1 or not -1 < options.nu <= 0.5:
         parser.error("--n must be 1 or more, and --nu above -1 and at most 0.5")
-    results = solve(options.n, options.nu, options.solver)
+    results = solve(options.n, options.nu, options.solver, options.rtol)
     if COMM.rank == 0:
         lines = (f"{name:13}{value:.8g}" for name, value in results.items())
         print(json.dumps(results) if options.json else "\n".join(lines))

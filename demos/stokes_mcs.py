@@ -60,8 +60,7 @@ def solve(domain: mesh.Mesh, k: int) -> tuple[Any, Any]:
     zero = fem.Function(W.sub(2), la.vector(W.dofmap.index_map))
     pin = fem.dirichletbc(zero, W.sub(2).dofmap.list[: int(is_first), 0].copy())
 
-    # A cell's velocity bubbles do not feel its mean pressure, so one pressure DOF stays.
-    problem = CondensedProblem(a, L, bcs=[walls, pin], keep=[(W.sub(2), 1)])
+    problem = CondensedProblem(a, L, bcs=[walls, pin])
     return problem.solve().sub(1), exact
 
 

@@ -60,6 +60,17 @@ def test_hellinger_reissner_does_not_lock(tmp_path):
 
 
 @pytest.mark.mpirun
+def test_large_elasticity_has_order_four_with_either_solver():
+    def results(n, solver, ranks):
+        words = f"--n {n} --nu 0.4999 --solver {solver} --json".split()
+        return json.loads(run(ROOT / "demos" / "large_elasticity.py", *words, ranks=ranks).stdout)
+
+    coarse, fine = results(2, "direct", 1), results(4, "iterative", 2)
+    assert np.log2(coarse["stress_error"] / fine["stress_error"]) == pytest.approx(4, abs=0.2)
+    assert 1 < fine["iterations"] <= 80 and fine["seconds"] > 0
+
+
+@pytest.mark.mpirun
 def test_stokes_mcs(tmp_path):
     for error, divergence in printed("stokes_mcs", tmp_path):
         assert error < 0.03 and divergence < 1e-11

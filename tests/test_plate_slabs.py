@@ -264,7 +264,6 @@ def test_a_column_on_a_wall_or_on_another_column_leaves_the_force_to_it():
         ({"line_load": {"first": 1}}, "That is a region"),
         ({"foundation": -1}, "must not be negative"),
         ({"foundation": {"wall": 1}}, "no region 'wall'. That is a line group"),
-        ({"load": None}, "--load is not given"),
         ({"young": lambda x, y: x - 1}, "must be positive"),
         ({"young": lambda x, y: 1 if x < 1 else 2}, "must take arrays"),
         ({"force": np.ones((1, 3)), "column": None}, "a place and a value"),

@@ -7,11 +7,14 @@ import ufl
 
 from ..templates.polytopes import Array
 from .domain import Domain
+from .errors import PlateError
 from .meshes.locating import locate
+from .methods import HIGHEST_DEGREE
 from .model import Model
 from .ranks import from_root
 from .singularities import singular_vertices
 from .solving import Solved
+from .spectrum import Spectrum, find_spectrum
 from .supports import Support
 from .values import MOMENTS, SHEAR_FORCES, Extreme
 
@@ -26,6 +29,10 @@ _WEAKNESSES = {
     "ffsrm": "It needs fine cells along soft and free edges, and at interfaces and corners",
     "ffsrm-relaxed": "It needs fine cells along soft and free edges",
 }
+# The same for a frequency or a buckling factor.
+_LARGEST_MODAL_DIFFERENCE = 0.01
+# Beyond this many cells, checking TDNNS against itself would cost minutes and seldom find anything.
+_MOST_CELLS_TO_CHECK = 10_000
 # The share of the energy that Kirchhoff's plate may leave out before that gets a warning.
 _SHEAR_SHARE = 0.05
 # What halving the cells may add to the deflection under a point force before that gets one.
@@ -55,6 +62,28 @@ def against_tdnns(
     return [
         f"{solved.method} differs from tdnns by {' and '.join(found)}, in the mean over the plate. "
         f"{_WEAKNESSES[solved.method]}: refine the mesh, raise --degree, or use --method tdnns."
+    ]
+
+
+def against_finer_modes(spectrum: Spectrum) -> list[str]:
+    """A warning if TDNNS of one degree more has other frequencies or factors. Collective."""
+    analysis, method, found = spectrum.analysis, spectrum.method, spectrum.values
+    if method == "tdnns" and analysis.domain.cell_count > _MOST_CELLS_TO_CHECK:
+        return []
+    degree = min(spectrum.degree + 1, HIGHEST_DEGREE)
+    try:
+        reference = find_spectrum(analysis, len(found), "tdnns", degree).values
+    except PlateError:
+        # The values have still passed their own checks.
+        return []
+    shares = np.abs(found - reference) / np.where(reference > 0, reference, np.inf)
+    if not len(off := np.flatnonzero(shares > _LARGEST_MODAL_DIFFERENCE)):
+        return []
+    weakness = {"kirchhoff": "It leaves out shear deformation", **_WEAKNESSES}.get(method)
+    remedy = f"{weakness}: use --method tdnns, or refine" if weakness else "Refine"
+    return [
+        f"The {analysis.plural} of {method} differ from those of tdnns at degree {degree} by up to "
+        f"{shares.max():.1%}, first in mode {off[0] + 1}. {remedy} the mesh or raise --degree."
     ]
 
 

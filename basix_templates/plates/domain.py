@@ -37,8 +37,9 @@ class Domain:
         mesh: The mesh, in the plane's local coordinates.
         plane: Those coordinates.
         cells: Each cell's number in the model.
-        areas: Its area.
-        young: Like `poisson`, `thickness`, `load` and `foundation`, constant in each cell.
+        cell_count: How many all ranks have.
+        areas: Each cell's area.
+        young: Like `poisson`, `thickness`, `density`, `load` and `foundation`, constant in a cell.
         kinds: Each side's `Support`.
         is_outer: Whether it is on the boundary.
         is_column: Whether each corner stands on a point support.
@@ -52,11 +53,12 @@ class Domain:
         self.comm, self._model = comm, model
         self.mesh = _distributed(model.mesh if model else None, comm)
         self.cells = np.asarray(self.mesh.topology.original_cell_index)
+        self.cell_count = self.mesh.topology.index_map(2).size_global
         rows = self._scattered(lambda: _by_cell(self.model))
         constants = fem.functionspace(self.mesh, ("DG", 0))
-        self.young, self.poisson, self.thickness, self.load, self.foundation = (
+        self.young, self.poisson, self.thickness, self.density, self.load, self.foundation = (
             _constant_in_cells(constants, rows[name])
-            for name in ("young", "poisson", "thickness", "load", "foundation")
+            for name in ("young", "poisson", "thickness", "density", "load", "foundation")
         )
         self.plane = from_root(comm, lambda: self.model.mesh.plane)
         self.areas = rows["areas"]

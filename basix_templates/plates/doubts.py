@@ -114,4 +114,5 @@ def _about_thickness(model: Model) -> list[str]:
 
 def _about_load(model: Model) -> list[str]:
     loads = (model.fields["load"], model.line_loads, model.forces.values)
-    return [] if any(load.any() for load in loads) else ["The plate carries no load."]
+    is_zero = model.is_loaded and not any(load.any() for load in loads)
+    return ["The plate carries no load."] * is_zero

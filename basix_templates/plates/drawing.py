@@ -63,7 +63,7 @@ class Panel:
 def gathered_panel(domain: Domain, values: Array) -> Panel | None:
     """From values on the lattices of this rank's cells. Collective; None but on rank 0."""
     reference = shapes.lattice(ORDER)
-    if domain.mesh.topology.index_map(2).size_global > _MANY_CELLS:
+    if domain.cell_count > _MANY_CELLS:
         is_corner = shapes.barycentric(reference).max(axis=1) == 1
         reference, values = reference[is_corner], values[:, is_corner]
     cells, rows = domain.gathered(values)

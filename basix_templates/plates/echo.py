@@ -23,7 +23,8 @@ def described(model: Model) -> str:
         *_cells(model),
         *((label, _span(model.fields[name])) for name, label in _PROPERTIES.items()),
         *_supports(model),
-        ("total load", _loads(model)),
+        *_mass(model),
+        *[("total load", _loads(model))] * model.is_loaded,
     ]
     return "\n".join([mesh.source, *(f"  {label:17}{text}" for label, text in rows)])
 
@@ -71,6 +72,12 @@ def _supports(model: Model) -> Iterator[tuple[str, str]]:
     if (is_bedded := model.fields["foundation"] > 0).any():
         modulus, area = _span(model.fields["foundation"][is_bedded]), mesh.areas[is_bedded].sum()
         yield "foundation", f"modulus {modulus} on an area of {area:.7g}"
+
+
+def _mass(model: Model) -> Iterator[tuple[str, str]]:
+    if (density := model.fields["density"]).any():
+        mass = density * model.fields["thickness"] @ model.mesh.areas
+        yield "mass", f"{mass:.7g}, from a density of {_span(density)}"
 
 
 def _loads(model: Model) -> str:

@@ -11,7 +11,7 @@ from .loads import Forces, edge_loads, loaded_lines, point_forces
 from .meshes.mesh import PlateMesh
 from .meshes.smoothing import border, smoothed
 from .settings import cell_values, entries
-from .stability import check_held
+from .stability import Freedom, freedom_of
 from .supports import Supports, named_supports, placed
 
 SHEAR_FACTOR = 5 / 6
@@ -33,11 +33,12 @@ class Description:
     line_load: Any = None
     foundation: Any = None
     keep_straight: bool = False
+    density: Any = None
 
     def regions(self) -> list[str | int]:
         """The labels of those that have a value of their own."""
         settings = (self.young, self.poisson, self.thickness, self.load, self.foundation)
-        labels = (label for setting in settings for label, _ in entries(setting))
+        labels = (label for setting in (*settings, self.density) for label, _ in entries(setting))
         return [label for label in dict.fromkeys(labels) if label is not None]
 
 
@@ -47,12 +48,14 @@ class Model:
 
     Attributes:
         mesh: The mesh, with its curves.
-        fields: For each cell its young, poisson, thickness, load and foundation.
+        fields: For each cell its young, poisson, thickness, density, load and foundation.
         supports: The supports.
         forces: The point forces.
         line_loads: Each edge's force per length.
         bent_edges: The edges that were straight in the file, and are curved here.
         cramped_edges: Those that stand for a curve too, but whose cells leave no room for it.
+        freedom: The rigid motions that it has. Only with a density may there be any.
+        is_loaded: Whether any load was given, be it zero.
     """
 
     mesh: PlateMesh
@@ -62,6 +65,8 @@ class Model:
     line_loads: Array
     bent_edges: Array
     cramped_edges: Array
+    freedom: Freedom
+    is_loaded: bool
 
     def line_forces(self) -> Array:
         """The whole line load on each edge."""
@@ -98,19 +103,24 @@ def build_model(mesh: PlateMesh, given: Description) -> tuple[Model, list[str]]:
         borders = [border(mesh, mesh.groups.cells(label)) for label in given.regions()]
         mesh, bent, cramped = smoothed(mesh, [walls, *borders])
     forces = point_forces(mesh, given.force)
-    has_other_loads = given.load is None and (loaded or len(forces.values))
     fields = {
         "young": cell_values(mesh, "young", given.young),
         "poisson": cell_values(mesh, "poisson", given.poisson),
         "thickness": cell_values(mesh, "thickness", given.thickness),
-        "load": cell_values(mesh, "load", given.load, 0.0 if has_other_loads else np.nan),
+        "density": cell_values(mesh, "density", 0 if given.density is None else given.density),
+        "load": cell_values(mesh, "load", 0 if given.load is None else given.load),
         "foundation": cell_values(mesh, "foundation", given.foundation, 0.0),
     }
     _check_magnitudes(fields)
     supports, warnings = placed(mesh, named)
     warnings += [doubt for support in named for doubt in support.places.doubts]
-    check_held(mesh, supports, fields["foundation"])
-    return Model(mesh, fields, supports, forces, edge_loads(mesh, loaded), bent, cramped), warnings
+    freedom = freedom_of(mesh, supports, fields["foundation"])
+    if freedom.motions and given.density is None:
+        raise PlateError(freedom.complaint)
+    is_loaded = given.load is not None or bool(loaded or len(forces.values))
+    line_loads = edge_loads(mesh, loaded)
+    model = Model(mesh, fields, supports, forces, line_loads, bent, cramped, freedom, is_loaded)
+    return model, warnings
 
 
 def _check_magnitudes(fields: dict[str, Array]) -> None:

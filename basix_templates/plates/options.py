@@ -1,4 +1,4 @@
-"""Solve a flat plate under static loads.
+"""Solve a flat plate: under static loads, for its natural frequencies, or for buckling.
 
 A value applies to the whole plate, or with NAME= in front to one group of the mesh, given by name
 or number. Repeat an option for each group. Edges without a support are free. Use any consistent
@@ -22,6 +22,7 @@ _PROPERTIES = {
     "thickness": "thickness",
     "load": "force per area",
     "foundation": "pressure per deflection of an elastic foundation",
+    "density": "mass per volume, for --modes; it adds no weight to the load",
 }
 _METHODS = ["primal", "tdnns", "ffsrm", "ffsrm-relaxed", "kirchhoff", "all"]
 _REPEATED = {
@@ -59,6 +60,14 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         "--method", choices=_METHODS, default="tdnns", help="all: those but kirchhoff"
     )
     parser.add_argument("--degree", type=int, default=3, help="default: 3")
+    parser.add_argument(
+        "--modes", type=int, metavar="N", help="find the N lowest natural frequencies, or factors"
+    )
+    parser.add_argument(
+        "--buckling",
+        metavar="NXX,NYY,NXY",
+        help="find the lowest factors on these membrane forces, which are negative in compression",
+    )
     for name, meaning in _SWITCHES.items():
         parser.add_argument(f"--{name}", action="store_true", help=meaning)
     parser.add_argument("--output", type=Path, default=Path("results"), metavar="FOLDER")
@@ -69,9 +78,10 @@ def _for_argparse(word: str) -> str:
     # argparse takes "-1e3" for an option, unless it starts with a space.
     if re.match(r"-[\d.]", word):
         return " " + word
-    # These abbreviations were unique before --probe, --line-load, --slit and --join.
+    # These abbreviations were unique before later options began with the same letters.
     stem, equals, value = word.partition("=")
     full = {"--p": "--poisson", "--l": "--load", "--s": "--support", "--j": "--json"}
+    full |= {"--b": "--boundary", "--d": "--degree", "--de": "--degree", "--m": "--method"}
     return full.get(stem, stem) + equals + value
 
 

@@ -1,6 +1,6 @@
-"""The picture of a solved plate: its supports and loads, and each result."""
+"""The pictures of a solved plate: its supports and loads with each result, and its modes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,7 @@ _PALE = 100
 _TOUCHING = 0.01
 # More forces than this are drawn without their values.
 _MOST_LABELS = 12
-_PANEL_WIDTH = 5.2
+_PANEL_WIDTH, _MODE_WIDTH = 5.2, 4.0
 
 
 def draw_plate(
@@ -77,6 +77,31 @@ def draw_plate(
     on_root(domain.comm, draw)
 
 
+def draw_modes(
+    path: Path, domain: Domain, title: str, captions: Sequence[str], deflections: Sequence[Array]
+) -> None:
+    """Deflections of at most one, on the lattices. Collective; rank 0 draws."""
+    panels: list[Any] = [gathered_panel(domain, values) for values in deflections]
+
+    def draw() -> None:
+        width, height = panels[0].size(_MODE_WIDTH)
+        columns = min(len(panels), max(3, round((len(panels) * height / width) ** 0.5)))
+        rows = -(-len(panels) // columns)
+        figure = Figure(
+            figsize=(max(columns, 2) * width, rows * height + 0.4), layout="constrained"
+        )
+        figure.suptitle(f"{Path(domain.model.mesh.source).name}: {title}", parse_math=False)
+        for number, (caption, panel) in enumerate(zip(captions, panels, strict=True), start=1):
+            axes = figure.add_subplot(rows, columns, number)
+            panel.paint(axes, CenteredNorm(halfrange=1))
+            _draw_contours(axes, panel, 1, _NOISE)
+            _draw_supports(axes, domain.model)
+            axes.set_title(caption)
+        figure.savefig(path, dpi=100)
+
+    on_root(domain.comm, draw)
+
+
 def _noise_floor(model: Model, name: str, extremes: Mapping[str, tuple[Extreme, Extreme]]) -> float:
     """Against the like results, and those that bending by the whole deflection would give."""
 
@@ -97,6 +122,10 @@ def _draw_result(axes: Axes, name: str, panel: Panel, areas: Array, floor: float
     reach = max(bulk if is_cut else sizes.max(), _PALE * floor) or 1.0
     colours = panel.paint(axes, CenteredNorm(halfrange=reach))
     axes.figure.colorbar(colours, ax=axes, shrink=0.85, extend="both" if is_cut else "neither")
+    _draw_contours(axes, panel, reach, floor)
+
+
+def _draw_contours(axes: Axes, panel: Panel, reach: float, floor: float) -> None:
     low, high = np.clip([panel.values.min(), panel.values.max()], -reach, reach)
     if high - low > floor:
         levels = np.asarray(MaxNLocator(10).tick_values(low, high))

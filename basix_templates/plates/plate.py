@@ -12,6 +12,7 @@ import meshio
 
 from ..templates.polytopes import Array
 from . import accuracy, values
+from .analyses import DEFAULT_COUNT, Analysis, Buckling, Vibration
 from .domain import Domain
 from .doubts import doubts_about
 from .echo import described
@@ -20,16 +21,18 @@ from .meshes.loading import load_mesh
 from .meshes.shapes import lattice
 from .methods import check_method, obstacle
 from .model import Description, Model, build_model
+from .modes import Modes
 from .ranks import from_root, on_root
 from .solution import Solution
 from .solving import Solved, correct_round_off, solve
+from .spectrum import find_spectrum
 
 # TDNNS is accurate enough to judge the other methods from this degree on.
 _REFERENCE_DEGREE = 3
 
 
 class Plate:
-    """A flat plate under static loads, checked and ready to solve. Collective; rank 0 reads.
+    """A flat plate with supports and loads, checked and ready to solve. Collective; rank 0 reads.
 
     The arguments are the options of `basix-plate`. A property is a number, a function of the cells'
     middles as arrays `x, y`, or a dictionary of those by group, with the key None for the whole
@@ -41,13 +44,14 @@ class Plate:
         young: Young's modulus, a property.
         poisson: Poisson's ratio, a property.
         thickness: A property.
-        load: The force per area along z, a property. With other loads it may be left out.
+        load: The force per area along z, a property. It may be left out, but `solve` needs a load.
         support: "clamped", "hard", "soft", "symmetry" or "free" for the whole boundary, or a
             dictionary of those by line group, point group or node set.
         column: Points that cannot deflect.
         force: Forces along z, as a dictionary by point or point group, or as a list of pairs.
         line_load: The force per length along z on the boundary, or a dictionary by line group.
         foundation: The pressure per deflection of an elastic foundation, a property.
+        density: The mass per volume, a property, for `vibrations`. It adds no weight to the load.
         boundary: A second file with the same nodes, which holds line groups.
         keep_straight: Leave straight edges so where they stand for a curve.
         join: Join boundary nodes that lie on each other.
@@ -76,6 +80,7 @@ class Plate:
         force: Any = None,
         line_load: Any = None,
         foundation: Any = None,
+        density: Any = None,
         boundary: str | os.PathLike[str] | None = None,
         keep_straight: bool = False,
         join: bool = False,
@@ -93,6 +98,7 @@ class Plate:
             line_load,
             foundation,
             keep_straight,
+            density,
         )
         doubts: list[str] = []
 
@@ -107,6 +113,7 @@ class Plate:
         self.pieces = from_root(comm, lambda: int(model.mesh.edges.pieces.max()) + 1)
         self.total_load = from_root(comm, lambda: sum(model.load_parts().values()))
         self._text = from_root(comm, lambda: described(model))
+        self._freedom, self._is_loaded = from_root(comm, lambda: (model.freedom, model.is_loaded))
         self._domain = Domain(model, comm)
         self._references: dict[int, dict[str, Array]] = {}
         _warn(comm.bcast(doubts))
@@ -125,13 +132,58 @@ class Plate:
         Raises:
             PlateError: The method cannot do this plate, or round-off would spoil its result.
         """
-        check_method(method, degree)
-        if reason := obstacle(method, self._domain.features):
-            raise PlateError(reason)
+        _require_able(method, degree, self._domain.features)
+        self._require_held()
+        if not self._is_loaded:
+            raise PlateError(
+                "--load is not given, nor any other load. Add --load VALUE for the whole plate, or "
+                "ask for --modes or --buckling."
+            )
         solved, samples = self._sampled(method, int(degree))
         solution = Solution(solved, samples)
         _warn(self._inaccuracies(solved, samples, solution))
         return solution
+
+    def vibrations(self, count: int, method: str = "tdnns", degree: int = 3) -> Modes:
+        """The lowest natural frequencies, in cycles per unit of time. Collective.
+
+        Each rigid motion of a free plate counts, with a frequency of zero. All methods but
+        "kirchhoff" include rotary inertia. Loads have no effect.
+
+        Args:
+            count: How many.
+            method: As for `solve`, like `degree`.
+            degree: See `method`.
+        """
+        return self._modes(Vibration(self._domain, self._freedom.motions), count, method, degree)
+
+    def buckling(
+        self,
+        forces: Sequence[float],
+        count: int = DEFAULT_COUNT,
+        method: str = "tdnns",
+        degree: int = 3,
+    ) -> Modes:
+        """The lowest positive factors on uniform membrane forces at which it buckles. Collective.
+
+        Args:
+            forces: N_xx, N_yy and N_xy, per length and negative in compression.
+            count: How many.
+            method: "tdnns", "kirchhoff" or "primal".
+            degree: As for `solve`.
+        """
+        self._require_held()
+        return self._modes(Buckling(self._domain, forces), count, method, degree)
+
+    def _modes(self, analysis: Analysis, count: int, method: str, degree: int) -> Modes:
+        _require_able(method, degree, analysis.features)
+        spectrum = find_spectrum(analysis, count, method, int(degree))
+        _warn(accuracy.against_finer_modes(spectrum), stacklevel=4)
+        return Modes(spectrum)
+
+    def _require_held(self) -> None:
+        if self._freedom.motions:
+            raise PlateError(self._freedom.complaint)
 
     def _sampled(self, method: str, degree: int) -> tuple[Solved, dict[str, Array]]:
         solved = solve(self._domain, method, degree)
@@ -165,6 +217,12 @@ def domain_of(plate: Plate) -> Domain:
     return plate._domain
 
 
-def _warn(messages: list[str]) -> None:
+def _require_able(method: str, degree: int, features: set[str]) -> None:
+    check_method(method, degree)
+    if reason := obstacle(method, features):
+        raise PlateError(reason)
+
+
+def _warn(messages: list[str], stacklevel: int = 3) -> None:
     for message in messages:
-        warnings.warn(message, PlateWarning, stacklevel=3)
+        warnings.warn(message, PlateWarning, stacklevel=stacklevel)

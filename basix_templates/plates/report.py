@@ -1,13 +1,15 @@
-"""A solution as a table, and as JSON."""
+"""A plate's results as a table, and as JSON."""
 
 import json
 import textwrap
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .meshes.plane import Plane
+from .modes import Modes
 from .plate import Plate
 from .solution import Solution
 from .values import RESULTS
@@ -17,13 +19,35 @@ Probes = list[dict[str, Any]]
 _WIDTH = 100
 
 
-def as_json(plate: Plate, solution: Solution, probes: Probes, warnings: list[str]) -> str:
+@dataclass
+class Results:
+    """What one method has found.
+
+    Attributes:
+        solution: The static solution, if there is one.
+        probes: Its values at some points.
+        modes: Vibrations and buckling, by their keys in the JSON.
+        warnings: Those about the plate and about these.
+    """
+
+    solution: Solution | None = None
+    probes: Probes = field(default_factory=list)
+    modes: dict[str, Modes] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def as_json(plate: Plate, found: Results) -> str:
     """One line."""
-    of_solution = ("method", "cells", "dofs", "connected_dofs", "seconds", "deflection_integral")
-    results = {key: getattr(solution, key) for key in (*of_solution, "peaks")}
+    parts = [part for part in (found.solution, *found.modes.values()) if part is not None]
+    results = {key: getattr(parts[0], key) for key in ("method", "cells", "dofs")}
+    results["seconds"] = sum(part.seconds for part in parts)
     results |= {key: getattr(plate, key) for key in ("area", "pieces", "total_load")}
-    results |= {"reactions": solution.reactions, "ranges": solution.ranges, "probes": probes}
-    return json.dumps(results | {"warnings": warnings, "notes": solution.notes})
+    if solution := found.solution:
+        keys = ("connected_dofs", "deflection_integral", "peaks", "reactions", "ranges")
+        results |= {key: getattr(solution, key) for key in keys} | {"probes": found.probes}
+    results |= {key: modes.values for key, modes in found.modes.items()}
+    notes = solution.notes if solution else []
+    return json.dumps(results | {"warnings": found.warnings, "notes": notes})
 
 
 def as_table(solution: Solution, probes: Probes, plane: Plane, thickness: float) -> str:

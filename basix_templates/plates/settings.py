@@ -24,6 +24,7 @@ _RANGES = {
         lambda x: (x > -1) & (x <= 0.5), "Poisson's ratio must be above -1 and at most 0.5"
     ),
     "thickness": _Range(lambda x: x > 0, "The thickness must be positive"),
+    "density": _Range(lambda x: x >= 0, "The density must not be negative"),
     "load": _Range(np.isfinite, "The load must be finite"),
     "foundation": _Range(lambda x: x >= 0, "The foundation's modulus must not be negative"),
 }

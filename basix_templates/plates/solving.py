@@ -18,7 +18,7 @@ from .methods import METHODS
 from .methods.formulation import Fields, Formulation
 
 # The most that round-off may change the deflection or the moments, against their largest values.
-_MOST_ROUND_OFF = 1e-4
+MOST_ROUND_OFF = 1e-4
 # Round-off is smooth, so few points in a cell show it.
 _FEW_POINTS = 2
 
@@ -41,10 +41,9 @@ class Solved:
     def sizes(self) -> dict[str, int]:
         """The numbers of cells, of DOFs, and of the DOFs that PETSc solves for."""
         equations = self.formulation.equations
-        dofmaps = [function.function_space.dofmap for function in equations.functions]
         return {
-            "cells": self.domain.mesh.topology.index_map(2).size_global,
-            "dofs": sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in dofmaps),
+            "cells": self.domain.cell_count,
+            "dofs": equations.size,
             "connected_dofs": equations.problem.solver.getOperators()[0].getSize()[0],
         }
 
@@ -58,14 +57,14 @@ def solve(domain: Domain, method: str, degree: int) -> Solved:
     """Collective."""
     formulate, comm = METHODS[method].formulate, domain.comm
     # Once untimed, which compiles whatever is not cached yet.
-    formulate(domain, degree)
+    _ = formulate(domain, degree).equations.problem
     comm.barrier()
     start = time.perf_counter()
     formulation = formulate(domain, degree)
     try:
         formulation.equations.problem.solve()
     except SolveError as error:
-        raise _round_off(method, "decides the solution") from error
+        raise round_off_error(method, "decides the solution") from error
     seconds = comm.allreduce(time.perf_counter() - start, MPI.MAX)
     return Solved(domain, method, degree, formulation, seconds)
 
@@ -90,19 +89,20 @@ def correct_round_off(solved: Solved) -> None:
         # The load with the residual added: alone, that would be mere noise to the solver's checks.
         equations.problem.solve(equations.residual(2))
     except SolveError as error:
-        raise _round_off(solved.method, "decides the solution") from error
+        raise round_off_error(solved.method, "decides the solution") from error
     (deflection, moment), domain = snapshot(), solved.domain
     changes = [largest(deflection - before[0]), largest(moment - before[1])]
     # A plate that only settles on its foundation has no moments to compare with.
     bending = sample(domain.bending_stiffness * solved.fields.deflection, lattice(_FEW_POINTS))
-    least_moment = _MOST_ROUND_OFF * largest(bending) / domain.plane.size**2
+    least_moment = MOST_ROUND_OFF * largest(bending) / domain.plane.size**2
     sizes = [largest(deflection), max(largest(moment), least_moment)]
     share = max(change / size if change else 0 for change, size in zip(changes, sizes, strict=True))
-    if not share <= _MOST_ROUND_OFF:
-        raise _round_off(solved.method, f"changes the solution by {share:.1g} of its size")
+    if not share <= MOST_ROUND_OFF:
+        raise round_off_error(solved.method, f"changes the solution by {share:.1g} of its size")
 
 
-def _round_off(method: str, effect: str) -> PlateError:
+def round_off_error(method: str, effect: str) -> PlateError:
+    """Says what round-off does, and what to do about it."""
     if method in ("tdnns", "kirchhoff"):
         return PlateError(
             f"With {method}, round-off {effect}: the plate is too slender for cells this small, is "

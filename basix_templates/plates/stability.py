@@ -1,9 +1,10 @@
-"""Refuses a plate that its supports let lift or tilt."""
+"""The ways in which a plate's supports let it lift or tilt."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..templates.polytopes import Array
-from .errors import PlateError
 from .meshes.mesh import PlateMesh
 from .supports import HOLDS_SLOPE, Supports
 
@@ -14,8 +15,15 @@ _IN_LINE = 1e-4
 _FRACTIONS = np.array([0.0, 0.5, 1.0])
 
 
-def check_held(mesh: PlateMesh, supports: Supports, foundation: Array) -> None:
-    """Every piece must resist the rigid motions w = a + b x + c y."""
+class Freedom(NamedTuple):
+    """How many rigid motions are left, and if any, why that rules a static solution out."""
+
+    motions: int
+    complaint: str
+
+
+def freedom_of(mesh: PlateMesh, supports: Supports, foundation: Array) -> Freedom:
+    """Each piece has the rigid motions w = a + b x + c y that nothing resists."""
     pieces = mesh.edges.pieces
     count = pieces.max() + 1
     points, cells = _held_points(mesh, supports, foundation)
@@ -26,14 +34,16 @@ def check_held(mesh: PlateMesh, supports: Supports, foundation: Array) -> None:
     # Each is 1 in all, spread over the directions in which it resists tilting.
     spread = _directions(held, points - centres[held], count)
     slopes = _directions(pieces[turned], normals, count)
-    weakest = np.linalg.eigvalsh(spread + slopes)[:, 0]
-    if len(loose := np.flatnonzero((sizes == 0) | (weakest <= _IN_LINE**2))):
-        middle = mesh.plane.place(mesh.middles(pieces == loose[0]).mean(axis=0))
-        what = "The plate" if count == 1 else f"The separate piece around {middle}"
-        raise PlateError(
-            f"{what} can move freely: its supports do not stop it from lifting or tilting. "
-            "Clamp an edge, or support edges or points that are not all on one line."
-        )
+    motions = (sizes == 0) + (np.linalg.eigvalsh(spread + slopes) <= _IN_LINE**2).sum(axis=1)
+    if not motions.any():
+        return Freedom(0, "")
+    middle = mesh.plane.place(mesh.middles(pieces == np.flatnonzero(motions)[0]).mean(axis=0))
+    what = "The plate" if count == 1 else f"The separate piece around {middle}"
+    return Freedom(
+        int(motions.sum()),
+        f"{what} can move freely: its supports do not stop it from lifting or tilting. "
+        "Clamp an edge, or support edges or points that are not all on one line.",
+    )
 
 
 def _held_points(mesh: PlateMesh, supports: Supports, foundation: Array) -> tuple[Array, Array]:

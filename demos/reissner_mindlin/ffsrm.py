@@ -47,8 +47,7 @@ L = -g * dw * dx
 # natural condition here.
 bcs = [trace_bc(W.sub(0), rim, part="all")]
 
-# A cell's bubbles do not feel its three rigid motions, so three deflections stay connected.
-problem = CondensedProblem(a, L, bcs=bcs, keep=[(W.sub(2), 3)])
+problem = CondensedProblem(a, L, bcs=bcs)
 # Hu-Zhang ties all of M at the vertices, where M_yy should jump. So its peak overshoots.
 M_h, _, w_h, _ = ufl.split(problem.solve())
 

@@ -3,3 +3,7 @@
 
 class SolveError(RuntimeError):
     """A linear system could not be solved."""
+
+
+class TooFewEigenvaluesError(SolveError):
+    """An eigenproblem has not given as many values as were asked for."""

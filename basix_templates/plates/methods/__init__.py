@@ -19,13 +19,13 @@ class Method(NamedTuple):
     lacks: tuple[str, ...] = ()
 
 
-# Their deflection is broken, so it has no value at a point.
-_POINTS = ("point supports", "point forces")
+# Their deflection is broken, so it has neither a value at a point nor a gradient.
+_BROKEN = ("point supports", "point forces", "buckling")
 METHODS = {
     "primal": Method(primal.formulate, 1),
     "tdnns": Method(tdnns.formulate, 2),
-    "ffsrm": Method(ffsrm.formulate, 3, (*_POINTS, "supports on inner lines", "line loads")),
-    "ffsrm-relaxed": Method(ffsrm_relaxed.formulate, 3, _POINTS),
+    "ffsrm": Method(ffsrm.formulate, 3, (*_BROKEN, "supports on inner lines", "line loads")),
+    "ffsrm-relaxed": Method(ffsrm_relaxed.formulate, 3, _BROKEN),
     "kirchhoff": Method(tdnns.formulate_kirchhoff, 2),
 }
 MINDLIN_METHODS = ["primal", "tdnns", "ffsrm", "ffsrm-relaxed"]

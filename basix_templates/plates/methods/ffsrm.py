@@ -66,7 +66,7 @@ def four_field_formulation(domain: Domain, equations: Equations, p: int) -> Form
     """For equations whose first block is the four fields."""
     m, q, w, phi = ufl.split(equations.functions[0])
     forces = functools.partial(_support_forces, domain, -q, p)
-    return Formulation(equations, Fields(w, phi, m, -q), forces)
+    return Formulation(equations, Fields(w, phi, m, -q), forces, sign=-1)
 
 
 def _support_forces(domain: Domain, shear: Any, p: int) -> SupportForces:

@@ -1,5 +1,6 @@
 """What every method gives for a plate."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import dolfinx
 import ufl
 from dolfinx import fem
 
-from ...fem import CondensedProblem
+from ...fem import CondensedProblem, EigenProblem
 from ...templates.polytopes import Array
 
 
@@ -39,28 +40,57 @@ class Equations:
     """a(u, v) = L(v), condensed. The options are those of `CondensedProblem`.
 
     Attributes:
-        problem: The problem.
-        functions: Its solution, with a function for each block.
-        entity_maps: What its forms need.
+        a: The bilinear form.
+        functions: The solution, with a function for each block.
+        entity_maps: What the forms need.
     """
 
     def __init__(
         self, a: ufl.Form, L: ufl.Form, entity_maps: Sequence[Any] = (), **options: Any
     ) -> None:
-        self._a, self._L, self.entity_maps = a, L, list(entity_maps)
-        self.problem = CondensedProblem(a, L, entity_maps=self.entity_maps, **options)
-        u = self.problem.u
-        self.functions: list[fem.Function] = u if isinstance(u, list) else [u]
+        self.a, self._L, self.entity_maps = a, L, list(entity_maps)
+        self._options = {**options, "entity_maps": self.entity_maps}
+        self.functions = [fem.Function(trial.ufl_function_space()) for trial in self._arguments(1)]
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        dofmaps = [function.function_space.dofmap for function in self.functions]
+        return sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in dofmaps)
+
+    @functools.cached_property
+    def problem(self) -> CondensedProblem:
+        """The problem, which puts its solution into the functions. Collective the first time."""
+        return CondensedProblem(self.a, self._L, u=self.functions, **self._options)
+
+    def eigenproblem(self, m: ufl.Form) -> EigenProblem:
+        """a(u, v) = lambda m(u, v), under the same conditions."""
+        return EigenProblem(self.a, m, condense=True, **self._options)
+
+    def trial_and_test(self, field: Any) -> tuple[Any, Any]:
+        """An expression in the functions, with the trial and the test functions in their place."""
+        trial, test = (
+            ufl.replace(field, dict(zip(self.functions, self._arguments(number), strict=True)))
+            for number in (1, 0)
+        )
+        return trial, test
+
+    def at_solution(self, form: ufl.Form, *numbers: int) -> ufl.Form:
+        """A form with the functions in place of its trial (1) or test (0) functions, or both."""
+        chosen = [argument for argument in form.arguments() if argument.number() in numbers]
+        return ufl.replace(form, {v: self.functions[v.part() or 0] for v in chosen})
 
     def residual(self, load_factor: float) -> ufl.Form:
         """So many times L(v), less a(u, v) at the present solution."""
-        trials = [argument for argument in self._a.arguments() if argument.number() == 1]
-        inner = ufl.replace(self._a, {t: self.functions[t.part() or 0] for t in trials})
         mesh = self.functions[0].function_space.mesh
         # A constant, so that all factors share one kernel.
         factor = fem.Constant(mesh, dolfinx.default_scalar_type(load_factor))
         loads = [part.reconstruct(factor * part.integrand()) for part in self._L.integrals()]
-        return ufl.Form(loads) - inner
+        return ufl.Form(loads) - self.at_solution(self.a, 1)
+
+    def _arguments(self, number: int) -> list[ufl.Argument]:
+        chosen = [argument for argument in self.a.arguments() if argument.number() == number]
+        return sorted(chosen, key=lambda argument: argument.part() or 0)
 
 
 @dataclass(frozen=True)
@@ -71,8 +101,10 @@ class Formulation:
         equations: The equations.
         fields: The solution.
         support_forces: Finds them, once the equations are solved. Collective.
+        sign: That of a load's work in L.
     """
 
     equations: Equations
     fields: Fields
     support_forces: Callable[[], SupportForces]
+    sign: int = 1

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ....templates.polytopes import Array
-from ..errors import SolveError
+from ..errors import SolveError, TooFewEigenvaluesError
 from ..petsc_tools import EPSILON
 from .pencil import Pencil
 from .search import Request
@@ -55,7 +55,7 @@ def eigenpairs(
 def _require_enough(found: int, request: Request) -> None:
     if found < request.count:
         side = f" above {request.near:g}" * request.above
-        raise SolveError(
+        raise TooFewEigenvaluesError(
             f"The problem has only {found} finite eigenvalue{'s' * (found != 1)}{side} that "
             f"round-off lets one find, not {request.count}. Ask for fewer, or refine the mesh."
         )

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from ....templates.polytopes import Array
-from ..errors import SolveError
+from ..errors import TooFewEigenvaluesError
 from ..petsc_tools import EPSILON, Guard, as_vector, options_in_database, shell_matrix
 from .pencil import Pencil
 
@@ -84,7 +84,7 @@ class Subspace:
                 raise guard.failure
             found = np.array([eps.getEigenvalue(i) for i in range(eps.getConverged())], complex)
             if not len(found):
-                raise SolveError(
+                raise TooFewEigenvaluesError(
                     f"The eigensolver found no further eigenvalue in {eps.getIterationNumber()} "
                     "restarts. Choose near closer to those that you want, or raise eps_max_it."
                 )
