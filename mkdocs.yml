@@ -20,6 +20,7 @@ nav:
   - boundary-conditions.md
   - condensation.md
   - nonlinear-and-eigenvalues.md
+  - adaptivity.md
   - files.md
   - plates.md
   - plate-meshes.md

@@ -36,8 +36,8 @@ def element(
     """Create a UFL element, for use wherever one from `basix.ufl.element` goes.
 
     Args:
-        family: "Regge", "HHJ" (or "PS"), "HZ", "HMS", "GLS", "N2curl" or "BDM"; a long name such
-            as "Hu-Zhang"; or a `Family` of your own.
+        family: "Regge", "HHJ" (or "PS"), "HZ", "HMS", "GLS", "N2curl", "BDM" or the scalar "H1";
+            a long name such as "Hu-Zhang"; or a `Family` of your own.
         cell: "triangle", "tetrahedron", or the Basix cell type.
         degree: The polynomial degree: up to 20 on triangles and 10 on tetrahedra.
         scalar_basis: "hierarchical", "lagrange", "bernstein", or an H1 Basix element of this

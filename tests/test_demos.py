@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import curved_order
 import gauss_curvature
 import hellinger_reissner
 import numpy as np
@@ -68,6 +69,20 @@ def test_large_elasticity_has_order_four_with_either_solver():
     coarse, fine = results(2, "direct", 1), results(4, "iterative", 2)
     assert np.log2(coarse["stress_error"] / fine["stress_error"]) == pytest.approx(4, abs=0.2)
     assert 1 < fine["iterations"] <= 80 and fine["seconds"] > 0
+
+
+@pytest.mark.mpirun
+def test_adaptive_elasticity_reaches_the_best_rate(tmp_path):
+    *rounds, (rate,) = printed("adaptive_elasticity", tmp_path)
+    errors, estimates = np.array(rounds).T
+    assert 1.9 < rate < 2.8 and errors[-1] < 1e-3 * errors[0]
+    assert (errors <= estimates).all() and (estimates <= 3 * errors).all()
+
+
+@pytest.mark.parametrize(("extra", "order"), [(0, 3.5), (1, 4)])
+def test_one_more_degree_in_the_curved_cells_restores_hu_zhangs_order(extra, order):
+    coarse, fine = (curved_order.stress_error(rings, 3, extra, True) for rings in (6, 12))
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.15)
 
 
 @pytest.mark.mpirun

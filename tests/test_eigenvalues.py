@@ -151,11 +151,24 @@ def test_equals_a_dense_solver(kind):
         assert np.abs(values[:, None] / expected - 1).min(axis=1).max() < 1e-7
         assert (np.diff(values.real) >= 0).all()
     assert np.iscomplexobj(values) == (kind == "unsymmetric")
-    if kind == "indefinite":
-        positive = np.sort(expected.real[expected.real > 0])
-        np.testing.assert_allclose(problem.solve(3, above=True)[0], positive[:3], rtol=1e-7)
+    for near in (0, 40):
+        nearest = np.sort(np.abs(expected - near)[expected.real > near])[:4]
+        found = problem.solve(4, near, above=True)[0]
+        np.testing.assert_allclose(np.sort(np.abs(found - near)), nearest, rtol=1e-7)
     with pytest.raises(SolveError, match=f"only {len(expected)} finite"):
         problem.solve(len(expected) + 1)
+
+
+def test_a_value_that_is_near_itself_but_for_round_off_is_not_above_it():
+    a, m = small_forms(COMM, "plain")
+    problem, expected = EigenProblem(a, m), np.sort(dense_values("plain").real)
+    for share in (1e-7, 1e-10, 1e-12, 1e-13, 0):
+        found = problem.solve(2, expected[3] * (1 + share), above=True)[0]
+        np.testing.assert_allclose(found, expected[4:6], rtol=1e-8)
+    # With this weight the constants give a zero that lacks its second eigenvector.
+    (v, u), x = a.arguments(), ufl.SpatialCoordinate(a.ufl_domain())
+    defective = EigenProblem(inner(grad(u), grad(v)) * dx, (x[0] - 0.5) * inner(u, v) * dx)
+    assert defective.solve(1, above=True)[0] == pytest.approx(45.8, rel=1e-2)
 
 
 def test_one_cell_and_changing_data():

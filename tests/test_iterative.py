@@ -6,9 +6,10 @@ import basix.ufl
 import numpy as np
 import pytest
 import ufl
-from dolfinx import fem
+from dolfinx import fem, mesh
 from problems import SCALAR, constant, facets_but_left, hellinger_reissner, poisson
 from support import (
+    COMM,
     box,
     create_mesh,
     exterior_facets,
@@ -100,6 +101,13 @@ def test_units_do_not_matter(shear, size):
 
 def test_an_enclosed_body_gets_its_mean_pressure():
     assert iterations(*forms(mixed_space(box(2, 8), "HZ", 3), nu=0.5 - 1e-8), accuracy=1e-5) <= 80
+
+
+@pytest.mark.parametrize(("length", "cells", "most"), [(80, (160, 2), 150), (20, (16, 4), 250)])
+def test_a_slender_cantilever_and_flat_cells(length, cells, most):
+    beam = mesh.create_rectangle(COMM, [[0, 0], [length, 1]], cells)
+    W = mixed_space(beam, "HZ", 3)
+    assert iterations(*forms(W), [trace_bc(W.sub(0), facets_but_left(beam))]) <= most
 
 
 def test_a_stiff_inclusion():

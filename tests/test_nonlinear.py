@@ -205,6 +205,18 @@ def test_unloading_reaches_zero_on_a_mesh_of_one_cell():
     assert largest(problem.solve().x.array) < 1e-8
 
 
+def test_a_large_offset_hides_no_error():
+    problem, _ = pointwise(lambda u: (u - 1e7) + (u - 1e7) ** 3, guess=1e7, load=10)
+    assert largest(problem.solve().x.array - 1e7 - 2) < 1e-6
+
+
+def test_a_load_cycle_may_rest_at_zero():
+    problem, load = pointwise(lambda u: (1.1 + u) ** 2 - 1.1**2 + 1e-17, load=1)
+    for load.value in (1, 0, 0):
+        problem.solve()
+    assert largest(problem.u.x.array) < 1e-12
+
+
 def test_a_failed_step_is_halved(capfd):
     problem, load = pointwise(saturating, guess=4 / 3, load=0.8)
     seen = []
@@ -279,5 +291,7 @@ def test_bad_arguments():
     ]:
         with pytest.raises((TypeError, ValueError), match=words):
             problem.solve_in_steps(*arguments)
+    with pytest.raises(ValueError, match="newtonls"):
+        pointwise(saturating, load=0.5, petsc_options={"snes_fd": None})[0].solve()
     with pytest.raises(ValueError, match="bounds"):
         pointwise(saturating, petsc_options={"snes_type": "vinewtonrsls"})[0].solve()

@@ -7,6 +7,7 @@ import basix
 import numpy as np
 import numpy.typing as npt
 
+from ..families.h1 import H1
 from ..families.piola import BASIX_MAP_TYPES
 from ..templates.polytopes import SIMPLICES, Array, polytopes
 from .basis import BasisFunction, TemplateBasis
@@ -72,6 +73,8 @@ class Definition:
 
 def basix_map_type(basis: TemplateBasis) -> basix.MapType | None:
     """The Basix map that serves all templates, if there is one."""
+    if basis.family is H1:
+        return basix.MapType.identity
     common = basis.common_push_forward
     return next((kind for known, kind in BASIX_MAP_TYPES.items() if known is common), None)
 
@@ -108,7 +111,7 @@ def define(
         M=M,
         entity_dofs=dofs,
         entity_closure_dofs=closures,
-        map_type=map_type or basix.MapType.identity,
+        map_type=basix.MapType.identity if map_type is None else map_type,
         has_basix_map=map_type is not None,
         sobolev_space=basix.SobolevSpace.L2 if discontinuous else basis.family.sobolev_space,
         discontinuous=discontinuous,

@@ -4,6 +4,7 @@ import basix
 import numpy as np
 import scipy.linalg
 
+from ..families.h1 import H1
 from ..templates.polytopes import SIMPLICES, Array, Polytope, polytopes, quadrature
 from .basis import TemplateBasis
 from .transformations import trace_matrix
@@ -56,7 +57,7 @@ def _moments(basis: TemplateBasis) -> dict[Polytope, tuple[Array, Array]]:
         )
         x, M = peer.x, peer.M
         return {e: (x[e.dim][e.index], M[e.dim][e.index][..., 0]) for e in entities}
-    if basis.common_push_forward is not None:
+    if basis.common_push_forward is not None and basis.family is not H1:
         return {entity: _trace_moments(basis, entity) for entity in entities}
     return {entity: _polytope_moments(basis, entity) for entity in entities}
 

@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 
 from .._version import __version__, require_supported
+from ..families.h1 import H1
 from ..templates.polytopes import Array
 from .basis import TemplateBasis
 from .carrier import create_carrier
@@ -78,9 +79,10 @@ class _Element(basix.ufl._BasixElement):
             shape, apply = (len(slots.templates),), slots.push_forward
         # The name keys the JIT cache.
         name = f"{name} in {np.dtype(element.dtype).name}, basix-templates {__version__}"
-        basix.ufl._ElementBase.__init__(
-            self, name, element.cell_type.name, shape, basis.degree, _Pullback(name, basis, apply)
-        )
+        # UFL's own also serves a blocked element.
+        pullback = ufl.identity_pullback if basis.family is H1 else _Pullback(name, basis, apply)
+        cell = element.cell_type.name
+        basix.ufl._ElementBase.__init__(self, name, cell, shape, basis.degree, pullback)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Element) and repr(self) == repr(other)

@@ -6,6 +6,7 @@ import unicodedata
 from .brezzi_douglas_marini import BREZZI_DOUGLAS_MARINI
 from .family import Family
 from .gopalakrishnan_lederer_schoeberl import GOPALAKRISHNAN_LEDERER_SCHOEBERL
+from .h1 import H1
 from .hellan_herrmann_johnson import HELLAN_HERRMANN_JOHNSON
 from .hu_ma_sun import HU_MA_SUN
 from .hu_zhang import HU_ZHANG
@@ -20,6 +21,7 @@ _OTHER_NAMES = {
     GOPALAKRISHNAN_LEDERER_SCHOEBERL: ["Gopalakrishnan-Lederer-Schöberl"],
     NEDELEC: ["N2E", "Nédélec second kind", "Nédélec 2nd kind H(curl)"],
     BREZZI_DOUGLAS_MARINI: ["Brezzi-Douglas-Marini"],
+    H1: [],
 }
 
 FAMILIES = tuple(_OTHER_NAMES)

@@ -6,6 +6,7 @@ from typing import NoReturn
 from . import internals
 
 # isort: split
+from .boundary.degrees import limit_degree
 from .boundary.trace_bc import trace_bc
 from .hybrid import RelaxedHuZhang, Skeleton
 from .io.checkpoint import load, save
@@ -18,6 +19,7 @@ from .values.sampling import sample
 __all__ = [
     "CondensedProblem",
     "EigenProblem",
+    "ErrorEstimate",
     "LinearProblem",
     "NonlinearProblem",
     "RelaxedHuZhang",
@@ -25,8 +27,11 @@ __all__ = [
     "SolveError",
     "assemble_matrix",
     "element_boundary",
+    "estimate_error",
     "form",
+    "limit_degree",
     "load",
+    "postprocess_displacement",
     "sample",
     "save",
     "trace_bc",
@@ -36,12 +41,17 @@ __all__ = [
 _NEED_PETSC = (
     "CondensedProblem",
     "EigenProblem",
+    "ErrorEstimate",
     "LinearProblem",
     "NonlinearProblem",
     "assemble_matrix",
+    "estimate_error",
+    "postprocess_displacement",
 )
 
 if internals.has_petsc():
+    from .estimates.hypercircle import ErrorEstimate, estimate_error
+    from .estimates.postprocessing import postprocess_displacement
     from .solvers.assemble import assemble_matrix
     from .solvers.eigen.problem import EigenProblem
     from .solvers.nonlinear.problem import NonlinearProblem

@@ -1,10 +1,14 @@
-"""Raising an error on every rank, so that none is left waiting."""
+"""Agreeing among the ranks: on an error, so that none is left waiting, and on a size."""
 
 import contextlib
 import pickle
 from collections.abc import Iterator
 
 from mpi4py import MPI
+
+import numpy as np
+
+from ..templates.polytopes import Array
 
 
 @contextlib.contextmanager
@@ -19,6 +23,12 @@ def all_or_none(comm: MPI.Comm) -> Iterator[None]:
     if first < comm.size:
         shared = comm.bcast(_portable(failure), root=first)
         raise failure or shared
+
+
+def largest(values: Array, comm: MPI.Comm) -> float:
+    """The largest magnitude on any rank; infinite if one is not a number. Collective."""
+    own = np.abs(values).max(initial=0)
+    return comm.allreduce(np.inf if np.isnan(own) else float(own), MPI.MAX)
 
 
 def _portable(error: Exception | None) -> Exception | None:

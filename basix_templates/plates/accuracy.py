@@ -100,24 +100,29 @@ def neglected_shear(solved: Solved) -> list[str]:
     ]
 
 
-def growth_under_points(
-    model: Model, reactions: Mapping[str, float], deflection: float
-) -> list[str]:
-    """A warning if a Mindlin plate's logarithmic singularity at a point shows in the deflection."""
-    stiffnesses = model.shear_stiffnesses()
+def growth_at_points(model: Model, reactions: Mapping[str, float]) -> tuple[float, float]:
+    """The most that halving the cells adds to a Mindlin deflection: at forces, at supports."""
+    growths = np.log(2) / (2 * np.pi) / model.shear_stiffnesses()
     hits = model.forces.hits
     _, cells, owners = model.supports.points(model.mesh)
     counts = np.bincount(owners)
     carried = [reactions[model.supports.given[owner].name] / counts[owner] for owner in owners]
-    forces = np.abs(np.r_[model.forces.values[hits.points], carried])
-    growth = np.log(2) / (2 * np.pi) * forces / stiffnesses[np.r_[hits.cells, cells]]
-    if not growth.max(initial=0) > _GROWTH_SHARE * deflection > 0:
+    at_forces = np.abs(model.forces.values[hits.points]) * growths[hits.cells]
+    return float(at_forces.max(initial=0)), float((np.abs(carried) * growths[cells]).max(initial=0))
+
+
+def growth_under_points(
+    model: Model, reactions: Mapping[str, float], deflection: float
+) -> list[str]:
+    """A warning if that logarithmic singularity shows in the deflection."""
+    growth = max(growth_at_points(model, reactions))
+    if not growth > _GROWTH_SHARE * deflection > 0:
         return []
     return [
         "In a plate this thick, the deflection at a point force or a point support has no limit: "
-        f"each halving of the cells there adds about {growth.max():.2g}, or "
-        f"{growth.max() / deflection:.1%} of the peak. Keep those cells about as large as the real "
-        "contact, or mesh its area and load or support that."
+        f"each halving of the cells there adds about {growth:.2g}, or {growth / deflection:.1%} of "
+        "the peak. Keep those cells about as large as the real contact, or mesh its area and load "
+        "or support that."
     ]
 
 

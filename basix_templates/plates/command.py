@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -67,7 +68,9 @@ def _solve(
     plate: Plate, method: str, tasks: Tasks, options: argparse.Namespace, results: Results
 ) -> None:
     with progress(f"compiling and solving {method}"):
-        results.solution = solution = plate.solve(method, options.degree)
+        report = functools.partial(say, stream=sys.stderr if options.json else sys.stdout)
+        solution = plate.solve(method, options.degree, report=report, **tasks.refinement)
+    results.solution = solution
     results.probes = solution.probe(tasks.probes)
     if not options.json:
         domain = domain_of(plate)

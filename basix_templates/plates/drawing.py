@@ -19,6 +19,8 @@ DIVERGING = "RdBu_r"
 _MANY_CELLS = 10_000
 # A plate longer than this against its width is stretched, or it would be a line.
 _SLENDER = 12
+# One flatter than this has room for two numbers on its short axis.
+_FLAT = 0.25
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Panel:
             axes.set_xlabel("not to scale")
         axes.ticklabel_format(useOffset=False, style="plain" if _is_far(self.points) else "sci")
         axes.locator_params(nbins=3 if _is_far(self.points) else 6)
+        if extent[0] <= _SLENDER * extent[1] and extent[1] < _FLAT * extent[0]:
+            axes.locator_params(axis="y", nbins=1)
         cells, values = self.triangulation(), self.values.ravel()
         return axes.tripcolor(cells, values, shading="gouraud", norm=norm, cmap=colours)
 

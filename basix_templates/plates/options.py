@@ -68,6 +68,12 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         metavar="NXX,NYY,NXY",
         help="find the lowest factors on these membrane forces, which are negative in compression",
     )
+    parser.add_argument(
+        "--tolerance", type=float, metavar="TOL", help="refine until the relative error is below it"
+    )
+    parser.add_argument(
+        "--max-dofs", type=float, metavar="N", help="the limit to that; default: a million"
+    )
     for name, meaning in _SWITCHES.items():
         parser.add_argument(f"--{name}", action="store_true", help=meaning)
     parser.add_argument("--output", type=Path, default=Path("results"), metavar="FOLDER")
@@ -82,6 +88,7 @@ def _for_argparse(word: str) -> str:
     stem, equals, value = word.partition("=")
     full = {"--p": "--poisson", "--l": "--load", "--s": "--support", "--j": "--json"}
     full |= {"--b": "--boundary", "--d": "--degree", "--de": "--degree", "--m": "--method"}
+    full |= {"--t": "--thickness"}
     return full.get(stem, stem) + equals + value
 
 

@@ -146,7 +146,8 @@ def _mark_extremes(axes: Axes, name: str, least: Extreme, most: Extreme) -> None
     }
     axes.plot(*least.at, "v", color="cyan", label="smallest value", **style)
     axes.plot(*most.at, "^", color="yellow", label="largest value", **style)
-    axes.set_title(f"{_TITLES[name]}:  ▼ {least.value:.4g}   ▲ {most.value:.4g}")
+    low, high = ("singular" if end.is_singular else f"{end.value:.4g}" for end in (least, most))
+    axes.set_title(f"{_TITLES[name]}:  ▼ {low}   ▲ {high}")
 
 
 def _curves(model: Model, edges: Array) -> Array:

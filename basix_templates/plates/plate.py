@@ -3,15 +3,17 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mpi4py import MPI
 
 import meshio
 
+from ..fem.collective import largest
 from ..templates.polytopes import Array
 from . import accuracy, values
+from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal, adapted
 from .analyses import DEFAULT_COUNT, Analysis, Buckling, Vibration
 from .domain import Domain
 from .doubts import doubts_about
@@ -121,13 +123,25 @@ class Plate:
     def __str__(self) -> str:
         return self._text
 
-    def solve(self, method: str = "tdnns", degree: int = 3) -> Solution:
+    def solve(
+        self,
+        method: str = "tdnns",
+        degree: int = 3,
+        *,
+        tolerance: float | None = None,
+        max_dofs: int = DEFAULT_MAX_DOFS,
+        report: Callable[[str], Any] | None = None,
+    ) -> Solution:
         """Solve it. Collective.
 
         Args:
             method: "tdnns", "kirchhoff", "primal", "ffsrm" or "ffsrm-relaxed". The last three are
                 compared with the first, and warn where they differ.
             degree: The method's polynomial degree.
+            tolerance: Refine the mesh until the estimate of the relative error is below this, in
+                the deflection and in the moments' energy; or warn that it cannot be.
+            max_dofs: Refine to no more unknowns than this.
+            report: Called on every rank with a line about each round of refinement.
 
         Raises:
             PlateError: The method cannot do this plate, or round-off would spoil its result.
@@ -139,9 +153,14 @@ class Plate:
                 "--load is not given, nor any other load. Add --load VALUE for the whole plate, or "
                 "ask for --modes or --buckling."
             )
-        solved, samples = self._sampled(method, int(degree))
-        solution = Solution(solved, samples)
-        _warn(self._inaccuracies(solved, samples, solution))
+        if tolerance is None:
+            solved, samples = self._sampled(self._domain, method, int(degree))
+            solution, misses = Solution(solved, samples), []
+        else:
+            goal = Goal.of(tolerance, max_dofs, degree)
+            solved, samples, story = adapted(self._domain, method, int(degree), goal, report or str)
+            solution, misses = Solution(solved, samples, story), story.warnings
+        _warn(misses + self._inaccuracies(solved, samples, solution))
         return solution
 
     def vibrations(self, count: int, method: str = "tdnns", degree: int = 3) -> Modes:
@@ -185,11 +204,11 @@ class Plate:
         if self._freedom.motions:
             raise PlateError(self._freedom.complaint)
 
-    def _sampled(self, method: str, degree: int) -> tuple[Solved, dict[str, Array]]:
-        solved = solve(self._domain, method, degree)
+    def _sampled(self, domain: Domain, method: str, degree: int) -> tuple[Solved, dict[str, Array]]:
+        solved = solve(domain, method, degree)
         correct_round_off(solved)
         samples = values.sampled(solved.fields, lattice(values.ORDER))
-        if method == "tdnns":
+        if method == "tdnns" and domain is self._domain:
             self._references = {degree: samples}
         return solved, samples
 
@@ -198,7 +217,8 @@ class Plate:
     ) -> list[str]:
         if solved.method == "kirchhoff":
             return accuracy.neglected_shear(solved)
-        domain, deflection = self._domain, abs(solution.peaks["w"]["value"])
+        domain = solved.domain
+        deflection = largest(samples["w"], domain.comm)
         found = from_root(
             domain.comm,
             lambda: accuracy.growth_under_points(domain.model, solution.reactions, deflection),
@@ -207,7 +227,8 @@ class Plate:
             degree = max(solved.degree, _REFERENCE_DEGREE)
             # Without a reference, the solution has still passed its own checks.
             with contextlib.suppress(PlateError):
-                reference = self._references.get(degree) or self._sampled("tdnns", degree)[1]
+                known = self._references.get(degree) if domain is self._domain else None
+                reference = known or self._sampled(domain, "tdnns", degree)[1]
                 found += accuracy.against_tdnns(solved, samples, reference)
         return found
 

@@ -45,6 +45,8 @@ def as_json(plate: Plate, found: Results) -> str:
     if solution := found.solution:
         keys = ("connected_dofs", "deflection_integral", "peaks", "reactions", "ranges")
         results |= {key: getattr(solution, key) for key in keys} | {"probes": found.probes}
+        if solution.rounds:
+            results |= {"estimated_error": solution.estimated_error, "rounds": solution.rounds}
     results |= {key: modes.values for key, modes in found.modes.items()}
     notes = solution.notes if solution else []
     return json.dumps(results | {"warnings": found.warnings, "notes": notes})
@@ -63,6 +65,8 @@ def as_table(solution: Solution, probes: Probes, plane: Plane, thickness: float)
         f"{solution.method}, degree {solution.degree}: {solution.cells} cells, {solution.dofs} "
         f"DOFs, {solution.connected_dofs} connected, {solution.seconds:.2f} s"
     )
+    if solution.estimated_error is not None:
+        heading += f", estimated error {solution.estimated_error:.2g}"
     signs = (
         "Moments and shear forces are physical, per unit length: m = t^3 / 12 D sym(grad phi), "
         "with phi near grad w, and q = -div m. The paper's M is m / t^3, here "
@@ -87,7 +91,8 @@ def _place(plane: Plane, at: tuple[float, float]) -> str:
 
 
 def _extreme(plane: Plane, extreme: dict[str, Any]) -> str:
-    return f"{extreme['value']:14.6g}  at {_place(plane, extreme['at'])}"
+    value = "singular" if extreme["value"] is None else f"{extreme['value']:.6g}"
+    return f"{value:>14}  at {_place(plane, extreme['at'])}"
 
 
 def _peaks(solution: Solution, plane: Plane) -> Iterator[str]:

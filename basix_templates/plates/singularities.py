@@ -1,10 +1,12 @@
-"""The vertices at which a thin plate's moments have no limit."""
+"""The places at which a thin plate's moments have no limit."""
 
 import numpy as np
 
 from ..templates.polytopes import Array
 from .meshes import shapes
+from .meshes.locating import Hits, locate
 from .meshes.mesh import PlateMesh
+from .model import Model
 from .supports import Support, Supports
 
 # In degrees, the widest corner at which the moments stay finite, between free, simply supported,
@@ -14,6 +16,10 @@ _ROWS = {Support.FREE: 0, Support.SOFT: 1, Support.HARD: 1, Support.CLAMPED: 2, 
 # In degrees. Curved cells of low order meet with kinks of this size, and a singularity that is so
 # close to its limit grows too slowly to show.
 _MARGIN = 5
+# As a barycentric coordinate. A point this near a cell disturbs it like one inside.
+_NEARLY_TOUCHING = 0.25
+# And one this near a vertex is on it, as far as typed digits tell.
+_ON_A_VERTEX = 1e-3
 
 
 def singular_vertices(mesh: PlateMesh, supports: Supports) -> Array:
@@ -35,6 +41,29 @@ def singular_vertices(mesh: PlateMesh, supports: Supports) -> Array:
     walls = edges.ends[(supports.kinds != Support.FREE) & (edges.counts > 1)]
     wall_ends = np.setdiff1d(np.flatnonzero(np.bincount(walls.ravel()) == 1), corners)
     return np.union1d(too_wide, wall_ends)
+
+
+def cells_at_points(model: Model) -> Array:
+    """Those that hold or nearly touch a point force or a point support."""
+    return np.unique(_near_points(model).cells)
+
+
+def singular_cells(model: Model) -> Array:
+    """Those at a singular vertex, and those at a point with their neighbours."""
+    mesh, hits = model.mesh, _near_points(model)
+    weights = shapes.barycentric(hits.reference)
+    vertices = mesh.triangles[hits.cells, weights.argmax(axis=1)]
+    # A force on a sharp corner only twists it.
+    is_on_corner = weights.max(axis=1) >= 1 - _ON_A_VERTEX
+    is_on_corner[is_on_corner] = _angles(mesh, vertices[is_on_corner]) <= 90 + _MARGIN
+    around = mesh.triangles[hits.cells[~np.isin(hits.points, hits.points[is_on_corner])]]
+    singular = np.union1d(around, singular_vertices(mesh, model.supports))
+    return np.flatnonzero(np.isin(mesh.triangles, singular).any(axis=1))
+
+
+def _near_points(model: Model) -> Hits:
+    points = np.vstack([model.forces.points, model.supports.points(model.mesh)[0]])
+    return locate(model.mesh, points, _NEARLY_TOUCHING)
 
 
 def _angles(mesh: PlateMesh, vertices: Array) -> Array:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import ufl
 
 from ..fem import sample
 from ..templates.polytopes import Array
 from . import values
 from .accuracy import notes_on
+from .adaptivity.rounds import Adaptation
 from .meshes.shapes import lattice
 from .pictures import draw_plate
 from .reactions import reactions_of
@@ -21,7 +21,8 @@ from .solving import Solved
 class Solution:
     """What `Plate.solve` returns. Its attributes are the same on all ranks; methods are collective.
 
-    An extreme is a dictionary with a `value` and its place `at`.
+    An extreme is a dictionary with a `value` and its place `at`. After refinement it also says
+    whether it is `singular`, growing without bound; then its value is None.
 
     Attributes:
         method: The method's name.
@@ -29,7 +30,9 @@ class Solution:
         cells: The number of triangles.
         dofs: The number of unknowns.
         connected_dofs: How many of them are left after condensation, fixed ones included.
-        seconds: The time for spaces, assembly and solve, without compilation.
+        seconds: The time for spaces, assembly and solve, without compilation; or of all rounds.
+        estimated_error: With a tolerance, the estimate of the relative error; otherwise None.
+        rounds: With a tolerance, each mesh's `cells`, `dofs` and `estimated_error`.
         deflection_integral: The integral of `w` over the plate.
         ranges: The extremes `min` and `max` of `w`, `m_xx`, `m_yy`, `m_xy`, `q_x`, `q_y` and
             `m_principal`, the principal moments.
@@ -38,22 +41,32 @@ class Solution:
         notes: Which extremes depend on the mesh.
     """
 
-    def __init__(self, solved: Solved, samples: dict[str, Array]) -> None:
+    def __init__(
+        self, solved: Solved, samples: dict[str, Array], story: Adaptation | None = None
+    ) -> None:
         self._solved, self._samples, domain = solved, samples, solved.domain
         self.method, self.degree, self.seconds = solved.method, solved.degree, solved.seconds
         self.cells, self.dofs, self.connected_dofs = solved.sizes().values()
         self.deflection_integral = solved.integral(solved.fields.deflection)
         self._extremes = found = _extremes(solved, samples)
+        self.rounds = story.rounds if story else []
+        self.estimated_error: float | None = story.rounds[-1]["estimated_error"] if story else None
+        if story:
+            for name, (least, most) in found.items():
+                found[name] = (
+                    least._replace(is_singular=(name, 0) in story.singular),
+                    most._replace(is_singular=(name, 1) in story.singular),
+                )
         self.ranges = {
-            name: {"min": least._asdict(), "max": most._asdict()}
+            name: {"min": least.entry(), "max": most.entry()}
             for name, (least, most) in found.items()
         }
         self.peaks = {
-            name: values.peak(*found[name])._asdict()
+            name: values.peak(*found[name]).entry()
             for name in ("w", *values.MOMENTS, "m_principal")
         }
         self.reactions = reactions_of(solved)
-        self.notes = notes_on(domain, self.method, found)
+        self.notes = notes_on(domain, self.method, found) + (story.notes if story else [])
 
     def probe(self, points: Sequence[Sequence[float]]) -> list[dict[str, Any]]:
         """The results at some points. On an edge they are the mean over its cells.
@@ -98,12 +111,11 @@ class Solution:
 def _extremes(
     solved: Solved, samples: dict[str, Array]
 ) -> dict[str, tuple[values.Extreme, values.Extreme]]:
-    domain, order = solved.domain, values.DEFLECTION_ORDER
-    deflections = sample(solved.fields.deflection, lattice(order)).real
-    found = {"w": values.extremes(domain, deflections, order)}
-    found |= {name: values.extremes(domain, samples[name]) for name in values.RESULTS[1:]}
-    xx, yy, xy = (samples[name] for name in values.MOMENTS)
-    mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-    least, _ = values.extremes(domain, mean - radius)
-    found["m_principal"] = least, values.greatest(domain, mean + radius)
-    return found
+    deflections = sample(solved.fields.deflection, lattice(values.DEFLECTION_ORDER)).real
+    arrays = values.with_principal_moments({**samples, "w": deflections})
+    return {
+        name: values.extremes(
+            solved.domain, *both, values.DEFLECTION_ORDER if name == "w" else values.ORDER
+        )
+        for name, both in arrays.items()
+    }

@@ -1,5 +1,6 @@
 """Solves a plate by one method, and makes sure that round-off has not decided the result."""
 
+import functools
 import time
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..fem import SolveError, form, sample
+from ..fem import SolveError, collective, form, sample
 from ..templates.polytopes import Array
 from .domain import Domain
 from .errors import PlateError
@@ -81,9 +82,7 @@ def correct_round_off(solved: Solved) -> None:
         watched = (solved.fields.deflection, solved.fields.moment)
         return [sample(field, lattice(_FEW_POINTS)) for field in watched]
 
-    def largest(values: Array) -> float:
-        return comm.allreduce(float(np.abs(values).max(initial=0)), MPI.MAX)
-
+    largest = functools.partial(collective.largest, comm=comm)
     before = snapshot()
     try:
         # The load with the residual added: alone, that would be mere noise to the solver's checks.

@@ -50,8 +50,8 @@ def find_spectrum(analysis: Analysis, count: int, method: str, degree: int) -> S
         values, found = problem.solve(wanted, analysis.lower_bound, above=analysis.has_lower)
     except TooFewEigenvaluesError as error:
         raise PlateError(
-            f"With {method} of degree {degree}, {wanted} {analysis.plural} cannot be found on this "
-            "mesh. Lower --modes, refine the mesh, or raise --degree."
+            f"This mesh has too few {analysis.plural} for {method} of degree {degree}, or their "
+            "waves are too short for it. Lower --modes, refine the mesh, or raise --degree."
         ) from error
     except SolveError as error:
         raise round_off_error(method, f"decides the {analysis.plural}") from error

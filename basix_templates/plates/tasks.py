@@ -1,9 +1,12 @@
 """What a command line asks to be done with its plate."""
 
 import argparse
+import dataclasses
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
+from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal
 from .analyses import DEFAULT_COUNT, LOAD_FEATURES, checked_count, checked_forces
 from .errors import PlateError, PlateWarning
 from .options import point
@@ -16,6 +19,7 @@ class Tasks:
     Attributes:
         is_static: Whether to solve for the loads.
         probes: Where to read that solution.
+        refinement: The keyword arguments of `Plate.solve` that ask for it.
         vibrates: Whether to find natural frequencies.
         forces: The membrane forces to find buckling factors for, or none.
         count: How many frequencies and factors.
@@ -23,6 +27,7 @@ class Tasks:
 
     is_static: bool
     probes: list[tuple[float, ...]]
+    refinement: dict[str, Any]
     vibrates: bool
     forces: tuple[float, ...]
     count: int
@@ -45,12 +50,25 @@ class Tasks:
             _warn("The frequencies are those without the membrane forces of --buckling.")
         probes = [point(text, "--probe") for text in options.probe]
         count = checked_count(options.modes if has_modes else DEFAULT_COUNT)
-        return cls(is_static, probes, vibrates, forces, count)
+        return cls(
+            is_static, probes, _refinement(options, vibrates or buckles), vibrates, forces, count
+        )
 
     def needs(self, features: set[str]) -> set[str]:
         """What a method must be able to do, for a plate with these features."""
         features = features if self.is_static else features - LOAD_FEATURES
         return features | {"buckling"} if self.forces else features
+
+
+def _refinement(options: argparse.Namespace, has_modes: bool) -> dict[str, Any]:
+    if options.tolerance is None:
+        if options.max_dofs is not None:
+            _warn("--max-dofs has no effect without --tolerance.")
+        return {}
+    if has_modes:
+        _warn("--tolerance concerns the static solution. Modes are found on the mesh as it is.")
+    limit = DEFAULT_MAX_DOFS if options.max_dofs is None else options.max_dofs
+    return dataclasses.asdict(Goal.of(options.tolerance, limit, options.degree))
 
 
 def _warn(message: str) -> None:

@@ -1,6 +1,6 @@
 """A solution's values: on a lattice in each cell, at their extremes, and at single points."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -31,10 +31,22 @@ _EXTRA_DEGREES = 3
 
 
 class Extreme(NamedTuple):
-    """A value, and its place in the user's coordinates."""
+    """A value, and its place in the user's coordinates.
+
+    Attributes:
+        is_singular: Whether it grows without bound as the mesh is refined; None if nobody looked.
+    """
 
     value: float
     at: tuple[float, float]
+    is_singular: bool | None = None
+
+    def entry(self) -> dict[str, Any]:
+        """As its user sees it."""
+        if self.is_singular is None:
+            return {"value": self.value, "at": self.at}
+        value = None if self.is_singular else self.value
+        return {"value": value, "at": self.at, "singular": self.is_singular}
 
 
 def named_fields(fields: Fields) -> dict[str, Any]:
@@ -49,6 +61,14 @@ def sampled(fields: Fields, points: Array, cells: Array | None = None) -> dict[s
     named = named_fields(fields)
     values = sample(ufl.as_vector([named[name] for name in RESULTS]), points, cells).real
     return dict(zip(RESULTS, np.moveaxis(values, -1, 0), strict=True))
+
+
+def with_principal_moments(samples: Mapping[str, Array]) -> dict[str, tuple[Array, Array]]:
+    """For each result and for `m_principal`, the values that hold its least and its greatest."""
+    xx, yy, xy = (samples[name] for name in MOMENTS)
+    mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    both = {name: (values, values) for name, values in samples.items()}
+    return both | {"m_principal": (mean - radius, mean + radius)}
 
 
 def greatest(domain: Domain, values: Array, order: int = ORDER) -> Extreme:
@@ -69,14 +89,16 @@ def greatest(domain: Domain, values: Array, order: int = ORDER) -> Extreme:
     return Extreme(top + 0.0, (x, y))
 
 
-def extremes(domain: Domain, values: Array, order: int = ORDER) -> tuple[Extreme, Extreme]:
-    """The least and the greatest. Collective."""
-    value, at = greatest(domain, -values, order)
-    return Extreme(0.0 - value, at), greatest(domain, values, order)
+def extremes(domain: Domain, low: Array, high: Array, order: int) -> tuple[Extreme, Extreme]:
+    """The least of some values, and the greatest of others. Collective."""
+    value, at, _ = greatest(domain, -low, order)
+    return Extreme(0.0 - value, at), greatest(domain, high, order)
 
 
 def peak(least: Extreme, most: Extreme) -> Extreme:
-    """The one of larger magnitude; of twins, the greatest."""
+    """The one of larger magnitude; of twins, the greatest. A singular one outgrows the other."""
+    if bool(least.is_singular) != bool(most.is_singular):
+        return least if least.is_singular else most
     return least if -least.value > (1 + _TIE) * most.value else most
 
 

@@ -21,6 +21,12 @@ from .expressions import SideExpression
 from .facets import find_sides
 
 
+def default_dtype(mesh: dolfinx.mesh.Mesh) -> np.dtype[Any]:
+    """DOLFINx's scalar type, in the precision of a mesh."""
+    is_complex = np.issubdtype(dolfinx.default_scalar_type, np.complexfloating)
+    return np.result_type(mesh.geometry.x.dtype, np.complex64 if is_complex else np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class Prescription:
     """What the user prescribes, and where.

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
-import numpy as np
 import numpy.typing as npt
 
 from ...elements.ufl_elements import TemplateElement
 from .closure import ClosureBC
-from .data import Prescription
+from .data import Prescription, default_dtype
 from .facets import chosen_facets
 from .traction import TractionBC, needs_equations
 
@@ -62,9 +61,7 @@ def trace_bc(
         raise ValueError(f"part must be one of {_PARTS}, not {part!r}.")
     if not 0 < corner_angle < 90:
         raise ValueError(f"corner_angle must lie between 0 and 90 degrees, not {corner_angle}.")
-    if dtype is None:
-        is_complex = np.issubdtype(dolfinx.default_scalar_type, np.complexfloating)
-        dtype = np.result_type(element.dtype, np.complex64 if is_complex else np.float32)
+    dtype = default_dtype(space.mesh) if dtype is None else dtype
     chosen = chosen_facets(space.mesh, facets)
     prescription = Prescription(space, chosen, value, dtype, tuple(entity_maps or ()))
     basis = element.basis

@@ -200,12 +200,17 @@ def _products(tests: Array, trials: Array) -> Array:
     return np.einsum("cpik,cpjk->cij", tests, trials, optimize=True)
 
 
+def facet_measure(side: Side, points: Array) -> Array:
+    """The facets' size against the reference simplex's, shape (cells, points or 1)."""
+    tangents = side.maps.jacobians(points) @ side.facet.tangents.T
+    return np.sqrt(np.linalg.det(tangents.swapaxes(2, 3) @ tangents))
+
+
 def _measure(side: Side, polytope: Polytope, points: Array) -> Array:
     """The weight (cells, points or 1) of a facet's equations on one of its polytopes."""
-    J = side.maps.jacobians(points)
     if polytope == side.facet:
-        tangents = J @ side.facet.tangents.T
-        return np.sqrt(np.linalg.det(tangents.swapaxes(2, 3) @ tangents))
+        return facet_measure(side, points)
+    J = side.maps.jacobians(points)
     if polytope.dim == side.facet.dim - 1:
         return np.ones(J.shape[:2])
     # By its angle at the vertex, so that the number of faces on a side of a corner is immaterial.

@@ -1,7 +1,7 @@
 """A problem's list of boundary conditions, sorted by what they do."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import dolfinx
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ...templates.polytopes import Array
 from .. import internals
 from ..boundary.closure import ClosureBC
+from ..boundary.degrees import DegreeLimit
 from ..boundary.precedence import effective_conditions
 from ..boundary.traction import TractionBC
 from .blocks import Space
@@ -22,7 +23,9 @@ def check_conditions(spaces: list[Space], bcs: Sequence[Any]) -> None:
         elif isinstance(bc, dolfinx.fem.DirichletBC):
             belongs = any(internals.bc_belongs_to(bc, space) for space in spaces)
         else:
-            raise TypeError(f"bcs must come from dirichletbc or trace_bc, not be {type(bc)}.")
+            raise TypeError(
+                f"bcs must come from dirichletbc, trace_bc or limit_degree, not be {type(bc)}."
+            )
         if not belongs:
             raise ValueError(
                 "A boundary condition is on none of the problem's spaces. For a part of a mixed "
@@ -30,26 +33,36 @@ def check_conditions(spaces: list[Space], bcs: Sequence[Any]) -> None:
             )
 
 
+class HeldDofs(NamedTuple):
+    """For each space, its local DOFs that have no equation.
+
+    Attributes:
+        fixed: Those that a `DirichletBC` prescribes. They keep a row in the matrix.
+        removed: Those beyond a cell's degree. They are zero, and have no row.
+    """
+
+    fixed: list[Array]
+    removed: list[Array]
+
+
 class Conditions:
     """The conditions that hold, once later ones have overruled earlier ones. Collective.
 
     Attributes:
-        fixed_dofs: For each space, the local DOFs that a `DirichletBC` prescribes.
+        held: The DOFs that they fix or remove.
         tractions: The conditions that mix DOFs.
     """
 
     def __init__(self, spaces: list[Space], bcs: Sequence[Any]) -> None:
         check_conditions(spaces, bcs)
-        effective = effective_conditions(bcs)
+        limits = [bc for bc in bcs if isinstance(bc, DegreeLimit)]
+        effective = effective_conditions([bc for bc in bcs if not isinstance(bc, DegreeLimit)])
         self.tractions = [bc for bc in effective if isinstance(bc, TractionBC)]
         dirichlet = [bc for bc in effective if not isinstance(bc, TractionBC)]
-        self._by_space = [
-            [bc for bc in dirichlet if internals.bc_belongs_to(bc, V)] for V in spaces
-        ]
-        self.fixed_dofs = [
-            np.concatenate([np.empty(0, np.int32), *(bc.dof_indices()[0] for bc in chosen)])
-            for chosen in self._by_space
-        ]
+        self._by_space = [_belonging_to(V, [*dirichlet, *limits]) for V in spaces]
+        self.held = HeldDofs(
+            *([_dofs_of(_belonging_to(V, kind)) for V in spaces] for kind in (dirichlet, limits))
+        )
 
     def prescribe(self, parts: Sequence[Array]) -> None:
         """Set the fixed DOFs in each space's array, to the data as it is now. Collective."""
@@ -58,3 +71,11 @@ class Conditions:
                 if isinstance(bc, ClosureBC):
                     bc.update()
                 bc.set(part)
+
+
+def _belonging_to(space: Space, bcs: Sequence[Any]) -> list[Any]:
+    return [bc for bc in bcs if internals.bc_belongs_to(bc, space)]
+
+
+def _dofs_of(bcs: Sequence[Any]) -> Array:
+    return np.concatenate([np.empty(0, np.int32), *(bc.dof_indices()[0] for bc in bcs)])

@@ -8,11 +8,12 @@ import numpy as np
 
 from ...templates.polytopes import Array
 from ..cells import cell_dofs
+from ..collective import largest
 from .assembly.protocol import Assembly
 from .blocks import Space
 from .conditions import Conditions
 from .ordering import Graph
-from .petsc_tools import EPSILON, absolute, as_vector, largest, times
+from .petsc_tools import EPSILON, absolute, as_vector, times
 from .scaling import Scales, nearest_powers_of_two
 from .tractions import Tractions
 

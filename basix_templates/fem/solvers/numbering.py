@@ -21,6 +21,13 @@ def joined_starts(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> Array:
     return np.cumsum([0, *(size * (m.size_local + m.num_ghosts) for m, size in maps)])
 
 
+def joined_places(spaces: Sequence[dolfinx.fem.FunctionSpace], dofs: Sequence[Array]) -> Array:
+    """The places in the joined array of some local DOFs of each space."""
+    return np.concatenate(
+        [start + d for start, d in zip(joined_starts(spaces), dofs, strict=False)]
+    )
+
+
 class Numbering:
     """Joins the spaces' local arrays, ghosts included, into one, with a spare entry at its end.
 
@@ -77,11 +84,11 @@ class Numbering:
         joined[self.rows] = values
         return joined
 
-    def mask(self, dofs: Sequence[Array]) -> Array:
+    def mask(self, *dofs: Sequence[Array]) -> Array:
         """A joined array that is true at each space's given local DOFs, on every rank alike."""
         marks = self.zeros()
-        for part, chosen in zip(self.split(marks), dofs, strict=True):
-            part[chosen] = 1
+        for by_space in dofs:
+            marks[joined_places(self.spaces, by_space)] = 1
         self.update_ghosts(marks)
         return marks != 0
 

@@ -93,12 +93,6 @@ def as_vector(values: Array, comm: Any) -> PETSc.Vec:
     return vector
 
 
-def largest(values: Array, comm: MPI.Comm) -> float:
-    """The largest magnitude on any rank; infinite if one is not a number. Collective."""
-    own = np.abs(values).max(initial=0)
-    return comm.allreduce(np.inf if np.isnan(own) else float(own), MPI.MAX)
-
-
 def index_set(numbers: Array, comm: Any) -> PETSc.IS:
     """This rank's numbers as part of an index set."""
     return PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=comm)

@@ -35,7 +35,7 @@ class LinearProblem:
         a: The bilinear form, or nested lists of its blocks. A form on a `ufl.MixedFunctionSpace`
             is split into blocks.
         L: The linear form, or a list of its blocks, in which None stands for zero.
-        bcs: Conditions from `dolfinx.fem.dirichletbc` or `trace_bc`.
+        bcs: Conditions from `dolfinx.fem.dirichletbc`, `trace_bc` or `limit_degree`.
         u: The function, or one for each block, that receives the solution.
         petsc_options_prefix: The prefix of the solver's PETSc options.
         petsc_options: Options for the solver, without the prefix.

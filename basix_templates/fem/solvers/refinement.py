@@ -13,10 +13,11 @@ from petsc4py import PETSc
 import numpy as np
 
 from ...templates.polytopes import Array
+from ..collective import largest
 from .constraints import ConstrainedSystem
 from .errors import SolveError
 from .krylov import Solver
-from .petsc_tools import EPSILON, as_vector, largest
+from .petsc_tools import EPSILON, as_vector
 
 # The backward error of a stable factorisation, with rows of some tens of entries.
 _ROUND_OFF = 64 * EPSILON

@@ -180,7 +180,7 @@ class LinearSystem:
         may_halve = (
             not self._is_shown and self.solver.takes_one_triangle and not conditions.tractions
         )
-        self._assembly = self._assembler(conditions.fixed_dofs, may_halve)
+        self._assembly = self._assembler(conditions.held, may_halve)
         self._conditions = conditions
         self._data = self._system = None
         # Held, so that no other condition can come to have one of their ids.

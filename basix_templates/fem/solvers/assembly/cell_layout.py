@@ -71,7 +71,10 @@ class CellLayout:
             words.append(f"block {block}")
         if len(found) > 1:
             words.append(f"sub-space {part}")
-        return ", ".join([*words, f"family {found[part][0].family_name}"])
+        element = found[part][0]
+        return ", ".join(
+            [*words, f"{'discontinuous ' * element.discontinuous}{element.family_name}"]
+        )
 
 
 def is_on(space: Space, mesh: dolfinx.mesh.Mesh) -> bool:

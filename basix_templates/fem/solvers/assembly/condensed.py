@@ -1,7 +1,5 @@
 """Assembly that eliminates each cell's own DOFs."""
 
-from collections.abc import Sequence
-
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -10,8 +8,9 @@ import numpy as np
 from ....templates.polytopes import Array
 from ...collective import all_or_none
 from ..blocks import BilinearForm
+from ..conditions import HeldDofs
 from ..errors import SolveError
-from ..numbering import Numbering
+from ..numbering import Numbering, joined_places
 from ..ordering import Graph
 from ..petsc_tools import EPSILON
 from ..scaling import Scales, equilibrate
@@ -38,7 +37,7 @@ class CondensedAssembly:
 
     Args:
         a: A form that `check_condensable` accepts.
-        fixed_dofs: For each space, its prescribed local DOFs.
+        held: The DOFs that conditions hold.
         may_halve: Whether a symmetric matrix may be stored as one triangle.
         keep: The cell DOFs that stay in the matrix. If there are none, those that must are found.
         basis: Other functions for one space, which `keep` and the matrix then refer to.
@@ -50,7 +49,7 @@ class CondensedAssembly:
     def __init__(
         self,
         a: BilinearForm,
-        fixed_dofs: Sequence[Array],
+        held: HeldDofs,
         may_halve: bool,
         keep: Kept = (),
         basis: CellBasis | None = None,
@@ -60,12 +59,15 @@ class CondensedAssembly:
         self._a, self._may_halve, self._chooses = a, may_halve, not keep
         self._is_factorised = is_factorised
         self.advice = f" The cell blocks may be nearly singular, too. {_KEEP}" if keep else ""
-        layout = CellLayout(a, keep, fixed_dofs)
+        layout = CellLayout(a, keep, held.fixed)
         self._library = assembly_library(a.mesh.comm, a.jit_options)
         self._cells = Patches(self._library, a.mesh, _terms(a, layout), layout.axis, layout.axis)
         self._elimination = Elimination(self._library, layout, self._cells, basis)
+        self._removed = joined_places(a.spaces, held.removed)
+        if len(self._removed):
+            self._elimination.roles[np.isin(self._elimination.inner, self._removed)] = Role.REMOVED
         self._number()
-        self.fixed = self.numbering.mask(fixed_dofs)
+        self.fixed = self.numbering.mask(*held)
 
     @property
     def matrix(self) -> PETSc.Mat:
@@ -128,6 +130,8 @@ class CondensedAssembly:
         x = self.numbering.joined(solution)
         self.numbering.update_ghosts(x)
         self._elimination.recover(condensed, x)
+        # Another basis leaves round-off there.
+        x[self._removed] = 0
         self.numbering.update_ghosts(x)
         return x
 
@@ -135,7 +139,7 @@ class CondensedAssembly:
         """Lay the global system out for the roles as they are."""
         cells = self._elimination
         is_kept = cells.roles == Role.KEPT
-        self.numbering = Numbering(self._a.spaces, eliminated=cells.inner[~is_kept])
+        self.numbering = Numbering(self._a.spaces, np.r_[cells.inner[~is_kept], self._removed])
         # Cells that keep fewer than others repeat one of their DOFs.
         places = np.argsort(~is_kept, axis=1, kind="stable")[
             :, : is_kept.sum(axis=1).max(initial=0)

@@ -4,7 +4,7 @@
    leaves a cell is turned. The struct is mirrored in elimination.py. */
 
 enum { DONE, SINGULAR, NOT_FINITE, NOT_SYMMETRIC, INSERTION_FAILED, UNDETERMINED };
-enum { ELIMINATED, KEPT };
+enum { ELIMINATED, KEPT, REMOVED };
 enum { NO_PIVOTING = -1, ALL_PIVOTS_FOUND = -1 };
 
 typedef struct {

@@ -45,6 +45,7 @@ class Role(enum.IntEnum):
 
     ELIMINATED = 0
     KEPT = 1
+    REMOVED = 2
 
 
 class CellBasis(NamedTuple):

@@ -1,12 +1,11 @@
-"""Assembly with a row for every unknown."""
-
-from collections.abc import Sequence
+"""Assembly with a row for every unknown that is not removed."""
 
 import numpy as np
 
 from ....templates.polytopes import Array
 from ..blocks import BilinearForm
-from ..numbering import Numbering
+from ..conditions import HeldDofs
+from ..numbering import Numbering, joined_places
 from ..ordering import Graph
 from ..petsc_tools import absolute, times
 from ..scaling import Scales, equilibrate
@@ -20,7 +19,7 @@ class PlainAssembly:
 
     Args:
         a: The form.
-        fixed_dofs: For each space, its prescribed local DOFs.
+        held: The DOFs that conditions hold.
         may_halve: Unused, since it never knows a matrix to be symmetric.
     """
 
@@ -28,9 +27,10 @@ class PlainAssembly:
     graph = Graph()
     advice = ""
 
-    def __init__(self, a: BilinearForm, fixed_dofs: Sequence[Array], may_halve: bool) -> None:
-        self.numbering = numbering = Numbering(a.spaces)
-        self.fixed = numbering.mask(fixed_dofs)
+    def __init__(self, a: BilinearForm, held: HeldDofs, may_halve: bool) -> None:
+        self.numbering = numbering = Numbering(a.spaces, joined_places(a.spaces, held.removed))
+        self.fixed = numbering.mask(*held)
+        self._fixed_places = numbering.rows[self.fixed[numbering.rows]]
         self._blocks = a.blocks
         assembly_library(numbering.comm, a.jit_options)
         self.matrix = create_block_matrix(a.blocks, numbering, numbering)
@@ -43,7 +43,7 @@ class PlainAssembly:
         matrix.zeroEntries()
         add_blocks(matrix, self._blocks, data, indices_of(numbering), indices_of(numbering))
         matrix.assemble()
-        fixed_rows = numbering.index_set(numbering.numbers[self.fixed & numbering.owned])
+        fixed_rows = numbering.index_set(numbering.numbers[self._fixed_places])
         self._fixed_columns = matrix.createSubMatrix(numbering.every_row(), fixed_rows)
         matrix.zeroRowsColumns(fixed_rows, 1.0)
         self.matrix_scales = equilibrate(matrix, self.is_symmetric)
@@ -55,7 +55,7 @@ class PlainAssembly:
     def apply(self, x: Array) -> tuple[Array, Array]:
         numbering = self.numbering
         values = x[numbering.rows]
-        prescribed = x[self.fixed & numbering.owned]
+        prescribed = x[self._fixed_places]
         product = times(self.matrix, values) + times(self._fixed_columns, prescribed)
         with absolute(self.matrix), absolute(self._fixed_columns):
             bound = times(self.matrix, np.abs(values))

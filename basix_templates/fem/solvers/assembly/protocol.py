@@ -1,11 +1,12 @@
 """What every kind of assembly offers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Protocol
 
 from petsc4py import PETSc
 
 from ....templates.polytopes import Array
+from ..conditions import HeldDofs
 from ..numbering import Numbering
 from ..ordering import Graph
 from ..scaling import Scales
@@ -19,8 +20,8 @@ class Assembly(Protocol):
 
     Attributes:
         numbering: The unknowns, and the rows of the matrix. `assemble` may add rows.
-        fixed: For each unknown, whether it is prescribed. The matrix has the unit matrix's rows
-            and columns for these.
+        fixed: For each unknown, whether it is prescribed or removed. The matrix has the unit
+            matrix's rows and columns for the former.
         matrix: The same object after every `assemble`, unless it had only one triangle or
             gained rows.
         is_symmetric: Whether the matrix is known to be.
@@ -61,6 +62,6 @@ class Assembly(Protocol):
         """All unknowns, ghosts too, from the matrix's solution and what `condense` gave."""
 
 
-# Makes an assembly from each space's prescribed local DOFs, and whether it may store a symmetric
+# Makes an assembly from the DOFs that conditions hold, and whether it may store a symmetric
 # matrix as one triangle. Collective.
-Assembler = Callable[[Sequence[Array], bool], Assembly]
+Assembler = Callable[[HeldDofs, bool], Assembly]

@@ -56,8 +56,8 @@ def _require_enough(found: int, request: Request) -> None:
     if found < request.count:
         side = f" above {request.near:g}" * request.above
         raise TooFewEigenvaluesError(
-            f"The problem has only {found} finite eigenvalue{'s' * (found != 1)}{side} that "
-            f"round-off lets one find, not {request.count}. Ask for fewer, or refine the mesh."
+            f"The search finds only {found} finite eigenvalue{'s' * (found != 1)}{side}, not "
+            f"{request.count}. Ask for fewer, choose near closer to them, or refine the mesh."
         )
 
 

@@ -12,8 +12,9 @@ import dolfinx
 import numpy as np
 
 from ....templates.polytopes import Array
+from ...collective import largest
 from ..errors import SolveError
-from ..petsc_tools import EPSILON, largest
+from ..petsc_tools import EPSILON
 from ..system import LinearSystem, assembled_load
 
 # If checking a solve changes it by less, the eigensolver would not notice, and may do without.
@@ -75,6 +76,14 @@ class Pencil:
         if size == 0:
             raise ValueError("m is zero on all free DOFs, so there is no eigenvalue.")
         return 1 / size
+
+    def is_hermitian(self) -> bool:
+        """Whether A and M both are, as far as two random loads tell."""
+        loads = np.array([self.random_load() for _ in range(2)])
+        xs = np.array([self.inverse(load, checked=False) for load in loads])
+        products = [self.work(xs, loads), self.work(xs, np.array([self.mass(x) for x in xs]))]
+        tolerance = max(EPSILON**0.5, self.noise)
+        return all(np.abs(p - p.conj().T).max() <= tolerance * np.abs(p).max() for p in products)
 
     def random_load(self) -> Array:
         """One that M can give."""

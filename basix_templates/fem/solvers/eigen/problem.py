@@ -32,7 +32,7 @@ class EigenProblem:
         a: A bilinear form, or nested lists of its blocks. A form on a `ufl.MixedFunctionSpace` is
             split into blocks.
         m: Another, given in the same way.
-        bcs: Conditions from `dolfinx.fem.dirichletbc` or `trace_bc`. Their values count as zero.
+        bcs: As for `LinearProblem`. Their values count as zero.
         condense: Eliminate each cell's own DOFs in the solves, as `CondensedProblem` does. The
             eigenvalues are the same.
         keep: As for `CondensedProblem`.
@@ -92,7 +92,7 @@ class EigenProblem:
         Args:
             count: How many.
             near: The number. It may be an eigenvalue itself, as zero is for a free body.
-            above: Take only those that exceed it, as for the lowest buckling loads.
+            above: Take only those whose real part exceeds it, as for the lowest buckling loads.
 
         Returns:
             The values, ascending, and for each its function, or a list with one for each block.
@@ -102,7 +102,7 @@ class EigenProblem:
         for domain in self._domains:
             follow_parent(domain)
         prefix = self._system.solver.ksp.getOptionsPrefix()
-        new_subspace = functools.partial(Subspace, self._pencil, above, prefix, self._options)
+        new_subspace = functools.partial(Subspace, self._pencil, prefix, self._options)
         subspace, round_off = search(self._pencil, self.bcs, request, new_subspace)
         values, xs = eigenpairs(self._pencil, subspace, request, round_off)
         modes = []

@@ -1,6 +1,5 @@
 """Chooses the shift, and searches until no eigenvalue that is wanted can be missing."""
 
-import contextlib
 import enum
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....templates.polytopes import Array
-from ..errors import SolveError
+from ..errors import SolveError, TooFewEigenvaluesError
 from ..petsc_tools import EPSILON
 from .pencil import Pencil
 from .subspace import Subspace
@@ -26,6 +25,10 @@ _BETTER_SIDESTEP, _SIDESTEP_CHOICES = 0.01, np.array([1, 1.4, 2])
 _TIE, _ROUND_OFF = EPSILON**0.5, 64 * EPSILON
 # The reach is an estimate, and may be too small by the inverse of this.
 _DIMMEST = 0.01
+# Many copies of one value spread over some times its round-off; further, if so wide a gap follows.
+_WIDEST_SCATTER, _GAP = 16, 1e-3
+# A search to one side gives up after passing so many values on the other, each a vector in memory.
+_MOST_PASSED = 500
 # An eigenvalue that is met so many times over is taken to be all that is left at its distance.
 _MOST_IDLE_STEPS = 8
 
@@ -46,23 +49,47 @@ class Request:
 
     def distances(self, values: Array, round_off: float) -> Array:
         """Infinite for those that are not wanted at all."""
+        distances = np.abs(values - self.near)
         if not self.above:
-            return np.abs(values - self.near)
-        excess = (values - self.near).real
-        return np.where(excess > round_off + _TIE * abs(self.near), excess, np.inf)
+            return distances
+        is_near_itself = distances <= _scatter(np.sort(distances), round_off)
+        is_above = (values - self.near).real > _TIE * abs(self.near)
+        return np.where(is_above & ~is_near_itself, distances, np.inf)
+
+
+def _scatter(distances: Array, round_off: float) -> float:
+    """How far round-off has spread an eigenvalue, from the ascending distances of all to it."""
+    # One that lacks an eigenvector splits by the root of round-off.
+    limits = np.minimum(np.sqrt(round_off * distances[1:]), _GAP * distances[1:])
+    return max(_WIDEST_SCATTER * round_off, distances[:-1][distances[:-1] <= limits].max(initial=0))
 
 
 def search(
     pencil: Pencil, bcs: Sequence[Any], request: Request, new_subspace: Callable[[float], Subspace]
 ) -> tuple[Subspace, float]:
     """A subspace that holds the wanted eigenvectors, and their values' round-off. Collective."""
-    reach = _factorise_near(pencil, bcs, request.near)
-    sidestep = abs(pencil.shift - request.near)
-    # If the matrix is regular at `near`, no value is `near` itself, however close it looks.
-    round_off = _ROUND_OFF * reach if sidestep else 0.0
-    # Beside an eigenvalue, a first search only shows how far off the others are.
-    subspace = new_subspace(round_off / sidestep if sidestep else 0)
-    outcome = _fill(subspace, pencil, request, round_off, may_stop=True)
+    reach, failure = _reach(pencil, bcs, request.near), None
+    for sidestep in (0, *_SIDESTEPS * max(reach, abs(request.near))):
+        # If the matrix is regular at `near`, no value is `near` itself, however close it looks.
+        round_off = _ROUND_OFF * reach if sidestep else 0.0
+        # Beside an eigenvalue, a first search only shows how far off the others are.
+        blur = round_off / sidestep if sidestep else 0.0
+        try:
+            pencil.assemble(request.near - sidestep, bcs)
+            pencil.factorise()
+            if pencil.noise <= _MOST_NOISE or sidestep >= reach:
+                subspace = new_subspace(blur)
+                outcome = _fill(subspace, pencil, request, round_off, may_stop=True)
+                break
+        except TooFewEigenvaluesError:
+            raise
+        except SolveError as error:
+            failure = error
+    else:
+        raise SolveError(
+            "a - lambda m is singular for every lambda that was tried, so a and m may have a null "
+            f"vector in common. {failure}"
+        )
     values = pencil.shift + 1 / subspace.inverses
     farthest = np.abs(values - request.near).max(initial=0)
     # There, all others may even have passed for infinite.
@@ -78,32 +105,13 @@ def search(
     return subspace, round_off
 
 
-def _factorise_near(pencil: Pencil, bcs: Sequence[Any], near: complex) -> float:
-    """At `near`, or just below if that is an eigenvalue. Returns the pencil's reach."""
+def _reach(pencil: Pencil, bcs: Sequence[Any], near: complex) -> float:
     try:
         pencil.assemble(near, bcs)
     except SolveError:
         # Any other shift shows the scales.
         pencil.assemble(near - max(abs(near), 1.0), bcs)
-        reach = pencil.reach()
-    else:
-        reach = pencil.reach()
-        with contextlib.suppress(SolveError):
-            pencil.factorise()
-            return reach
-    for share in _SIDESTEPS:
-        try:
-            pencil.assemble(near - share * max(reach, abs(near)), bcs)
-            pencil.factorise()
-        except SolveError as error:
-            cause = error
-            continue
-        if pencil.noise <= _MOST_NOISE or share == _SIDESTEPS[-1]:
-            return reach
-    raise SolveError(
-        "a - lambda m is singular for every lambda that was tried, so a and m may have a null "
-        f"vector in common. {cause}"
-    )
+    return pencil.reach()
 
 
 def _fill(
@@ -111,23 +119,27 @@ def _fill(
 ) -> _Outcome:
     """If `may_stop`, it gives up where the shift is too near an eigenvalue."""
     count, idle_steps, radius = request.count, 0, np.inf
-    missing = count
-    while idle_steps < _MOST_IDLE_STEPS:
-        found = subspace.enlarge(max(missing, 1))
-        if request.above:
-            found = found[found.real > 0]
-        if not len(found):
+    # The first step looks to both sides, where a value too near the shift may lie.
+    missing, rightwards = count, False
+    may_look_rightwards = request.above and pencil.is_hermitian()
+    while idle_steps < _MOST_IDLE_STEPS and len(subspace.inverses) < count + _MOST_PASSED:
+        found = subspace.enlarge(max(missing, 1), rightwards=rightwards)
+        if not len(found := found[found.real > 0] if rightwards else found):
             return _Outcome.EXHAUSTED
         sizes = np.abs(subspace.inverses)
         if may_stop and sizes.max() > _WIDEST_RATIO * sizes.min():
             return _Outcome.TOO_NEAR
-        # Nothing that was not known before this step lies nearer to the shift.
-        clear = (1 / found).real.min() if request.above else np.abs(1 / found).min()
-        tie = _TIE * clear + round_off
-        if clear - abs(pencil.shift - request.near) >= radius - tie:
-            break
         distances = np.sort(request.distances(pencil.shift + 1 / subspace.inverses, round_off))
         missing = count - int(np.isfinite(distances).sum())
         previous, radius = radius, np.inf if missing > 0 else distances[count - 1]
-        idle_steps = idle_steps + 1 if missing <= 0 and radius >= previous - tie else 0
+        # Nothing that was not known before this step lies nearer to the shift.
+        clear = np.abs(1 / found).min()
+        tie = _TIE * clear + round_off
+        is_settled = missing <= 0 and abs(radius - previous) <= tie
+        if is_settled and clear - abs(pencil.shift - request.near) >= radius - tie:
+            break
+        idle_steps = idle_steps + 1 if is_settled else 0
+        # Only on the real axis are the largest real parts those of the nearest values.
+        are_real = bool((np.abs(subspace.inverses.imag) <= _GAP * sizes).all())
+        rightwards = may_look_rightwards and are_real
     return _Outcome.COMPLETE

@@ -45,7 +45,6 @@ class Subspace:
 
     Args:
         pencil: The operator, factorised.
-        above: Whether to seek its largest real parts, instead of its largest magnitudes.
         prefix: The prefix of SLEPc's options.
         options: Those, without it.
         blur: The share by which round-off may scatter a multiple value, and which is not resolved.
@@ -56,10 +55,10 @@ class Subspace:
     """
 
     def __init__(
-        self, pencil: Pencil, above: bool, prefix: str, options: Mapping[str, Any], blur: float
+        self, pencil: Pencil, prefix: str, options: Mapping[str, Any], blur: float
     ) -> None:
         self._blur = blur
-        self._pencil, self._above, self._prefix, self._options = pencil, above, prefix, options
+        self._pencil, self._prefix, self._options = pencil, prefix, options
         self.basis = np.empty((0, pencil.sizes[0]), PETSc.ScalarType)
         self.inverses = np.empty(0, complex)
         self._largest = 0.0
@@ -68,15 +67,18 @@ class Subspace:
         """Which eigenvalues of the operator stand for finite ones of the problem."""
         return np.abs(inverses) > _NOISE * self._largest
 
-    def enlarge(self, count: int) -> Array:
-        """Add the next eigenvectors, `count` or more if there are so many. Returns their values."""
+    def enlarge(self, count: int, *, rightwards: bool) -> Array:
+        """Add the next eigenvectors, `count` or more if there are so many. Returns their values.
+
+        They are those of the largest magnitudes, or if `rightwards` of the largest real parts.
+        """
         pencil = self._pencil
         load = pencil.random_load()
         start = self._deflated(load)
         if self._norm(start) <= _NOISE * self._largest * self._norm(load):
             return np.empty(0, complex)
         guard = Guard(filler=0)
-        eps = self._create_solver(count, start, guard)
+        eps = self._create_solver(count, start, guard, rightwards)
         try:
             with options_in_database(self._prefix, self._options):
                 eps.solve()
@@ -98,7 +100,7 @@ class Subspace:
         self.inverses = np.append(self.inverses, found)
         return found
 
-    def _create_solver(self, count: int, start: Array, guard: Guard) -> Any:
+    def _create_solver(self, count: int, start: Array, guard: Guard, rightwards: bool) -> Any:
         SLEPc, pencil = import_slepc(), self._pencil
         eps = SLEPc.EPS().create(pencil.comm)
         eps.setOptionsPrefix(self._prefix)
@@ -111,7 +113,7 @@ class Subspace:
             eps.setFromOptions()
         eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
         which = SLEPc.EPS.Which
-        eps.setWhichEigenpairs(which.LARGEST_REAL if self._above else which.LARGEST_MAGNITUDE)
+        eps.setWhichEigenpairs(which.LARGEST_REAL if rightwards else which.LARGEST_MAGNITUDE)
         eps.setInitialSpace(as_vector(start, pencil.comm))
         return eps
 

@@ -1,7 +1,7 @@
 """The stress and the displacement of a problem, and the displacement's rigid motions."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -17,6 +17,7 @@ from ...cells import CellMaps, cell_dofs, cell_entities, local_cells
 from ..assembly.condensed import CondensedAssembly
 from ..assembly.elimination import CellBasis
 from ..blocks import BilinearForm, Space
+from ..conditions import HeldDofs
 from ..numbering import Numbering
 
 # With a displacement of one degree less, the pair is stable from these degrees on.
@@ -52,24 +53,29 @@ class ElasticFields:
         self.rigid_count = dim * (dim + 1) // 2
         self._cells = local_cells(self._mesh, ghosts=False)
 
-    def assembly(
-        self, a: BilinearForm, fixed_dofs: Sequence[Array], may_halve: bool
-    ) -> CondensedAssembly:
+    def assembly(self, a: BilinearForm, held: HeldDofs, may_halve: bool) -> CondensedAssembly:
         """An assembly that keeps each cell's rigid motions, and eliminates what is orthogonal.
 
         Keeping some nodal values instead would leave stresses with spiky divergences, on which the
         iteration takes ten times as long. Collective.
         """
         block = next(i for i, space in enumerate(a.spaces) if space.contains(self.displacement))
-        is_fixed = np.isin(self._displacement_dofs(), fixed_dofs[block]).any()
+        is_fixed = np.isin(self._displacement_dofs(), held.fixed[block]).any()
         if self._mesh.comm.allreduce(bool(is_fixed), MPI.LOR):
             raise ValueError(
                 "iterative=True takes no dirichletbc on the displacement. Prescribe it in the "
                 "load, as inner(u_D, tau * n) * ds, or use the direct solver."
             )
+        lacks_motions = np.isin(
+            self._displacement_dofs()[:, : self.rigid_count], held.removed[block]
+        )
+        if self._mesh.comm.allreduce(bool(lacks_motions.any()), MPI.LOR):
+            raise ValueError(
+                "iterative=True needs a displacement of degree 1 or more in each cell."
+            )
         keep = [(self.displacement, self.rigid_count)]
         basis = CellBasis(self.displacement, self._cell_bases)
-        assembly = CondensedAssembly(a, fixed_dofs, False, keep, basis, is_factorised=False)
+        assembly = CondensedAssembly(a, held, False, keep, basis, is_factorised=False)
         assembly.advice = ""
         return assembly
 

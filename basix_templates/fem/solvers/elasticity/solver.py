@@ -21,12 +21,15 @@ from .preconditioner import Blocks
 _SPLITS = ("stress", "displacement")
 # Against the diagonal, what round-off leaves of the pressure's energy if nu is 1/2.
 _NO_ENERGY = 1000 * EPSILON
+# Against the scaled solution, the residual that round-off leaves. A slender body's solution is so
+# much larger than its load that this comes first. Finding it costs an iteration, so that is rare.
+_ROUND_OFF, _ROUND_OFF_INTERVAL = 64 * EPSILON, 10
 _DEFAULTS = {
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
     "ksp_rtol": 1e-8,
     "ksp_max_it": 1000,
-    "ksp_gmres_restart": 100,
+    "ksp_gmres_restart": 500,
     "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
     "pc_type": "fieldsplit",
     "pc_use_amat": False,
@@ -39,6 +42,8 @@ _DEFAULTS = {
     "fieldsplit_displacement_pc_composite_type": "additive",
     "fieldsplit_displacement_pc_composite_pcs": "gamg,jacobi",
     "fieldsplit_displacement_sub_0_pc_use_amat": False,
+    # Flat cells are then merged across their thickness first.
+    "fieldsplit_displacement_sub_0_pc_gamg_threshold": 0.05,
 }
 
 
@@ -65,6 +70,7 @@ class ElasticitySolver(Solver):
         defaults = {k: v for k, v in _DEFAULTS.items() if k not in PETSc.Options(prefix)}
         super().__init__(comm, prefix, {**defaults, **(options or {})}, may_be_symmetric=False)
         self._require_field_split()
+        self.ksp.addConvergenceTest(_stop_at_round_off)
         self._fields, self._library = fields, factor_library(self._comm, jit_options)
         self._blocks: Blocks | None = None
 
@@ -105,14 +111,20 @@ class ElasticitySolver(Solver):
 
     def _iterate(self, load: Array, is_correction: bool) -> Array:
         load = self._operator.load(load)
+        tolerance, earlier = self.ksp.rtol, self.ksp.getIterationNumber() * is_correction
+        # A correction has only the other half of the digits left to find.
+        self.ksp.rtol = tolerance**0.5 if is_correction else tolerance
         try:
             solution = super().solve(load, is_correction=is_correction)
         except SolveError as error:
             raise SolveError(
-                f"{error} The iterative solver also needs a matrix of a static problem, and slows "
-                "down on flat cells and strongly anisotropic materials. Raise ksp_max_it, or use "
-                "the direct solver."
+                f"{error} The iterative solver also stalls on flat cells, on strongly anisotropic "
+                "materials and above the lowest natural frequency. Raise ksp_gmres_restart and "
+                "ksp_max_it, or use the direct solver."
             ) from None
+        finally:
+            self.ksp.rtol = tolerance
+        self.ksp.setIterationNumber(earlier + self.ksp.getIterationNumber())
         return self._operator.unknowns(solution + self._missing_pressure(load, solution))
 
     def _missing_pressure(self, load: Array, solution: Array) -> Array:
@@ -128,6 +140,16 @@ class ElasticitySolver(Solver):
                 f"iterative=True brings its own preconditioner, but pc_type is {kind!r}. Leave "
                 "one of the two out."
             )
+
+
+def _stop_at_round_off(ksp: PETSc.KSP, iteration: int, residual: float) -> int:
+    if iteration % _ROUND_OFF_INTERVAL != _ROUND_OFF_INTERVAL - 1:
+        return PETSc.KSP.ConvergedReason.ITERATING
+    solution = ksp.buildSolution()
+    is_round_off = residual <= _ROUND_OFF * solution.norm()
+    solution.destroy()
+    reasons = PETSc.KSP.ConvergedReason
+    return reasons.CONVERGED_RTOL if is_round_off else reasons.ITERATING
 
 
 class _Operator:

@@ -17,6 +17,8 @@ from .equations import Equations
 _Reason = PETSc.SNES.ConvergedReason
 # A correction that no longer shrinks is round-off. Up to this share it leaves five digits.
 _MOST_ROUND_OFF = EPSILON ** (1 / 3)
+# It must have failed to shrink so many times running, since early steps can as well.
+_STALLS = 2
 # A field that is smaller than this share of the largest may be zero, and is held to that size.
 _NEGLIGIBLE_FIELD = EPSILON ** (1 / 4)
 # An iteration that has bettered neither its residual nor its step for so long is lost.
@@ -30,18 +32,24 @@ class Convergence:
         equations: The equations, with the first guess in their functions.
         correction: Gives Newton's correction for a residual, with the last tangent.
         is_impatient: Whether to give up early, since something else can be tried.
+        earlier: The largest solution so far, against which a zero one is only round-off.
 
     Attributes:
         is_confirmed: Whether this test has accepted the result.
     """
 
     def __init__(
-        self, equations: Equations, correction: Callable[[Array], Array], is_impatient: bool
+        self,
+        equations: Equations,
+        correction: Callable[[Array], Array],
+        is_impatient: bool,
+        earlier: Array,
     ) -> None:
         self._equations, self._correction, self._is_impatient = equations, correction, is_impatient
         self._first = self._last = equations.unknowns()
-        self._least_step = self._least_residual = self._last_error = np.inf
-        self._last_progress = 0
+        self._earlier = earlier
+        self._least_step = self._least_residual = self._least_error = np.inf
+        self._last_progress = self._stalls = 0
         self.is_confirmed = False
 
     def reason(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
@@ -65,10 +73,12 @@ class Convergence:
             reason = _Reason.CONVERGED_SNORM_RELATIVE
         if reason or step <= _MOST_ROUND_OFF:
             correction = self._correction(self._equations.residual(x))
-            previous, self._last_error = self._last_error, self._share(correction, x)
+            error = self._share(correction, x)
+            self._stalls = self._stalls + 1 if self._least_error <= error <= _MOST_ROUND_OFF else 0
+            self._least_error = min(error, self._least_error)
             if reason and self._is_small_in_each_field(correction, x, max(relative, least_step)):
                 return self._confirmed(reason)
-            if previous <= self._last_error <= _MOST_ROUND_OFF:
+            if self._stalls == _STALLS:
                 return self._confirmed(_Reason.CONVERGED_SNORM_RELATIVE)
         if step < self._least_step or residual < self._least_residual:
             self._last_progress = iteration
@@ -89,10 +99,12 @@ class Convergence:
     def _is_small_in_each_field(self, change: Array, x: Array, share: float) -> bool:
         sizes = self._equations.field_sizes(x)
         floor = _NEGLIGIBLE_FIELD * max(sizes.max(), self._equations.size(self._first))
+        # A large offset, as in a temperature, must not hide what this solve is about.
+        sizes = np.minimum(sizes, self._equations.field_sizes(x - self._first))
         return bool((self._equations.field_sizes(change) <= share * (sizes + floor)).all())
 
     def _share(self, change: Array, x: Array) -> float:
-        """The first guess counts too, or a solution of zero would never be reached."""
+        """Earlier values count too, or a solution of zero would never be reached."""
         size = self._equations.size
-        part, whole = size(change), max(size(x), size(self._first))
+        part, whole = size(change), max(size(x), size(self._first), size(self._earlier))
         return part / whole if whole else np.inf if part else 0.0

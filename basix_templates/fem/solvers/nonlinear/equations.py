@@ -7,7 +7,8 @@ import dolfinx
 import numpy as np
 
 from ....templates.polytopes import Array
-from ..petsc_tools import EPSILON, largest, times
+from ...collective import largest
+from ..petsc_tools import EPSILON, times
 from ..system import LinearSystem, assembled_load
 
 # Data that is evaluated twice agrees to far more than half its digits.

@@ -87,6 +87,7 @@ class Newton:
         self._options = options
         self._callbacks = callbacks = _Callbacks(equations)
         self._x = as_vector(equations.unknowns(), comm)
+        self._largest = 0 * self._x.array_r
         self.snes = snes = PETSc.SNES().create(comm)
         snes.setOptionsPrefix(ksp.getOptionsPrefix())
         snes.setFunction(callbacks.residual, self._x.duplicate())
@@ -152,7 +153,9 @@ class Newton:
 
     def _run(self, *, checked: bool, is_impatient: bool) -> None:
         callbacks, snes = self._callbacks, self.snes
-        convergence = Convergence(self._equations, callbacks.correction, is_impatient)
+        convergence = Convergence(
+            self._equations, callbacks.correction, is_impatient, self._largest
+        )
         callbacks.convergence, callbacks.failure, callbacks.is_checked = convergence, None, checked
         self._x.array[:] = self._equations.unknowns()
         snes.setErrorIfNotConverged(False)
@@ -160,6 +163,12 @@ class Newton:
         try:
             with options_in_database(snes.getOptionsPrefix(), self._options):
                 snes.solve(None, self._x)
+        except PETSc.Error as error:
+            raise ValueError(
+                f"PETSc cannot run snes_type {snes.getType()!r} with these options. Here the "
+                "tangent can be applied and solved with, but has no entries and no transpose. Use "
+                "newtonls, with any line search."
+            ) from error
         finally:
             snes.setKSP(self._ksp)
         if callbacks.failure and not isinstance(callbacks.failure, SolveError):
@@ -172,6 +181,7 @@ class Newton:
         if reason <= 0 or callbacks.failure:
             raise SolveError(self._failure(reason))
         self._equations.place(x)
+        self._largest = max(self._largest, x, key=self._equations.size)
 
     def _wrapper(self) -> PETSc.KSP:
         ksp = PETSc.KSP().create(self._equations.comm)

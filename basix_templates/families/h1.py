@@ -1,0 +1,15 @@
+"""The scalar basis itself, as an H1 element. With the default one it is hierarchical."""
+
+import basix
+import numpy as np
+
+from .family import Family, Template
+from .piola import identity
+
+H1 = Family(
+    "H1",
+    lambda polytope: [Template(np.array(1.0), polytope, identity)],
+    trace=lambda value, T, N: value,
+    sobolev_space=basix.SobolevSpace.H1,
+    on_surfaces=True,
+)

@@ -1,0 +1,125 @@
+"""A degree for each cell, as a condition that holds the DOFs of higher degrees at zero."""
+
+import functools
+import math
+from typing import Any
+
+import basix
+import dolfinx
+import numpy as np
+import numpy.typing as npt
+
+from ...elements.ufl_elements import TemplateElement
+from ...templates.polytopes import Array
+from .. import internals
+from ..cells import cell_dofs, local_cells
+from ..collective import all_or_none
+from .data import default_dtype
+
+_SIMPLICES = (basix.CellType.interval, basix.CellType.triangle, basix.CellType.tetrahedron)
+_NESTED_BASES = (
+    "Use this package's elements with scalar_basis='hierarchical', the default; element('H1', ...) "
+    "in place of Lagrange; and for DG, lagrange_variant=basix.LagrangeVariant.legendre."
+)
+
+
+class DegreeLimit(dolfinx.fem.DirichletBC):
+    """Holds DOFs at zero. This package's solvers leave them out of the system altogether."""
+
+
+def limit_degree(space: dolfinx.fem.FunctionSpace, degrees: npt.ArrayLike) -> DegreeLimit:
+    """Lower a space's degree cell by cell. Collective.
+
+    A vertex, an edge or a face takes the least degree of its cells, so the space stays conforming.
+
+    Args:
+        space: A space, or a sub-space of a mixed one, whose basis holds those of the lower degrees:
+            an element of this package with the default scalar basis, or Basix's Legendre DG.
+        degrees: One for each cell that this rank owns, or one number for all. Any entries for its
+            ghost cells may follow, and are ignored. They go from 1, or for Legendre DG from 0, up
+            to the space's own.
+
+    Returns:
+        A `dolfinx.fem.DirichletBC` for `bcs`. In this package's problem classes it overrules all
+        other conditions. For DOLFINx's, list it last.
+    """
+    if not isinstance(space, dolfinx.fem.FunctionSpace):
+        raise TypeError(f"limit_degree needs a function space, not a {type(space).__name__}.")
+    own_degrees = function_degrees(space.ufl_element())
+    mesh, dofmap = space.mesh, space.dofmap
+    cells = local_cells(mesh, ghosts=False)
+    with all_or_none(mesh.comm):
+        limits = _checked(degrees, mesh, own_degrees)
+    layout = (dofmap.index_map, dofmap.index_map_bs)
+    marks = dolfinx.la.vector(*layout, dtype=np.float64)
+    marks.array[cell_dofs(space, cells)[own_degrees > limits[:, None]]] = 1
+    marks.scatter_reverse(dolfinx.la.InsertMode.add)
+    marks.scatter_forward()
+    zero = dolfinx.fem.Function(space, dolfinx.la.vector(*layout, dtype=default_dtype(mesh)))
+    dofs = np.flatnonzero(marks.array).astype(np.int32)
+    # Of a blocked space that is no sub-space, DOLFINx takes whole blocks.
+    bc = dolfinx.fem.dirichletbc(zero, dofs[:: dofmap.bs] // dofmap.bs)
+    return DegreeLimit(internals.cpp_object(bc))
+
+
+@functools.lru_cache(maxsize=64)
+def function_degrees(element: Any) -> Array:
+    """The degree of each basis function. Refuses a basis in which no subset has a lower degree."""
+    if element.is_mixed:
+        raise ValueError("limit_degree takes one part of a mixed space at a time: pass W.sub(i).")
+    if element.sub_elements:
+        return np.repeat(function_degrees(element.sub_elements[0]), element.block_size)
+    if element.is_quadrature or element.is_real or element.cell_type not in _SIMPLICES:
+        raise ValueError("limit_degree needs polynomials on intervals, triangles or tetrahedra.")
+    if isinstance(element, TemplateElement):
+        basis = element.basis
+        coefficients = basis.scalars.coefficients[basis.scalar_indices, None]
+    else:
+        shape = (element.dim, element.reference_value_size, -1)
+        coefficients = element.basix_element.coefficient_matrix.reshape(shape)
+    dim, highest = element.cell.topological_dimension, element.embedded_superdegree
+    # Basix's orthonormal polynomials come degree by degree.
+    counts = np.array([math.comb(k + dim, dim) for k in range(highest + 1)])
+    sizes = np.abs(coefficients).max(axis=1)
+    # Half the digits lie far above what building a basis loses, and below any true coefficient.
+    is_used = sizes > np.finfo(sizes.dtype).eps ** 0.5 * sizes.max(axis=1, keepdims=True)
+    degrees = np.searchsorted(counts, sizes.shape[1] - is_used[:, ::-1].argmax(axis=1))
+    found = np.cumsum(np.bincount(degrees, minlength=highest + 1))
+    is_nested = np.array_equal(found[1:] * counts[-1], counts[1:] * element.dim)
+    if not is_nested or not _turns_within_degrees(element, degrees):
+        raise ValueError(
+            f"The basis of this {element.family_name} element is not nested: those of its lower "
+            f"degrees are no part of it. {_NESTED_BASES}"
+        )
+    return degrees
+
+
+def _turns_within_degrees(element: Any, degrees: Array) -> bool:
+    """Whether a function keeps its degree however its edge or face is turned."""
+    transformations = np.abs(element.basix_element.base_transformations())
+    raising = transformations[:, degrees[:, None] < degrees]
+    return bool((raising <= np.finfo(raising.dtype).eps ** 0.5).all())
+
+
+def _checked(degrees: npt.ArrayLike, mesh: dolfinx.mesh.Mesh, own_degrees: Array) -> Array:
+    """One for each owned cell."""
+    given = np.asarray(degrees)
+    owned, local = (len(local_cells(mesh, ghosts=ghosts)) for ghosts in (False, True))
+    if given.shape not in ((), (owned,), (local,)):
+        raise ValueError(
+            f"degrees must hold one number for each of this rank's {owned} cells, not have the "
+            f"shape {given.shape}."
+        )
+    given = np.broadcast_to(given, given.shape or owned)[:owned]
+    if given.dtype.kind not in "iuf" or (given != np.round(given)).any():
+        raise ValueError("degrees must be whole numbers.")
+    lowest, highest = own_degrees.min(), own_degrees.max()
+    if (wrong := given[(given < lowest) | (given > highest)]).size:
+        remedy = "Create the space with the highest degree that a cell needs."
+        if wrong[0] < lowest:
+            remedy = "Only Legendre DG has the constants among its functions."
+        raise ValueError(
+            f"The degrees must lie from {lowest} to {highest} for this space, but one is "
+            f"{wrong[0]:g}. {remedy}"
+        )
+    return given

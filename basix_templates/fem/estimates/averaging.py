@@ -1,0 +1,105 @@
+"""From a broken displacement to a continuous one that meets the displacement condition."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import basix
+import dolfinx
+import numpy as np
+import ufl
+
+from ...templates.polytopes import Array
+from ..boundary.traction import TractionBC
+from ..cells import local_cells, summed_over_ranks
+from ..collective import all_or_none
+from ..values.sampling import sample_on
+from .boundary import Condition, held_directions
+
+# In degrees, where no condition has a corner angle of its own. Only a roller depends on it.
+_ANY_ANGLE = 20.0
+
+
+def averaged(
+    broken: dolfinx.fem.Function, prescribed: Any, conditions: Sequence[Condition]
+) -> dolfinx.fem.Function:
+    """The Lagrange function of the same degree with the cells' mean at each node. Collective.
+
+    Args:
+        broken: The displacement.
+        prescribed: A UFL expression for it on the boundary, wherever no traction is.
+        conditions: The tractions.
+    """
+    mesh, degree = broken.function_space.mesh, broken.ufl_element().embedded_superdegree
+    dim, cells = mesh.topology.dim, local_cells(mesh, ghosts=False)
+    V = dolfinx.fem.functionspace(mesh, ("Lagrange", degree, (dim,)))
+    element = V.ufl_element().basix_element
+    nodes, points = V.dofmap.list[cells], np.asarray(element.points, np.float64)
+    values = _means(V, nodes, sample_on(mesh, broken, points, cells))
+
+    closures = element.entity_closure_dofs[dim - 1]
+    sides, projectors = zip(
+        *held_directions(mesh, conditions, [points[c] for c in closures]), strict=True
+    )
+    on_boundary = np.concatenate(
+        [nodes[s.cells][:, c] for s, c in zip(sides, closures, strict=True)]
+    )
+    data = [
+        sample_on(mesh, prescribed, points[c], s.cells)
+        for s, c in zip(sides, closures, strict=True)
+    ]
+    held = np.concatenate(projectors)
+    # The data need have no meaning where nothing is held.
+    given = np.where(held.any(axis=(2, 3))[..., None], np.concatenate(data), 0)
+    with all_or_none(mesh.comm):
+        if not np.isfinite(given).all():
+            raise ValueError("boundary_displacement is not finite at some point of the boundary.")
+    misses = _means(V, on_boundary, (held @ (given - values[on_boundary])[..., None])[..., 0])
+    values += _least_change(_means(V, on_boundary, held), misses, conditions)
+    function = dolfinx.fem.Function(V, dtype=broken.dtype)
+    function.x.array[:] = values.ravel()
+    return function
+
+
+def as_expression(field: Any, mesh: dolfinx.mesh.Mesh, degree: int, name: str) -> Any:
+    """A vector that is given as UFL, as numbers or as None; or as a callable, to interpolate."""
+    dim = mesh.topology.dim
+    if callable(field) and not isinstance(field, ufl.core.expr.Expr):
+        variant = basix.LagrangeVariant.gll_warped
+        element = basix.ufl.element("DG", mesh.basix_cell(), degree, variant, shape=(dim,))
+        function = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element))
+        with all_or_none(mesh.comm):
+            function.interpolate(field)
+        return function
+    if not isinstance(field, ufl.core.expr.Expr):
+        numbers = np.zeros(dim) if field is None else field
+        field = dolfinx.fem.Constant(mesh, np.asarray(numbers, dolfinx.default_scalar_type))
+    if field.ufl_shape != (dim,):
+        raise ValueError(
+            f"{name} must be a vector of {dim} components, not of shape {field.ufl_shape}."
+        )
+    return field
+
+
+def _means(V: dolfinx.fem.FunctionSpace, nodes: Array, values: Array) -> Array:
+    """For each local node, the mean over all ranks of the values listed for it; or zero."""
+    shape = values.shape[nodes.ndim :]
+    terms = np.moveaxis(values.reshape(*nodes.shape, int(np.prod(shape))), -1, 0)
+    counts, *sums = summed_over_ranks(V.dofmap.index_map, nodes, 1, *terms.real)
+    total = np.array(sums)
+    if np.iscomplexobj(values):
+        total = total + 1j * summed_over_ranks(V.dofmap.index_map, nodes, *terms.imag)
+    return (total / np.maximum(counts, 1)).T.reshape(-1, *shape)
+
+
+def _least_change(held: Array, misses: Array, conditions: Sequence[Condition]) -> Array:
+    """At each node, what removes the misses. Rollers with nearly one normal hold one direction."""
+    angles = [bc.corner_angle for bc in conditions if isinstance(bc, TractionBC)]
+    cutoff = np.sin(np.radians(min(angles, default=_ANY_ANGLE)) / 2) ** 2
+    changes, is_held = np.zeros_like(misses), held.any(axis=(1, 2))
+    weights, directions = np.linalg.eigh(held[is_held])
+    counts = weights > cutoff * weights[:, -1:]
+    amounts = np.einsum("nxd,nx->nd", directions, misses[is_held]) / np.where(
+        counts, weights, np.inf
+    )
+    changes[is_held] = np.einsum("nxd,nd->nx", directions, amounts)
+    return changes

@@ -1,0 +1,77 @@
+"""What a problem's conditions on the stress mean for its boundary, facet by facet."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from ...templates.polytopes import Array, polytopes, quadrature
+from ..boundary.closure import ClosureBC
+from ..boundary.data import BoundaryData
+from ..boundary.degrees import DegreeLimit
+from ..boundary.facets import Side, chosen_facets, find_sides
+from ..boundary.precedence import effective_conditions
+from ..boundary.traction import TractionBC, facet_measure
+from ..cells import local_cells
+from ..values.sampling import sample_on
+
+Condition = ClosureBC | TractionBC
+
+
+def stress_conditions(bcs: Sequence[Any], mesh: dolfinx.mesh.Mesh) -> list[Condition]:
+    """Those that hold, of a problem's list. Collective."""
+    given = [bc for bc in bcs if not isinstance(bc, DegreeLimit)]
+    for bc in given:
+        is_ours = isinstance(bc, ClosureBC | TractionBC)
+        if not is_ours or bc.prescription.space.ufl_domain() != mesh.ufl_domain():
+            raise ValueError(
+                "bcs must come from trace_bc on the stress's mesh, or from limit_degree. A "
+                "dirichletbc does not tell which facets have a traction."
+            )
+    return effective_conditions(given)
+
+
+def held_directions(
+    mesh: dolfinx.mesh.Mesh, conditions: Sequence[Condition], points: Sequence[Array]
+) -> Iterator[tuple[Side, Array]]:
+    """Boundary facets, and projectors on the displacement that is prescribed there. Collective.
+
+    The projectors have shape (cells, points, dim, dim), for each local facet's reference points.
+    """
+    dim = mesh.topology.dim
+    mesh.topology.create_connectivity(dim - 1, dim)
+    boundary = chosen_facets(mesh, dolfinx.mesh.exterior_facet_indices(mesh.topology))
+    for side, here in zip(find_sides(mesh, boundary), points, strict=True):
+        normals = side.normals(here)
+        held = np.broadcast_to(np.eye(dim), (*normals.shape, dim)).copy()
+        for bc in conditions:
+            is_chosen = bc.prescription.chosen[side.facets]
+            held[is_chosen] -= _projectors(bc.part, normals[is_chosen])
+        yield side, held
+
+
+def traction_misses(
+    mesh: dolfinx.mesh.Mesh, stress: Any, conditions: Sequence[Condition], degree: int
+) -> Array:
+    """For each owned cell, the integral of the square of its traction's miss. Collective."""
+    dim = mesh.topology.dim
+    squares = np.zeros(len(local_cells(mesh, ghosts=False)))
+    rules = [quadrature(facet, degree) for facet in polytopes(dim, dim - 1)]
+    for bc in conditions:
+        data = BoundaryData(bc.prescription, [points for points, _ in rules], needs_full=False)
+        for side, (points, weights), given in zip(
+            data.sides, rules, data.full_values(), strict=True
+        ):
+            found, normals = sample_on(mesh, stress, points, side.cells), side.normals(points)
+            excess = found - given.reshape(found.shape)
+            misses = _projectors(bc.part, normals) @ excess @ normals[..., None]
+            densities = (np.abs(misses) ** 2).sum(axis=(2, 3))
+            squares[side.cells] += (densities * facet_measure(side, points)) @ weights
+    return squares
+
+
+def _projectors(part: str, normals: Array) -> Array:
+    """On the part of the traction that a condition prescribes."""
+    normal, unit = normals[..., :, None] * normals[..., None, :], np.eye(normals.shape[-1])
+    return {"normal": normal, "tangential": unit - normal}.get(part, unit + 0 * normal)

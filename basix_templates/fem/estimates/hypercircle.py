@@ -1,0 +1,142 @@
+"""The estimate of Prager and Synge.
+
+The square of the stress's error, in the energy norm, is the sum of two. One is its distance from
+the stresses of all displacements that meet the conditions, which any one of those bounds. The other
+comes from the loads that it does not balance, the oscillation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+from ufl import inner
+
+from ...templates.polytopes import Array
+from ..cells import local_cells
+from ..kernels.forms import form
+from .averaging import as_expression, averaged
+from .boundary import stress_conditions, traction_misses
+from .cell_problems import measure, solve_on_cells, strain_of
+from .material import Compliance, Material
+from .postprocessing import checked_mesh, degree_of, postprocess_displacement
+
+# The bulk modulus against the softest mode's. Beyond it, round-off decides the cells' problems.
+_STIFFEST = 1e12
+
+
+@dataclass(frozen=True)
+class ErrorEstimate:
+    """What `estimate_error` returns. All norms are the root of the integral of `stress : strain`.
+
+    Attributes:
+        total: The estimate of the stress's error.
+        relative: The same against the stress's own norm.
+        oscillation: The part of `total`, in its square, that comes from loads out of balance.
+        cells: The part of each cell that this rank owns. All their squares add up to `total`'s.
+        displacement: The continuous displacement of degree p + 1 that the estimate rests on.
+    """
+
+    total: float
+    relative: float
+    oscillation: float
+    cells: Array
+    displacement: dolfinx.fem.Function
+
+
+def estimate_error(
+    stress: Any,
+    displacement: Any,
+    compliance: Compliance,
+    *,
+    bcs: Sequence[Any] = (),
+    force: Any = None,
+    boundary_displacement: Any = None,
+) -> ErrorEstimate:
+    """Estimate the error of a Hellinger-Reissner stress in the energy norm. Collective.
+
+    It is an upper bound, with no unknown constant, on straight cells with data that the spaces
+    hold. It loses sharpness as Poisson's ratio nears 1/2.
+
+    Args:
+        stress: The solution's stress: a function, or a part from `ufl.split`.
+        displacement: Its displacement.
+        compliance: Gives the strain of a stress, both as UFL tensors. It must be linear and
+            positive definite.
+        bcs: The problem's conditions, from `trace_bc` and `limit_degree`.
+        force: The force per volume f, where div(stress) + f = 0. It is a UFL expression, numbers,
+            or a callable as for `Function.interpolate`; by default zero.
+        boundary_displacement: Given in the same way. It counts wherever the boundary has no
+            traction, and on a roller in the directions that have none.
+    """
+    mesh = checked_mesh(stress, displacement, compliance)
+    degree, conditions = degree_of(stress) + 1, stress_conditions(bcs, mesh)
+    imbalance = ufl.div(stress) + as_expression(force, mesh, degree, "force")
+    prescribed = as_expression(boundary_displacement, mesh, degree, "boundary_displacement")
+    material, strain = Material(compliance, mesh.topology.dim), compliance(stress)
+    _require_definite(mesh, degree, material)
+    continuous = averaged(
+        postprocess_displacement(stress, displacement, compliance), prescribed, conditions
+    )
+    response, resultant = solve_on_cells(
+        mesh, degree, material.whitened, lambda v: inner(imbalance, v)
+    )
+    energy, mismatch, local, unbalanced, softness, volume = _cell_integrals(
+        mesh,
+        degree,
+        inner(strain, stress),
+        _square(material.whitened(strain - strain_of(continuous))),
+        _square(material.whitened(strain_of(response))),
+        material.softness * _square(resultant),
+        material.softness,
+        1,
+    )
+    widths = mesh.h(mesh.topology.dim, local_cells(mesh, ghosts=False))
+    misses = traction_misses(mesh, stress, conditions, 2 * degree + 2)
+    # A cell's resultant is carried across the body. A traction's miss has next to no mean on any
+    # facet, and so fades within a cell's width over the degree.
+    oscillations = np.sqrt(local) + _extent(mesh) * np.sqrt(unbalanced)
+    oscillations += np.sqrt(widths / degree * softness / volume * misses)
+    cells = np.sqrt(mismatch + oscillations**2)
+    total, oscillation, size = np.sqrt(
+        mesh.comm.allreduce(np.array([cells**2, oscillations**2, energy]).sum(axis=1))
+    ).tolist()
+    if not np.isfinite(total):
+        raise ValueError("The estimate is not finite. Check the solution and the force.")
+    return ErrorEstimate(total, total / (size or total or 1), oscillation, cells, continuous)
+
+
+def _square(vector: Any) -> Any:
+    return inner(vector, vector)
+
+
+def _cell_integrals(mesh: dolfinx.mesh.Mesh, degree: int, *integrands: Any) -> Array:
+    """Their magnitudes, with a row for each integrand and a column for each owned cell."""
+    V = dolfinx.fem.functionspace(mesh, ("DG", 0, (len(integrands),)))
+    integrals = inner(ufl.as_vector(integrands), ufl.TestFunction(V)) * measure(mesh, degree)
+    values = dolfinx.fem.assemble_vector(form(integrals)).array.reshape(-1, len(integrands))
+    return np.abs(values[V.dofmap.list[local_cells(mesh, ghosts=False), 0]].T)
+
+
+def _require_definite(mesh: dolfinx.mesh.Mesh, degree: int, material: Material) -> None:
+    dim = mesh.topology.dim
+    energies, scales = _cell_integrals(
+        mesh, degree, _square(material.whitened(ufl.Identity(dim))) * material.softness, dim
+    )
+    if not mesh.comm.allreduce(bool((energies <= _STIFFEST * scales).all()), MPI.LAND):
+        raise ValueError(
+            "The estimate needs a compliance that is positive definite, and so a Poisson's ratio "
+            "below 1/2."
+        )
+
+
+def _extent(mesh: dolfinx.mesh.Mesh) -> float:
+    """The longest side of its bounding box."""
+    x = mesh.geometry.x
+    corners = mesh.comm.allgather([x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)])
+    lows, highs = np.swapaxes(corners, 0, 1)
+    return float((highs.max(axis=0) - lows.min(axis=0)).max())

@@ -1,0 +1,1 @@
+"""Refines a plate's mesh until its error is small enough."""

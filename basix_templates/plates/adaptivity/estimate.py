@@ -1,0 +1,130 @@
+"""Estimates a solution's error from its difference to that of one degree more."""
+
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+import ufl
+from ufl import inner
+
+from ...fem import sample
+from ...fem.collective import largest
+from ...templates.polytopes import Array
+from ..domain import Domain
+from ..meshes import shapes
+from ..methods.formulation import Fields
+from ..ranks import from_root
+from ..singularities import cells_at_points
+from ..solving import MOST_ROUND_OFF, Solved
+from ..supports import Support
+from ..values import ORDER
+
+# The twisting moment fades like exp(-sqrt(10) s / t) from an edge, for a shear factor of 5/6.
+_LAYER_DECAY = 10**0.5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Relative errors, and where they come from. Arrays hold each local cell's share.
+
+    Attributes:
+        moment: The error of the moments, in their energy norm.
+        deflection: The largest error of the deflection, against its peak.
+        layer: The part of that which is due to a boundary layer that the cells are too wide for.
+        moment_shares: Add up to the square of `moment`.
+        shear_shares: The same for the energy of shear and of the foundation.
+        layer_shares: Add up to `layer`.
+        ripples: How much the deflection's error varies within the cell, against the peak.
+    """
+
+    moment: float
+    deflection: float
+    layer: float
+    moment_shares: Array
+    shear_shares: Array
+    layer_shares: Array
+    ripples: Array
+
+    @property
+    def total(self) -> float:
+        """The larger error."""
+        return max(self.moment, self.deflection)
+
+
+def estimated(solved: Solved, better: Fields) -> Estimate:
+    """Collective."""
+    domain, comm, fields = solved.domain, solved.domain.comm, solved.fields
+    has_shear = solved.method != "kirchhoff"
+    # With shear, the deflection at a point has no limit, and so no error either.
+    at_points = from_root(comm, lambda: cells_at_points(domain.model))
+    is_regular = ~(np.isin(domain.cells, at_points) & has_shear)
+    change = Fields(*(new - old for new, old in zip(better, fields, strict=True)))
+    # A plate that only settles on its foundation has no moments to compare with.
+    least = (
+        domain.bending_stiffness * (MOST_ROUND_OFF * better.deflection) ** 2 / domain.plane.size**4
+    )
+    densities = [
+        *_energies(domain, better, has_shear),
+        *_energies(domain, change, has_shear),
+        least,
+    ]
+    bending, others, moment_misses, shear_misses, least = _integrals(
+        domain, densities, solved.degree
+    )
+    bending, others, least = comm.allreduce(
+        np.array([bending, others * is_regular, least]).sum(axis=1)
+    )
+    energy = bending + others or 1.0
+    moment_shares = moment_misses / (max(bending, least) or 1.0)
+    layer_shares = _layer_energies(domain, fields.moment, solved.degree) * has_shear / energy
+    values = sample(ufl.as_vector([better.deflection, change.deflection]), shapes.lattice(ORDER))
+    peak, miss = largest(values[..., 0], comm), largest(values[is_regular, :, 1], comm)
+    layer = comm.allreduce(float(layer_shares.sum()))
+    return Estimate(
+        moment=comm.allreduce(float(moment_shares.sum())) ** 0.5,
+        deflection=miss / (peak or 1.0) + layer,
+        layer=layer,
+        moment_shares=moment_shares,
+        shear_shares=shear_misses * is_regular / energy,
+        layer_shares=layer_shares,
+        ripples=np.ptp(values[..., 1].real, axis=1) * is_regular / (peak or 1.0),
+    )
+
+
+def _energies(domain: Domain, fields: Fields, has_shear: bool) -> list[ufl.core.expr.Expr]:
+    """Twice the density of the bending energy, and of the rest."""
+    others = domain.foundation * inner(fields.deflection, fields.deflection)
+    if has_shear:
+        others += inner(fields.shear, fields.shear) / domain.shear_stiffness
+    return [inner(domain.compliance(fields.moment), fields.moment), others]
+
+
+def _integrals(domain: Domain, densities: list[ufl.core.expr.Expr], degree: int) -> Array:
+    """Shape (densities, cells)."""
+    points, weights = basix.make_quadrature(basix.CellType.triangle, 2 * degree + 2)
+    values = sample(ufl.as_vector(densities) * abs(ufl.JacobianDeterminant(domain.mesh)), points)
+    return np.einsum("cqd,q->dc", np.abs(values), weights)
+
+
+def _layer_energies(domain: Domain, moment: ufl.core.expr.Expr, degree: int) -> Array:
+    """What removing the twisting moment from soft and free edges would release, in each cell.
+
+    On cells much wider than the plate is thick, no degree sees that layer.
+    """
+    has_layer = domain.is_outer & domain.sides(Support.SOFT, Support.FREE)
+    cells = np.flatnonzero(has_layer.any(axis=1))
+    fractions, weights = basix.make_quadrature(basix.CellType.interval, 2 * degree)
+    # Moment and shear hold equal parts of it.
+    softness = 24 * (1 + domain.poisson) / (domain.young * domain.thickness**2 * _LAYER_DECAY)
+    densities = []
+    for start, end in shapes.CORNERS[shapes.SIDES]:
+        along = ufl.Jacobian(domain.mesh) * ufl.as_vector((end - start).tolist())
+        twist = ufl.dot(moment * along, ufl.perp(along))
+        densities.append(softness * inner(twist, twist) / ufl.dot(along, along) ** 1.5)
+    values = sample(
+        ufl.as_vector(densities), shapes.on_sides(fractions[:, 0]).reshape(-1, 2), cells
+    )
+    values = np.abs(values).reshape(len(cells), 3, len(weights), 3)
+    energies = np.zeros(len(domain.cells))
+    energies[cells] = np.einsum("csqs,q,cs->c", values, weights, has_layer[cells])
+    return energies

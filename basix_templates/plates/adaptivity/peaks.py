@@ -1,0 +1,85 @@
+"""Tells which extremes grow without bound as the mesh is refined."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...templates.polytopes import Array
+from ..domain import Domain
+from ..ranks import from_root
+from ..singularities import singular_cells
+from ..values import with_principal_moments
+
+# A result's name, and 0 for its least value or 1 for its greatest.
+End = tuple[str, int]
+
+# An extreme that converges gains at most half as much with each halving of its cell, and one that
+# grows like a logarithm just as much. This lies between.
+_STEADY_GAIN = 0.75
+# Against the largest of its kind, an extreme or a gain below this says nothing.
+_NEGLIGIBLE = 5e-3
+# A cell that is split has at most half the area, give or take its curves.
+_SMALLER = 0.6
+
+
+class Sighting(NamedTuple):
+    """An extreme on one mesh.
+
+    Attributes:
+        height: Its value; of a least one, the negative.
+        area: That of its cell.
+        is_at_singularity: Whether that cell has a corner or a point at which theory knows of one.
+    """
+
+    height: float
+    area: float
+    is_at_singularity: bool
+
+
+def sightings(domain: Domain, samples: Mapping[str, Array]) -> dict[End, Sighting]:
+    """Of all extremes of the moments and the shear forces. Collective."""
+    is_singular = np.isin(
+        domain.cells, from_root(domain.comm, lambda: singular_cells(domain.model))
+    )
+    own = {}
+    for name, both in with_principal_moments(samples).items():
+        for end, heights in enumerate([-both[0], both[1]]):
+            own[name, end] = Sighting(-np.inf, 0.0, False)
+            if heights.size:
+                cell = heights.max(axis=1).argmax()
+                found = (float(heights[cell].max()), float(domain.areas[cell]))
+                own[name, end] = Sighting(*found, bool(is_singular[cell]))
+    everyone = domain.comm.allgather(own)
+    return {key: max(part[key] for part in everyone) for key in own if key[0] != "w"}
+
+
+def growing(history: Sequence[Mapping[End, Sighting]], size: float) -> set[End]:
+    """Those that have no limit, by theory or by their values in the rounds so far.
+
+    Args:
+        history: The sightings of each round.
+        size: The plate's.
+    """
+    last = history[-1]
+    moment, shear = (max(abs(s.height) for k, s in last.items() if k[0][0] == c) for c in "mq")
+    floors = {"m": _NEGLIGIBLE * moment, "q": _NEGLIGIBLE * max(shear, moment / size)}
+    return {
+        key
+        for key, sighting in last.items()
+        for floor in [floors[key[0][0]]]
+        if sighting.height > floor
+        and (sighting.is_at_singularity or _keeps_growing([seen[key] for seen in history], floor))
+    }
+
+
+def _keeps_growing(sightings: list[Sighting], floor: float) -> bool:
+    """Over the last three times that its cell shrank."""
+    heights, area = [], 0.0
+    for sighting in reversed(sightings):
+        if area <= _SMALLER * sighting.area:
+            heights.append(sighting.height)
+            area = sighting.area
+    gains = -np.diff(heights[:4])
+    is_steady = len(gains) == 3 and (gains[:-1] >= _STEADY_GAIN * gains[1:]).all()
+    return bool(is_steady and (gains > floor).all())

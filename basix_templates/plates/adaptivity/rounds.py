@@ -1,0 +1,226 @@
+"""Solves, estimates and refines, until the tolerance is met or cannot be."""
+
+import dataclasses
+import numbers
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ...fem.collective import largest
+from ...templates.polytopes import Array
+from ..accuracy import growth_at_points
+from ..domain import Domain
+from ..errors import PlateError
+from ..meshes.shapes import lattice
+from ..methods import HIGHEST_DEGREE, METHODS
+from ..ranks import from_root, on_root
+from ..reactions import reactions_of
+from ..solving import Solved, correct_round_off, solve
+from ..values import ORDER, sampled
+from .estimate import Estimate, estimated
+from .peaks import End, growing, sightings
+from .refinement import refined
+
+DEFAULT_MAX_DOFS = 1_000_000
+# Each round splits the fewest cells that hold this share of the error's square.
+_BULK = 0.7
+# Or, for an error that is measured by its largest value, those with this share of that.
+_LARGE_RIPPLE = 0.3
+# Cells whose errors agree this closely are marked together, whatever round-off makes of them.
+_TIE = 1e-3
+# Refinement has stalled if so many rounds leave more than this share of the error. A corner of 170
+# degrees between simple supports still does better.
+_PATIENCE, _STALLED = 6, 0.85
+# The cells at a point are halved about this often, and each time the deflection there grows.
+_HALVINGS = 4
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The arguments of `Plate.solve` that ask for refinement."""
+
+    tolerance: float
+    max_dofs: int
+
+    @classmethod
+    def of(cls, tolerance: Any, max_dofs: Any, degree: int) -> "Goal":
+        """Refuses those that make no sense."""
+        if not isinstance(tolerance, numbers.Real) or not 0 < float(tolerance) < 1:
+            raise PlateError(
+                f"--tolerance must lie between 0 and 1, such as 1e-2 for 1%, not {tolerance!r}."
+            )
+        if not isinstance(max_dofs, numbers.Real) or not 1 <= float(max_dofs) < np.inf:
+            raise PlateError(f"--max-dofs must be a positive number, not {max_dofs!r}.")
+        if degree >= HIGHEST_DEGREE:
+            raise PlateError(f"--tolerance needs a --degree below {HIGHEST_DEGREE}.")
+        return cls(float(tolerance), int(float(max_dofs)))
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """How the last mesh came about.
+
+    Attributes:
+        rounds: For each mesh its `cells`, `dofs` and `estimated_error`.
+        singular: The extremes that have no limit.
+        warnings: Why the tolerance is not met, if it is not.
+        notes: What the estimate leaves out.
+    """
+
+    rounds: list[dict[str, Any]]
+    singular: set[End]
+    warnings: list[str]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Round:
+    """One mesh's results.
+
+    Attributes:
+        at_forces: What halving the cells at point forces adds, against the deflection's peak.
+        at_supports: The same at point supports, where it moves the whole plate.
+    """
+
+    solved: Solved
+    samples: dict[str, Array]
+    estimate: Estimate
+    at_forces: float
+    at_supports: float
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "cells": self.solved.domain.cell_count,
+            "dofs": self.solved.formulation.equations.size,
+            "estimated_error": self.estimate.total,
+        }
+
+
+def adapted(
+    domain: Domain, method: str, degree: int, goal: Goal, report: Callable[[str], Any]
+) -> tuple[Solved, dict[str, Array], Adaptation]:
+    """The solution on the last mesh, its values on the lattices, and its story. Collective."""
+    start, rounds, history = time.perf_counter(), [], []
+    last, obstacle = _solved_round(domain, method, degree), ""
+    while True:
+        rounds.append(last.summary())
+        history.append(sightings(last.solved.domain, last.samples))
+        report(_described(len(rounds), last))
+        if last.estimate.total <= goal.tolerance or (obstacle := _dead_end(last, rounds)):
+            break
+        finer = _finer(last, goal.tolerance)
+        if (dofs := METHODS[method].formulate(finer, degree).equations.size) > goal.max_dofs:
+            obstacle = (
+                f"the next mesh would have {dofs} DOFs, more than --max-dofs {goal.max_dofs}. "
+                "Raise that or --degree."
+            )
+            break
+        try:
+            last = _solved_round(finer, method, degree)
+        except PlateError:
+            obstacle = "on a finer mesh round-off would decide the solution."
+            break
+    singular = growing(history, domain.plane.size) | _singular_deflections(last, goal.tolerance)
+    missed = (
+        f"The tolerance {goal.tolerance:g} is not reached, and the estimated error stays "
+        f"{last.estimate.total:.2g}: {obstacle}"
+    )
+    story = Adaptation(rounds, singular, [missed] * bool(obstacle), _notes(last, goal.tolerance))
+    seconds = domain.comm.allreduce(time.perf_counter() - start, MPI.MAX)
+    return dataclasses.replace(last.solved, seconds=seconds), last.samples, story
+
+
+def _solved_round(domain: Domain, method: str, degree: int) -> _Round:
+    # First, so that its factors are gone before the others are made.
+    better = solve(domain, method, degree + 1).fields
+    solved = solve(domain, method, degree)
+    correct_round_off(solved)
+    samples, growths = sampled(solved.fields, lattice(ORDER)), [0.0, 0.0]
+    if method != "kirchhoff" and {"point forces", "point supports"} & domain.features:
+        reactions = reactions_of(solved)
+        peak = largest(samples["w"], domain.comm)
+        found = from_root(domain.comm, lambda: growth_at_points(domain.model, reactions))
+        growths = [growth / (peak or 1.0) for growth in found]
+    return _Round(solved, samples, estimated(solved, better), *growths)
+
+
+def _described(number: int, last: _Round) -> str:
+    sizes, estimate = last.summary(), last.estimate
+    return (
+        f"round {number}: {sizes['cells']} cells, {sizes['dofs']} DOFs, estimated error "
+        f"{estimate.deflection:.1e} in the deflection and {estimate.moment:.1e} in the moments"
+    )
+
+
+def _dead_end(last: _Round, rounds: list[dict[str, Any]]) -> str:
+    """Why refining would not help, if it would not."""
+    # One degree more does about as much as a halving, and the moments follow the supports.
+    if last.estimate.total <= 2 * last.at_supports:
+        return (
+            "in a plate this thick a point support gives way as its cells shrink. Mesh the "
+            "column's area and support that, or use --method kirchhoff."
+        )
+    errors = [entry["estimated_error"] for entry in rounds]
+    if len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > _STALLED * errors[-_PATIENCE - 1]:
+        return (
+            f"{_PATIENCE} rounds have hardly lowered it. Round-off or a very strong singularity, "
+            "such as a shallow kink in a simply supported edge, stands in the way."
+        )
+    return ""
+
+
+def _finer(last: _Round, tolerance: float) -> Domain:
+    domain, estimate = last.solved.domain, last.estimate
+    comm, marks = domain.comm, [np.zeros(len(domain.cells), dtype=bool)]
+    if estimate.moment > tolerance:
+        marks.append(_bulk(estimate.moment_shares, comm))
+    # The deflection's error has one of three causes, and only the last acts from afar.
+    if estimate.deflection > tolerance:
+        if 2 * estimate.layer > estimate.deflection:
+            marks.append(_bulk(estimate.layer_shares, comm))
+        elif (ripple := largest(estimate.ripples, comm)) > estimate.deflection / 2:
+            marks.append(estimate.ripples >= _LARGE_RIPPLE * ripple)
+        else:
+            marks.append(_bulk(estimate.moment_shares + estimate.shear_shares, comm))
+    cells, is_marked = domain.gathered(np.any(marks, axis=0))
+    return Domain(on_root(comm, lambda: refined(domain.model, cells[is_marked])), comm)
+
+
+def _bulk(shares: Array, comm: MPI.Comm) -> Array:
+    """Dörfler's marking. Collective."""
+    descending = np.sort(np.concatenate(comm.allgather(shares)))[::-1]
+    least = descending[np.searchsorted(descending.cumsum(), _BULK * descending.sum())]
+    return shares >= (1 - _TIE) * least
+
+
+def _singular_deflections(last: _Round, tolerance: float) -> set[End]:
+    """The extremes under point forces, if shear makes those grow by more than the tolerance."""
+    domain, w = last.solved.domain, last.samples["w"]
+    if _HALVINGS * last.at_forces <= tolerance:
+        return set()
+    hits, forces = domain.forces
+    is_here, cells = domain.local(hits)
+    found = set()
+    for end, sign in enumerate((-1, 1)):
+        pushed = cells[sign * forces[is_here] > 0]
+        anywhere, under_force = (
+            domain.comm.allreduce(float(part.max(initial=-np.inf)), MPI.MAX)
+            for part in (sign * w, sign * w[pushed])
+        )
+        if under_force >= (1 - tolerance) * anywhere > 0:
+            found.add(("w", end))
+    return found
+
+
+def _notes(last: _Round, tolerance: float) -> list[str]:
+    if (share := (last.estimate.layer / 2) ** 0.5) <= tolerance:
+        return []
+    return [
+        f"The boundary layer along soft and free edges holds {share:.1%} of the moments' energy "
+        "norm, and is narrower than the cells. The estimate counts it for the deflection only."
+    ]
