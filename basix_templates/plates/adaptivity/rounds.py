@@ -181,9 +181,11 @@ def _finer(last: _Round, tolerance: float) -> Domain:
         marks.append(_bulk(estimate.moment_shares, comm))
     # The deflection's error has one of three causes, and only the last acts from afar.
     if estimate.deflection > tolerance:
+        # Near a singularity its ripples are wide, and go with the moments' error.
+        ripple = largest(estimate.ripples, comm) * (estimate.moment <= tolerance)
         if 2 * estimate.layer > estimate.deflection:
             marks.append(_bulk(estimate.layer_shares, comm))
-        elif (ripple := largest(estimate.ripples, comm)) > estimate.deflection / 2:
+        elif 2 * ripple > estimate.deflection:
             marks.append(estimate.ripples >= _LARGE_RIPPLE * ripple)
         else:
             marks.append(_bulk(estimate.moment_shares + estimate.shear_shares, comm))
