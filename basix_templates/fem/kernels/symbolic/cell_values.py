@@ -105,7 +105,7 @@ class CellValues:
         raise UnsupportedError(type(expression).__name__)
 
     def value(self, field: Field, component: int, directions: tuple[int, ...] = ()) -> Node:
-        """A flat component of a field, differentiated along some ascending physical axes."""
+        """A flat component of a field, differentiated along some physical axes in turn."""
         key = (field, component, directions)
         if key not in self._values:
             if directions:

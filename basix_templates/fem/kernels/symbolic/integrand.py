@@ -95,7 +95,10 @@ class Integrand:
         component = int(np.ravel_multi_index(index[:rank], terminal.ufl_shape)) if rank else 0
         if isinstance(terminal, classes.Constant):
             return self._constant(terminal, component)
-        return self._function(terminal, side, component, tuple(sorted(index[rank:])))
+        # Along a curved surface derivatives do not commute.
+        commute = self._mesh.geometric_dimension == self._mesh.topological_dimension
+        directions = tuple(sorted(index[rank:])) if commute else index[rank:]
+        return self._function(terminal, side, component, directions)
 
     def _constant(self, constant: classes.Constant, component: int) -> Scalar:
         constants, parts = self._packing.constants, self._packing.parts
