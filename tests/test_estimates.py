@@ -6,6 +6,7 @@ import pytest
 import ufl
 from dolfinx import fem
 from problems import constant, facets_but_left
+from slabs import rectangle_arrays
 from support import (
     COMM,
     box,
@@ -111,6 +112,21 @@ def test_it_stays_a_bound_near_incompressibility_and_for_data_that_was_not_solve
     assert body.estimate(bcs=[]).relative < 1e-3
 
 
+def test_two_materials_of_any_contrast():
+    W = mixed_space(create_mesh(*rectangle_arrays(4)), "HZ", 3)
+    x = ufl.SpatialCoordinate(W.mesh)
+    (sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    # Its stress is smooth, and its displacement zero along the interface.
+    smooth = (x[0] - 0.5) ** 2 * ufl.as_vector([ufl.sin(3 * x[1]), ufl.exp(x[0] * x[1])])
+    stress, softness = ufl.sym(grad(smooth)), ufl.conditional(x[0] < 0.5, 1, 1e-6)
+    a = (softness * inner(sigma, tau) + inner(u, div(tau)) + inner(div(sigma), v)) * dx
+    L = inner(softness * smooth, tau * ufl.FacetNormal(W.mesh)) * ufl.ds(degree=10)
+    found = ufl.split(CondensedProblem(a, L + inner(div(stress), v) * dx(degree=10)).solve())
+    data = {"force": -div(stress), "boundary_displacement": softness * smooth}
+    estimate = estimate_error(*found, lambda s: softness * s, **data)
+    assert 1 <= estimate.total / norm(ufl.sqrt(softness) * (found[0] - stress)) <= 3
+
+
 @pytest.mark.complex
 def test_an_exact_solution_has_no_error_on_one_cell():
     W = mixed_space(create_mesh(np.eye(3, 2), [[0, 1, 2]]), "HZ", 3)
@@ -129,6 +145,7 @@ def test_bad_arguments():
         ((u, stress, body.compliance), {}, "stress comes first"),
         ((body.stress, u, body.compliance), {}, "must be a Function"),
         ((stress, u, body.compliance(stress)), {}, "compliance must be a function"),
+        ((ufl.split(fem.Function(mixed_space(W.mesh, "HHJ", 1)))[0], u, ufl.sym), {}, "Hu-Zhang"),
         ((stress, u, ufl.dev), {}, "positive definite"),
         ((stress, u, body.compliance), {"force": [1, 2, 3]}, "force must be a vector of 2"),
         ((stress, u, body.compliance), {"boundary_displacement": [np.nan, 0]}, "not finite"),

@@ -9,7 +9,9 @@ from slabs import (
     MESHES,
     NU,
     at,
+    circle,
     disc_arrays,
+    fan,
     imbalance,
     model_of,
     navier,
@@ -71,7 +73,7 @@ def test_the_l_shape_comes_within_a_percent_on_few_cells(method, degree):
     assert solution.probe([(-0.35, -0.35)])[0]["w"] == pytest.approx(-0.33310, rel=1e-2)
     assert solution.deflection_integral == pytest.approx(-0.35992, rel=1e-2)
     # A uniform mesh of 2,158 cells, with 56,000 DOFs at degree 3, is still 5% off.
-    assert solution.dofs < 20_000 and solution.rounds[0]["estimated_error"] > 0.15 / 2
+    assert solution.dofs < 25_000 and solution.rounds[0]["estimated_error"] > 0.15 / 2
     assert solution.estimated_error == solution.rounds[-1]["estimated_error"]
     assert solution.peaks["m_xx"] == {
         "value": None,
@@ -138,7 +140,7 @@ def test_the_true_error_is_at_most_twice_the_estimate(name, method, degree):
             errors.append((miss / size) ** 0.5)
         assert max(errors) <= 2 * solution.estimated_error <= 2 * tolerance
     singular = {name for name, peak in solution.peaks.items() if peak["singular"]}
-    assert singular - {"m_xy"} == ({"m_xx", "m_yy", "m_principal"} if name == "force" else set())
+    assert singular == ({"m_xx", "m_yy", "m_principal"} if name == "force" else set())
 
 
 def test_a_layer_that_the_cells_miss_counts_for_the_deflection():
@@ -164,6 +166,32 @@ def test_a_peak_that_only_the_rounds_show_to_grow_is_singular():
     )
     peak = plate.solve("kirchhoff", tolerance=3e-3).peaks["m_principal"]
     assert peak["singular"] and peak["at"] == pytest.approx((0.5, 0.5), abs=1e-2)
+
+
+def test_only_what_a_point_makes_unbounded_is_singular():
+    def singular(**options):
+        ranges = (
+            unit_plate(rectangle(4), support="clamped", **options)
+            .solve("kirchhoff", tolerance=0.1)
+            .ranges
+        )
+        return {
+            (name, end) for name, both in ranges.items() for end in both if both[end]["singular"]
+        }
+
+    hogging = {(name, "max") for name in ("m_xx", "m_yy", "m_principal")}
+    shear = {(name, end) for name in ("q_x", "q_y") for end in ("min", "max")}
+    assert singular(column=[(0.5, 0.5)]) == hogging | shear
+    assert singular(force={(0.5, 0.5): 0, (0, 0.5): 5}) == set()
+
+
+def test_shallow_kinks_and_locked_cells_do_not_pass_for_accurate():
+    polygon = unit_plate(fan(circle(48)), THIN, support="hard", keep_straight=True)
+    solution = polygon.solve(tolerance=0.9)
+    # Babuska's limit for polygons, in which Poisson's ratio is as if it were one.
+    assert abs(solution.peaks["w"]["value"] / (3 / 64) - 1) <= 2 * solution.estimated_error
+    cell = unit_plate(with_groups(np.eye(3, 2), [[0, 1, 2]]), 0.2, support="clamped")
+    assert cell.solve("primal", 1, tolerance=0.5).cells > 1
 
 
 def test_points_on_a_thick_plate():

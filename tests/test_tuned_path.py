@@ -141,6 +141,16 @@ def test_surfaces(family):
     )
 
 
+@pytest.mark.parametrize("family", ["H1", "N2curl"])
+def test_second_derivatives_on_a_curved_surface_do_not_commute(family):
+    points, cells = box_arrays(2, 2)
+    domain = with_quadratic_cells(create_mesh(np.pad(points, [(0, 0), (0, 1)]), cells), 0.1)
+    V = space(domain, family, 2)
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    u, v = (u[0], v[1]) if V.value_shape else (u, v)
+    check_agreement(inner(ufl.grad(ufl.grad(u))[2, 0], v) * dx(degree=3))
+
+
 def test_submeshes_and_facet_spaces():
     domain = box(2, curved=True)
     left = mesh.locate_entities(domain, 2, lambda x: x[0] < 0.7)

@@ -14,6 +14,8 @@ from .io.vtu import write_vtu
 from .kernels.forms import form
 from .measures import element_boundary
 from .solvers.errors import SolveError
+from .surfaces.edges import Surface
+from .surfaces.regge import ReggeInterpolant
 from .values.sampling import sample
 
 __all__ = [
@@ -22,9 +24,11 @@ __all__ = [
     "ErrorEstimate",
     "LinearProblem",
     "NonlinearProblem",
+    "ReggeInterpolant",
     "RelaxedHuZhang",
     "Skeleton",
     "SolveError",
+    "Surface",
     "assemble_matrix",
     "element_boundary",
     "estimate_error",

@@ -12,7 +12,7 @@ from .meshes.locating import locate
 from .methods import HIGHEST_DEGREE
 from .model import Model
 from .ranks import from_root
-from .singularities import singular_vertices
+from .singularities import carried_by_points, singular_vertices
 from .solving import Solved
 from .spectrum import Spectrum, find_spectrum
 from .supports import Support
@@ -39,6 +39,8 @@ _SHEAR_SHARE = 0.05
 _GROWTH_SHARE = 1e-3
 # Round-off in the barycentric coordinates of an extreme on a cell's side.
 _ON_A_SIDE = 1e-6
+# A note names no more corners than this.
+_MOST_PLACES = 4
 
 
 def against_tdnns(
@@ -104,9 +106,7 @@ def growth_at_points(model: Model, reactions: Mapping[str, float]) -> tuple[floa
     """The most that halving the cells adds to a Mindlin deflection: at forces, at supports."""
     growths = np.log(2) / (2 * np.pi) / model.shear_stiffnesses()
     hits = model.forces.hits
-    _, cells, owners = model.supports.points(model.mesh)
-    counts = np.bincount(owners)
-    carried = [reactions[model.supports.given[owner].name] / counts[owner] for owner in owners]
+    cells, carried = model.supports.points(model.mesh)[1], carried_by_points(model, reactions)
     at_forces = np.abs(model.forces.values[hits.points]) * growths[hits.cells]
     return float(at_forces.max(initial=0)), float((np.abs(carried) * growths[cells]).max(initial=0))
 
@@ -157,7 +157,8 @@ def _at_corners(model: Model, extremes: Mapping[str, Sequence[Extreme]]) -> list
     if not len(vertices):
         return []
     affected = ", ".join(dict.fromkeys(names[point] for point in np.sort(hits.points)))
-    corners = " and ".join(map(mesh.plane.place, mesh.vertices[vertices]))
+    corners = " and ".join(map(mesh.plane.place, mesh.vertices[vertices[:_MOST_PLACES]]))
+    corners += " and elsewhere" * (len(vertices) > _MOST_PLACES)
     return [
         f"Extremes of {affected} lie at {corners}. At such a corner or end of a support they grow "
         "without bound as the mesh is refined, so those are no result. Read the values at a "

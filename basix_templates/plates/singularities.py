@@ -1,13 +1,15 @@
 """The places at which a thin plate's moments have no limit."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..templates.polytopes import Array
 from .meshes import shapes
-from .meshes.locating import Hits, locate
+from .meshes.locating import locate
 from .meshes.mesh import PlateMesh
 from .model import Model
-from .supports import Support, Supports
+from .supports import Support, Supports, is_on_held_edge
 
 # In degrees, the widest corner at which the moments stay finite, between free, simply supported,
 # clamped and symmetry edges (Williams, 1951). A symmetry edge halves a corner of the other kind.
@@ -16,6 +18,8 @@ _ROWS = {Support.FREE: 0, Support.SOFT: 1, Support.HARD: 1, Support.CLAMPED: 2, 
 # In degrees. Curved cells of low order meet with kinks of this size, and a singularity that is so
 # close to its limit grows too slowly to show.
 _MARGIN = 5
+# In degrees. Smaller kinks are what curved cells make of a smooth edge.
+_LEAST_KINK = 1
 # As a barycentric coordinate. A point this near a cell disturbs it like one inside.
 _NEARLY_TOUCHING = 0.25
 # And one this near a vertex is on it, as far as typed digits tell.
@@ -25,13 +29,7 @@ _ON_A_VERTEX = 1e-3
 def singular_vertices(mesh: PlateMesh, supports: Supports) -> Array:
     """Corners that are too wide for their edges, and the ends of walls inside the plate."""
     edges = mesh.edges
-    ends = edges.ends[edges.boundary].ravel()
-    rows = np.zeros(max(Support) + 1, np.int64)
-    rows[list(_ROWS)] = list(_ROWS.values())
-    kinds = np.repeat(rows[supports.kinds[edges.boundary]], 2)
-    order = np.argsort(ends, kind="stable")
-    corners, (first, second) = ends[order][::2], kinds[order].reshape(-1, 2).T
-    angles = _angles(mesh, corners)
+    corners, first, second, angles = _corners(mesh, supports)
     goes_on = (first == second) & (np.abs(angles - 180) <= _MARGIN)
     # Mirrored, these are smooth edges.
     goes_on |= (np.maximum(first, second) == _ROWS[Support.SYMMETRY]) & (
@@ -43,27 +41,64 @@ def singular_vertices(mesh: PlateMesh, supports: Supports) -> Array:
     return np.union1d(too_wide, wall_ends)
 
 
+def least_exponents(model: Model) -> Array:
+    """For each cell, a if its moments grow like r^(a - 1) between simple supports; otherwise 1."""
+    mesh = model.mesh
+    corners, first, second, angles = _corners(mesh, model.supports)
+    is_simple = (first == _ROWS[Support.SOFT]) & (second == _ROWS[Support.SOFT])
+    is_kink = is_simple & (np.abs(angles - 180) > _LEAST_KINK)
+    exponents = np.ones(len(mesh.vertices))
+    exponents[corners[is_kink]] = np.minimum(np.abs(180 / angles[is_kink] - 1), 1)
+    return exponents[mesh.triangles].min(axis=1)
+
+
 def cells_at_points(model: Model) -> Array:
     """Those that hold or nearly touch a point force or a point support."""
-    return np.unique(_near_points(model).cells)
-
-
-def singular_cells(model: Model) -> Array:
-    """Those at a singular vertex, and those at a point with their neighbours."""
-    mesh, hits = model.mesh, _near_points(model)
-    weights = shapes.barycentric(hits.reference)
-    vertices = mesh.triangles[hits.cells, weights.argmax(axis=1)]
-    # A force on a sharp corner only twists it.
-    is_on_corner = weights.max(axis=1) >= 1 - _ON_A_VERTEX
-    is_on_corner[is_on_corner] = _angles(mesh, vertices[is_on_corner]) <= 90 + _MARGIN
-    around = mesh.triangles[hits.cells[~np.isin(hits.points, hits.points[is_on_corner])]]
-    singular = np.union1d(around, singular_vertices(mesh, model.supports))
-    return np.flatnonzero(np.isin(mesh.triangles, singular).any(axis=1))
-
-
-def _near_points(model: Model) -> Hits:
     points = np.vstack([model.forces.points, model.supports.points(model.mesh)[0]])
-    return locate(model.mesh, points, _NEARLY_TOUCHING)
+    return np.unique(locate(model.mesh, points, _NEARLY_TOUCHING).cells)
+
+
+def singular_cells(model: Model, reactions: Mapping[str, float]) -> tuple[Array, Array, Array]:
+    """Those at singular vertices; and those around points that push along z, and against it."""
+    mesh, forces = model.mesh, model.forces
+    points = np.vstack([forces.points, model.supports.points(mesh)[0]])
+    pushes = np.r_[forces.values, carried_by_points(model, reactions)]
+    hits = locate(mesh, points, _NEARLY_TOUCHING)
+    inside = hits.chosen(hits.depths >= -_ON_A_VERTEX)
+    weights = shapes.barycentric(inside.reference)
+    vertices = mesh.triangles[inside.cells, weights.argmax(axis=1)]
+    # A force on a sharp corner only twists it, and one on a support never enters the plate.
+    is_idle = weights.max(axis=1) >= 1 - _ON_A_VERTEX
+    is_idle[is_idle] = _angles(mesh, vertices[is_idle]) <= 90 + _MARGIN
+    pushes[inside.points[is_idle | is_on_held_edge(mesh, model.supports.kinds, inside)]] = 0
+    along, against = (
+        mesh.triangles[hits.cells[sign * pushes[hits.points] > 0]] for sign in (1, -1)
+    )
+    corners = singular_vertices(mesh, model.supports)
+    return _cells_at(mesh, corners), _cells_at(mesh, along), _cells_at(mesh, against)
+
+
+def carried_by_points(model: Model, reactions: Mapping[str, float]) -> Array:
+    """The force of each point support, if those of one group share theirs evenly."""
+    owners = model.supports.points(model.mesh)[2]
+    forces = [reactions[model.supports.given[owner].name] for owner in owners]
+    return np.array(forces) / np.bincount(owners)[owners]
+
+
+def _cells_at(mesh: PlateMesh, vertices: Array) -> Array:
+    return np.flatnonzero(np.isin(mesh.triangles, vertices).any(axis=1))
+
+
+def _corners(mesh: PlateMesh, supports: Supports) -> tuple[Array, Array, Array, Array]:
+    """The boundary's vertices, the rows in `_WIDEST` of their two edges, and their angles."""
+    edges = mesh.edges
+    ends = edges.ends[edges.boundary].ravel()
+    rows = np.zeros(max(Support) + 1, np.int64)
+    rows[list(_ROWS)] = list(_ROWS.values())
+    kinds = np.repeat(rows[supports.kinds[edges.boundary]], 2)
+    order = np.argsort(ends, kind="stable")
+    corners, (first, second) = ends[order][::2], kinds[order].reshape(-1, 2).T
+    return corners, first, second, _angles(mesh, corners)
 
 
 def _angles(mesh: PlateMesh, vertices: Array) -> Array:

@@ -126,7 +126,7 @@ def placed(mesh: PlateMesh, given: list[NamedSupport]) -> tuple[Supports, list[s
     owners = np.repeat(np.arange(len(given)), [len(support.places.points) for support in given])
     hits = cells_at(mesh, points, "The point support")
     hits = hits.chosen(np.argsort(hits.points, kind="stable"))
-    is_on_line = np.isin(hits.points, hits.points[_is_held(mesh, kinds, hits)])
+    is_on_line = np.isin(hits.points, hits.points[is_on_held_edge(mesh, kinds, hits)])
     hits = hits.chosen(~is_on_line)
     hits = hits.chosen(_last_at_each_place(mesh, hits))
     holds = np.array([support.kind != Support.FREE for support in given], dtype=bool)[owners]
@@ -151,7 +151,7 @@ def _vertices(mesh: PlateMesh, hits: Hits) -> Array:
     return np.where(weights.max(axis=1) >= 1 - 2 * _COINCIDENT, nearest, -1)
 
 
-def _is_held(mesh: PlateMesh, kinds: Array, hits: Hits) -> Array:
+def is_on_held_edge(mesh: PlateMesh, kinds: Array, hits: Hits) -> Array:
     """Whether each point lies on an edge that cannot deflect."""
     is_held = np.isin(kinds, HOLDS_DEFLECTION)
     is_on_side = shapes.barycentric(hits.reference) <= _COINCIDENT

@@ -52,8 +52,8 @@ def trace_bc(
     element = space.ufl_element()
     if not isinstance(element, TemplateElement):
         raise TypeError(
-            "trace_bc needs a space with a template element. For a mixed space pass W.sub(i); "
-            "for one of Basix's elements use dolfinx.fem.dirichletbc."
+            "trace_bc needs a space with a template element. For a mixed or a blocked space pass "
+            "each W.sub(i); for one of Basix's elements use dolfinx.fem.dirichletbc."
         )
     if element.discontinuous:
         raise ValueError("A discontinuous element has no DOFs on facets. Impose the trace weakly.")

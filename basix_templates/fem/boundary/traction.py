@@ -12,6 +12,7 @@ import numpy as np
 
 from ...elements.basis import TemplateBasis
 from ...elements.transformations import trace_matrix
+from ...elements.ufl_elements import TemplateElement
 from ...templates.polytopes import Array, Polytope, polytopes, quadrature
 from ..cells import by_orientation, cell_dofs
 from .data import BoundaryData, Prescription
@@ -27,6 +28,11 @@ def needs_equations(basis: TemplateBasis) -> bool:
     # Of degree 1, Hu-Zhang has one push-forward, but whole stresses at its vertices all the same.
     vertex = polytopes(basis.cell.dim, 0)[0]
     return basis.common_push_forward is None or len(basis.owned_by(vertex)) > 0
+
+
+def holds_tractions(element: Any) -> bool:
+    """Whether an element is a stress of that kind, broken or not."""
+    return isinstance(element, TemplateElement) and needs_equations(element.basis)
 
 
 @dataclass(frozen=True)

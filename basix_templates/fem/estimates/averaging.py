@@ -20,7 +20,10 @@ _ANY_ANGLE = 20.0
 
 
 def averaged(
-    broken: dolfinx.fem.Function, prescribed: Any, conditions: Sequence[Condition]
+    broken: dolfinx.fem.Function,
+    prescribed: Any,
+    conditions: Sequence[Condition],
+    stiffnesses: Array,
 ) -> dolfinx.fem.Function:
     """The Lagrange function of the same degree with the cells' mean at each node. Collective.
 
@@ -28,13 +31,17 @@ def averaged(
         broken: The displacement.
         prescribed: A UFL expression for it on the boundary, wherever no traction is.
         conditions: The tractions.
+        stiffnesses: Each owned cell's weight in the mean, so that the soft ones give way.
     """
     mesh, degree = broken.function_space.mesh, broken.ufl_element().embedded_superdegree
     dim, cells = mesh.topology.dim, local_cells(mesh, ghosts=False)
     V = dolfinx.fem.functionspace(mesh, ("Lagrange", degree, (dim,)))
     element = V.ufl_element().basix_element
     nodes, points = V.dofmap.list[cells], np.asarray(element.points, np.float64)
-    values = _means(V, nodes, sample_on(mesh, broken, points, cells))
+    weights = np.broadcast_to(stiffnesses[:, None, None], (*nodes.shape, 1))
+    values = _means(V, nodes, weights * sample_on(mesh, broken, points, cells))
+    totals = _means(V, nodes, weights)
+    values /= np.where(totals > 0, totals, 1)
 
     closures = element.entity_closure_dofs[dim - 1]
     sides, projectors = zip(

@@ -12,7 +12,7 @@ from ..boundary.data import BoundaryData
 from ..boundary.degrees import DegreeLimit
 from ..boundary.facets import Side, chosen_facets, find_sides
 from ..boundary.precedence import effective_conditions
-from ..boundary.traction import TractionBC, facet_measure
+from ..boundary.traction import TractionBC, facet_measure, holds_tractions
 from ..cells import local_cells
 from ..values.sampling import sample_on
 
@@ -23,11 +23,13 @@ def stress_conditions(bcs: Sequence[Any], mesh: dolfinx.mesh.Mesh) -> list[Condi
     """Those that hold, of a problem's list. Collective."""
     given = [bc for bc in bcs if not isinstance(bc, DegreeLimit)]
     for bc in given:
-        is_ours = isinstance(bc, ClosureBC | TractionBC)
-        if not is_ours or bc.prescription.space.ufl_domain() != mesh.ufl_domain():
+        space = bc.prescription.space if isinstance(bc, ClosureBC | TractionBC) else None
+        is_on_stress = space is not None and holds_tractions(space.ufl_element())
+        if space is None or not is_on_stress or space.ufl_domain() != mesh.ufl_domain():
             raise ValueError(
-                "bcs must come from trace_bc on the stress's mesh, or from limit_degree. A "
-                "dirichletbc does not tell which facets have a traction."
+                "bcs must come from limit_degree, or from trace_bc on an HZ or HMS space of the "
+                "stress's mesh: nothing else tells which facets have a traction. For a relaxed "
+                "stress, state them so on a conforming space that serves no other purpose."
             )
     return effective_conditions(given)
 

@@ -53,7 +53,7 @@ def estimate_error(
     displacement: Any,
     compliance: Compliance,
     *,
-    bcs: Sequence[Any] = (),
+    bcs: Sequence[Any] | None = None,
     force: Any = None,
     boundary_displacement: Any = None,
 ) -> ErrorEstimate:
@@ -74,33 +74,30 @@ def estimate_error(
             traction, and on a roller in the directions that have none.
     """
     mesh = checked_mesh(stress, displacement, compliance)
-    degree, conditions = degree_of(stress) + 1, stress_conditions(bcs, mesh)
+    degree, conditions = degree_of(stress) + 1, stress_conditions(bcs or (), mesh)
     imbalance = ufl.div(stress) + as_expression(force, mesh, degree, "force")
     prescribed = as_expression(boundary_displacement, mesh, degree, "boundary_displacement")
     material, strain = Material(compliance, mesh.topology.dim), compliance(stress)
-    _require_definite(mesh, degree, material)
-    continuous = averaged(
-        postprocess_displacement(stress, displacement, compliance), prescribed, conditions
-    )
+    softness = _softness(mesh, degree, material)
+    broken = postprocess_displacement(stress, displacement, compliance)
+    continuous = averaged(broken, prescribed, conditions, 1 / softness)
     response, resultant = solve_on_cells(
         mesh, degree, material.whitened, lambda v: inner(imbalance, v)
     )
-    energy, mismatch, local, unbalanced, softness, volume = _cell_integrals(
+    energy, mismatch, local, unbalanced = _cell_integrals(
         mesh,
         degree,
         inner(strain, stress),
         _square(material.whitened(strain - strain_of(continuous))),
         _square(material.whitened(strain_of(response))),
         material.softness * _square(resultant),
-        material.softness,
-        1,
     )
     widths = mesh.h(mesh.topology.dim, local_cells(mesh, ghosts=False))
     misses = traction_misses(mesh, stress, conditions, 2 * degree + 2)
     # A cell's resultant is carried across the body. A traction's miss has next to no mean on any
     # facet, and so fades within a cell's width over the degree.
     oscillations = np.sqrt(local) + _extent(mesh) * np.sqrt(unbalanced)
-    oscillations += np.sqrt(widths / degree * softness / volume * misses)
+    oscillations += np.sqrt(widths / degree * softness * misses)
     cells = np.sqrt(mismatch + oscillations**2)
     total, oscillation, size = np.sqrt(
         mesh.comm.allreduce(np.array([cells**2, oscillations**2, energy]).sum(axis=1))
@@ -122,16 +119,18 @@ def _cell_integrals(mesh: dolfinx.mesh.Mesh, degree: int, *integrands: Any) -> A
     return np.abs(values[V.dofmap.list[local_cells(mesh, ghosts=False), 0]].T)
 
 
-def _require_definite(mesh: dolfinx.mesh.Mesh, degree: int, material: Material) -> None:
-    dim = mesh.topology.dim
-    energies, scales = _cell_integrals(
-        mesh, degree, _square(material.whitened(ufl.Identity(dim))) * material.softness, dim
+def _softness(mesh: dolfinx.mesh.Mesh, degree: int, material: Material) -> Array:
+    """Its mean in each owned cell. Refuses a material that is not definite."""
+    bulk = _square(material.whitened(ufl.Identity(mesh.topology.dim)))
+    contrast, softness, volume = _cell_integrals(
+        mesh, degree, bulk * material.softness, material.softness, 1
     )
-    if not mesh.comm.allreduce(bool((energies <= _STIFFEST * scales).all()), MPI.LAND):
+    if not mesh.comm.allreduce(bool((contrast <= _STIFFEST * volume).all()), MPI.LAND):
         raise ValueError(
             "The estimate needs a compliance that is positive definite, and so a Poisson's ratio "
             "below 1/2."
         )
+    return softness / volume
 
 
 def _extent(mesh: dolfinx.mesh.Mesh) -> float:

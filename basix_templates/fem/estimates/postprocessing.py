@@ -5,6 +5,8 @@ from typing import Any
 import dolfinx
 import ufl
 
+from ...elements.ufl_elements import leaves
+from ..boundary.traction import holds_tractions
 from ..cells import mesh_of
 from .cell_problems import solve_on_cells, strain_of
 from .material import Compliance
@@ -53,6 +55,12 @@ def checked_mesh(stress: Any, displacement: Any, compliance: Compliance) -> dolf
         raise ValueError(
             f"The stress and the displacement must have the shapes {(dim, dim)} and {(dim,)}, not "
             f"{stress.ufl_shape} and {displacement.ufl_shape}. The stress comes first."
+        )
+    wholes = (f.ufl_element() for f in ufl.algorithms.extract_coefficients(stress))
+    if not any(holds_tractions(leaf) for whole in wholes for leaf, _ in leaves(whole)):
+        raise ValueError(
+            "The stress must be a Hu-Zhang or a Hu-Ma-Sun one, relaxed or not. The jumps in the "
+            "tractions of others would go unseen."
         )
     is_function = callable(compliance) and not isinstance(compliance, ufl.core.expr.Expr)
     if not is_function or getattr(compliance(stress), "ufl_shape", None) != (dim, dim):

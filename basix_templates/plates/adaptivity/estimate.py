@@ -14,7 +14,7 @@ from ..domain import Domain
 from ..meshes import shapes
 from ..methods.formulation import Fields
 from ..ranks import from_root
-from ..singularities import cells_at_points
+from ..singularities import cells_at_points, least_exponents
 from ..solving import MOST_ROUND_OFF, Solved
 from ..supports import Support
 from ..values import ORDER
@@ -75,14 +75,19 @@ def estimated(solved: Solved, better: Fields) -> Estimate:
         np.array([bending, others * is_regular, least]).sum(axis=1)
     )
     energy = bending + others or 1.0
-    moment_shares = moment_misses / (max(bending, least) or 1.0)
+    # At a singularity r^(a - 1), one degree more leaves a known share of the error's square.
+    exponents = from_root(comm, lambda: least_exponents(domain.model))[domain.cells]
+    left = np.where(exponents < 1, (solved.degree / (solved.degree + 1)) ** (4 * exponents), 0)
+    moment_shares = moment_misses / (1 - left) / (max(bending, least) or 1.0)
     layer_shares = _layer_energies(domain, fields.moment, solved.degree) * has_shear / energy
     values = sample(ufl.as_vector([better.deflection, change.deflection]), shapes.lattice(ORDER))
     peak, miss = largest(values[..., 0], comm), largest(values[is_regular, :, 1], comm)
+    # A loaded plate that does not move has too few cells for any DOF to be free.
+    is_stuck = not peak and domain.anywhere(domain.load.x.array != 0)
     layer = comm.allreduce(float(layer_shares.sum()))
     return Estimate(
         moment=comm.allreduce(float(moment_shares.sum())) ** 0.5,
-        deflection=miss / (peak or 1.0) + layer,
+        deflection=miss / (peak or 1.0) + layer + is_stuck,
         layer=layer,
         moment_shares=moment_shares,
         shear_shares=shear_misses * is_regular / energy,

@@ -9,7 +9,7 @@ from ...templates.polytopes import Array
 from ..domain import Domain
 from ..ranks import from_root
 from ..singularities import singular_cells
-from ..values import with_principal_moments
+from ..values import SHEAR_FORCES, with_principal_moments
 
 # A result's name, and 0 for its least value or 1 for its greatest.
 End = tuple[str, int]
@@ -37,14 +37,19 @@ class Sighting(NamedTuple):
     is_at_singularity: bool
 
 
-def sightings(domain: Domain, samples: Mapping[str, Array]) -> dict[End, Sighting]:
+def sightings(
+    domain: Domain, samples: Mapping[str, Array], reactions: Mapping[str, float]
+) -> dict[End, Sighting]:
     """Of all extremes of the moments and the shear forces. Collective."""
-    is_singular = np.isin(
-        domain.cells, from_root(domain.comm, lambda: singular_cells(domain.model))
-    )
+    groups = from_root(domain.comm, lambda: singular_cells(domain.model, reactions))
+    at_corners, *at_points = (np.isin(domain.cells, cells) for cells in groups)
     own = {}
     for name, both in with_principal_moments(samples).items():
         for end, heights in enumerate([-both[0], both[1]]):
+            # A push along z makes the bending moments fall, and leaves the twisting one bounded.
+            is_singular = at_corners | (at_points[end] & (name != "m_xy"))
+            if name in SHEAR_FORCES:
+                is_singular |= at_points[1 - end]
             own[name, end] = Sighting(-np.inf, 0.0, False)
             if heights.size:
                 cell = heights.max(axis=1).argmax()

@@ -89,6 +89,7 @@ class _Round:
 
     solved: Solved
     samples: dict[str, Array]
+    reactions: dict[str, float]
     estimate: Estimate
     at_forces: float
     at_supports: float
@@ -109,7 +110,7 @@ def adapted(
     last, obstacle = _solved_round(domain, method, degree), ""
     while True:
         rounds.append(last.summary())
-        history.append(sightings(last.solved.domain, last.samples))
+        history.append(sightings(last.solved.domain, last.samples, last.reactions))
         report(_described(len(rounds), last))
         if last.estimate.total <= goal.tolerance or (obstacle := _dead_end(last, rounds)):
             break
@@ -141,12 +142,12 @@ def _solved_round(domain: Domain, method: str, degree: int) -> _Round:
     solved = solve(domain, method, degree)
     correct_round_off(solved)
     samples, growths = sampled(solved.fields, lattice(ORDER)), [0.0, 0.0]
-    if method != "kirchhoff" and {"point forces", "point supports"} & domain.features:
-        reactions = reactions_of(solved)
+    reactions = reactions_of(solved) if "point supports" in domain.features else {}
+    if method != "kirchhoff":
         peak = largest(samples["w"], domain.comm)
         found = from_root(domain.comm, lambda: growth_at_points(domain.model, reactions))
         growths = [growth / (peak or 1.0) for growth in found]
-    return _Round(solved, samples, estimated(solved, better), *growths)
+    return _Round(solved, samples, reactions, estimated(solved, better), *growths)
 
 
 def _described(number: int, last: _Round) -> str:
@@ -166,7 +167,10 @@ def _dead_end(last: _Round, rounds: list[dict[str, Any]]) -> str:
             "column's area and support that, or use --method kirchhoff."
         )
     errors = [entry["estimated_error"] for entry in rounds]
-    if len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > _STALLED * errors[-_PATIENCE - 1]:
+    # The estimate rises while the cells begin to see a boundary layer.
+    if len(errors) <= _PATIENCE or last.estimate.layer > last.estimate.total**2 / 4:
+        return ""
+    if errors[-1] > _STALLED * max(errors[-_PATIENCE - 1 : -1]):
         return (
             f"{_PATIENCE} rounds have hardly lowered it. Round-off or a very strong singularity, "
             "such as a shallow kink in a simply supported edge, stands in the way."

@@ -10,9 +10,8 @@ import basix
 import dolfinx
 import numpy as np
 
-from ....elements.ufl_elements import TemplateElement
 from ....templates.polytopes import Array
-from ...boundary.traction import needs_equations
+from ...boundary.traction import holds_tractions
 from ...cells import CellMaps, cell_dofs, cell_entities, local_cells
 from ..assembly.condensed import CondensedAssembly
 from ..assembly.elimination import CellBasis
@@ -163,9 +162,7 @@ def _unmixed(space: Space) -> Iterator[Space]:
 
 
 def _is_stress(space: Space) -> bool:
-    element = space.ufl_element()
-    is_ours = isinstance(element, TemplateElement)
-    return is_ours and needs_equations(element.basis) and not element.discontinuous
+    return holds_tractions(space.ufl_element()) and not space.ufl_element().discontinuous
 
 
 def _is_broken(space: Space) -> bool:

@@ -1,0 +1,1 @@
+"""What forms on surfaces need, those of shells above all."""

@@ -1,0 +1,171 @@
+"""Koiter's and Naghdi's shells from Regge and HHJ elements, after Neunteufel and Schöberl.
+
+The moment is a broken HHJ field. A rotation on each edge balances it between the edge's cells, also
+at kinks and where several sheets meet. The membrane strain enters through its Regge interpolant,
+which cures locking. Only the displacement, the edges' rotations and the shear reach PETSc.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import default_scalar_type, fem, mesh
+from ufl import dot, grad, inner, tr
+
+import basix_templates
+from basix_templates.fem import CondensedProblem, NonlinearProblem, ReggeInterpolant, Surface
+
+
+class Shell:
+    """A shell of one isotropic material.
+
+    Args:
+        domain: Triangles in space, best with a geometry of the same degree.
+        young: Young's modulus.
+        poisson: Poisson's ratio.
+        thickness: The thickness.
+        degree: That of the displacement, from 2 upwards.
+        model: "koiter", or "naghdi" to include shear.
+        is_linear: Whether displacements are small. Large ones need Koiter's model.
+        tags: Mesh tags of the edges that carry loads, for `dK(tag)`.
+        interpolates: Set it to False to see the shell lock.
+    """
+
+    def __init__(
+        self,
+        domain: mesh.Mesh,
+        young: float,
+        poisson: float,
+        thickness: float,
+        *,
+        degree: int = 2,
+        model: str = "koiter",
+        is_linear: bool = True,
+        tags: mesh.MeshTags | None = None,
+        interpolates: bool = True,
+    ) -> None:
+        if model not in (("koiter", "naghdi") if is_linear else ("koiter",)):
+            raise ValueError(f"The model must be 'koiter', or if linear 'naghdi', not {model!r}.")
+        self.domain, self.surface = domain, Surface(domain, tags)
+        self.young, self.poisson, self.thickness = (
+            fem.Constant(domain, default_scalar_type(value))
+            for value in (young, poisson, thickness)
+        )
+        self._is_linear, self._has_shear = is_linear, model == "naghdi"
+        self._regge = ReggeInterpolant(domain, degree - 1) if interpolates else None
+        self._rule = 2 * degree
+        self.dx, self.dK = ufl.dx(domain, degree=self._rule), self.surface.dK(degree=self._rule)
+        elements = [
+            basix.ufl.element("Lagrange", "triangle", degree, shape=(3,)),
+            basix_templates.element("HHJ", "triangle", degree - 1, discontinuous=True),
+        ]
+        if self._has_shear:
+            elements.append(basix_templates.element("N2curl", "triangle", degree - 1))
+        elements += self._regge.elements if self._regge else []
+        self.state = fem.Function(fem.functionspace(domain, basix.ufl.mixed_element(elements)))
+        self._angles = fem.Function(self.surface.functionspace(degree - 1))
+        self.displacement, self.moment, *self._others = ufl.split(self.state)
+        # What a moment along an edge does work on.
+        self.rotation = self.surface.edge_sign * self._angles
+        self._bcs: list[fem.DirichletBC] = []
+        self._held_edges = np.empty(0, np.int32)
+
+    def hold(self, edges: np.ndarray, components: Sequence[int]) -> None:
+        """Fix some components of the displacement."""
+        for i in components:
+            self._fix(self.state.function_space.sub(0).sub(i), edges)
+
+    def pin(self, point: Sequence[float], component: int) -> None:
+        """Fix one component at a vertex."""
+        vertex = mesh.locate_entities(self.domain, 0, lambda x: np.isclose(x.T, point).all(axis=1))
+        self.domain.topology.create_connectivity(0, 2)
+        self._fix(self.state.function_space.sub(0).sub(component), vertex, dim=0)
+
+    def mirror(self, edges: np.ndarray, axis: int) -> None:
+        """Edges in a plane of symmetry, which is normal to an axis."""
+        self.hold(edges, [axis])
+        self._hold_rotation(edges)
+
+    def clamp(self, edges: np.ndarray) -> None:
+        """Fix the displacement and all rotations."""
+        self.hold(edges, range(3))
+        self._hold_rotation(edges)
+        if self._has_shear:
+            self._fix(self.state.function_space.sub(2), edges)
+
+    def strains(self) -> tuple[Any, Any, Any]:
+        """The membrane strain, the change of curvature, and each cell's turn about its edges."""
+        u, n0, c0 = self.displacement, self.surface.normal, self.surface.conormal
+        P = ufl.Identity(3) - ufl.outer(n0, n0)
+        n = n0 if self._is_linear else self.surface.deformed_normal(u)
+        curvature = sum(n[i] * grad(grad(u[i])) for i in range(3))
+        if self._is_linear:
+            return ufl.sym(P * grad(u)), curvature, -dot(n0, grad(u) * c0)
+        # Green's strain, written so that nothing cancels.
+        membrane = ufl.sym(P * grad(u)) + grad(u).T * grad(u) / 2
+        return membrane, curvature + (1 - dot(n0, n)) * grad(n0), self.surface.turn(u)
+
+    def lagrangian(self) -> ufl.Form:
+        """Without the loads' work."""
+        E, nu, d = self.young, self.poisson, self.thickness
+        m, c0 = self.moment, self.surface.conormal
+        (e, curvature, turn), terms = self.strains(), []
+        if self._regge:
+            interpolant, *multipliers = self._others[self._has_shear :]
+            terms.append(self._regge.moments(interpolant - e, multipliers, self._rule))
+            e = interpolant
+        if self._has_shear:
+            # The shear changes its sign with the normal.
+            gamma = self.surface.orientation * self._others[0]
+            curvature -= self.surface.orientation * grad(self._others[0])
+            turn += dot(gamma, c0)
+            terms.append(5 / 12 * E / (2 * (1 + nu)) * d * dot(gamma, gamma) * self.dx)
+        stretching = d / 2 * E / (1 - nu**2) * ((1 - nu) * inner(e, e) + nu * tr(e) ** 2)
+        bending = inner(m, curvature) - 6 / (d**3 * E) * ((1 + nu) * inner(m, m) - nu * tr(m) ** 2)
+        kinks = dot(c0, m * c0) * (turn + self.rotation)
+        return sum(terms, (stretching + bending) * self.dx + kinks * self.dK)
+
+    def solve(self, work: ufl.Form) -> None:
+        """A linear shell under loads that do this work."""
+        residual, unknowns = self._residual(work), [self.state, self._angles]
+        tangent = [[ufl.derivative(block, u) for u in unknowns] for block in residual]
+        tangent[1][1] = None
+        for function in unknowns:
+            function.x.array[:] = 0
+        loads = [-block for block in residual]
+        maps = self.surface.entity_maps
+        CondensedProblem(tangent, loads, u=unknowns, bcs=self._bcs, entity_maps=maps).solve()
+
+    def load(
+        self, work: ufl.Form, factor: fem.Constant, end: float, steps: int, watch: Callable[[], Any]
+    ) -> list[tuple[float, Any]]:
+        """Raise a factor in the work step by step. Returns each factor with what `watch` gives."""
+        unknowns, maps = [self.state, self._angles], self.surface.entity_maps
+        problem = NonlinearProblem(
+            self._residual(work), unknowns, bcs=self._bcs, condense=True, entity_maps=maps
+        )
+        path = [(0.0, watch())]
+
+        def after_step(value: float) -> None:
+            self.surface.follow(self.displacement, self._held_edges)
+            path.append((value, watch()))
+
+        problem.solve_in_steps(factor, end, steps, after_step=after_step)
+        return path
+
+    def _residual(self, work: ufl.Form) -> list[ufl.Form]:
+        energy = self.lagrangian() - work
+        return [ufl.derivative(energy, u) for u in (self.state, self._angles)]
+
+    def _fix(self, space: fem.FunctionSpace, entities: np.ndarray, dim: int = 1) -> None:
+        collapsed, _ = space.collapse()
+        dofs = fem.locate_dofs_topological((space, collapsed), dim, entities)
+        self._bcs.append(fem.dirichletbc(fem.Function(collapsed), dofs, space))
+
+    def _hold_rotation(self, edges: np.ndarray) -> None:
+        space = self._angles.function_space
+        dofs = self.surface.dofs(space, edges)
+        self._bcs.append(fem.dirichletbc(default_scalar_type(0), dofs, space))
+        self._held_edges = np.union1d(self._held_edges, edges)

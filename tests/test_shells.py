@@ -1,0 +1,112 @@
+"""The shell demos, whose cells have mixed orientations, against published values and theory."""
+
+import json
+
+import cantilever
+import hemisphere
+import hyperboloid
+import numpy as np
+import pytest
+import runs
+import scordelis_lo
+import slit_annulus
+import t_section
+import ufl
+from dolfinx import fem
+from shell import Shell
+from support import ROOT, norm, run
+
+# Neunteufel and Schöberl's notebooks.
+HYPERBOLOID = {
+    ("koiter", 0.1): 0.1856305,
+    ("koiter", 1e-3): 0.1498749,
+    ("naghdi", 0.1): 0.18954566,
+    ("naghdi", 1e-3): 0.1498902,
+}
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(("model", "thickness"), HYPERBOLOID)
+def test_hyperboloid(model, thickness):
+    _, deflection = hyperboloid.solve(thickness, 16, model=model)
+    assert deflection == pytest.approx(HYPERBOLOID[model, thickness], rel=1e-3)
+
+
+def test_the_interpolant_cures_locking():
+    for thickness in (1e-3, 1e-4):
+        # Pure bending, which no longer depends on the thickness.
+        assert hyperboloid.solve(thickness, 8)[1] == pytest.approx(0.1498749, rel=1e-3)
+        assert hyperboloid.solve(thickness, 8, interpolates=False)[1] < 0.02
+    assert hyperboloid.solve(1e-4, 6, degree=3)[1] == pytest.approx(0.1498749, rel=1e-3)
+
+
+@pytest.mark.parallel
+def test_scordelis_lo():
+    assert scordelis_lo.solve(16)[1] == pytest.approx(0.30059, rel=1e-3)
+
+
+@pytest.mark.parallel
+def test_a_t_section_is_a_beam():
+    # Shear adds a few parts in a thousand.
+    assert 1 < t_section.solve(2)[1] / t_section.beam_deflection() < 1.005
+
+
+@pytest.mark.parallel
+def test_an_end_moment_rolls_a_strip_into_a_circle():
+    _, path = cantilever.solve("moment", 1)
+    for load, tip in path[1:]:
+        angle = 2 * np.pi * load
+        arc = 12 / angle * np.array([angle - np.sin(angle), 1 - np.cos(angle)])
+        assert tip == pytest.approx(arc, abs=0.01 * 12)
+
+
+def test_the_elastica():
+    assert cantilever.solve("force", 1)[1][-1][1] == pytest.approx([3.2894, 6.6996], rel=1e-3)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("problem", "cells", "half", "full"),
+    [
+        # Sze, Liu and Lo (2004).
+        (slit_annulus, 5, [10.468, 13.768], [13.891, 17.528]),
+        (hemisphere, 20, [3.406, 5.902], [4.067, 8.178]),
+    ],
+    ids=["slit annulus", "hemisphere"],
+)
+def test_large_deflections(problem, cells, half, full):
+    path = dict(problem.solve(1.0, cells)[1])
+    assert [*path[0.5], *path[1.0]] == pytest.approx([*half, *full], rel=0.01)
+
+
+@pytest.mark.parallel
+def test_a_large_rigid_rotation_leaves_no_stress():
+    domain, _ = runs.mapped_square(hyperboloid.shape, 3, 3)
+    shell, angle = Shell(domain, 1.0, 0.3, 0.1, is_linear=False), fem.Constant(domain, 0.0)
+    x, y, z = ufl.SpatialCoordinate(domain)
+    cosine, sine = ufl.cos(angle), ufl.sin(angle)
+    turned = ufl.as_vector([cosine * x - sine * y - x, sine * x + cosine * y - y, 0 * z])
+    # Springs draw the shell into its turned place.
+    miss = shell.displacement - turned
+    shell.load(-ufl.dot(miss, miss) * shell.dx, angle, 4.0, 10, lambda: None)
+    assert norm(miss, 4) < 1e-9 < 1 < norm(turned, 4)
+    assert norm(shell.moment, 4) < 1e-12 and norm(shell.strains()[0], 4) < 1e-9
+
+
+@pytest.mark.mpirun
+@pytest.mark.parametrize(
+    ("script", "words", "key", "expected"),
+    [
+        ("hyperboloid", "--model naghdi --thickness 0.1 --cells 8", "deflection", 0.18954566),
+        ("scordelis_lo", "--cells 8", "deflection", 0.30059),
+        ("t_section", "--cells 1", "deflection", t_section.beam_deflection()),
+        ("cantilever", "--end force --cells 1", "deflections", [3.2894, 6.6996]),
+        ("hemisphere", "--load 0.5 --cells 20", "deflections", [3.406, 5.902]),
+        ("slit_annulus", "--load 0.5 --cells 4", "deflections", [10.468, 13.768]),
+    ],
+)
+def test_each_script_prints_and_draws(script, words, key, expected, tmp_path):
+    path = ROOT / "demos" / "shells" / f"{script}.py"
+    printed = run(path, *words.split(), "--json", "--output", tmp_path, ranks=2).stdout
+    assert json.loads(printed)[key] == pytest.approx(expected, rel=0.01)
+    assert (tmp_path / f"{script}.png").stat().st_size > 10_000
