@@ -3,6 +3,7 @@
 import functools
 import itertools
 import statistics
+import tempfile
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -18,6 +19,8 @@ SAME_ANSWER = 1e-8
 NEAR_ANSWER = 5e-2
 # Relaxed and plain Hu-Zhang are two discretisations.
 SAME_PLATE = 1e-4
+# The two sides split their quadrilaterals along different diagonals.
+SAME_SHELL = 1e-2
 
 # Takes the number of rounds.
 Comparison = Callable[[int], Iterator[Row]]
@@ -33,6 +36,9 @@ def comparisons() -> dict[str, Comparison]:
         name = f"TDNNS plate, {4620 * 4**refinements:,} cells" + ", two ranks" * (ranks - 1)
         found[name] = functools.partial(_plate, name, refinements, ranks)
     found["TDNNS elasticity"] = _elasticity
+    for name, *case in _SHELLS:
+        found[name] = functools.partial(_shell, name, *case)
+    found["Shell, first compile"] = _shell_compile
     for name, *rest in _SINGLE_CASES:
         found[name] = functools.partial(_single_cases, name, *rest)
     return found
@@ -103,6 +109,30 @@ def _elasticity(rounds: int) -> Iterator[Row]:
     name = "TDNNS elasticity, 3,072 tetrahedra"
     _check(mine, theirs, SAME_ANSWER, name)
     yield Row(name, "NGSolve", mine["seconds"], theirs["seconds"], 0.6)
+
+
+_SHELLS = [
+    ("Shell, linear hyperboloid, 2,048 cells", "hyperboloid", 32),
+    ("Shell, linear hyperboloid, 18,432 cells", "hyperboloid", 96),
+    ("Shell, slit annulus, 720 cells", "slit_annulus", 6),
+]
+
+
+def _shell(name: str, demo: str, cells: int, rounds: int) -> Iterator[Row]:
+    with Worker("dolfinx") as ours, Worker("ngsolve") as peer:
+        for worker in (ours, peer):
+            worker.ask("shell", demo, cells)
+        mine, theirs = alternate([ours, peer], rounds)
+    _check(mine, theirs, SAME_SHELL, name)
+    yield Row(name, "NGSolve", mine["seconds"], theirs["seconds"], 1.0)
+
+
+def _shell_compile(_rounds: int) -> Iterator[Row]:
+    """A small nonlinear shell's first run, less its second."""
+    with tempfile.TemporaryDirectory() as cache, Worker("dolfinx", XDG_CACHE_HOME=cache) as ours:
+        ours.ask("shell", "slit_annulus", 2)
+        first, second = (ours.ask()["seconds"] for _ in range(2))
+    yield Row("Shell, first compile", "the limit", first - second, 20.0, 1.0)
 
 
 # The name, the peer, the two cases of `with_dolfinx.py`, the target and the answers' tolerance.

@@ -1,7 +1,12 @@
 """Our side of each comparison, and stock DOLFINx where that is the peer."""
 
+import contextlib
+import importlib
+import io
+import sys
 import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -121,6 +126,19 @@ def elasticity(n: int, degree: int) -> Work:
         bcs = [trace_bc(W.sub(1), rim)]
         solution = CondensedProblem(a, v[2] * dx, bcs=bcs).solve()
         return lambda: integral(ufl.split(solution)[1][2] * dx)
+
+    return work
+
+
+def shell(name: str, cells: int) -> Work:
+    """A whole demo of `demos/shells/` but for its picture: mesh, spaces, forms and solve."""
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "demos" / "shells"))
+    demo = importlib.import_module(name)
+
+    def work() -> Callable[[], float]:
+        with contextlib.redirect_stderr(io.StringIO()):
+            _, result = demo.solve(1e-3 if name == "hyperboloid" else 1.0, cells)
+        return lambda: result if name == "hyperboloid" else result[-1][1][1]
 
     return work
 

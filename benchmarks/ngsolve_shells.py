@@ -1,4 +1,8 @@
-"""The shells of `demos/shells/` in NGSolve, with its own interpolation operator."""
+"""The shells of `demos/shells/` in NGSolve.
+
+The linear one takes NGSolve's interpolation operator. With that, Newton's method diverges in ten
+load steps, so the nonlinear one has the interpolant as a field of its own, as ours does.
+"""
 
 import functools
 from collections.abc import Callable
@@ -20,6 +24,10 @@ def _space(mesh: ng.Mesh, held: dict[str, str], turned_not: str) -> ng.FESpace:
     return displacements * moments * ng.NormalFacetSurface(mesh, order=1, dirichlet_bbnd=turned_not)
 
 
+def _regge(mesh: ng.Mesh) -> ng.FESpace:
+    return ng.HCurlCurl(mesh, order=1, discontinuous=True)
+
+
 def _form(
     space: ng.FESpace,
     material: tuple[float, float, float],
@@ -27,16 +35,20 @@ def _form(
     compiles: bool,
 ) -> ng.BilinearForm:
     """Koiter's Lagrangian. If it `compiles`, NGSolve turns its expressions into machine code."""
-    (E, nu, d), (u, m, alpha) = material, space.TrialFunction()
+    (E, nu, d), (u, m, alpha, *regge) = material, space.TrialFunction()
     m, alpha = m.Trace(), alpha.Trace()
-    e, curvature, turn = strains(u)
-    e = ng.Interpolate(e, ng.HCurlCurl(space.mesh, order=1, discontinuous=True))
+    (e, curvature, turn), ties = strains(u), []
+    if regge:
+        moments = InnerProduct(regge[0].Trace() - e, regge[1].Operator("dualbnd"))
+        e, ties = regge[0].Trace(), [moments * ds, moments * ds(element_boundary=True)]
+    else:
+        e = ng.Interpolate(e, _regge(space.mesh))
     stretching = d / 2 * E / (1 - nu**2) * ((1 - nu) * InnerProduct(e, e) + nu * Trace(e) ** 2)
     bending = InnerProduct(m, curvature)
     bending -= 6 / (d**3 * E) * ((1 + nu) * InnerProduct(m, m) - nu * Trace(m) ** 2)
     kinks = (m * CONORMAL * CONORMAL) * (turn + alpha * CONORMAL)
     a = ng.BilinearForm(space, symmetric=True, condense=True)
-    for term in (stretching * ds, bending * ds, kinks * ds(element_boundary=True)):
+    for term in (stretching * ds, bending * ds, kinks * ds(element_boundary=True), *ties):
         a += ng.Variation(term).Compile(realcompile=compiles, wait=True)
     return a
 
@@ -86,7 +98,8 @@ def slit_annulus(cells: int, compiles: bool) -> Callable[[], Callable[[], float]
     def strains(u: Any) -> tuple[Any, Any, Any]:
         gradient = ng.grad(u).Trace()
         normal, tangent = normal_after(gradient), Normalize(TANGENT + gradient * TANGENT)
-        across = Normalize(edge_normal - (edge_normal * tangent) * tangent)
+        vector = ng.CF(edge_normal.components)
+        across = Normalize(vector - (vector * tangent) * tangent)
         turn = ng.acos(Cross(normal, tangent) * across) - np.pi / 2
         return (
             ng.Sym(PROJECTOR * gradient) + gradient.trans * gradient / 2,
@@ -95,7 +108,8 @@ def slit_annulus(cells: int, compiles: bool) -> Callable[[], Callable[[], float]
         )
 
     mesh = MakeStructuredSurfaceMesh(False, 10 * cells, cells, mapping=shape, secondorder=True)
-    space, factor = _space(mesh, {"dirichlet_bbnd": "left"}, "left"), ng.Parameter(0)
+    space = _space(mesh, {"dirichlet_bbnd": "left"}, "left") * _regge(mesh) * _regge(mesh)
+    factor = ng.Parameter(0)
     edge_normal = ng.GridFunction(ng.VectorFacetSurface(mesh, order=1))
     a, state = _form(space, (2.1e7, 0.0, 0.03), strains, compiles), ng.GridFunction(space)
     lip = ng.dx(definedon=mesh.BBoundaries("right"))
@@ -107,7 +121,7 @@ def slit_annulus(cells: int, compiles: bool) -> Callable[[], Callable[[], float]
             factor.Set(step / 10)
             normal = normal_after(ng.Grad(state.components[0]))
             edge_normal.Set(normal, dual=True, definedon=mesh.Boundaries(".*"))
-            ng.solvers.Newton(a, state, inverse="sparsecholesky", maxerr=1e-6, printing=False)
+            ng.solvers.Newton(a, state, inverse="sparsecholesky", maxerr=1e-3, printing=False)
         return functools.partial(_largest, state, 2, (10, 0, 0))
 
     return work

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import netgen.meshing
 import ngsolve as ng
+import ngsolve_shells
 import numpy as np
 from cases import Work, cube_mesh, plate_mesh, seconds, serve
 from ngsolve import InnerProduct, Trace, div, dx, grad
@@ -105,6 +106,11 @@ def elasticity(n: int, degree: int) -> Work:
         return lambda: ng.Integrate(solution.components[1][2], mesh, order=degree)
 
     return functools.partial(work, *list(measures(3, 2 * degree))[-1])
+
+
+def shell(name: str, cells: int) -> Work:
+    """The solve alone, with expressions that are already machine code."""
+    return getattr(ngsolve_shells, name)(cells, compiles=True)
 
 
 if __name__ == "__main__":

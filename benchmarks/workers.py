@@ -10,16 +10,18 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 ONE_THREAD = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# NGSolve's compiler lies beside Python.
+ONE_THREAD["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
 
 class Worker:
     """A process that sets cases up and times them, on one thread unless the case asks for more."""
 
-    def __init__(self, side: str, ranks: int = 1) -> None:
+    def __init__(self, side: str, ranks: int = 1, **environment: str) -> None:
         launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks)] * (ranks > 1)
         self._process = subprocess.Popen(
             [*launcher, sys.executable, HERE / f"{side}_worker.py"],
-            env=ONE_THREAD,
+            env=ONE_THREAD | environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
