@@ -14,6 +14,7 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - gallery.md
   - elements.md
   - templates.md
   - forms.md
@@ -24,6 +25,7 @@ nav:
   - files.md
   - plates.md
   - plate-meshes.md
+  - shells.md
   - performance.md
   - differences.md
   - architecture.md

@@ -6,6 +6,7 @@ Run: python docs/make_images.py
 import contextlib
 import importlib
 import re
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -36,3 +37,9 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
 sys.path.append(str(ROOT / "demos"))
 draw = importlib.import_module("pictures").draw
 draw(IMAGES / "beam.png", example["beam"], example["stress"][0, 0], "Bending stress")
+
+for name in re.findall(r"\*\*`(\S+)\.py`\*\*:", (ROOT / "docs" / "gallery.md").read_text("utf-8")):
+    if not name.startswith("reissner_mindlin"):
+        subprocess.run(
+            [sys.executable, ROOT / "demos" / f"{name}.py", "--output", IMAGES], check=True
+        )

@@ -131,6 +131,11 @@ def test_only_positive_factors_count_however_near_the_negative_ones_are(tension)
     assert factors == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_plate_that_is_barely_held_tips_over_first():
+    factors = square(1e-3, 4, foundation=1e-4).buckling((-1, 0, 0), 2, "kirchhoff").values
+    assert factors[0] == pytest.approx(1e-4 / 12, rel=1e-4) and factors[1] > 9
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_shear_buckling(sign):
     factors = square(support="hard").buckling((0, 0, sign * np.pi**2), 1, "tdnns", 4).values

@@ -100,7 +100,10 @@ def search(
         clearances = np.abs(values[:, None] - shifts).min(axis=0, initial=np.inf)
         pencil.assemble(shifts[clearances.argmax()], bcs)
         pencil.factorise()
-        subspace, round_off = new_subspace(0), _ROUND_OFF * reach
+        # A singular matrix can pass for regular by luck.
+        if (np.abs(values - request.near) <= _WIDEST_SCATTER * _ROUND_OFF * reach).any():
+            round_off = _ROUND_OFF * reach
+        subspace = new_subspace(0)
         _fill(subspace, pencil, request, round_off, may_stop=False)
     return subspace, round_off
 
@@ -122,7 +125,12 @@ def _fill(
     # The first step looks to both sides, where a value too near the shift may lie.
     missing, rightwards = count, False
     may_look_rightwards = request.above and pencil.is_hermitian()
-    while idle_steps < _MOST_IDLE_STEPS and len(subspace.inverses) < count + _MOST_PASSED:
+    while idle_steps < _MOST_IDLE_STEPS:
+        if len(subspace.inverses) > 2 * count + _MOST_PASSED:
+            raise TooFewEigenvaluesError(
+                f"The search has passed {_MOST_PASSED} eigenvalues that are not wanted. Choose "
+                "near closer to those that are."
+            )
         found = subspace.enlarge(max(missing, 1), rightwards=rightwards)
         if not len(found := found[found.real > 0] if rightwards else found):
             return _Outcome.EXHAUSTED
