@@ -99,6 +99,14 @@ def test_a_block_whose_null_rows_are_not_its_null_columns():
     assert kept_per_cell(CondensedProblem(a * dx, L)) == 2
 
 
+def test_one_rank_alone_may_look_at_the_solver():
+    a, L = elasticity(mixed_space(box(2), "HZ", 3))
+    problem = CondensedProblem(a, L, petsc_options_prefix="alone_")
+    if COMM.rank == 0:
+        assert problem.solver.getOptionsPrefix() == "alone_"
+    assert_same(problem.solve(), stock_solution(a, L, []))
+
+
 def test_a_singular_problem_is_still_an_error():
     W = mixed_space(box(2), "HZ", 3)
     a, L = elasticity(W)

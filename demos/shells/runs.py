@@ -145,6 +145,10 @@ def _draw_shell(axes: Any, corners: np.ndarray, motions: np.ndarray, magnified: 
     )
     axes.set_aspect("equal")
     axes.locator_params(nbins=3)
+    extents = np.ptp(both, axis=(0, 1))
+    for axis, extent in zip((axes.xaxis, axes.yaxis, axes.zaxis), extents, strict=True):
+        if extent < extents.max() / 6:
+            axis.set_ticks([])
     axes.set_title("The deformed shell" + f", magnified {magnified:.3g} times" * (magnified != 1))
     axes.figure.colorbar(scale, ax=axes, shrink=0.7, pad=0.1, label="displacement")
 

@@ -24,7 +24,7 @@ def check_conditions(spaces: list[Space], bcs: Sequence[Any]) -> None:
             belongs = any(internals.bc_belongs_to(bc, space) for space in spaces)
         else:
             raise TypeError(
-                f"bcs must come from dirichletbc, trace_bc or limit_degree, not be {type(bc)}."
+                f"bcs must come from limit_degree, dirichletbc or trace_bc, not be {type(bc)}."
             )
         if not belongs:
             raise ValueError(

@@ -26,7 +26,7 @@ from .refinement import checked_solution
 
 class LinearSystem:
     """The inverse of a bilinear form under boundary conditions. Methods are collective,
-    but for `store_whole`.
+    but for `store_whole` and `shown_ksp`.
 
     Args:
         a: The form.
@@ -56,6 +56,9 @@ class LinearSystem:
         self._system: ConstrainedSystem | None = None
         self._bcs: list[Any] = []
         self._lay_out(bcs)
+        # One rank alone may ask for the KSP, so several cannot wait until then to make the matrix.
+        if self._comm.size > 1:
+            self._show_matrix()
 
     @property
     def numbering(self) -> Numbering:
@@ -70,12 +73,10 @@ class LinearSystem:
         return self._system
 
     def shown_ksp(self) -> PETSc.KSP:
-        """The KSP, for the user. Collective before the first solve."""
-        if self._data is None:
+        """The KSP, for the user."""
+        if self._data is None and self._comm.size == 1:
             self.store_whole()
-            if not self._conditions.tractions:
-                # As with DOLFINx, it can be configured for its matrix before that has entries.
-                self.solver.set_operator(self._assembly.matrix)
+            self._show_matrix()
         return self.solver.ksp
 
     def store_whole(self) -> None:
@@ -139,6 +140,11 @@ class LinearSystem:
             if self._data is not None:
                 self._state = self.constrained.matrix.stateGet()
         return state[: len(b)]
+
+    def _show_matrix(self) -> None:
+        """As with DOLFINx, the KSP can be configured for its matrix before that has entries."""
+        if not self._conditions.tractions:
+            self.solver.set_operator(self._assembly.matrix)
 
     def _set_up(self) -> None:
         self.solver.set_up()

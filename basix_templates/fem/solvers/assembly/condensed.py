@@ -141,9 +141,8 @@ class CondensedAssembly:
         is_kept = cells.roles == Role.KEPT
         self.numbering = Numbering(self._a.spaces, np.r_[cells.inner[~is_kept], self._removed])
         # Cells that keep fewer than others repeat one of their DOFs.
-        places = np.argsort(~is_kept, axis=1, kind="stable")[
-            :, : is_kept.sum(axis=1).max(initial=0)
-        ]
+        most_kept = is_kept.sum(axis=1).max(initial=0)
+        places = np.argsort(~is_kept, axis=1, kind="stable")[:, :most_kept]
         places = np.where(np.take_along_axis(is_kept, places, axis=1), places, places[:, :1])
         self._connected = np.hstack([cells.outer, np.take_along_axis(cells.inner, places, axis=1)])
         self._graph = cell_graph(self._a, self.numbering, self._connected)
