@@ -25,7 +25,7 @@ from .factorisation import (
     uses_mumps,
 )
 from .gemmt import fast_gemmt
-from .petsc_tools import call, lasting_comm, options_in_database
+from .petsc_tools import call, lasting_comm, options_in_database, without_dashes
 
 # Another name for "preonly". It marks a type that nobody has chosen yet.
 _UNCHOSEN = "none"
@@ -70,7 +70,7 @@ class Solver:
         may_be_symmetric: bool,
     ) -> None:
         self._comm = lasting_comm(comm)
-        self._given = {key.lstrip("-"): value for key, value in (options or {}).items()}
+        self._given = without_dashes(options)
         self.ksp = ksp = PETSc.KSP().create(self._comm)
         ksp.setOptionsPrefix(prefix or new_prefix())
         self._equilibration = Equilibration()

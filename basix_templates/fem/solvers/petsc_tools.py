@@ -35,6 +35,20 @@ def lasting_comm(comm: MPI.Intracomm) -> MPI.Intracomm:
     return _lasting_comms[-1]
 
 
+def without_dashes(options: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A user's options, whose names may be spelt as on a command line."""
+    return {key.lstrip("-"): value for key, value in (options or {}).items()}
+
+
+def split_options(
+    options: Mapping[str, Any], *starts: str
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options whose names start in one of these ways, and the others."""
+    chosen = {key: value for key, value in options.items() if key.startswith(starts)}
+    others = {key: value for key, value in options.items() if key not in chosen}
+    return chosen, others
+
+
 @contextlib.contextmanager
 def options_in_database(
     prefix: str | None, options: Mapping[str, Any], hidden: Sequence[str] = ()

@@ -16,6 +16,7 @@ from ...cells import mesh_of
 from ...motion import follow_parent
 from ..blocks import Compiler, Space, UflBlocks, bilinear_blocks, domains_of, spaces_of, split_parts
 from ..composition import Method, compose
+from ..petsc_tools import split_options, without_dashes
 from .pairs import eigenpairs
 from .pencil import Pencil
 from .search import Request, search
@@ -74,8 +75,7 @@ class EigenProblem:
         shifted = _shifted(stiffness, mass, shifts)
         self._spaces = spaces_of(shifted)
         compiler = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
-        options = {key.lstrip("-"): value for key, value in (petsc_options or {}).items()}
-        self._options = {key: options.pop(key) for key in list(options) if key.startswith("eps")}
+        self._options, options = split_options(without_dashes(petsc_options), "eps")
         method = Method(condense, keep)
         self._system = compose(
             shifted, compiler, self.bcs, method, redundant, petsc_options_prefix, options

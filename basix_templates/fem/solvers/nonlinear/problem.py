@@ -25,6 +25,7 @@ from ..blocks import (
     split_parts,
 )
 from ..composition import Method, compose
+from ..petsc_tools import split_options, without_dashes
 from .equations import Equations
 from .newton import Newton
 from .stepping import check_steps, converged_loads
@@ -81,13 +82,11 @@ class NonlinearProblem:
         compiler = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
         # A failure is always an error, but only once all has been tried.
         options = {
-            key.lstrip("-"): value
-            for key, value in (petsc_options or {}).items()
+            key: value
+            for key, value in without_dashes(petsc_options).items()
             if not key.endswith("error_if_not_converged")
         }
-        of_snes = {
-            key: options.pop(key) for key in list(options) if key.startswith(("snes", "npc"))
-        }
+        of_snes, options = split_options(options, "snes", "npc")
         method = Method(condense, keep, iterative)
         self._system = compose(
             tangent, compiler, self.bcs, method, redundant, petsc_options_prefix, options
