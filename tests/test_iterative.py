@@ -162,7 +162,6 @@ def test_what_it_cannot_solve_is_refused():
     W = mixed_space(box(2), "HZ", 3)
     a, L = forms(W)
     pinned = fem.dirichletbc(fem.Function(W).sub(1), W.sub(1).dofmap.list[:1].ravel())
-    free = [trace_bc(W.sub(0), exterior_facets(W.mesh))]
     for arguments, options, error, words in [
         (poisson(W.mesh, 1.0)[:2], {}, ValueError, "Hellinger-Reissner"),
         (forms(mixed_space(W.mesh, "HZ", 2)), {}, ValueError, "degree 3 or more"),
@@ -170,8 +169,18 @@ def test_what_it_cannot_solve_is_refused():
         ((a, L), {"bcs": [pinned]}, ValueError, "dirichletbc on the displacement"),
         ((a, L), {"petsc_options": {"pc_type": "lu"}}, ValueError, "own preconditioner"),
         ((a, L), {"petsc_options": {"ksp_max_it": 3}}, SolveError, "direct solver"),
-        ((a, L), {"bcs": free}, SolveError, "free motion"),
         (forms(W, nu=0.9), {}, SolveError, "definite"),
     ]:
         with pytest.raises(error, match=words):
             CondensedProblem(*arguments, iterative=True, **options).solve()
+
+
+@pytest.mark.parametrize("atol", [1e-50, 1e-10])
+@pytest.mark.parametrize("nu", [0.1, 0.3, 0.45, 0.4999])
+@pytest.mark.parametrize("n", [2, 3])
+def test_a_free_body_under_an_unbalanced_load_is_refused(n, nu, atol):
+    """On so few cells GMRES runs out of directions, and then reports a residual of zero."""
+    W = mixed_space(box(2, n), "HZ", 3)
+    bcs, options = [trace_bc(W.sub(0), exterior_facets(W.mesh))], {"ksp_atol": atol}
+    with pytest.raises(SolveError, match="free motion"):
+        CondensedProblem(*forms(W, nu), bcs=bcs, iterative=True, petsc_options=options).solve()

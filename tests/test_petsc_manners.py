@@ -307,3 +307,16 @@ if __name__ == "__main__":
     grown = np.max(COMM.allgather(usage() - before), axis=0)
     if COMM.rank == 0:
         print(json.dumps(dict(zip(["communicators", "megabytes"], grown, strict=True))))
+
+
+@parallel
+@both
+@pytest.mark.parametrize("norm_type", ["preconditioned", "unpreconditioned", "natural"])
+def test_a_loose_absolute_tolerance_is_the_users_choice(Problem, norm_type):
+    a, L, bcs, _ = poisson(box(2, 8), 1.0)
+    options = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_norm_type": norm_type, "ksp_rtol": 1e-12}
+    tight = Problem(a, L, bcs=bcs, petsc_options=options)
+    loose = Problem(a, L, bcs=bcs, petsc_options={**options, "ksp_atol": 1e-2})
+    error = largest(loose.solve().x.array - tight.solve().x.array)
+    assert 1e-6 < error < 0.1
+    assert 0 < loose.solver.getIterationNumber() < tight.solver.getIterationNumber() / 1.5

@@ -171,11 +171,17 @@ def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -
     reasons = PETSc.KSP.ConvergedReason
     # The KSP may measure a preconditioned residual, so allow ours half the digits of its own.
     limit = max(ksp.getTolerances()[0], EPSILON) ** 0.5
-    change = np.inf
+    change, total = np.inf, 0
     while True:
         previous, change = change, iteration.step()
+        reason, count = ksp.getConvergedReason(), ksp.getIterationNumber()
+        total += count
+        ksp.setIterationNumber(total)
+        # Only before its first iteration does a KSP know the true residual. Later it has a
+        # recurrence, which GMRES can drive to zero on a singular matrix.
+        meets_atol = reason == reasons.CONVERGED_ATOL and count == 0
         # The user has asked for no relative accuracy.
-        if ksp.getConvergedReason() in (reasons.CONVERGED_ATOL, reasons.CONVERGED_ITS):
+        if meets_atol or reason == reasons.CONVERGED_ITS:
             return
         errors = iteration.errors()
         # Round-off can keep the residual of an ill-conditioned matrix above any tolerance.

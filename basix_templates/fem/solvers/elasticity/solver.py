@@ -111,7 +111,7 @@ class ElasticitySolver(Solver):
 
     def _iterate(self, load: Array, is_correction: bool) -> Array:
         load = self._operator.load(load)
-        tolerance, earlier = self.ksp.rtol, self.ksp.getIterationNumber() * is_correction
+        tolerance = self.ksp.rtol
         # A correction has only the other half of the digits left to find.
         self.ksp.rtol = tolerance**0.5 if is_correction else tolerance
         try:
@@ -124,7 +124,6 @@ class ElasticitySolver(Solver):
             ) from None
         finally:
             self.ksp.rtol = tolerance
-        self.ksp.setIterationNumber(earlier + self.ksp.getIterationNumber())
         return self._operator.unknowns(solution + self._missing_pressure(load, solution))
 
     def _missing_pressure(self, load: Array, solution: Array) -> Array:
