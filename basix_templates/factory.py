@@ -117,20 +117,17 @@ def _cell_dim(family: Family, cell: Any) -> int:
     dim = next((d for d, simplex in enumerate(SIMPLICES) if simplex.name == name.lower()), None)
     if dim is None or dim not in family.cell_dims:
         needed = " or a ".join(SIMPLICES[d].name for d in family.cell_dims)
-        fitting = [other.name for other in FAMILIES if dim in other.cell_dims]
-        remedy = (
-            f"On a {name} use {', '.join(fitting)}."
-            if fitting
-            else "No family fits that cell: "
-            + "; ".join(
-                f"on a {SIMPLICES[d].name} use "
-                + ", ".join(other.name for other in FAMILIES if d in other.cell_dims)
-                for d in _HIGHEST_DEGREE
-            )
-            + "."
-        )
+        if dim in _HIGHEST_DEGREE:
+            remedy = f"On a {name} use {_families_on(dim)}."
+        else:
+            choices = [f"on a {SIMPLICES[d].name} use {_families_on(d)}" for d in _HIGHEST_DEGREE]
+            remedy = f"No family fits that cell: {'; '.join(choices)}."
         raise ValueError(f"{family.name} needs a {needed}, not the cell {name!r}. {remedy}")
     return dim
+
+
+def _families_on(dim: int) -> str:
+    return ", ".join(family.name for family in FAMILIES if dim in family.cell_dims)
 
 
 def _flag(discontinuous: Any) -> bool:

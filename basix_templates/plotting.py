@@ -1,6 +1,7 @@
 """Pictures of templates and basis functions on the reference cell."""
 
 import itertools
+import math
 from typing import Any
 
 import basix
@@ -29,10 +30,11 @@ def plot_templates(definition: Definition) -> Figure:
         sets[function.polytope][function.template] = None
     count, dim = len(next(iter(sets.values()))), functions[0].polytope.cell_dim
     columns = min(count, 4 if count > 6 else 3)
-    figure = Figure(figsize=(3.2 * columns, 3.2 * -(-count // columns) + 0.4), layout="constrained")
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(3.2 * columns, 3.2 * rows + 0.4), layout="constrained")
     owners = set()
     for k in range(count):
-        axes = _cell_axes(figure, dim, (-(-count // columns), columns, k + 1))
+        axes = _cell_axes(figure, dim, (rows, columns, k + 1))
         axes.set_title(f"Template {k + 1} of each polytope", fontsize="medium")
         for polytope, templates in sets.items():
             template = list(templates)[k]
@@ -85,25 +87,30 @@ def _cell_axes(figure: Figure, dim: int, place: tuple[int, int, int]) -> Any:
 
 
 def _glyph(axes: Any, centre: Array, tensor: Array, colour: str) -> None:
+    style = {}
+    if len(centre) == 2:
+        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.008}
     if tensor.ndim == 1:
         arrows = [(centre, 0.2 * tensor / np.linalg.norm(tensor))]
     else:
-        # The tractions on the sides of a small box whose axes are the tensor's singular vectors.
-        left, sizes, right = np.linalg.svd(tensor)
-        if np.abs(tensor - tensor.T).max() <= NEGLIGIBLE * sizes.max():
-            # A pure shear has equal singular values, which leave those vectors arbitrary.
-            values, principal = np.linalg.eigh(tensor)
-            left, sizes, right = principal * np.sign(values), np.abs(values), principal.T
-        arrows = []
-        for direction, size, normal in zip(left.T, sizes / sizes.max(), right, strict=True):
-            for side in (1, -1) if size > NEGLIGIBLE else ():
-                arrow = side * 0.13 * size * direction
-                points_inwards = side * arrow @ normal < -NEGLIGIBLE
-                arrows.append((centre + side * 0.03 * normal - arrow * points_inwards, arrow))
-    style = (
-        {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.008}
-        if len(centre) == 2
-        else {}
-    )
+        arrows = _tractions(centre, tensor)
     for start, arrow in arrows:
         axes.quiver(*start, *arrow, color=colour, zorder=3, **style)
+
+
+def _tractions(centre: Array, tensor: Array) -> list[tuple[Array, Array]]:
+    """Starts and arrows, on the sides of a small box whose axes are the singular vectors."""
+    left, sizes, right = np.linalg.svd(tensor)
+    if np.abs(tensor - tensor.T).max() <= NEGLIGIBLE * sizes.max():
+        # A pure shear has equal singular values, which leave those vectors arbitrary.
+        values, principal = np.linalg.eigh(tensor)
+        left, sizes, right = principal * np.sign(values), np.abs(values), principal.T
+    arrows = []
+    for direction, size, normal in zip(left.T, sizes / sizes.max(), right, strict=True):
+        if size <= NEGLIGIBLE:
+            continue
+        for side in (1, -1):
+            on_box, arrow = centre + side * 0.03 * normal, side * 0.13 * size * direction
+            points_inwards = side * arrow @ normal < -NEGLIGIBLE
+            arrows.append((on_box - arrow if points_inwards else on_box, arrow))
+    return arrows

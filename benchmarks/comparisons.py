@@ -33,7 +33,9 @@ def comparisons() -> dict[str, Comparison]:
         found[f"Assembly, {name}"] = functools.partial(_spread, form)
     found["First compile"] = _first_compile
     for refinements, ranks in itertools.product(range(3), (1, 2)):
-        name = f"TDNNS plate, {4620 * 4**refinements:,} cells" + ", two ranks" * (ranks - 1)
+        name = f"TDNNS plate, {4620 * 4**refinements:,} cells"
+        if ranks == 2:
+            name += ", two ranks"
         found[name] = functools.partial(_plate, name, refinements, ranks)
     found["TDNNS elasticity"] = _elasticity
     for name, *case in _SHELLS:
@@ -60,7 +62,7 @@ def _spread(form: str, rounds: int) -> Iterator[Row]:
                 mine, theirs = alternate([ours, peer], rounds)
                 _check(mine, theirs, NEAR_ANSWER if is_curved else SAME_ANSWER, (case, family))
                 group, target = (FORMS[form], 1.0) if family == "HHJ" else ("HZ and HMS", 1.5)
-                name = f"{FORMS[form]}, {family}, " * (family != "HHJ") + case.place
+                name = case.place if family == "HHJ" else f"{FORMS[form]}, {family}, {case.place}"
                 times = mine["seconds"], theirs["seconds"]
                 yield Row(name, "NGSolve", *times, target, group=f"Assembly, {group}")
 
@@ -84,7 +86,8 @@ def _first_compile(rounds: int) -> Iterator[Row]:
         for case in [case for case in hard if mine[case] > theirs]:
             mine[case] = min(mine[case], seconds(False, case))
     for case, time in mine.items():
-        name = f"{FORMS[case.form]}, " + "HMS, " * (case.family == "HMS") + case.place
+        family = "HMS, " if case.family == "HMS" else ""
+        name = f"{FORMS[case.form]}, {family}{case.place}"
         yield Row(name, "Basix's HHJ", time, theirs, 1.0, group="First compile")
 
 

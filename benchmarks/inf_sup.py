@@ -48,9 +48,9 @@ def inf_sup(domain: Any, family: str, p: int) -> float:
         M.shape, lambda r: factors.solve(np.concatenate([zeros, r]))[len(zeros) :], dtype=float
     )
     start = np.random.default_rng(0).normal(size=M.shape[0])
-    least = scipy.sparse.linalg.eigsh(M, 1, M, sigma=-shift, OPinv=inverse, v0=start, tol=1e-6)[0][
-        0
-    ]
+    (least,), _ = scipy.sparse.linalg.eigsh(
+        M, 1, M, sigma=-shift, OPinv=inverse, v0=start, tol=1e-6
+    )
     return float(np.sqrt(max(least, 0)))
 
 
@@ -62,10 +62,8 @@ def gmsh_cube(name: str) -> Any:
 
 if __name__ == "__main__":
     squares = [mesh.create_unit_square(MPI.COMM_WORLD, n, n) for n in (2, 4, 8, 16)]
-    cubes = [create_mesh(*cube_mesh(n)) for n in (1, 2, 3)] + [
-        gmsh_cube("coarse"),
-        gmsh_cube("fine"),
-    ]
+    cubes = [create_mesh(*cube_mesh(n)) for n in (1, 2, 3)]
+    cubes += [gmsh_cube("coarse"), gmsh_cube("fine")]
     for domains, pairs in [
         (squares, [("HZ", 2), ("HZ", 3)]),
         (cubes, [("HMS", 2), ("HMS", 3), ("HZ", 3), ("HZ", 4)]),

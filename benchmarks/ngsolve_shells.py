@@ -130,5 +130,5 @@ def slit_annulus(cells: int, compiles: bool) -> Callable[[], Callable[[], float]
 def _largest(state: ng.GridFunction, component: int, point: tuple[float, ...]) -> float:
     """Of the displacement at the vertices that lie at a point."""
     points = state.space.mesh.ngmesh.Coordinates()
-    vertices = np.flatnonzero(np.linalg.norm(points - point, axis=1) < 1e-9)
+    vertices = np.flatnonzero(np.isclose(points, point).all(axis=1))
     return max(state.components[0].components[component].vec[int(v)] for v in vertices)

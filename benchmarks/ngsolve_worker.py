@@ -46,7 +46,10 @@ def spread(*arguments: object) -> Work:
         if case.form == "residual":
             a.Apply(state.vec, result)
             return lambda: InnerProduct(result, state.vec)
-        a.AssembleLinearization(state.vec) if case.form == "tangent" else a.Assemble()
+        if case.form == "tangent":
+            a.AssembleLinearization(state.vec)
+        else:
+            a.Assemble()
         return lambda: InnerProduct(a.mat * state.vec, state.vec)
 
     return fastest([functools.partial(work, a) for a in spread_forms(case, state)])

@@ -49,7 +49,8 @@ def table(rows: list[Row]) -> str:
         if worst.group:
             name += f"; worst of {len(group)}: {worst.work}"
             mean = f"{statistics.geometric_mean(row.ratio for row in group):.2f}"
-            verdict += f" in {missed}" * bool(missed)
+            if missed:
+                verdict += f" in {missed}"
         figures = [f"{value:.4g} {worst.unit}" for value in (worst.ours, worst.theirs)]
         ratios = [f"**{worst.ratio:.2f}**", mean, f"{worst.target:.2g}"]
         lines.append([name, worst.peer, *figures, *ratios, verdict])

@@ -31,7 +31,6 @@ from basix_templates.plates.solving import solve
 
 COMM = MPI.COMM_WORLD
 sys.path.append(str(Path(__file__).resolve().parents[1] / "demos" / "reissner_mindlin"))
-demo = importlib.import_module
 
 
 def create_element(family: str, mesh: Any, degree: int) -> Any:
@@ -44,7 +43,9 @@ def create_element(family: str, mesh: Any, degree: int) -> Any:
 def two_material_plate(refinements: int) -> Any:
     """The demo's plate on a refined mesh."""
     points, cells = plate_mesh(refinements)
-    return demo("two_materials").STUDY.domain(meshio.Mesh(points, [("triangle", cells)]))
+    return importlib.import_module("two_materials").STUDY.domain(
+        meshio.Mesh(points, [("triangle", cells)])
+    )
 
 
 def plate(method: str, refinements: int, repeats: int) -> dict:
@@ -149,11 +150,10 @@ def first_compile(family: str, tuned: bool) -> dict:
     (sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     a = 1.3 * ufl.inner(sigma, tau) - 0.3 * ufl.tr(sigma) * ufl.tr(tau)
     a += ufl.dot(ufl.div(sigma), v) + ufl.dot(ufl.div(tau), u)
+    compile_form = basix_templates.fem.form if tuned else fem.form
     with tempfile.TemporaryDirectory() as cache:
         start = time.perf_counter()
-        (basix_templates.fem.form if tuned else fem.form)(
-            a * ufl.dx, jit_options={"cache_dir": cache}
-        )
+        compile_form(a * ufl.dx, jit_options={"cache_dir": cache})
         return {"seconds": time.perf_counter() - start}
 
 

@@ -18,7 +18,7 @@ class Worker:
     """A process that sets cases up and times them, on one thread unless the case asks for more."""
 
     def __init__(self, side: str, ranks: int = 1, **environment: str) -> None:
-        launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks)] * (ranks > 1)
+        launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks)] if ranks > 1 else []
         self._process = subprocess.Popen(
             [*launcher, sys.executable, HERE / f"{side}_worker.py"],
             env=ONE_THREAD | environment,

@@ -54,6 +54,11 @@ def l_shape() -> mesh.Mesh:
     return mesh.create_mesh(COMM, cells[:count], geometry, points[:count] / np.sqrt(2))
 
 
+def on_free_edges(x: np.ndarray) -> np.ndarray:
+    """The tolerance is relative, since the cells at the corner get tiny."""
+    return np.isclose(x[0], -abs(x[1]), atol=0)
+
+
 def solve(domain: mesh.Mesh, degree: int = 3, cell_degrees: Any = None) -> CondensedProblem:
     """The problem, solved. Each cell may have a lower degree of its own."""
     stresses = basix_templates.element("HZ", "triangle", degree)
@@ -63,7 +68,7 @@ def solve(domain: mesh.Mesh, degree: int = 3, cell_degrees: Any = None) -> Conde
     (sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     a = (inner(compliance(sigma), tau) + inner(u, div(tau)) + inner(div(sigma), v)) * dx
     L = inner(exact_solution(domain)[1], tau * ufl.FacetNormal(domain)) * ufl.ds(degree=3 * degree)
-    free = mesh.locate_entities_boundary(domain, 1, lambda x: abs(x[0] + abs(x[1])) < 1e-14)
+    free = mesh.locate_entities_boundary(domain, 1, on_free_edges)
     bcs = [trace_bc(W.sub(0), free)]
     if cell_degrees is not None:
         bcs += [limit_degree(W.sub(0), cell_degrees), limit_degree(W.sub(1), cell_degrees - 1)]

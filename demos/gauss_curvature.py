@@ -63,11 +63,8 @@ def lifted_curvature(domain: mesh.Mesh, p: int) -> tuple[fem.Function, Any, floa
     exact = ufl.det(grad(grad(f))) / (1 + dot(grad(f), grad(f))) ** 2
     R = fem.functionspace(domain, basix_templates.element("Regge", "triangle", p))
     g = fem.Function(R)
-    g.interpolate(
-        fem.Expression(
-            ufl.Identity(2) + ufl.outer(grad(f), grad(f)), R.element.interpolation_points
-        )
-    )
+    metric = ufl.Identity(2) + ufl.outer(grad(f), grad(f))
+    g.interpolate(fem.Expression(metric, R.element.interpolation_points))
 
     V = fem.functionspace(domain, ("Lagrange", p + 1))
     K, v, area = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.sqrt(ufl.det(g))

@@ -21,7 +21,7 @@ folder = output_folder(__doc__)
 # [0, 3]^2 less the unit square, whose notch is then bent into the unit circle.
 box = mesh.create_unit_square(MPI.COMM_WORLD, 18, 18)
 box.geometry.x[:] *= 3
-cells = mesh.locate_entities(box, 2, lambda x: x.max(axis=0) > 1 - 1e-9)
+cells = np.arange(box.topology.index_map(2).size_local, dtype=np.int32)
 cells = cells[mesh.compute_midpoints(box, 2, cells).max(axis=1) > 1]
 cubic = fem.coordinate_element(box.topology.cell_type, 3, basix.LagrangeVariant.equispaced)
 quarter = fem.interpolate_geometry(mesh.create_submesh(box, 2, cells)[0], cubic)

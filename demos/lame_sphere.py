@@ -21,7 +21,7 @@ folder = output_folder(__doc__)
 # Shells of cubes become shells of spheres, with radii from 1 to 2. Every cell is curved.
 box = mesh.create_unit_cube(MPI.COMM_WORLD, 4, 4, 4)
 box.geometry.x[:] *= 2
-cells = mesh.locate_entities(box, 3, lambda x: x.max(axis=0) > 1 - 1e-9)
+cells = np.arange(box.topology.index_map(3).size_local, dtype=np.int32)
 cells = cells[mesh.compute_midpoints(box, 3, cells).max(axis=1) > 1]
 cubic = fem.coordinate_element(box.topology.cell_type, 3, basix.LagrangeVariant.equispaced)
 shell = fem.interpolate_geometry(mesh.create_submesh(box, 3, cells)[0], cubic)

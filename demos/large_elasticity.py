@@ -65,6 +65,7 @@ def peak_megabytes() -> float:
 def solve(n: int, ratio: float, solver: str, tolerance: float) -> dict[str, Any]:
     """The seconds cover spaces, assembly and solve, but not compilation."""
     options = {"iterative": solver == "iterative", "petsc_options": {"ksp_rtol": tolerance}}
+    # The first, tiny run compiles.
     for size in (1, n):
         cube = mesh.create_unit_cube(COMM, size, size, size)
         nu, start = fem.Constant(cube, ratio), time.perf_counter()

@@ -21,6 +21,7 @@ from support import (
     box_arrays,
     create_mesh,
     largest,
+    random_function,
     rotation,
     with_quadratic_cells,
 )
@@ -238,3 +239,41 @@ def test_any_numbering_on_all_ranks_equals_one_rank(seed):
     # The shared one compiles first, so that the ranks do not race for the cache.
     found, expected = (draw.probed(*draw.compiled(form)) for draw in (shared, alone))
     assert abs(found - expected) < alone.tolerance * max(1, abs(expected))
+
+
+def test_tuned_equals_stock_on_a_surface(seed):
+    """There derivatives do not commute, and the Jacobian has no inverse."""
+    rng = np.random.default_rng([2027, seed])
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    points, cells = box_arrays(2, 2)
+    heights = np.sin(2 * points[:, 0]) * points[:, 1]
+    domain = create_mesh(np.column_stack([points, heights]) @ rotation(3), cells)
+    if seed % 4:
+        domain = with_quadratic_cells(domain, 0.05)
+    family = ("H1", "Regge", "HHJ", "N2curl")[seed // 2 % 4]
+    V = fem.functionspace(domain, element(family, "triangle", pick(2, 3)))
+    J, name = ufl.Jacobian(domain), pick("dx", "dx", "ds", "dS", "dK")
+
+    def scalar(value, most_derivatives):
+        for _ in range(rng.integers(most_derivatives + 1)):
+            value = pick(ufl.grad, ufl.div if value.ufl_shape else ufl.grad)(value)
+        value = value[*rng.integers(3, size=len(value.ufl_shape)).tolist()]
+        return value(pick("+", "-")) if name == "dS" else value
+
+    normal = ufl.cross(J[:, 0], J[:, 1]) / ufl.JacobianDeterminant(domain)
+    displacement = random_function(fem.functionspace(domain, ("P", 2, (3,))))
+    factors = [
+        scalar(ufl.grad(ufl.grad(displacement)), 0),
+        2 + scalar(normal, 1) if name == "dx" else scalar(ufl.FacetNormal(domain), 0),
+        scalar(random_function(V), 2 if family == "H1" else 1),
+        *(scalar(ufl.Argument(V, number), 1 - number) for number in range(seed % 3)),
+    ]
+    measure = element_boundary(domain) if name == "dK" else ufl.Measure(name, domain)
+    integral = np.prod(factors) * measure(degree=pick(2, 5))
+    compiled = form(integral)
+    assert compiled.module.__name__.startswith("basix_templates")
+    tuned, stock = entries(compiled), entries(fem.form(integral, jit_options=QUICK))
+    assert largest(tuned - stock) < ROUND_OFF * largest(stock)

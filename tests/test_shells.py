@@ -12,7 +12,7 @@ import scordelis_lo
 import slit_annulus
 import t_section
 import ufl
-from dolfinx import fem
+from dolfinx import fem, mesh
 from shell import Shell
 from support import ROOT, norm, run
 
@@ -91,6 +91,87 @@ def test_a_large_rigid_rotation_leaves_no_stress():
     shell.load(-ufl.dot(miss, miss) * shell.dx, angle, 4.0, 10, lambda: None)
     assert norm(miss, 4) < 1e-9 < 1 < norm(turned, 4)
     assert norm(shell.moment, 4) < 1e-12 and norm(shell.strains()[0], 4) < 1e-9
+
+
+def strip(section, cells):
+    """A cantilever of length 12 along x, whose section runs through some points (y, z)."""
+    points, triangles = runs.grid(cells, len(section) - 1)
+    s, t = points.T
+    corners = np.rint(t * (len(section) - 1)).astype(int)
+    domain = runs.flat_cells(np.column_stack([12 * s, np.array(section)[corners]]), triangles)
+    return domain, lambda axis, at: mesh.locate_entities(domain, 1, lambda x: x[axis] == at)
+
+
+@pytest.mark.parallel
+def test_half_a_ridge_with_a_mirror_is_the_whole():
+    tips = []
+    for section in ([(0.5, 0.2), (0, 0), (-0.5, 0.2)], [(0.5, 0.2), (0, 0)]):
+        domain, edges_at = strip(section, 48)
+        tip, factor = mesh.meshtags(domain, 1, edges_at(0, 12), 1), fem.Constant(domain, 0.0)
+        shell = Shell(domain, 1.2e6, 0.0, 0.1, is_linear=False, tags=tip)
+        shell.clamp(edges_at(0, 0))
+        if len(section) == 2:
+            shell.mirror(edges_at(1, 0), 1)
+        shell.load(12 * factor * shell.displacement[2] * shell.dK(1), factor, 1, 5, lambda: None)
+        tips.append(shell.displacement_at((12, 0, 0))[::2])
+    # The two halves' diagonals do not mirror each other.
+    assert tips[0][1] > 6 and tips[1] == pytest.approx(tips[0], rel=0.01)
+
+
+@pytest.mark.parallel
+def test_a_prescribed_rotation_goes_past_half_a_circle():
+    domain, edges_at = strip([(0, 0), (1, 0)], 32)
+    shell, angle = Shell(domain, 1.2e6, 0.0, 0.1, is_linear=False), fem.Constant(domain, 0.0)
+    shell.clamp(edges_at(0, 0))
+    shell.prescribe_rotation(edges_at(0, 12), angle)
+    no_work = fem.Constant(domain, 0.0) * shell.displacement[2] * shell.dx
+    for end in (2.0, 5.0):
+        start = float(angle.value)
+        path = shell.load(no_work, angle, end, 6, lambda: shell.displacement_at((12, 0, 0)))
+        # A positive angle lifts the tip.
+        arc = 12 / end * np.array([np.sin(end) - end, 0, 1 - np.cos(end)])
+        assert path[0][0] == start and path[-1][1] == pytest.approx(arc, abs=0.01 * 12)
+
+
+@pytest.mark.parallel
+def test_a_load_on_an_inner_line_of_a_mesh_that_has_moved():
+    domain, edges_at = strip([(0, 0), (1, 0)], 8)
+    shell = Shell(domain, 1.2e6, 0.0, 0.1, tags=mesh.meshtags(domain, 1, edges_at(0, 6), 1))
+    shell.clamp(edges_at(0, 0))
+    domain.geometry.x[:] = domain.geometry.x[:, [1, 0, 2]] * [-1, 1, 1]
+    shell.solve(shell.displacement[2] * shell.dK(1))
+    # A beam with E I = 100 and a force at 6 of its 12.
+    assert shell.displacement_at((0, 12, 0))[2] == pytest.approx(6**2 * 30 / 600, rel=0.01)
+
+
+def test_no_load_leaves_a_curved_shell_at_rest():
+    assert hemisphere.solve(0, 2)[1] == [(0, [0, 0])]
+
+
+@pytest.mark.parallel
+def test_what_a_shell_cannot_do_is_refused():
+    domain = t_section.t_section(1)
+    for material, options, words in [
+        ((1, 0.3, 0.1), {"model": "naghdi"}, "three sheets meet"),
+        ((1, 0.3, 0.1), {"model": "naghdi", "is_linear": False}, "if linear"),
+        ((1, 0.3, -0.1), {}, "must be positive"),
+        ((1, 3, 0.1), {}, "poisson in"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            Shell(domain, *material, **options)
+    shell = Shell(domain, 1, 0.3, 0.1, is_linear=False)
+    with pytest.raises(ValueError, match="use load"):
+        shell.solve(shell.displacement[2] * shell.dx)
+    with pytest.raises(ValueError, match="no vertex"):
+        shell.pin((1, 0.2, 0), 2)
+
+
+@pytest.mark.mpirun
+def test_bad_options_end_all_ranks_at_once():
+    script = ROOT / "demos" / "shells" / "hemisphere.py"
+    for option, value in [("--cells", 0), ("--load", "nan"), ("--output", script)]:
+        result = run(script, option, value, ranks=2, check=False)
+        assert result.returncode == 2 and f"argument {option}" in result.stderr
 
 
 @pytest.mark.mpirun

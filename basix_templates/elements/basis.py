@@ -65,7 +65,9 @@ class TemplateBasis:
     def __init__(self, family: Family, scalars: ScalarBasis) -> None:
         self.family, self.scalars, self.degree = family, scalars, scalars.degree
         self.cell = scalars.polytopes[0].cell
-        make_set = (family.constant_templates if self.degree == 0 else None) or family.templates
+        make_set = family.templates
+        if self.degree == 0 and family.constant_templates:
+            make_set = family.constant_templates
         self.sets = {p: list(make_set(p)) for p in dict.fromkeys(scalars.polytopes)}
         self.templates = [template for group in self.sets.values() for template in group]
         self.value_shape = self.templates[0].tensor.shape

@@ -31,7 +31,9 @@ def create_carrier(
     x: list[list[Array]] = [[] for _ in range(4)]
     M: list[list[Array]] = [[] for _ in range(4)]
     for entity in polytopes(cell.dim):
-        owned = np.arange(size * (entity == cell)) if discontinuous else basis.owned_by(entity)
+        owned = basis.owned_by(entity)
+        if discontinuous:
+            owned = np.arange(size if entity == cell else 0)
         weights = np.arange(1.0, entity.dim + 2) ** 2
         weights /= weights.sum()
         points, values = [weights @ entity.coordinates], [np.eye(len(owned))]

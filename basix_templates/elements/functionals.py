@@ -92,6 +92,5 @@ def _polytope_moments(basis: TemplateBasis, polytope: Polytope) -> tuple[Array, 
     if polytope not in basis.sets:
         return np.empty((0, basis.cell.dim)), np.empty((0, size, 0))
     points, weights = basis.scalars.moments(polytope)
-    return points, np.einsum("ap,cs->acsp", weights, basis.components).reshape(
-        -1, size, len(points)
-    )
+    by_component = np.einsum("ap,cs->acsp", weights, basis.components)
+    return points, by_component.reshape(-1, size, len(points))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..templates.polytopes import Array, Polytope, polytopes, quadrature
+from ..templates.polytopes import Array, Polytope, polytopes, quadrature, straight_jacobians
 from ..templates.precision import EPSILON, NEGLIGIBLE
 from .basis import TemplateBasis
 
@@ -24,7 +24,9 @@ _SEARCHED_CELLS = 512
 def entity_transformations(basis: TemplateBasis) -> dict[int, list[Array]]:
     """Basix's entity transformations by dimension. Raises if the family cannot conform."""
     transformations = _transformations_on(basis, _generic_cell(basis.cell.dim))
-    for vertices in [] if basis.is_built_in else _cells_for_all_branches(basis):
+    if basis.is_built_in:
+        return transformations
+    for vertices in _cells_for_all_branches(basis):
         for dim, matrices in _transformations_on(basis, vertices).items():
             if not _agree(np.array(matrices), np.array(transformations[dim])):
                 raise _nonconforming(basis, "its DOF transformations differ from cell to cell")
@@ -46,7 +48,7 @@ def _cells_for_all_branches(basis: TemplateBasis) -> Array:
     # Sizes near one come first, and so are preferred.
     exponents = np.linspace(0, 3, _SEARCHED_CELLS) * random.choice([-1, 1], _SEARCHED_CELLS)
     cells = ((_generic_cell(dim) * stretches) @ turns + shifts) * 10 ** exponents[:, None, None]
-    taken = basis.program(dim).branches((cells[:, 1:] - cells[:, :1]).swapaxes(1, 2), cells)
+    taken = basis.program(dim).branches(straight_jacobians(cells), cells)
     return cells[np.union1d(taken.argmax(axis=1), taken.argmin(axis=1))]
 
 
@@ -82,10 +84,12 @@ def _change(
     renumbered[np.array(new.vertices)[list(order)]] = vertices[list(old.vertices)]
     # Reversing the rest mirrors the cell or not, as the neighbour across a facet would.
     renumbered[list(new.other_vertices)] = vertices[list(old.other_vertices[::-1])]
-    before, after = (
-        np.hstack([_traces(basis, cell, vertices, facet) for facet in old.facets])[owned]
-        for cell, owned in [(vertices, basis.owned_by(old)), (renumbered, basis.owned_by(new))]
-    )
+
+    def traces(cell: Array, entity: Polytope) -> Array:
+        on_facets = [_traces(basis, cell, vertices, facet) for facet in old.facets]
+        return np.hstack(on_facets)[basis.owned_by(entity)]
+
+    before, after = traces(vertices, old), traces(renumbered, new)
     matrix = np.linalg.lstsq(before.T, after.T)[0].T
     if not np.allclose(matrix @ before, after, _SAME_FIT, NEGLIGIBLE * np.abs(before).max()):
         raise _nonconforming(basis, f"the traces of {old} depend on the order of the vertices")
@@ -94,7 +98,7 @@ def _change(
 
 
 def _check_support(basis: TemplateBasis, vertices: Array) -> None:
-    size = np.abs(basis.physical_templates((vertices[1:] - vertices[0]).T, vertices)).max()
+    size = np.abs(basis.physical_templates(straight_jacobians(vertices), vertices)).max()
     for facet in polytopes(basis.cell.dim, basis.cell.dim - 1):
         traces = _traces(basis, vertices, vertices, facet)
         outside = np.delete(traces, basis.in_closure_of(facet), axis=0)
@@ -104,7 +108,7 @@ def _check_support(basis: TemplateBasis, vertices: Array) -> None:
 
 def _traces(basis: TemplateBasis, cell: Array, original: Array, facet: Polytope) -> Array:
     """Traces (functions, samples) of the cell's functions on a facet of its original numbering."""
-    J, J_original = (cell[1:] - cell[0]).T, (original[1:] - original[0]).T
+    J, J_original = straight_jacobians(cell), straight_jacobians(original)
     x = original[0] + quadrature(facet, 2 * basis.degree)[0] @ J_original.T
     scalars = basis.scalars.tabulate(0, np.linalg.solve(J, (x - cell[0]).T).T)[0]
     normal = np.linalg.solve(J_original.T, facet.normal)

@@ -142,10 +142,10 @@ class TemplateElement(_Element):
         on_use: Callable[["TemplateElement"], None],
     ) -> None:
         self.basis, self._on_use = basis, on_use
-        self.description = (
-            f"{basis.family.name}({basis.cell.dim}D, degree {basis.degree}, "
-            f"{basis.scalars.name}{', discontinuous' * discontinuous})"
-        )
+        details = f"{basis.cell.dim}D, degree {basis.degree}, {basis.scalars.name}"
+        if discontinuous:
+            details += ", discontinuous"
+        self.description = f"{basis.family.name}({details})"
         # Tells apart two families of one name, and two revisions of one family.
         name = f"{self.description} {cache_key(basis)}"
         self.has_carrier = basix_map_type(basis) is None

@@ -60,9 +60,8 @@ class EdgeMap:
 
 def _orthogonal(t: Array, signs: Any) -> Array:
     """The paper's orth(t), given the signs of t's components."""
-    return (
-        np.array([signs[0] * t[2], signs[1] * t[2], -signs[0] * t[0] - signs[1] * t[1]]) * signs[2]
-    )
+    last = -signs[0] * t[0] - signs[1] * t[1]
+    return np.array([signs[0] * t[2], signs[1] * t[2], last]) * signs[2]
 
 
 def _sign(value: Any) -> Any:

@@ -26,8 +26,9 @@ def _constant_templates(cell: Polytope) -> list[Template]:
         tensor = sym(a, b) / ((a @ facet.normal) * (b @ facet.normal))
         templates.append(Template(tensor, facet, double_contravariant))
     # Opposite edges of a tetrahedron leave no facet together.
-    for a, b in [(2, 3), (3, 2)] if cell.dim == 3 else []:
-        templates.append(Template(sym(x[a] - x[0], x[b] - x[1]), cell, double_contravariant))
+    if cell.dim == 3:
+        for a, b in [(2, 3), (3, 2)]:
+            templates.append(Template(sym(x[a] - x[0], x[b] - x[1]), cell, double_contravariant))
     return templates
 
 

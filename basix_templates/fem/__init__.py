@@ -14,8 +14,8 @@ from .io.vtu import write_vtu
 from .kernels.forms import form
 from .measures import element_boundary
 from .solvers.errors import SolveError
-from .surfaces.edges import Surface
 from .surfaces.regge import ReggeInterpolant
+from .surfaces.surface import Surface
 from .values.sampling import sample
 
 __all__ = [

@@ -10,7 +10,7 @@ import scipy.linalg
 import ufl
 
 from ..elements.ufl_elements import leaves
-from ..templates.polytopes import Array
+from ..templates.polytopes import Array, straight_jacobians
 
 # In machine epsilons, what Basix's solve for a transformation leaves in place of an exact zero.
 _TRANSFORMATION_ROUND_OFF = 500
@@ -50,7 +50,7 @@ class CellMaps:
     def jacobians(self, reference: Array) -> Array:
         """Shape (cells, points, gdim, dim); on a straight mesh, one point stands for all."""
         if self.is_affine:
-            return (self.vertices[:, :, 1:] - self.vertices[:, :, :1]).swapaxes(2, 3)
+            return straight_jacobians(self.vertices)
         # Relative to a vertex, so that the distance from the origin costs no digits.
         local = self.nodes - self.nodes[:, :1]
         return np.stack([table @ local for table in self._table(reference)[1:]], axis=-1)
@@ -78,10 +78,20 @@ def left_inverse(matrices: Array) -> Array:
     return np.linalg.inv(matrices) if is_square else np.linalg.pinv(matrices)
 
 
+def geometry_degree(mesh: dolfinx.mesh.Mesh) -> int:
+    """The degree of a Lagrange element that holds the cells' maps."""
+    return max(1, mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree)
+
+
+def local_count(index_map: dolfinx.common.IndexMap) -> int:
+    """How many indices this rank has, ghosts included."""
+    return index_map.size_local + index_map.num_ghosts
+
+
 def local_cells(mesh: dolfinx.mesh.Mesh, *, ghosts: bool) -> Array:
     """The cells that this rank owns, and its ghosts if asked for."""
     index_map = mesh.topology.index_map(mesh.topology.dim)
-    return np.arange(index_map.size_local + ghosts * index_map.num_ghosts, dtype=np.int32)
+    return np.arange(local_count(index_map) if ghosts else index_map.size_local, dtype=np.int32)
 
 
 def cell_entities(mesh: dolfinx.mesh.Mesh, dim: int) -> Array:

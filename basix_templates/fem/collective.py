@@ -1,4 +1,4 @@
-"""Agreeing among the ranks: on an error, so that none is left waiting, and on a size."""
+"""Agreeing among the ranks: on an error, so that none is left waiting, on a flag, on a size."""
 
 import contextlib
 import pickle
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from mpi4py import MPI
 
 import numpy as np
+import numpy.typing as npt
 
 from ..templates.polytopes import Array
 
@@ -23,6 +24,16 @@ def all_or_none(comm: MPI.Comm) -> Iterator[None]:
     if first < comm.size:
         shared = comm.bcast(_portable(failure), root=first)
         raise failure or shared
+
+
+def on_any_rank(flags: npt.ArrayLike, comm: MPI.Comm) -> bool:
+    """Whether any flag is set anywhere. Collective."""
+    return comm.allreduce(bool(np.any(flags)), MPI.LOR)
+
+
+def on_all_ranks(flags: npt.ArrayLike, comm: MPI.Comm) -> bool:
+    """Whether all flags are set everywhere. Collective."""
+    return comm.allreduce(bool(np.all(flags)), MPI.LAND)
 
 
 def largest(values: Array, comm: MPI.Comm) -> float:

@@ -12,8 +12,9 @@ import ufl
 from ..factory import element
 from ..families.hu_zhang import HU_ZHANG, hu_zhang_templates
 from ..templates.polytopes import Array
-from .collective import all_or_none
-from .measures import element_boundary
+from .boundary.facets import checked_facets
+from .cells import local_count
+from .measures import element_boundary, tested_inner
 from .motion import attach, follow_parent
 from .values import stock_calls
 
@@ -42,7 +43,7 @@ class Skeleton:
         self.dK = element_boundary(mesh, facet_tags)
         dim = mesh.topology.dim - 1
         index_map = mesh.topology.index_map(dim)
-        facets = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
+        facets = np.arange(local_count(index_map), dtype=np.int32)
         self._mesh, entity_map, _, nodes = dolfinx.mesh.create_submesh(mesh, dim, facets)
         self._mesh.topology.create_connectivity(dim, dim)
         self.entity_maps = [entity_map]
@@ -78,15 +79,8 @@ class Skeleton:
             if part.mesh.ufl_domain() != self.mesh.ufl_domain():
                 raise ValueError("The space is not on this skeleton. Make it with functionspace.")
         index_map = self.mesh.topology.index_map(self.mesh.topology.dim)
-        count, facets = index_map.size_local + index_map.num_ghosts, np.ravel(facets)
-        with all_or_none(self.mesh.comm):
-            are_indices = np.issubdtype(facets.dtype, np.integer) or not facets.size
-            if not are_indices or np.any((facets < 0) | (facets >= count)):
-                raise ValueError(
-                    "The facets must be indices of the parent mesh's facets on this rank, such as "
-                    "dolfinx.mesh.locate_entities returns."
-                )
-        cells = self.entity_maps[0].sub_topology_to_topology(facets.astype(np.int32), True)
+        facets = checked_facets(facets, index_map)
+        cells = self.entity_maps[0].sub_topology_to_topology(facets, True)
         return dolfinx.fem.locate_dofs_topological(space, self.mesh.topology.dim, cells)
 
 
@@ -126,6 +120,4 @@ class RelaxedHuZhang(Skeleton):
 
         Either may be the test function.
         """
-        factors = [stress * self._normal, multiplier]
-        is_test = any(v.number() == 0 for v in ufl.algorithms.extract_arguments(stress))
-        return ufl.inner(*(factors[::-1] if is_test else factors)) * self.dK
+        return tested_inner(stress * self._normal, multiplier) * self.dK

@@ -84,7 +84,9 @@ def integrals(ufcx_form: Any) -> Iterator[tuple[Any, int, int, Any]]:
 
 def kernels(form: Any) -> Iterator[tuple[Any, int, int, int]]:
     """As `integrals`, for a compiled form, and with each integral's kernel as an address."""
-    for kind, index, subdomain, integral in integrals(form.ufcx_form) if form.ufcx_form else ():
+    if not form.ufcx_form:
+        return
+    for kind, index, subdomain, integral in integrals(form.ufcx_form):
         kernel = getattr(integral, f"tabulate_tensor_{form.dtype.name}")
         yield kind, index, subdomain, int(form.module.ffi.cast("uintptr_t", kernel))
 
@@ -102,10 +104,9 @@ def is_same(first: Any, second: Any) -> bool:
 def entity_map_between(other: Any, mesh: Any, entity_maps: Sequence[Any]) -> tuple[Any, bool]:
     """The entity map that links two meshes, and whether `other` is its submesh."""
     for entity_map in entity_maps:
-        ends = (entity_map._cpp_object.topology, entity_map._cpp_object.sub_topology)
-        for is_submesh in (True, False):
-            if is_same(ends[is_submesh], other.topology) and is_same(
-                ends[not is_submesh], mesh.topology
-            ):
-                return entity_map, is_submesh
+        parent, part = entity_map._cpp_object.topology, entity_map._cpp_object.sub_topology
+        if is_same(part, other.topology) and is_same(parent, mesh.topology):
+            return entity_map, True
+        if is_same(parent, other.topology) and is_same(part, mesh.topology):
+            return entity_map, False
     raise ValueError("entity_maps lacks the map between a space's mesh and that of an integral.")

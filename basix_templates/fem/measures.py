@@ -1,4 +1,4 @@
-"""Integration over the boundary of every cell."""
+"""Integration over the boundary of every cell, and the products that multipliers need there."""
 
 from typing import Any
 
@@ -30,6 +30,12 @@ def element_boundary(
     _check_cell(mesh.basix_cell())
     stock_forms.install()
     return _CellBoundaries(mesh, ALL_CELL_BOUNDARIES, _boundary_data(mesh, facet_tags))(**options)
+
+
+def tested_inner(first: Any, second: Any) -> Any:
+    """Their inner product, in which the one that holds the test function is conjugated."""
+    is_first_tested = any(v.number() == 0 for v in ufl.algorithms.extract_arguments(first))
+    return ufl.inner(second, first) if is_first_tested else ufl.inner(first, second)
 
 
 class _CellBoundaries(ufl.Measure):
@@ -110,15 +116,13 @@ def _tagged_facets(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> list[tuple[int, 
     """Each tag with its (cell, local facet) pairs, as DOLFINx would find them for `ds`."""
     if isinstance(facet_tags, list):
         return [entry for entry in facet_tags if entry[0] != ALL_CELL_BOUNDARIES]
-    _check_tags(mesh, facet_tags)
-    tags = np.unique(np.concatenate(mesh.comm.allgather(np.unique(facet_tags.values))))
-    if ALL_CELL_BOUNDARIES in tags:
-        raise ValueError(f"The tag {ALL_CELL_BOUNDARIES} is reserved. Renumber the tags.")
+    tags = check_facet_tags(mesh, facet_tags)
     exterior = dolfinx.fem.IntegralType.exterior_facet
-    return dolfinx.fem.forms.get_integration_domains(exterior, facet_tags, tags.tolist())
+    return dolfinx.fem.forms.get_integration_domains(exterior, facet_tags, tags)
 
 
-def _check_tags(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> None:
+def check_facet_tags(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> list[int]:
+    """Refuse tags that do not suit `element_boundary`. Returns all ranks' numbers. Collective."""
     if not isinstance(facet_tags, dolfinx.mesh.MeshTags):
         raise TypeError(f"facet_tags must be mesh tags, not {type(facet_tags).__name__}.")
     if facet_tags.dim != mesh.topology.dim - 1:
@@ -128,3 +132,7 @@ def _check_tags(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> None:
         )
     if facet_tags.topology is not internals.cpp_object(mesh.topology):
         raise ValueError("facet_tags belong to another mesh. Tag the facets of this one.")
+    tags = np.unique(np.concatenate(mesh.comm.allgather(np.unique(facet_tags.values))))
+    if ALL_CELL_BOUNDARIES in tags:
+        raise ValueError(f"The tag {ALL_CELL_BOUNDARIES} is reserved. Renumber the tags.")
+    return tags.tolist()

@@ -8,6 +8,7 @@ import ufl
 from ..templates.polytopes import Array
 from .domain import Domain
 from .errors import PlateError
+from .features import Feature
 from .meshes.locating import locate
 from .methods import HIGHEST_DEGREE
 from .model import Model
@@ -79,7 +80,8 @@ def against_finer_modes(spectrum: Spectrum) -> list[str]:
         # The values have still passed their own checks.
         return []
     shares = np.abs(found - reference) / np.where(reference > 0, reference, np.inf)
-    if not len(off := np.flatnonzero(shares > _LARGEST_MODAL_DIFFERENCE)):
+    off = np.flatnonzero(shares > _LARGEST_MODAL_DIFFERENCE)
+    if not len(off):
         return []
     weakness = {"kirchhoff": "It leaves out shear deformation", **_WEAKNESSES}.get(method)
     remedy = f"{weakness}: use --method tdnns, or refine" if weakness else "Refine"
@@ -106,9 +108,10 @@ def growth_at_points(model: Model, reactions: Mapping[str, float]) -> tuple[floa
     """The most that halving the cells adds to a Mindlin deflection: at forces, at supports."""
     growths = np.log(2) / (2 * np.pi) / model.shear_stiffnesses()
     hits = model.forces.hits
-    cells, carried = model.supports.points(model.mesh)[1], carried_by_points(model, reactions)
+    cells = model.supports.points(model.mesh).cells
     at_forces = np.abs(model.forces.values[hits.points]) * growths[hits.cells]
-    return float(at_forces.max(initial=0)), float((np.abs(carried) * growths[cells]).max(initial=0))
+    at_supports = np.abs(carried_by_points(model, reactions)) * growths[cells]
+    return float(at_forces.max(initial=0)), float(at_supports.max(initial=0))
 
 
 def growth_under_points(
@@ -129,7 +132,7 @@ def growth_under_points(
 def notes_on(domain: Domain, method: str, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
     """Which of the extremes belong to the mesh and not to the plate. Collective."""
     notes = from_root(domain.comm, lambda: _at_corners(domain.model, extremes))
-    if {"point supports", "point forces"} & domain.features:
+    if {Feature.POINT_SUPPORTS, Feature.POINT_FORCES} & domain.features:
         notes.append(
             "At a point force or a point support, moments and shear forces grow without bound as "
             "the mesh is refined. Read them at a distance, with --probe."
@@ -158,7 +161,8 @@ def _at_corners(model: Model, extremes: Mapping[str, Sequence[Extreme]]) -> list
         return []
     affected = ", ".join(dict.fromkeys(names[point] for point in np.sort(hits.points)))
     corners = " and ".join(map(mesh.plane.place, mesh.vertices[vertices[:_MOST_PLACES]]))
-    corners += " and elsewhere" * (len(vertices) > _MOST_PLACES)
+    if len(vertices) > _MOST_PLACES:
+        corners += " and elsewhere"
     return [
         f"Extremes of {affected} lie at {corners}. At such a corner or end of a support they grow "
         "without bound as the mesh is refined, so those are no result. Read the values at a "

@@ -12,13 +12,12 @@ from ufl import dx, grad, inner
 from ..templates.polytopes import Array
 from .domain import Domain
 from .errors import PlateError
+from .features import LOAD_FEATURES, Feature
 from .methods.formulation import Formulation
 from .ranks import from_root
 from .settings import number
 
 DEFAULT_COUNT = 4
-# What a plate may have that its modes do not depend on.
-LOAD_FEATURES = {"point forces", "line loads"}
 # Against the largest membrane force, compression below this is round-off in the principal forces.
 _NO_COMPRESSION = 1e-12
 
@@ -37,7 +36,7 @@ class Analysis(Protocol):
     """
 
     domain: Domain
-    features: set[str]
+    features: set[Feature]
     quantity: str
     plural: str
     rigid_motions: int
@@ -95,7 +94,8 @@ class Buckling:
     rigid_motions, lower_bound, has_lower = 0, 0.0, True
 
     def __init__(self, domain: Domain, forces: Sequence[Any]) -> None:
-        self.domain, self.features = domain, domain.features - LOAD_FEATURES | {"buckling"}
+        self.domain = domain
+        self.features = (domain.features - LOAD_FEATURES) | {Feature.BUCKLING}
         xx, yy, xy = checked_forces(forces)
         tensor = np.array([[xx, xy], [xy, yy]], dolfinx.default_scalar_type)
         self._forces = dolfinx.fem.Constant(domain.mesh, tensor)

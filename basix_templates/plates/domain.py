@@ -13,8 +13,11 @@ import ufl
 from dolfinx import fem, la
 
 from ..fem import Skeleton
+from ..fem.cells import cell_entities
+from ..fem.collective import on_any_rank
 from ..fem.io.vtu import write_placed
 from ..templates.polytopes import Array
+from .features import features_of
 from .meshes import shapes
 from .meshes.locating import Hits
 from .meshes.mesh import LINE_DEGREE, PlateMesh
@@ -64,7 +67,9 @@ class Domain:
         self.areas = rows["areas"]
         self.kinds, self.is_outer = rows["kinds"], rows["is_outer"]
         self.is_column, self._line_loads = rows["is_column"], rows["line_loads"]
-        self.columns, self.forces, self.features = from_root(comm, lambda: _shared(self.model))
+        self.columns = from_root(comm, lambda: self.model.supports.columns)
+        self.forces = from_root(comm, lambda: (self.model.forces.hits, self.model.forces.shares))
+        self.features = from_root(comm, lambda: features_of(self.model))
         sides = {SECOND_SIDE: rows["is_second"], LOADED: self._line_loads != 0}
         for kind in (Support.HARD, Support.SYMMETRY):
             sides[int(kind)] = (self.kinds == kind) & ~rows["is_second"]
@@ -84,7 +89,7 @@ class Domain:
 
     def anywhere(self, flags: Array) -> bool:
         """Whether any rank has one of them set. Collective."""
-        return self.comm.allreduce(bool(flags.any()), MPI.LOR)
+        return on_any_rank(flags, self.comm)
 
     def has_tag(self, tag: int) -> bool:
         """Whether any rank has a side with this tag."""
@@ -96,7 +101,7 @@ class Domain:
 
     def facets(self, is_chosen: Array) -> Array:
         """The facets of some sides."""
-        return np.unique(self._cell_facets()[is_chosen])
+        return np.unique(cell_entities(self.mesh, 1)[is_chosen])
 
     def zero_on(self, space: fem.FunctionSpace, is_chosen: Array) -> fem.DirichletBC:
         """Fix a sub-space's DOFs on some sides to zero. Collective."""
@@ -122,7 +127,8 @@ class Domain:
         """The line loads' work on a test function, to which each side adds its share."""
         space = skeleton.functionspace(0)
         values = fem.Function(space)
-        facets = skeleton.entity_maps[0].sub_topology_to_topology(self._cell_facets().ravel(), True)
+        sides = cell_entities(self.mesh, 1).ravel()
+        facets = skeleton.entity_maps[0].sub_topology_to_topology(sides, True)
         shares = self._line_loads / np.where(self.is_outer, 1, 2)
         values.x.array[space.dofmap.list[facets, 0]] = shares.ravel()
         return ufl.inner(values, deflection) * skeleton.dK(LOADED, degree=LINE_DEGREE)
@@ -149,13 +155,12 @@ class Domain:
         strain = (1 + nu) * moment - nu * ufl.tr(moment) * ufl.Identity(2)
         return 12 / (self.young * self.thickness**3) * strain
 
-    def _cell_facets(self) -> Array:
-        return self.mesh.topology.connectivity(2, 1).array.reshape(-1, 3)
-
     def _scattered(self, make: Callable[[], dict[str, Array]]) -> dict[str, Array]:
         """This rank's rows of arrays that rank 0 makes for all cells."""
         wanted, whole = self.comm.gather(self.cells), on_root(self.comm, make)
-        parts = wanted and [{name: rows[cells] for name, rows in whole.items()} for cells in wanted]
+        parts = None
+        if wanted is not None:
+            parts = [{name: rows[cells] for name, rows in whole.items()} for cells in wanted]
         return self.comm.scatter(parts)
 
 
@@ -183,21 +188,6 @@ def _by_cell(model: Model) -> dict[str, Array]:
         "is_column": model.supports.vertex_owners[mesh.triangles] >= 0,
         "line_loads": model.line_loads[edges],
     }
-
-
-def _shared(model: Model) -> tuple[Hits, tuple[Hits, Array], set[str]]:
-    supports = model.supports
-    has = {
-        "supports on inner lines": (
-            supports.kinds[model.mesh.edges.counts > 1] != Support.FREE
-        ).any(),
-        "point supports": supports.has_points,
-        "point forces": len(model.forces.values),
-        "line loads": model.line_loads.any(),
-        "a foundation": model.fields["foundation"].any(),
-    }
-    features = {feature for feature, is_there in has.items() if is_there}
-    return supports.columns, (model.forces.hits, model.forces.shares), features
 
 
 def _distributed(mesh: PlateMesh | None, comm: MPI.Comm) -> dolfinx.mesh.Mesh:

@@ -39,7 +39,7 @@ def _about_kinks(model: Model) -> list[str]:
     # A kink between two such edges holds a rotation that the curve would leave free.
     suffers = np.isin(kinds, (Support.SOFT, Support.HARD, Support.SYMMETRY))
     if len(cramped := model.cramped_edges):
-        harm = " The moments near it are not to be trusted." * bool(suffers[cramped].any())
+        harm = " The moments near it are not to be trusted." if suffers[cramped].any() else ""
         return [
             f"The curve near {mesh.edge_place(cramped[0])} keeps {len(cramped)} straight edge(s), "
             f"since bending would fold their cells.{harm} Mesh it finer, or with curved cells."
@@ -115,4 +115,4 @@ def _about_thickness(model: Model) -> list[str]:
 def _about_load(model: Model) -> list[str]:
     loads = (model.fields["load"], model.line_loads, model.forces.values)
     is_zero = model.is_loaded and not any(load.any() for load in loads)
-    return ["The plate carries no load."] * is_zero
+    return ["The plate carries no load."] if is_zero else []

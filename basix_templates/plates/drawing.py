@@ -23,6 +23,10 @@ _SLENDER = 12
 _FLAT = 0.25
 
 
+# Beyond this distance from the origin, against the plate's size, coordinates have many digits.
+_FAR = 100
+
+
 @dataclass(frozen=True)
 class Panel:
     """A scalar field on rank 0. Each cell is drawn from its own values, so that jumps show.
@@ -61,7 +65,9 @@ class Panel:
     def size(self, width: float) -> tuple[float, float]:
         """The inches that it needs with its title and colour bar."""
         extent = np.ptp(self.points.reshape(-1, 2), axis=0)
-        return width, 0.72 * width * float(np.clip(extent[1] / extent[0], 0.25, 1.3)) + 0.75
+        aspect = float(np.clip(extent[1] / extent[0], _FLAT, 1.3))
+        plot_width, margins = 0.72 * width, 0.75
+        return width, aspect * plot_width + margins
 
 
 def gathered_panel(domain: Domain, values: Array) -> Panel | None:
@@ -78,5 +84,5 @@ def gathered_panel(domain: Domain, values: Array) -> Panel | None:
 
 
 def _is_far(points: Array) -> bool:
-    """Whether the plate lies so far out that its coordinates have many digits."""
-    return bool(np.abs(points).max() > 100 * np.ptp(points.reshape(-1, 2), axis=0).max())
+    size = np.ptp(points.reshape(-1, 2), axis=0).max()
+    return bool(np.abs(points).max() > _FAR * size)

@@ -24,13 +24,14 @@ def described(model: Model) -> str:
         *((label, _span(model.fields[name])) for name, label in _PROPERTIES.items()),
         *_supports(model),
         *_mass(model),
-        *[("total load", _loads(model))] * model.is_loaded,
     ]
+    if model.is_loaded:
+        rows.append(("total load", _loads(model)))
     return "\n".join([mesh.source, *(f"  {label:17}{text}" for label, text in rows)])
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * int(count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _span(values: Array) -> str:
@@ -47,7 +48,7 @@ def _plane(plane: Plane) -> Iterator[tuple[str, str]]:
 def _cells(model: Model) -> Iterator[tuple[str, str]]:
     groups = model.mesh.groups
     split = np.unique(groups.element_of[groups.corner_counts[groups.element_of] == 4])
-    origin = f", with {_counted(len(split), 'quadrilateral')} split" * bool(len(split))
+    origin = f", with {_counted(len(split), 'quadrilateral')} split" if len(split) else ""
     yield "cells", _counted(len(model.mesh.triangles), "triangle") + origin
     if len(model.bent_edges):
         edges = _counted(len(model.bent_edges), "straight edge")
@@ -59,10 +60,11 @@ def _supports(model: Model) -> Iterator[tuple[str, str]]:
     edges = np.flatnonzero(supports.kinds != Support.FREE)
     count = len(supports.given)
     lengths = np.bincount(supports.edge_owners[edges], mesh.lengths(edges), count)
-    points = np.bincount(supports.points(mesh)[2], minlength=count)
+    points = np.bincount(supports.points(mesh).owners, minlength=count)
     for support, length, point_count in zip(supports.given, lengths, points.tolist(), strict=True):
-        parts = [f"length {length:.7g}"] * bool(length)
-        parts += [_counted(point_count, "point")] * bool(point_count)
+        parts = [f"length {length:.7g}"] if length else []
+        if point_count:
+            parts.append(_counted(point_count, "point"))
         if support.kind != Support.FREE:
             extent = " and ".join(parts) or "nowhere, since others take its place"
             yield "support", f"{support.name}: {support.kind.name.lower()}, {extent}"

@@ -32,9 +32,8 @@ class Forces:
     @property
     def shares(self) -> Array:
         """For each hit its part of the force, which the cells at an edge share."""
-        return (self.values / np.bincount(self.hits.points, minlength=len(self.values)))[
-            self.hits.points
-        ]
+        cell_counts = np.bincount(self.hits.points, minlength=len(self.values))
+        return (self.values / cell_counts)[self.hits.points]
 
 
 def point_forces(mesh: PlateMesh, force: Any) -> Forces:

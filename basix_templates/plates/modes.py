@@ -40,10 +40,10 @@ class Modes:
 
     def __str__(self) -> str:
         heading = f"{self._title()}, {self.dofs} DOFs, {self.seconds:.2f} s"
-        rows = [
-            f"  {number:4}{value:18.7g}{'  a rigid motion' * (value == 0)}"
-            for number, value in enumerate(self.values, start=1)
-        ]
+        rows = []
+        for number, value in enumerate(self.values, start=1):
+            remark = "  a rigid motion" if value == 0 else ""
+            rows.append(f"  {number:4}{value:18.7g}{remark}")
         return "\n".join([heading, f"  mode{self._spectrum.analysis.quantity:>18}", *rows])
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:

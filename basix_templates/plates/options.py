@@ -36,6 +36,18 @@ _REPEATED = {
     "line-load": ("GROUP=VALUE", "force per length on a group of lines"),
     "probe": ("X,Y", "a point at which to print the results"),
 }
+# Released programs may use these, which argparse alone would find ambiguous.
+_ABBREVIATIONS = {
+    "--b": "--boundary",
+    "--d": "--degree",
+    "--de": "--degree",
+    "--j": "--json",
+    "--l": "--load",
+    "--m": "--method",
+    "--p": "--poisson",
+    "--s": "--support",
+    "--t": "--thickness",
+}
 _SWITCHES = {
     "keep-straight": "leave straight edges so where they stand for a curve",
     "join": "join boundary nodes that lie on each other",
@@ -84,12 +96,8 @@ def _for_argparse(word: str) -> str:
     # argparse takes "-1e3" for an option, unless it starts with a space.
     if re.match(r"-[\d.]", word):
         return " " + word
-    # These abbreviations were unique before later options began with the same letters.
     stem, equals, value = word.partition("=")
-    full = {"--p": "--poisson", "--l": "--load", "--s": "--support", "--j": "--json"}
-    full |= {"--b": "--boundary", "--d": "--degree", "--de": "--degree", "--m": "--method"}
-    full |= {"--t": "--thickness"}
-    return full.get(stem, stem) + equals + value
+    return _ABBREVIATIONS.get(stem, stem) + equals + value
 
 
 def plate_arguments(options: argparse.Namespace) -> dict[str, Any]:

@@ -162,7 +162,7 @@ def _draw_supports(axes: Axes, model: Model) -> None:
         if len(edges := np.flatnonzero(is_drawn & (kinds == kind))):
             label = f"{kind.name.lower()} edge"
             axes.add_collection(LineCollection(list(_curves(model, edges)), label=label, **style))
-    if len(points := model.supports.points(mesh)[0] + mesh.plane.offset):
+    if len(points := model.supports.points(mesh).places + mesh.plane.offset):
         axes.plot(*points.T, "ks", markersize=6, label="point support", clip_on=False)
     axes.margins(0.03)
     axes.use_sticky_edges = False
@@ -188,10 +188,9 @@ def _draw_model(axes: Axes, model: Model, like: Panel, cells: Array) -> None:
     if len(points := forces.points + mesh.plane.offset):
         style: dict[str, Any] = {"markersize": 11, "markeredgecolor": "black", "clip_on": False}
         axes.plot(*points.T, "X", color=_LOADS, label="point force", **style)
-    for point, value in (
-        zip(points, forces.values, strict=True) if len(points) <= _MOST_LABELS else ()
-    ):
-        _label(axes, point, f"{value:.4g}")
+    if len(points) <= _MOST_LABELS:
+        for point, value in zip(points, forces.values, strict=True):
+            _label(axes, point, f"{value:.4g}")
 
 
 def _draw_line_loads(axes: Axes, model: Model) -> None:

@@ -12,21 +12,21 @@ import meshio
 
 from ..fem.collective import largest
 from ..templates.polytopes import Array
-from . import accuracy, values
+from . import accuracy
 from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal, adapted
 from .analyses import DEFAULT_COUNT, Analysis, Buckling, Vibration
 from .domain import Domain
 from .doubts import doubts_about
 from .echo import described
 from .errors import PlateError, PlateWarning
+from .features import Feature
 from .meshes.loading import load_mesh
-from .meshes.shapes import lattice
 from .methods import check_method, obstacle
 from .model import Description, Model, build_model
 from .modes import Modes
 from .ranks import from_root, on_root
 from .solution import Solution
-from .solving import Solved, correct_round_off, solve
+from .solving import Solved, solve_and_sample
 from .spectrum import find_spectrum
 
 # TDNNS is accurate enough to judge the other methods from this degree on.
@@ -158,7 +158,7 @@ class Plate:
             solution, misses = Solution(solved, samples), []
         else:
             goal = Goal.of(tolerance, max_dofs, degree)
-            solved, samples, story = adapted(self._domain, method, int(degree), goal, report or str)
+            solved, samples, story = adapted(self._domain, method, int(degree), goal, report)
             solution, misses = Solution(solved, samples, story), story.warnings
         _warn(misses + self._inaccuracies(solved, samples, solution))
         return solution
@@ -171,8 +171,8 @@ class Plate:
 
         Args:
             count: How many.
-            method: As for `solve`, like `degree`.
-            degree: See `method`.
+            method: As for `solve`.
+            degree: As for `solve`.
         """
         return self._modes(Vibration(self._domain, self._freedom.motions), count, method, degree)
 
@@ -205,9 +205,7 @@ class Plate:
             raise PlateError(self._freedom.complaint)
 
     def _sampled(self, domain: Domain, method: str, degree: int) -> tuple[Solved, dict[str, Array]]:
-        solved = solve(domain, method, degree)
-        correct_round_off(solved)
-        samples = values.sampled(solved.fields, lattice(values.ORDER))
+        solved, samples = solve_and_sample(domain, method, degree)
         if method == "tdnns" and domain is self._domain:
             self._references = {degree: samples}
         return solved, samples
@@ -238,7 +236,7 @@ def domain_of(plate: Plate) -> Domain:
     return plate._domain
 
 
-def _require_able(method: str, degree: int, features: set[str]) -> None:
+def _require_able(method: str, degree: int, features: set[Feature]) -> None:
     check_method(method, degree)
     if reason := obstacle(method, features):
         raise PlateError(reason)

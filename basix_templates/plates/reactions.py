@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .features import Feature
 from .methods.formulation import SupportForces
 from .model import Model
 from .ranks import from_root
@@ -14,7 +15,7 @@ def reactions_of(solved: Solved) -> dict[str, float]:
     domain = solved.domain
     forces = solved.formulation.support_forces()
     reactions = from_root(domain.comm, lambda: _by_name(domain.model, forces))
-    if "a foundation" in domain.features:
+    if Feature.FOUNDATION in domain.features:
         name = FOUNDATION if FOUNDATION not in reactions else f"elastic {FOUNDATION}"
         reactions[name] = -solved.integral(domain.foundation * solved.fields.deflection)
     return reactions
@@ -26,13 +27,12 @@ def _by_name(model: Model, forces: SupportForces) -> dict[str, float]:
     # The supported edges at a vertex share its force.
     shares = forces.vertices[ends] / np.bincount(ends.ravel())[ends]
     vertices = np.flatnonzero(supports.vertex_owners >= 0)
-    owners = np.r_[
-        supports.edge_owners[edges], supports.vertex_owners[vertices], supports.columns.points
-    ]
-    parts = np.r_[
-        forces.edges[edges] + shares.sum(axis=1), forces.vertices[vertices], forces.columns
-    ]
-    sums = np.bincount(owners, parts, len(supports.given))
+    on_edges = forces.edges[edges] + shares.sum(axis=1)
+    count = len(supports.given)
+    sums = np.zeros(count)
+    sums += np.bincount(supports.edge_owners[edges], on_edges, count)
+    sums += np.bincount(supports.vertex_owners[vertices], forces.vertices[vertices], count)
+    sums += np.bincount(supports.columns.points, forces.columns, count)
     reactions: dict[str, float] = {}
     for support, force in zip(supports.given, sums, strict=True):
         if support.kind != Support.FREE:

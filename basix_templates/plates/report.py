@@ -110,7 +110,8 @@ def _ranges(solution: Solution, plane: Plane) -> Iterator[str]:
 
 def _reactions(reactions: dict[str, float]) -> Iterator[str]:
     rows = [(f"reaction of {name}", force) for name, force in reactions.items()]
-    rows += [("sum of reactions", sum(reactions.values()))] * (len(rows) > 1)
+    if len(rows) > 1:
+        rows.append(("sum of reactions", sum(reactions.values())))
     width = max(17, *(len(label) for label, _ in rows))
     for label, force in rows:
         yield f"{label:{width}}{force:14.7g}"

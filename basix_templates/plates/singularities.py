@@ -32,9 +32,8 @@ def singular_vertices(mesh: PlateMesh, supports: Supports) -> Array:
     corners, first, second, angles = _corners(mesh, supports)
     goes_on = (first == second) & (np.abs(angles - 180) <= _MARGIN)
     # Mirrored, these are smooth edges.
-    goes_on |= (np.maximum(first, second) == _ROWS[Support.SYMMETRY]) & (
-        np.abs(angles - 90) <= _MARGIN
-    )
+    has_mirror = np.maximum(first, second) == _ROWS[Support.SYMMETRY]
+    goes_on |= has_mirror & (np.abs(angles - 90) <= _MARGIN)
     too_wide = corners[~goes_on & (angles > _WIDEST[first, second] + _MARGIN)]
     walls = edges.ends[(supports.kinds != Support.FREE) & (edges.counts > 1)]
     wall_ends = np.setdiff1d(np.flatnonzero(np.bincount(walls.ravel()) == 1), corners)
@@ -54,14 +53,14 @@ def least_exponents(model: Model) -> Array:
 
 def cells_at_points(model: Model) -> Array:
     """Those that hold or nearly touch a point force or a point support."""
-    points = np.vstack([model.forces.points, model.supports.points(model.mesh)[0]])
+    points = np.vstack([model.forces.points, model.supports.points(model.mesh).places])
     return np.unique(locate(model.mesh, points, _NEARLY_TOUCHING).cells)
 
 
 def singular_cells(model: Model, reactions: Mapping[str, float]) -> tuple[Array, Array, Array]:
     """Those at singular vertices; and those around points that push along z, and against it."""
     mesh, forces = model.mesh, model.forces
-    points = np.vstack([forces.points, model.supports.points(mesh)[0]])
+    points = np.vstack([forces.points, model.supports.points(mesh).places])
     pushes = np.r_[forces.values, carried_by_points(model, reactions)]
     hits = locate(mesh, points, _NEARLY_TOUCHING)
     inside = hits.chosen(hits.depths >= -_ON_A_VERTEX)
@@ -70,7 +69,8 @@ def singular_cells(model: Model, reactions: Mapping[str, float]) -> tuple[Array,
     # A force on a sharp corner only twists it, and one on a support never enters the plate.
     is_idle = weights.max(axis=1) >= 1 - _ON_A_VERTEX
     is_idle[is_idle] = _angles(mesh, vertices[is_idle]) <= 90 + _MARGIN
-    pushes[inside.points[is_idle | is_on_held_edge(mesh, model.supports.kinds, inside)]] = 0
+    is_idle |= is_on_held_edge(mesh, model.supports.kinds, inside)
+    pushes[inside.points[is_idle]] = 0
     along, against = (
         mesh.triangles[hits.cells[sign * pushes[hits.points] > 0]] for sign in (1, -1)
     )
@@ -80,7 +80,7 @@ def singular_cells(model: Model, reactions: Mapping[str, float]) -> tuple[Array,
 
 def carried_by_points(model: Model, reactions: Mapping[str, float]) -> Array:
     """The force of each point support, if those of one group share theirs evenly."""
-    owners = model.supports.points(model.mesh)[2]
+    owners = model.supports.points(model.mesh).owners
     forces = [reactions[model.supports.given[owner].name] for owner in owners]
     return np.array(forces) / np.bincount(owners)[owners]
 

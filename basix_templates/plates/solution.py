@@ -113,9 +113,8 @@ def _extremes(
 ) -> dict[str, tuple[values.Extreme, values.Extreme]]:
     deflections = sample(solved.fields.deflection, lattice(values.DEFLECTION_ORDER)).real
     arrays = values.with_principal_moments({**samples, "w": deflections})
-    return {
-        name: values.extremes(
-            solved.domain, *both, values.DEFLECTION_ORDER if name == "w" else values.ORDER
-        )
-        for name, both in arrays.items()
-    }
+    found = {}
+    for name, (low, high) in arrays.items():
+        order = values.DEFLECTION_ORDER if name == "w" else values.ORDER
+        found[name] = values.extremes(solved.domain, low, high, order)
+    return found

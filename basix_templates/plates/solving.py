@@ -17,6 +17,7 @@ from .errors import PlateError
 from .meshes.shapes import lattice
 from .methods import METHODS
 from .methods.formulation import Fields, Formulation
+from .values import ORDER, sampled
 
 # The most that round-off may change the deflection or the moments, against their largest values.
 MOST_ROUND_OFF = 1e-4
@@ -70,7 +71,14 @@ def solve(domain: Domain, method: str, degree: int) -> Solved:
     return Solved(domain, method, degree, formulation, seconds)
 
 
-def correct_round_off(solved: Solved) -> None:
+def solve_and_sample(domain: Domain, method: str, degree: int) -> tuple[Solved, dict[str, Array]]:
+    """A solution that round-off has not decided, and its results on the lattices. Collective."""
+    solved = solve(domain, method, degree)
+    _correct_round_off(solved)
+    return solved, sampled(solved.fields, lattice(ORDER))
+
+
+def _correct_round_off(solved: Solved) -> None:
     """Take one step of refinement, and refuse the solution if that moves it too far. Collective.
 
     The solver checks its result against the matrix, whose rounded entries already let a thin plate

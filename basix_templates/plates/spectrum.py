@@ -58,7 +58,8 @@ def find_spectrum(analysis: Analysis, count: int, method: str, degree: int) -> S
     seconds = domain.comm.allreduce(time.perf_counter() - start, MPI.MAX)
     modes = [mode if isinstance(mode, list) else [mode] for mode in found]
     is_rigid = np.abs(values) <= MOST_ROUND_OFF * np.abs(values[analysis.rigid_motions])
-    shares = np.abs(_quotients(equations, m, modes) / np.where(is_rigid, 1, values) - 1)[~is_rigid]
+    quotients = _quotients(equations, m, modes)
+    shares = np.abs(quotients[~is_rigid] / values[~is_rigid] - 1)
     if not (shares <= MOST_ROUND_OFF).all() or (values.real[~is_rigid] < 0).any():
         raise round_off_error(method, f"changes the {analysis.plural} by {shares.max():.1g}")
     results = analysis.results(np.where(is_rigid, 0, values.real))
@@ -68,9 +69,8 @@ def find_spectrum(analysis: Analysis, count: int, method: str, degree: int) -> S
 def show(equations: Equations, mode: list[dolfinx.fem.Function]) -> None:
     """Make a mode the equations' solution, and so that of their formulation's fields."""
     for function, part in zip(equations.functions, mode, strict=True):
-        function.x.array[:] = (
-            part.x.array if np.iscomplexobj(function.x.array) else part.x.array.real
-        )
+        values = part.x.array
+        function.x.array[:] = values if np.iscomplexobj(function.x.array) else values.real
 
 
 def _quotients(equations: Equations, m: Any, modes: list[list[dolfinx.fem.Function]]) -> Array:
@@ -81,7 +81,6 @@ def _quotients(equations: Equations, m: Any, modes: list[list[dolfinx.fem.Functi
     for mode in modes:
         show(equations, mode)
         parts.append([dolfinx.fem.assemble_scalar(energy) for energy in compiled])
-    stiffnesses, masses = (
-        equations.functions[0].function_space.mesh.comm.allreduce(np.array(parts)).T
-    )
+    comm = equations.functions[0].function_space.mesh.comm
+    stiffnesses, masses = comm.allreduce(np.array(parts)).T
     return stiffnesses / masses

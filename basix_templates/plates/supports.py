@@ -43,6 +43,14 @@ class NamedSupport(NamedTuple):
     places: Places
 
 
+class PointSupports(NamedTuple):
+    """Their places, a cell at each, and their owners."""
+
+    places: Array
+    cells: Array
+    owners: Array
+
+
 @dataclass(frozen=True)
 class Supports:
     """Of two supports at one place the later has it. An owner is an index into `given`, or -1.
@@ -71,16 +79,18 @@ class Supports:
         """Whether any support is a point."""
         return bool(len(self.columns.cells) or (self.vertex_owners >= 0).any())
 
-    def points(self, mesh: PlateMesh) -> tuple[Array, Array, Array]:
-        """The point supports' places, a cell at each, and their owners."""
+    def points(self, mesh: PlateMesh) -> PointSupports:
+        """Those at vertices, then the others."""
         vertices = np.flatnonzero(self.vertex_owners >= 0)
         cell_at = np.empty(len(mesh.vertices), np.int64)
         cell_at[mesh.triangles] = np.arange(len(mesh.triangles))[:, None]
         owners, cells, reference = self.columns
-        places = np.vstack(
-            [mesh.vertices[vertices], shapes.mapped(mesh.nodes[cells], reference)[0]]
+        between_vertices, _ = shapes.mapped(mesh.nodes[cells], reference)
+        return PointSupports(
+            places=np.vstack([mesh.vertices[vertices], between_vertices]),
+            cells=np.r_[cell_at[vertices], cells],
+            owners=np.r_[self.vertex_owners[vertices], owners],
         )
-        return places, np.r_[cell_at[vertices], cells], np.r_[self.vertex_owners[vertices], owners]
 
 
 def named_supports(mesh: PlateMesh, support: Any, columns: Any) -> list[NamedSupport]:
@@ -136,10 +146,11 @@ def placed(mesh: PlateMesh, given: list[NamedSupport]) -> tuple[Supports, list[s
     vertex_owners = np.full(len(mesh.vertices), -1)
     vertex_owners[vertices[vertices >= 0]] = owners[hits.points[vertices >= 0]]
     columns = Hits(owners[hits.points], hits.cells, hits.reference).chosen(vertices < 0)
+    _, first_of_owner = np.unique(owners[idle], return_index=True)
     warnings = [
         f"The support {given[owners[point]].name!r} stands on another one at "
         f"{mesh.plane.place(points[point])}. The force there counts as the other's."
-        for point in idle[np.unique(owners[idle], return_index=True)[1]]
+        for point in idle[first_of_owner]
     ]
     return Supports(given, kinds, edge_owners, vertex_owners, columns), warnings
 
@@ -168,4 +179,5 @@ def _last_at_each_place(mesh: PlateMesh, hits: Hits) -> Array:
     # On a grid far finer than any cell, so that the same point typed twice is one.
     grid = np.round(places / (mesh.plane.size * _COINCIDENT**3)) * (vertices < 0)[:, None]
     keys = np.column_stack([np.where(vertices < 0, entities, -1 - vertices), grid])
-    return len(keys) - 1 - np.unique(keys[::-1], axis=0, return_index=True)[1]
+    _, from_the_end = np.unique(keys[::-1], axis=0, return_index=True)
+    return len(keys) - 1 - from_the_end

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal
-from .analyses import DEFAULT_COUNT, LOAD_FEATURES, checked_count, checked_forces
+from .analyses import DEFAULT_COUNT, checked_count, checked_forces
 from .errors import PlateError, PlateWarning
+from .features import LOAD_FEATURES, Feature
 from .options import point
 
 
@@ -50,14 +51,13 @@ class Tasks:
             _warn("The frequencies are those without the membrane forces of --buckling.")
         probes = [point(text, "--probe") for text in options.probe]
         count = checked_count(options.modes if has_modes else DEFAULT_COUNT)
-        return cls(
-            is_static, probes, _refinement(options, vibrates or buckles), vibrates, forces, count
-        )
+        refinement = _refinement(options, vibrates or buckles)
+        return cls(is_static, probes, refinement, vibrates, forces, count)
 
-    def needs(self, features: set[str]) -> set[str]:
+    def needs(self, features: set[Feature]) -> set[Feature]:
         """What a method must be able to do, for a plate with these features."""
         features = features if self.is_static else features - LOAD_FEATURES
-        return features | {"buckling"} if self.forces else features
+        return features | {Feature.BUCKLING} if self.forces else features
 
 
 def _refinement(options: argparse.Namespace, has_modes: bool) -> dict[str, Any]:

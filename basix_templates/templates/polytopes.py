@@ -107,3 +107,9 @@ def quadrature(polytope: Polytope, degree: int) -> tuple[Array, Array]:
 def barycentric(points: Array) -> Array:
     """Barycentric coordinates, shape (points, cell_dim + 1)."""
     return np.column_stack([1 - points.sum(axis=1), points])
+
+
+def straight_jacobians(vertices: Array) -> Array:
+    """Shape (..., gdim, dim), for straight cells with vertices (..., dim + 1, gdim)."""
+    chords = vertices[..., 1:, :] - vertices[..., :1, :]
+    return chords.swapaxes(-1, -2)

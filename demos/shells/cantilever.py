@@ -25,7 +25,7 @@ def solve(end: str, cells: int) -> tuple[Shell, runs.LoadPath]:
         work = 4 * shell.displacement[2]
 
     def tip_motion() -> list[float]:
-        along, _, up = runs.value_at(domain, shell.displacement, (length, 0, 0))
+        along, _, up = shell.displacement_at((length, 0, 0))
         return [-along, up]
 
     return shell, shell.load(factor * work * shell.dK(1), factor, 1.0, 20, tip_motion)
@@ -36,7 +36,4 @@ if __name__ == "__main__":
     parser.add_argument("--end", choices=["moment", "force"], default="moment")
     options = parser.parse_args()
     shell, path = solve(options.end, options.cells)
-    results, labels = {"deflections": path[-1][1]}, ["tip, back", "tip, up"]
-    runs.finish(
-        options, "cantilever", results, shell.domain, shell.displacement, path=path, labels=labels
-    )
+    runs.finish_path(options, "cantilever", shell, path, ["tip, back", "tip, up"])

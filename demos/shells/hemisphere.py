@@ -28,22 +28,17 @@ def solve(load: float, cells: int) -> tuple[Shell, runs.LoadPath]:
     shell.pin(PULLED, 2)
     u = shell.displacement
     # The quarter takes half of each force of 400.
-    work = 200 * (
-        runs.concentrated(domain, PULLED) * u[0] - runs.concentrated(domain, PINCHED) * u[1]
-    )
+    work = 200 * (shell.unit_force(PULLED) * u[0] - shell.unit_force(PINCHED) * u[1])
 
     def deflections() -> list[float]:
-        return [runs.value_at(domain, u, PULLED)[0], -runs.value_at(domain, u, PINCHED)[1]]
+        return [shell.displacement_at(PULLED)[0], -shell.displacement_at(PINCHED)[1]]
 
     return shell, shell.load(factor * work * shell.dx, factor, load, 10, deflections)
 
 
 if __name__ == "__main__":
     parser = runs.parser(__doc__, cells=24)
-    parser.add_argument("--load", type=float, default=1.0, metavar="FRACTION")
+    parser.add_argument("--load", type=runs.finite, default=1.0, metavar="FRACTION")
     options = parser.parse_args()
     shell, path = solve(options.load, options.cells)
-    results, labels = {"deflections": path[-1][1]}, ["outwards", "inwards"]
-    runs.finish(
-        options, "hemisphere", results, shell.domain, shell.displacement, path=path, labels=labels
-    )
+    runs.finish_path(options, "hemisphere", shell, path, ["outwards", "inwards"])

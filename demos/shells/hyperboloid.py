@@ -29,17 +29,15 @@ def solve(thickness: float, cells: int, degree: int = 2, **options: Any) -> tupl
     outwards = ufl.as_vector([-x, y, z]) / ufl.sqrt(x**2 + y**2 + z**2)
     pressure = 1e4 * shell.thickness**3 * (z**2 - y**2) / (y**2 + z**2)
     shell.solve(pressure * ufl.dot(outwards, shell.displacement) * shell.dx)
-    return shell, float(runs.value_at(domain, shell.displacement, (0, 0, 1))[2])
+    return shell, float(shell.displacement_at((0, 0, 1))[2])
 
 
 if __name__ == "__main__":
     parser = runs.parser(__doc__, cells=24)
     parser.add_argument("--model", choices=["koiter", "naghdi"], default="koiter")
-    parser.add_argument("--thickness", type=float, default=1e-3, metavar="D")
+    parser.add_argument("--thickness", type=runs.finite, default=1e-3, metavar="D")
     options = parser.parse_args()
     if not options.thickness > 0:
         parser.error("--thickness must be positive")
     shell, deflection = solve(options.thickness, options.cells, model=options.model)
-    runs.finish(
-        options, "hyperboloid", {"deflection": deflection}, shell.domain, shell.displacement
-    )
+    runs.finish(options, "hyperboloid", shell, {"deflection": deflection})

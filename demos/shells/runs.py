@@ -1,4 +1,4 @@
-"""What the shell scripts share besides the shell: options, meshes, points and pictures."""
+"""What the shell scripts share besides the shell: options, meshes and pictures."""
 
 import argparse
 import json
@@ -18,11 +18,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from shell import Shell
 
 from basix_templates.fem import sample
 
 COMM = MPI.COMM_WORLD
-CORNERS = basix.geometry(basix.CellType.triangle)
 # A factor on the loads, and some displacements under it.
 LoadPath = Sequence[tuple[float, Sequence[float]]]
 
@@ -30,10 +30,33 @@ LoadPath = Sequence[tuple[float, Sequence[float]]]
 def parser(description: str | None, cells: int) -> argparse.ArgumentParser:
     """With the options of every script."""
     options = argparse.ArgumentParser(description=description)
-    options.add_argument("--cells", type=int, default=cells, help=f"across; default: {cells}")
+    options.add_argument("--cells", type=count, default=cells, help=f"across; default: {cells}")
     options.add_argument("--json", action="store_true", help="print the results as one line")
-    options.add_argument("--output", type=Path, default=Path("results"), metavar="FOLDER")
+    options.add_argument("--output", type=folder, default="results", metavar="FOLDER")
     return options
+
+
+def count(text: str) -> int:
+    """An option's value, from 1 upwards."""
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be 1 or more, not {text}")
+    return int(text)
+
+
+def finite(text: str) -> float:
+    """An option's value."""
+    if not np.isfinite(float(text)):
+        raise argparse.ArgumentTypeError(f"must be finite, not {text}")
+    return float(text)
+
+
+def folder(text: str) -> Path:
+    """An option's value. It is made at once, so that no solve is lost to a wrong name."""
+    try:
+        Path(text).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"cannot be made a folder: {error}") from None
+    return Path(text)
 
 
 def grid(columns: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
@@ -46,11 +69,11 @@ def grid(columns: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
 
 def flat_cells(points: np.ndarray, triangles: np.ndarray) -> mesh.Mesh:
     """With shuffled vertices, since orientation plays no part. Three may share an edge."""
-    count = None if COMM.rank == 0 else 0
+    end = None if COMM.rank == 0 else 0
     triangles = np.random.default_rng(7).permuted(triangles, axis=1).astype(np.int64)
     geometry = ufl.Mesh(basix.ufl.element("P", "triangle", 1, shape=(3,)))
     return mesh.create_mesh(
-        COMM, triangles[:count], geometry, points[:count], max_facet_to_cell_links=3
+        COMM, triangles[:end], geometry, points[:end], max_facet_to_cell_links=3
     )
 
 
@@ -78,63 +101,57 @@ def mapped_square(
     return curved, sides
 
 
-def nearest_corner(domain: mesh.Mesh, point: Sequence[float]) -> tuple[list[int], int]:
-    """A cell at the nearest vertex, in a list that is empty on all ranks but one; its corner."""
-    distances = np.linalg.norm(sample(ufl.SpatialCoordinate(domain), CORNERS) - point, axis=2)
-    _, owner = COMM.allreduce((distances.min(initial=np.inf), COMM.rank), MPI.MINLOC)
-    if COMM.rank != owner:
-        return [], 0
-    cell, corner = divmod(int(distances.argmin()), 3)
-    return [cell], corner
-
-
-def value_at(domain: mesh.Mesh, field: Any, point: Sequence[float]) -> np.ndarray:
-    """A continuous field at a vertex."""
-    cells, corner = nearest_corner(domain, point)
-    return COMM.allreduce(sample(field, CORNERS, cells)[:, corner].sum(axis=0)).real
-
-
-def concentrated(domain: mesh.Mesh, point: Sequence[float], degree: int = 2) -> Any:
-    """A load per area that does the work of a unit force at a vertex, on fields up to a degree."""
-    element = basix.ufl.element("DG", "triangle", degree, basix.LagrangeVariant.legendre)
-    density = fem.Function(fem.functionspace(domain, element))
-    cells, corner = nearest_corner(domain, point)
-    density.x.array[density.function_space.dofmap.list[cells]] = element.tabulate(0, CORNERS)[
-        0, corner
-    ]
-    return density / abs(ufl.JacobianDeterminant(domain))
-
-
 def finish(
     options: argparse.Namespace,
     name: str,
-    results: dict[str, Any],
-    domain: mesh.Mesh,
-    displacement: Any,
-    *,
+    shell: Shell,
+    results: dict[str, float],
     magnified: float = 1.0,
-    path: LoadPath = (),
-    labels: Sequence[str] = (),
 ) -> None:
-    """Print the results, and draw the deformed shell, with its load path if there is one."""
-    if COMM.rank == 0:
-        lines = (f"{key}: {np.round(value, 7)}" for key, value in results.items())
-        print(json.dumps(results) if options.json else "\n".join(lines))
-    lattice = basix.create_lattice(basix.CellType.triangle, 3, basix.LatticeType.equispaced, True)
-    values = sample(ufl.as_vector([*ufl.SpatialCoordinate(domain), *displacement]), lattice).real
-    parts = COMM.gather(values[:, Triangulation(*lattice.T).triangles].reshape(-1, 3, 6))
-    if parts is None:
-        return
-    figure = Figure(figsize=(11 if path else 6.5, 5), layout="constrained")
-    axes = figure.add_subplot(1, 2 if path else 1, 1, projection="3d")
-    _draw_shell(axes, *np.split(np.concatenate(parts), 2, axis=2), magnified)
-    if path:
+    """Print a linear shell's results, and draw it deformed."""
+    _print(results, options.json)
+    pieces = _gathered(shell)
+    if pieces is not None:
+        figure = Figure(figsize=(6.5, 5), layout="constrained")
+        _draw_shell(figure.add_subplot(projection="3d"), pieces, magnified)
+        figure.savefig(options.output / f"{name}.png", dpi=100)
+
+
+def finish_path(
+    options: argparse.Namespace, name: str, shell: Shell, path: LoadPath, labels: Sequence[str]
+) -> None:
+    """Print a nonlinear shell's last deflections, and draw it beside its load path."""
+    _, deflections = path[-1]
+    _print({"deflections": deflections}, options.json)
+    pieces = _gathered(shell)
+    if pieces is not None:
+        figure = Figure(figsize=(11, 5), layout="constrained")
+        _draw_shell(figure.add_subplot(1, 2, 1, projection="3d"), pieces, 1)
         _draw_path(figure.add_subplot(1, 2, 2), path, labels)
-    options.output.mkdir(parents=True, exist_ok=True)
-    figure.savefig(options.output / f"{name}.png", dpi=100)
+        figure.savefig(options.output / f"{name}.png", dpi=100)
 
 
-def _draw_shell(axes: Any, corners: np.ndarray, motions: np.ndarray, magnified: float) -> None:
+def _print(results: dict[str, Any], as_json: bool) -> None:
+    if COMM.rank > 0:
+        return
+    if as_json:
+        print(json.dumps(results))
+        return
+    for key, values in results.items():
+        print(f"{key}:", *(f"{value:.7g}" for value in np.ravel(values)))
+
+
+def _gathered(shell: Shell) -> np.ndarray | None:
+    """On rank 0, small triangles: each corner's place and then its displacement."""
+    lattice = basix.create_lattice(basix.CellType.triangle, 3, basix.LatticeType.equispaced, True)
+    both = ufl.as_vector([*ufl.SpatialCoordinate(shell.domain), *shell.displacement])
+    pieces = sample(both, lattice)[:, Triangulation(*lattice.T).triangles]
+    parts = COMM.gather(pieces.reshape(-1, 3, 6))
+    return None if parts is None else np.concatenate(parts)
+
+
+def _draw_shell(axes: Any, pieces: np.ndarray, magnified: float) -> None:
+    corners, motions = np.split(pieces, 2, axis=2)
     sizes = np.linalg.norm(motions, axis=2).mean(axis=1)
     scale = ScalarMappable(Normalize(0, sizes.max()), colormaps["viridis"])
     # One collection, so that the two shapes hide each other rightly.
@@ -149,7 +166,8 @@ def _draw_shell(axes: Any, corners: np.ndarray, motions: np.ndarray, magnified: 
     for axis, extent in zip((axes.xaxis, axes.yaxis, axes.zaxis), extents, strict=True):
         if extent < extents.max() / 6:
             axis.set_ticks([])
-    axes.set_title("The deformed shell" + f", magnified {magnified:.3g} times" * (magnified != 1))
+    remark = "" if magnified == 1 else f", magnified {magnified:.3g} times"
+    axes.set_title(f"The deformed shell{remark}")
     axes.figure.colorbar(scale, ax=axes, shrink=0.7, pad=0.1, label="displacement")
 
 

@@ -23,7 +23,7 @@ def solve(cells: int, model: str = "koiter") -> tuple[Shell, float]:
     shell.mirror(sides["t=0"], 1)
     shell.hold(sides["s=1"], [1, 2])
     shell.solve(-90 * shell.displacement[2] * shell.dx)
-    return shell, -float(runs.value_at(domain, shell.displacement, shape(0, 1))[2])
+    return shell, -float(shell.displacement_at(shape(0, 1))[2])
 
 
 if __name__ == "__main__":
@@ -31,5 +31,4 @@ if __name__ == "__main__":
     parser.add_argument("--model", choices=["koiter", "naghdi"], default="koiter")
     options = parser.parse_args()
     shell, deflection = solve(options.cells, options.model)
-    results = {"deflection": deflection}
-    runs.finish(options, "scordelis_lo", results, shell.domain, shell.displacement, magnified=10)
+    runs.finish(options, "scordelis_lo", shell, {"deflection": deflection}, magnified=10)

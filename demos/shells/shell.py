@@ -8,6 +8,8 @@ which cures locking. Only the displacement, the edges' rotations and the shear r
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from mpi4py import MPI
+
 import basix.ufl
 import numpy as np
 import ufl
@@ -15,7 +17,17 @@ from dolfinx import default_scalar_type, fem, mesh
 from ufl import dot, grad, inner, tr
 
 import basix_templates
-from basix_templates.fem import CondensedProblem, NonlinearProblem, ReggeInterpolant, Surface
+from basix_templates.fem import (
+    CondensedProblem,
+    NonlinearProblem,
+    ReggeInterpolant,
+    Surface,
+    sample,
+)
+
+CORNERS = basix.geometry(basix.CellType.triangle)
+# Against an edge's length. It allows for a point that is typed with four digits.
+AT_A_VERTEX = 1e-2
 
 
 class Shell:
@@ -29,7 +41,7 @@ class Shell:
         degree: That of the displacement, from 2 upwards.
         model: "koiter", or "naghdi" to include shear.
         is_linear: Whether displacements are small. Large ones need Koiter's model.
-        tags: Mesh tags of the edges that carry loads, for `dK(tag)`.
+        tags: Mesh tags of the edges that carry loads, inner ones too, for `dK(tag)`.
         interpolates: Set it to False to see the shell lock.
     """
 
@@ -48,14 +60,20 @@ class Shell:
     ) -> None:
         if model not in (("koiter", "naghdi") if is_linear else ("koiter",)):
             raise ValueError(f"The model must be 'koiter', or if linear 'naghdi', not {model!r}.")
+        if not (young > 0 and thickness > 0 and -1 < poisson <= 0.5):
+            raise ValueError("young and thickness must be positive, and poisson in (-1, 0.5].")
+        if np.issubdtype(default_scalar_type, np.complexfloating):
+            raise TypeError("A Lagrangian needs real scalars. Use a DOLFINx with a real PETSc.")
         self.domain, self.surface = domain, Surface(domain, tags)
+        if model == "naghdi" and domain.comm.allreduce(len(self.surface.junctions)):
+            raise ValueError("Naghdi's shear has no sign where three sheets meet. Use Koiter's.")
         self.young, self.poisson, self.thickness = (
             fem.Constant(domain, default_scalar_type(value))
             for value in (young, poisson, thickness)
         )
         self._is_linear, self._has_shear = is_linear, model == "naghdi"
         self._regge = ReggeInterpolant(domain, degree - 1) if interpolates else None
-        self._rule = 2 * degree
+        self._degree, self._rule = degree, 2 * degree
         self.dx, self.dK = ufl.dx(domain, degree=self._rule), self.surface.dK(degree=self._rule)
         elements = [
             basix.ufl.element("Lagrange", "triangle", degree, shape=(3,)),
@@ -70,7 +88,6 @@ class Shell:
         # What a moment along an edge does work on.
         self.rotation = self.surface.edge_sign * self._angles
         self._bcs: list[fem.DirichletBC] = []
-        self._held_edges = np.empty(0, np.int32)
 
     def hold(self, edges: np.ndarray, components: Sequence[int]) -> None:
         """Fix some components of the displacement."""
@@ -79,21 +96,44 @@ class Shell:
 
     def pin(self, point: Sequence[float], component: int) -> None:
         """Fix one component at a vertex."""
-        vertex = mesh.locate_entities(self.domain, 0, lambda x: np.isclose(x.T, point).all(axis=1))
+        cells, corner = self._corner_at(point)
+        vertices = self.domain.topology.connectivity(2, 0).array.reshape(-1, 3)[cells, corner]
         self.domain.topology.create_connectivity(0, 2)
-        self._fix(self.state.function_space.sub(0).sub(component), vertex, dim=0)
+        self._fix(self.state.function_space.sub(0).sub(component), vertices, dim=0)
+
+    def unit_force(self, point: Sequence[float]) -> Any:
+        """A load per area that does the same work on every displacement as one at a vertex."""
+        element = basix.ufl.element("DG", "triangle", self._degree, basix.LagrangeVariant.legendre)
+        density = fem.Function(fem.functionspace(self.domain, element))
+        cells, corner = self._corner_at(point)
+        # The basis is orthonormal on the reference cell, so coefficients are values at the point.
+        values = element.tabulate(0, CORNERS)[0, corner]
+        density.x.array[density.function_space.dofmap.list[cells]] = values
+        return density / abs(ufl.JacobianDeterminant(self.domain))
+
+    def displacement_at(self, point: Sequence[float]) -> np.ndarray:
+        """That of a vertex."""
+        cells, corner = self._corner_at(point)
+        values = sample(self.displacement, CORNERS, cells)[:, corner]
+        return self.domain.comm.allreduce(values.sum(axis=0))
 
     def mirror(self, edges: np.ndarray, axis: int) -> None:
         """Edges in a plane of symmetry, which is normal to an axis."""
         self.hold(edges, [axis])
-        self._hold_rotation(edges)
+        self.prescribe_rotation(edges, normal=np.eye(3)[axis])
 
     def clamp(self, edges: np.ndarray) -> None:
         """Fix the displacement and all rotations."""
         self.hold(edges, range(3))
-        self._hold_rotation(edges)
+        self.prescribe_rotation(edges)
         if self._has_shear:
             self._fix(self.state.function_space.sub(2), edges)
+
+    def prescribe_rotation(self, edges: np.ndarray, angle: Any = 0.0, normal: Any = None) -> None:
+        """A number or a constant. Edges that are not fixed must stay in a plane with a normal."""
+        space = self._angles.function_space
+        self._bcs.append(fem.dirichletbc(angle, self.surface.dofs(space, edges), space))
+        self.surface.hold(edges, normal)
 
     def strains(self) -> tuple[Any, Any, Any]:
         """The membrane strain, the change of curvature, and each cell's turn about its edges."""
@@ -103,17 +143,18 @@ class Shell:
         curvature = sum(n[i] * grad(grad(u[i])) for i in range(3))
         if self._is_linear:
             return ufl.sym(P * grad(u)), curvature, -dot(n0, grad(u) * c0)
-        # Green's strain, written so that nothing cancels.
+        # Green's strain, and below 1 - n . n0, written so that nothing cancels.
         membrane = ufl.sym(P * grad(u)) + grad(u).T * grad(u) / 2
-        return membrane, curvature + (1 - dot(n0, n)) * grad(n0), self.surface.turn(u)
+        return membrane, curvature + dot(n - n0, n - n0) / 2 * grad(n0), self.surface.turn(u)
 
     def lagrangian(self) -> ufl.Form:
         """Without the loads' work."""
         E, nu, d = self.young, self.poisson, self.thickness
         m, c0 = self.moment, self.surface.conormal
-        (e, curvature, turn), terms = self.strains(), []
+        e, curvature, turn = self.strains()
+        terms = []
         if self._regge:
-            interpolant, *multipliers = self._others[self._has_shear :]
+            interpolant, *multipliers = self._others[-len(self._regge.elements) :]
             terms.append(self._regge.moments(interpolant - e, multipliers, self._rule))
             e = interpolant
         if self._has_shear:
@@ -129,6 +170,8 @@ class Shell:
 
     def solve(self, work: ufl.Form) -> None:
         """A linear shell under loads that do this work."""
+        if not self._is_linear:
+            raise ValueError("solve is for a linear shell. For large displacements use load.")
         residual, unknowns = self._residual(work), [self.state, self._angles]
         tangent = [[ufl.derivative(block, u) for u in unknowns] for block in residual]
         tangent[1][1] = None
@@ -139,20 +182,29 @@ class Shell:
         CondensedProblem(tangent, loads, u=unknowns, bcs=self._bcs, entity_maps=maps).solve()
 
     def load(
-        self, work: ufl.Form, factor: fem.Constant, end: float, steps: int, watch: Callable[[], Any]
+        self,
+        work: ufl.Form,
+        factor: fem.Constant,
+        end: float,
+        steps: int,
+        watch: Callable[[], Any],
+        **options: Any,
     ) -> list[tuple[float, Any]]:
-        """Raise a factor in the work step by step. Returns each factor with what `watch` gives."""
-        unknowns, maps = [self.state, self._angles], self.surface.entity_maps
-        problem = NonlinearProblem(
-            self._residual(work), unknowns, bcs=self._bcs, condense=True, entity_maps=maps
-        )
-        path = [(0.0, watch())]
+        """Change a factor in the work step by step. Returns each factor with what `watch` gives.
+
+        The options are those of `NonlinearProblem`.
+        """
+        path = [(float(factor.value), watch())]
 
         def after_step(value: float) -> None:
-            self.surface.follow(self.displacement, self._held_edges)
+            self.surface.follow(self.displacement)
             path.append((value, watch()))
 
-        problem.solve_in_steps(factor, end, steps, after_step=after_step)
+        if end != factor.value:
+            unknowns = [self.state, self._angles]
+            options |= {"bcs": self._bcs, "condense": True, "entity_maps": self.surface.entity_maps}
+            problem = NonlinearProblem(self._residual(work), unknowns, **options)
+            problem.solve_in_steps(factor, end, steps, after_step=after_step)
         return path
 
     def _residual(self, work: ufl.Form) -> list[ufl.Form]:
@@ -164,8 +216,16 @@ class Shell:
         dofs = fem.locate_dofs_topological((space, collapsed), dim, entities)
         self._bcs.append(fem.dirichletbc(fem.Function(collapsed), dofs, space))
 
-    def _hold_rotation(self, edges: np.ndarray) -> None:
-        space = self._angles.function_space
-        dofs = self.surface.dofs(space, edges)
-        self._bcs.append(fem.dirichletbc(default_scalar_type(0), dofs, space))
-        self._held_edges = np.union1d(self._held_edges, edges)
+    def _corner_at(self, point: Sequence[float]) -> tuple[list[int], int]:
+        """A cell at a vertex, in a list that is empty on all ranks but one; and its corner."""
+        comm = self.domain.comm
+        corners = sample(ufl.SpatialCoordinate(self.domain), CORNERS)
+        widths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+        misses = np.linalg.norm(corners - point, axis=2) / widths
+        least, owner = comm.allreduce((misses.min(initial=np.inf), comm.rank), MPI.MINLOC)
+        if not least <= AT_A_VERTEX:
+            raise ValueError(f"The mesh has no vertex at {point}.")
+        if comm.rank != owner:
+            return [], 0
+        cell, corner = divmod(int(misses.argmin()), 3)
+        return [cell], corner

@@ -9,7 +9,7 @@ import numpy as np
 import runs
 import ufl
 from dolfinx import fem, mesh
-from shell import Shell
+from shell import CORNERS, Shell
 
 from basix_templates.fem import sample
 
@@ -29,20 +29,19 @@ def solve(load: float, cells: int) -> tuple[Shell, runs.LoadPath]:
 
     def deflections() -> list[float]:
         # Both lips have these corners, but the clamped one stays at zero.
-        values = sample(ufl.as_vector([rise, *ufl.SpatialCoordinate(domain)]), runs.CORNERS)
-        misses = [np.linalg.norm(values[..., 1:] - (r, 0, 0), axis=2) for r in (6, 10)]
-        found = [values[miss < 1e-9, 0] for miss in misses]
-        return [max(np.concatenate(runs.COMM.allgather(own)), key=abs) for own in found]
+        places, rises = (sample(f, CORNERS) for f in (ufl.SpatialCoordinate(domain), rise))
+        found = []
+        for radius in (6, 10):
+            own = rises[np.isclose(places, (radius, 0, 0)).all(axis=2)]
+            found.append(max(np.concatenate(domain.comm.allgather(own)), key=abs))
+        return found
 
     return shell, shell.load(0.8 * factor * rise * shell.dK(1), factor, load, 10, deflections)
 
 
 if __name__ == "__main__":
     parser = runs.parser(__doc__, cells=6)
-    parser.add_argument("--load", type=float, default=1.0, metavar="FRACTION")
+    parser.add_argument("--load", type=runs.finite, default=1.0, metavar="FRACTION")
     options = parser.parse_args()
     shell, path = solve(options.load, options.cells)
-    results, labels = {"deflections": path[-1][1]}, ["inner corner", "outer corner"]
-    runs.finish(
-        options, "slit_annulus", results, shell.domain, shell.displacement, path=path, labels=labels
-    )
+    runs.finish_path(options, "slit_annulus", shell, path, ["inner corner", "outer corner"])

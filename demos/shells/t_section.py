@@ -27,7 +27,8 @@ WALLS = np.array(
 def beam_deflection() -> float:
     """That of the tip, by Bernoulli and Euler."""
     widths = np.linalg.norm(WALLS[:, 1] - WALLS[:, 0], axis=1)
-    first, second = (WALLS[..., 1] - widths @ WALLS[..., 1].mean(axis=1) / widths.sum()).T
+    centroid = widths @ WALLS[..., 1].mean(axis=1) / widths.sum()
+    first, second = (WALLS[..., 1] - centroid).T
     inertia = THICKNESS * widths @ (first**2 + first * second + second**2) / 3
     return WEIGHT * widths.sum() * LENGTH**4 / (8 * YOUNG * inertia)
 
@@ -38,7 +39,8 @@ def t_section(cells: int) -> mesh.Mesh:
     across = WALLS[:, None, 0] + square[:, 1:] * (WALLS[:, None, 1] - WALLS[:, None, 0])
     points = np.column_stack([np.tile(LENGTH * square[:, 0], len(WALLS)), across.reshape(-1, 2)])
     points, numbers = np.unique(points.round(12) + 0.0, axis=0, return_inverse=True)
-    return runs.flat_cells(points, numbers.reshape(len(WALLS), -1)[:, triangles].reshape(-1, 3))
+    by_wall = numbers.reshape(len(WALLS), -1)[:, triangles]
+    return runs.flat_cells(points, by_wall.reshape(-1, 3))
 
 
 def solve(cells: int) -> tuple[Shell, float]:
@@ -47,11 +49,11 @@ def solve(cells: int) -> tuple[Shell, float]:
     shell = Shell(domain, YOUNG, 0.0, THICKNESS)
     shell.clamp(mesh.locate_entities(domain, 1, lambda x: np.isclose(x[0], 0)))
     shell.solve(-WEIGHT * shell.displacement[2] * shell.dx)
-    return shell, -float(runs.value_at(domain, shell.displacement, (LENGTH, 0, 0))[2])
+    return shell, -float(shell.displacement_at((LENGTH, 0, 0))[2])
 
 
 if __name__ == "__main__":
     options = runs.parser(__doc__, cells=2).parse_args()
     shell, deflection = solve(options.cells)
     results = {"deflection": deflection, "beam_theory": beam_deflection()}
-    runs.finish(options, "t_section", results, shell.domain, shell.displacement, magnified=5)
+    runs.finish(options, "t_section", shell, results, magnified=5)

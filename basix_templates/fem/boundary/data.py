@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
 import numpy.typing as npt
@@ -13,7 +11,7 @@ import ufl
 
 from ...elements.transformations import trace_matrix
 from ...templates.polytopes import Array
-from ..collective import all_or_none
+from ..collective import all_or_none, on_any_rank
 from ..values.admissible import cast_to_kind, require_admissible
 from ..values.interpolation import call
 from ..values.round_off import RoundOff, negligible, precision
@@ -59,13 +57,10 @@ class BoundaryData:
         self._dtype, self._points, self._needs_full = prescription.dtype, points, needs_full
         self.sides = find_sides(space.mesh, prescription.chosen)
         self._shapes = [space.value_shape[:rank] for rank in range(len(space.value_shape) + 1)]
-        self._is_interior = np.concatenate(
-            [
-                np.repeat(s.is_interior, len(here))
-                for s, here in zip(self.sides, points, strict=True)
-            ]
-        )
-        self._has_interior = space.mesh.comm.allreduce(bool(self._is_interior.any()), MPI.LOR)
+        by_side = zip(self.sides, points, strict=True)
+        flags = [np.repeat(side.is_interior, len(here)) for side, here in by_side]
+        self._is_interior = np.concatenate(flags)
+        self._has_interior = on_any_rank(self._is_interior, space.mesh.comm)
         self._expression = None
         if isinstance(value, ufl.core.expr.Expr):
             self._check_shape(value.ufl_shape)

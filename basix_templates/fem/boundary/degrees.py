@@ -83,7 +83,8 @@ def function_degrees(element: Any) -> Array:
     sizes = np.abs(coefficients).max(axis=1)
     # Half the digits lie far above what building a basis loses, and below any true coefficient.
     is_used = sizes > np.finfo(sizes.dtype).eps ** 0.5 * sizes.max(axis=1, keepdims=True)
-    degrees = np.searchsorted(counts, sizes.shape[1] - is_used[:, ::-1].argmax(axis=1))
+    needed = sizes.shape[1] - is_used[:, ::-1].argmax(axis=1)
+    degrees = np.searchsorted(counts, needed)
     found = np.cumsum(np.bincount(degrees, minlength=highest + 1))
     is_nested = np.array_equal(found[1:] * counts[-1], counts[1:] * element.dim)
     if not is_nested or not _turns_within_degrees(element, degrees):

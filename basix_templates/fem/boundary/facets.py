@@ -12,7 +12,7 @@ from ..cells import (
     cell_entities,
     left_inverse,
     local_cells,
-    orientations,
+    local_count,
     summed_over_ranks,
 )
 from ..collective import all_or_none
@@ -62,20 +62,28 @@ def chosen_facets(mesh: dolfinx.mesh.Mesh, facets: npt.ArrayLike) -> Array:
     dim = mesh.topology.dim
     mesh.topology.create_entities(dim - 1)
     index_map = mesh.topology.index_map(dim - 1)
-    with all_or_none(mesh.comm):
-        facets = np.asarray(facets)
-        is_integer = np.issubdtype(facets.dtype, np.integer)
-        count = index_map.size_local + index_map.num_ghosts
-        if facets.size and not (is_integer and 0 <= facets.min() <= facets.max() < count):
-            raise ValueError("facets must be local facet numbers, as tags.find(number) gives them.")
-    (listings,) = summed_over_ranks(index_map, facets.astype(np.int32).ravel(), 1)
+    (listings,) = summed_over_ranks(index_map, checked_facets(facets, index_map), 1)
     return listings > 0
+
+
+def checked_facets(facets: npt.ArrayLike, index_map: dolfinx.common.IndexMap) -> Array:
+    """A user's list of facets, as a flat array. Collective."""
+    with all_or_none(index_map.comm):
+        facets = np.ravel(facets)
+        is_integer = np.issubdtype(facets.dtype, np.integer)
+        count = local_count(index_map)
+        if facets.size and not (is_integer and 0 <= facets.min() <= facets.max() < count):
+            raise ValueError(
+                "The facets must be indices of the mesh's facets on this rank: local facet "
+                "numbers, as tags.find(number) or dolfinx.mesh.locate_entities gives them."
+            )
+    return facets.astype(np.int32)
 
 
 def find_sides(mesh: dolfinx.mesh.Mesh, chosen: Array) -> list[Side]:
     """One side for each local facet number, from a flag for each facet. Collective."""
     dim = mesh.topology.dim
-    orientations(mesh, np.empty(0, np.int32))
+    mesh.topology.create_entity_permutations()
     mesh.topology.create_connectivity(dim - 1, dim)
     cells = local_cells(mesh, ghosts=False)
     of_cells = cell_entities(mesh, dim - 1)[cells]

@@ -7,9 +7,8 @@ import dolfinx
 import numpy as np
 
 from ...templates.polytopes import Array, barycentric
-from .. import internals
-from ..cells import orientations
 from ..collective import all_or_none
+from ..internals import is_same
 from .facets import Side
 
 
@@ -36,13 +35,12 @@ class Counterparts:
             self.cells = [_cells(mesh, side, entity_maps) for side in sides]
             pairs = zip(sides, self.cells, strict=True)
             orders = [_vertex_orders(mesh, side, cells) for side, cells in pairs]
-        orientations(mesh, np.empty(0, np.int32))
+        mesh.topology.create_entity_permutations()
         # Every rank compiles for the same points: those of all orders that can occur.
         count = mesh.topology.dim + 1
         is_facet = mesh.topology.dim < own.topology.dim
-        possible = np.array(
-            list(itertools.permutations(range(count))) if is_facet else [range(count)]
-        )
+        orderings = itertools.permutations(range(count)) if is_facet else [range(count)]
+        possible = np.array(list(orderings))
         candidates, self.places = [], []
         start = 0
         for side, here, order in zip(sides, points, orders, strict=True):
@@ -58,13 +56,13 @@ def _cells(
     other: dolfinx.mesh.Mesh, side: Side, entity_maps: Sequence[dolfinx.mesh.EntityMap]
 ) -> Array:
     """The other mesh's cell for each facet of a side."""
-    if _is_same(other.topology, side.mesh.topology):
+    if is_same(other.topology, side.mesh.topology):
         return side.cells
     dim = side.mesh.topology.dim
     for entity_map in entity_maps:
         parent, part = entity_map.topology, entity_map.sub_topology
-        leads_up = _is_same(parent, other.topology) and _is_same(part, side.mesh.topology)
-        leads_down = _is_same(parent, side.mesh.topology) and _is_same(part, other.topology)
+        leads_up = is_same(parent, other.topology) and is_same(part, side.mesh.topology)
+        leads_down = is_same(parent, side.mesh.topology) and is_same(part, other.topology)
         if leads_up and entity_map.dim == parent.dim:
             return entity_map.sub_topology_to_topology(side.cells, False)
         if leads_down and entity_map.dim >= dim - 1:
@@ -86,10 +84,6 @@ def _covering(cells: Array) -> Array:
     return cells
 
 
-def _is_same(first: dolfinx.mesh.Topology, second: dolfinx.mesh.Topology) -> bool:
-    return internals.cpp_object(first) is internals.cpp_object(second)
-
-
 def _corners(other: dolfinx.mesh.Mesh, side: Side) -> list[int]:
     """The vertices of the reference cell that a cell of the other mesh has too."""
     is_facet = other.topology.dim == side.facet.dim
@@ -100,7 +94,7 @@ def _vertex_orders(other: dolfinx.mesh.Mesh, side: Side, cells: Array) -> Array:
     """For each vertex of the other mesh's cells, its place among `_corners`."""
     corners = _corners(other, side)
     unchanged = np.broadcast_to(np.arange(len(corners)), (len(cells), len(corners)))
-    if _is_same(other.topology, side.mesh.topology):
+    if is_same(other.topology, side.mesh.topology):
         return unchanged
     # A submesh inherits the numbers of its nodes, which unlike coordinates survive any motion.
     ours = _node_numbers(side.mesh, side.cells)[:, corners]

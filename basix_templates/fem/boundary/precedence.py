@@ -8,14 +8,13 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
 
 from ...templates.polytopes import Array
 from .. import internals
-from ..cells import cell_dofs, summed_over_ranks
+from ..cells import cell_dofs, local_count, summed_over_ranks
+from ..collective import on_any_rank
 from .closure import ClosureBC
 from .traction import TractionBC
 
@@ -47,9 +46,7 @@ def _is_on(bc: Any, space: dolfinx.fem.FunctionSpace) -> bool:
 def _cut_back(bcs: list[Any], space: dolfinx.fem.FunctionSpace) -> Iterator[Any]:
     """What remains of the conditions after those on one space have met, from last to first."""
     index_map = space.mesh.topology.index_map(space.mesh.topology.dim - 1)
-    normal_taken, tangential_taken = np.zeros(
-        (2, index_map.size_local + index_map.num_ghosts), bool
-    )
+    normal_taken, tangential_taken = np.zeros((2, local_count(index_map)), bool)
     later_tractions: list[TractionBC] = []
     for bc in reversed(bcs):
         if _is_on(bc, space):
@@ -118,4 +115,4 @@ def _refuse_hidden_tractions(bc: dolfinx.fem.DirichletBC, later: list[TractionBC
 
 
 def _anywhere(space: dolfinx.fem.FunctionSpace, flags: Array) -> bool:
-    return space.mesh.comm.allreduce(bool(flags.any()), MPI.LOR)
+    return on_any_rank(flags, space.mesh.comm)

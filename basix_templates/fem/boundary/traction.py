@@ -14,7 +14,7 @@ from ...elements.basis import TemplateBasis
 from ...elements.transformations import trace_matrix
 from ...elements.ufl_elements import TemplateElement
 from ...templates.polytopes import Array, Polytope, polytopes, quadrature
-from ..cells import by_orientation, cell_dofs
+from ..cells import by_orientation, cell_dofs, geometry_degree
 from .data import BoundaryData, Prescription
 from .facets import Side
 
@@ -85,8 +85,7 @@ class TractionBC:
         self.prescription, self.part, self.corner_angle = prescription, part, corner_angle
         self.function_space = space = prescription.space
         self._basis = basis = space.ufl_element().basis
-        geometry_degree = space.mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree
-        self._degree = 2 * (basis.degree + geometry_degree)
+        self._degree = 2 * (basis.degree + geometry_degree(space.mesh))
         self._tests = {
             p: basis.scalars.tests(p, self._degree) for p in basis.sets if p != basis.cell
         }

@@ -43,28 +43,33 @@ def averaged(
     totals = _means(V, nodes, weights)
     values /= np.where(totals > 0, totals, 1)
 
-    closures = element.entity_closure_dofs[dim - 1]
-    sides, projectors = zip(
-        *held_directions(mesh, conditions, [points[c] for c in closures]), strict=True
-    )
-    on_boundary = np.concatenate(
-        [nodes[s.cells][:, c] for s, c in zip(sides, closures, strict=True)]
-    )
-    data = [
-        sample_on(mesh, prescribed, points[c], s.cells)
-        for s, c in zip(sides, closures, strict=True)
-    ]
-    held = np.concatenate(projectors)
+    values += _boundary_correction(V, values, prescribed, conditions)
+    function = dolfinx.fem.Function(V, dtype=broken.dtype)
+    function.x.array[:] = values.ravel()
+    return function
+
+
+def _boundary_correction(
+    V: dolfinx.fem.FunctionSpace, values: Array, prescribed: Any, conditions: Sequence[Condition]
+) -> Array:
+    """What the values (nodes, dim) lack of the displacement condition. Collective."""
+    mesh, element = V.mesh, V.ufl_element().basix_element
+    closures = element.entity_closure_dofs[mesh.topology.dim - 1]
+    points = [np.asarray(element.points[closure], np.float64) for closure in closures]
+    nodes, data, projectors = [], [], []
+    for side, projector in held_directions(mesh, conditions, points):
+        facet = side.facet.index
+        nodes.append(V.dofmap.list[side.cells][:, closures[facet]])
+        data.append(sample_on(mesh, prescribed, points[facet], side.cells))
+        projectors.append(projector)
+    on_boundary, held = np.concatenate(nodes), np.concatenate(projectors)
     # The data need have no meaning where nothing is held.
     given = np.where(held.any(axis=(2, 3))[..., None], np.concatenate(data), 0)
     with all_or_none(mesh.comm):
         if not np.isfinite(given).all():
             raise ValueError("boundary_displacement is not finite at some point of the boundary.")
-    misses = _means(V, on_boundary, (held @ (given - values[on_boundary])[..., None])[..., 0])
-    values += _least_change(_means(V, on_boundary, held), misses, conditions)
-    function = dolfinx.fem.Function(V, dtype=broken.dtype)
-    function.x.array[:] = values.ravel()
-    return function
+    misses = np.einsum("fnxy,fny->fnx", held, given - values[on_boundary])
+    return _least_change(_means(V, on_boundary, held), _means(V, on_boundary, misses), conditions)
 
 
 def as_expression(field: Any, mesh: dolfinx.mesh.Mesh, degree: int, name: str) -> Any:
@@ -104,9 +109,8 @@ def _least_change(held: Array, misses: Array, conditions: Sequence[Condition]) -
     cutoff = np.sin(np.radians(min(angles, default=_ANY_ANGLE)) / 2) ** 2
     changes, is_held = np.zeros_like(misses), held.any(axis=(1, 2))
     weights, directions = np.linalg.eigh(held[is_held])
-    counts = weights > cutoff * weights[:, -1:]
-    amounts = np.einsum("nxd,nx->nd", directions, misses[is_held]) / np.where(
-        counts, weights, np.inf
-    )
+    is_counted = weights > cutoff * weights[:, -1:]
+    amounts = np.einsum("nxd,nx->nd", directions, misses[is_held])
+    amounts /= np.where(is_counted, weights, np.inf)
     changes[is_held] = np.einsum("nxd,nd->nx", directions, amounts)
     return changes

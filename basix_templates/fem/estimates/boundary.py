@@ -76,4 +76,5 @@ def traction_misses(
 def _projectors(part: str, normals: Array) -> Array:
     """On the part of the traction that a condition prescribes."""
     normal, unit = normals[..., :, None] * normals[..., None, :], np.eye(normals.shape[-1])
-    return {"normal": normal, "tangential": unit - normal}.get(part, unit + 0 * normal)
+    whole = np.broadcast_to(unit, normal.shape)
+    return {"normal": normal, "tangential": unit - normal}.get(part, whole)

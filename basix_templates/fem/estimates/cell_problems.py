@@ -9,6 +9,7 @@ import dolfinx
 import ufl
 from ufl import inner
 
+from ..cells import geometry_degree
 from ..solvers.problems import CondensedProblem
 
 
@@ -19,8 +20,7 @@ def strain_of(displacement: Any) -> Any:
 
 def measure(mesh: dolfinx.mesh.Mesh, degree: int) -> ufl.Measure:
     """For products of fields up to a degree, with some more for data and for curved cells."""
-    geometry_degree = mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree
-    return ufl.dx(mesh, degree=2 * (degree + geometry_degree))
+    return ufl.dx(mesh, degree=2 * (degree + geometry_degree(mesh)))
 
 
 def solve_on_cells(

@@ -9,8 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
 import ufl
@@ -18,6 +16,7 @@ from ufl import inner
 
 from ...templates.polytopes import Array
 from ..cells import local_cells
+from ..collective import on_all_ranks
 from ..kernels.forms import form
 from .averaging import as_expression, averaged
 from .boundary import stress_conditions, traction_misses
@@ -99,12 +98,13 @@ def estimate_error(
     oscillations = np.sqrt(local) + _extent(mesh) * np.sqrt(unbalanced)
     oscillations += np.sqrt(widths / degree * softness * misses)
     cells = np.sqrt(mismatch + oscillations**2)
-    total, oscillation, size = np.sqrt(
-        mesh.comm.allreduce(np.array([cells**2, oscillations**2, energy]).sum(axis=1))
-    ).tolist()
+    squares = np.array([cells**2, oscillations**2, energy]).sum(axis=1)
+    total, oscillation, size = np.sqrt(mesh.comm.allreduce(squares)).tolist()
     if not np.isfinite(total):
         raise ValueError("The estimate is not finite. Check the solution and the force.")
-    return ErrorEstimate(total, total / (size or total or 1), oscillation, cells, continuous)
+    # A stress of zero is either exact or wholly wrong.
+    relative = total / size if size else float(total > 0)
+    return ErrorEstimate(total, relative, oscillation, cells, continuous)
 
 
 def _square(vector: Any) -> Any:
@@ -125,7 +125,7 @@ def _softness(mesh: dolfinx.mesh.Mesh, degree: int, material: Material) -> Array
     contrast, softness, volume = _cell_integrals(
         mesh, degree, bulk * material.softness, material.softness, 1
     )
-    if not mesh.comm.allreduce(bool((contrast <= _STIFFEST * volume).all()), MPI.LAND):
+    if not on_all_ranks(contrast <= _STIFFEST * volume, mesh.comm):
         raise ValueError(
             "The estimate needs a compliance that is positive definite, and so a Poisson's ratio "
             "below 1/2."

@@ -9,16 +9,20 @@ import os
 import zipfile
 import zlib
 
-from mpi4py import MPI
-
 import dolfinx
 import numpy as np
 import ufl
 
 from ...elements.ufl_elements import leaves
 from ...templates.polytopes import Array
-from ..cells import cell_dofs, local_cells, orientations, oriented, reference_coefficients
-from ..collective import all_or_none
+from ..cells import (
+    cell_dofs,
+    geometry_degree,
+    local_cells,
+    oriented,
+    reference_coefficients,
+)
+from ..collective import all_or_none, on_any_rank
 from ..values.interpolation import real_if_needed
 from .descriptions import Description, describe, short_name
 from .files import replacing
@@ -27,7 +31,6 @@ from .matching import (
     cell_labels,
     cell_nodes,
     first_vertices,
-    geometry_degree,
     match_cells,
 )
 from .reordering import reordered
@@ -50,8 +53,9 @@ def save(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
             "labels": cell_labels(mesh, cells),
         }
         nodes = cell_nodes(mesh, cells)
-        if nodes.shape[1] > by_cell["vertices"].shape[1]:
-            by_cell["other_nodes"] = nodes[:, by_cell["vertices"].shape[1] :]
+        vertex_count = by_cell["vertices"].shape[1]
+        if nodes.shape[1] > vertex_count:
+            by_cell["other_nodes"] = nodes[:, vertex_count:]
     parts = mesh.comm.gather(by_cell)
     with all_or_none(mesh.comm):
         if parts is not None:
@@ -103,7 +107,7 @@ def load(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
     trial.scatter_forward()
     # Cells that share a DOF agree on it but for the round-off of their transformations.
     disagree = (np.abs(trial.array[dofs] - coefficients) > epsilon**0.5 * sizes).any()
-    if mesh.comm.allreduce(bool(disagree), MPI.LOR):
+    if on_any_rank(disagree, mesh.comm):
         raise ValueError(
             f"The function in {name} jumps where this space is continuous: the saved cells were "
             "joined or oriented otherwise. Create the mesh from the same input, on as many ranks."
@@ -169,4 +173,4 @@ def _sizes(element: ufl.AbstractFiniteElement, coefficients: Array) -> Array:
 def _prepare_orientations(space: dolfinx.fem.FunctionSpace) -> None:
     """Collective, so not left to where they are needed. DOLFINx has none for prisms."""
     if space.element.needs_dof_transformations:
-        orientations(space.mesh, np.empty(0, np.int32))
+        space.mesh.topology.create_entity_permutations()

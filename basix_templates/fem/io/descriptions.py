@@ -49,10 +49,12 @@ def short_name(element: ufl.AbstractFiniteElement) -> str:
             names.append(leaf.description)
         else:
             variant = getattr(leaf.lagrange_variant, "name", "unset")
-            kind = ", discontinuous" * leaf.discontinuous + ", symmetric" * leaf.is_symmetric
-            names.append(
-                f"Basix {leaf.family_name}(degree {leaf.degree}, {variant}, {leaf.dim} DOFs{kind})"
-            )
+            details = [f"degree {leaf.degree}", variant, f"{leaf.dim} DOFs"]
+            if leaf.discontinuous:
+                details.append("discontinuous")
+            if leaf.is_symmetric:
+                details.append("symmetric")
+            names.append(f"Basix {leaf.family_name}({', '.join(details)})")
     return " x ".join(names)
 
 
@@ -65,7 +67,8 @@ def _words(element: Any, numbers: list[Array]) -> str:
     if element.sub_elements:
         block = _words(element.sub_elements[0], numbers)
         shape = json.dumps([int(n) for n in element.block_shape])
-        return f"{block} in {'symmetric ' * element.is_symmetric}blocks of {shape}"
+        kind = "symmetric blocks" if element.is_symmetric else "blocks"
+        return f"{block} in {kind} of {shape}"
     cell = element.cell_type.name
     if element.is_real:
         return f"real({cell})"
@@ -81,7 +84,8 @@ def _template_words(element: TemplateElement, numbers: list[Array]) -> str:
     basis, scalars = element.basis, element.basis.scalars
     details = [element.cell_type.name, f"degree {basis.degree}"]
     details.append("custom scalars" if scalars.is_custom else scalars.name)
-    details += ["discontinuous"] * element.discontinuous
+    if element.discontinuous:
+        details.append("discontinuous")
     # A built-in family's basis is part of the format, however its code is rearranged.
     if not basis.is_built_in:
         details.append(f"templates {basis.structure}")
@@ -107,7 +111,8 @@ def _basix_words(element: basix.finite_element.FiniteElement, numbers: list[Arra
         details += [f"degree {element.degree}", *variants]
         if len(element.dof_ordering):
             details.append(f"ordered {json.dumps([int(i) for i in element.dof_ordering])}")
-    details += ["discontinuous"] * element.discontinuous
+    if element.discontinuous:
+        details.append("discontinuous")
     return f"Basix {element.family.name}({', '.join(details)})"
 
 

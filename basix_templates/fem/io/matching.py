@@ -11,8 +11,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...elements.ufl_elements import TemplateElement, leaves
-from ...templates.polytopes import Array
-from ..cells import CellMaps, local_cells
+from ...templates.polytopes import Array, straight_jacobians
+from ..cells import CellMaps, geometry_degree, local_cells
 from ..collective import all_or_none
 from .symmetries import Symmetry, symmetries
 
@@ -44,11 +44,6 @@ class SavedCells:
     degree: int | None
     labels: Array | None
     epsilon: float
-
-
-def geometry_degree(mesh: dolfinx.mesh.Mesh) -> int:
-    """The degree of a Lagrange element that holds the cells' maps."""
-    return max(1, mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree)
 
 
 def cell_nodes(mesh: dolfinx.mesh.Mesh, cells: Array) -> Array:
@@ -198,10 +193,8 @@ def _require_same_frames(
         moved = (then != now).any(axis=(1, 2))
         now, then = now[moved], then[moved]
         shifts = _tolerances(now, saved.epsilon) / np.ptp(now, axis=1).max(axis=1)
-        new, old = (
-            leaf.basis.physical_templates((x[:, 1:] - x[:, :1]).swapaxes(1, 2), x)
-            for x in (now, then)
-        )
+        new = leaf.basis.physical_templates(straight_jacobians(now), now)
+        old = leaf.basis.physical_templates(straight_jacobians(then), then)
         allowed = _SMOOTH_CHANGE * shifts[:, None] * np.abs(old).max(axis=2)
         if (np.abs(new - old).max(axis=2) > allowed).any():
             raise ValueError(

@@ -9,7 +9,7 @@ import ufl
 
 from ...elements.basis import TemplateBasis
 from ...elements.ufl_elements import TemplateElement, leaves
-from ...templates.polytopes import Array, quadrature
+from ...templates.polytopes import Array, quadrature, straight_jacobians
 from ..cells import CellMaps
 from .symmetries import Symmetry
 
@@ -44,7 +44,7 @@ def _cell_by_cell(
     basis, scalars = leaf.basis, leaf.basis.scalars
     vertices = maps.nodes[:, : basis.cell.dim + 1]
     old_vertices = vertices[:, symmetry.order]
-    J = (vertices[:, 1:] - vertices[:, :1]).swapaxes(1, 2)
+    J = straight_jacobians(vertices)
     points, _ = quadrature(basis.cell, 2 * basis.degree)
     old_table, new_table = (scalars.tabulate(0, x)[0] for x in (points, symmetry(points)))
     change = np.linalg.lstsq(new_table, old_table)[0]

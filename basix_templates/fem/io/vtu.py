@@ -16,7 +16,7 @@ import ufl
 from ufl.algorithms import extract_coefficients
 
 from ...templates.polytopes import Array
-from ..cells import CellMaps, local_cells
+from ..cells import CellMaps, local_cells, mesh_of
 from ..collective import all_or_none
 from ..values.sampling import check_has_values, sample_on
 from .files import replacing
@@ -50,7 +50,7 @@ def write_placed(
     if Path(path).suffix != ".vtu":
         raise ValueError(f"ParaView needs the file name to end in .vtu, unlike {path}.")
     named = _named(fields)
-    mesh = _mesh_of(named.values())
+    mesh = _common_mesh(named.values())
     nodes = _vtk_nodes(mesh, _degree(degree, mesh, named.values()))
     cells = local_cells(mesh, ghosts=False)
     points = place(_padded(CellMaps(mesh, cells).points(nodes)))
@@ -121,7 +121,7 @@ def _escaped(name: str) -> str:
     return _NEEDS_ESCAPE.sub(lambda found: f"&#{ord(found[0])};", name)
 
 
-def _mesh_of(fields: Iterable[ufl.core.expr.Expr]) -> dolfinx.mesh.Mesh:
+def _common_mesh(fields: Iterable[ufl.core.expr.Expr]) -> dolfinx.mesh.Mesh:
     domains = {domain for field in fields for domain in ufl.domain.extract_domains(field)}
     if len(domains) != 1:
         raise ValueError(
@@ -129,7 +129,7 @@ def _mesh_of(fields: Iterable[ufl.core.expr.Expr]) -> dolfinx.mesh.Mesh:
             "each mesh; a number gets its mesh from dolfinx.fem.Constant."
         )
     (domain,) = domains
-    mesh = dolfinx.mesh.Mesh(domain.ufl_cargo(), domain)
+    mesh = mesh_of(domain)
     if not domain.ufl_cell().is_simplex or mesh.topology.dim < 2:
         raise ValueError("write_vtu needs a mesh of triangles or tetrahedra.")
     return mesh

@@ -112,7 +112,7 @@ def _read_or_generate(path: Path, generate: Callable[[], Source | None]) -> Sour
 def _loaded(comm: MPI.Comm, source: Source, jit_options: dict[str, Any] | None) -> Library:
     digest = hashlib.sha1(source.text.encode() + source.numbers.tobytes()).hexdigest()
     # A library points to one block of tables, so equal C with other tables needs its own.
-    flags = _FLAGS + _GCC_FLAGS * is_gcc()
+    flags = _FLAGS + _GCC_FLAGS if is_gcc() else _FLAGS
     functions = load_library(comm, f"/* {digest} */\n{source.text}", jit_options, flags)
     tables = _tables.setdefault(digest, _aligned(source.numbers))
     ctypes.c_void_p.in_dll(functions, "tables").value = tables.ctypes.data

@@ -43,9 +43,8 @@ def form(
         options, kernels = {**given, "part": "full"}, None
         if _can_tune(item, options):
             kernels = compile_kernels(item, comm, np.dtype(dtype), jit_options)
-        return marked(
-            item, bind(item, kernels, dtype, entity_maps) if kernels else stock(item, options)
-        )
+        result = bind(item, kernels, dtype, entity_maps) if kernels else stock(item, options)
+        return marked(item, result)
 
     def compiled(item: Any) -> Any:
         if not isinstance(item, ufl.Form) and isinstance(item, Iterable):

@@ -100,9 +100,8 @@ def load_library(
     default, _ = dolfinx.jit.DOLFINX_DEFAULT_JIT_OPTIONS["cffi_extra_compile_args"]
     if options["cffi_extra_compile_args"] is not default:
         command += options["cffi_extra_compile_args"]
-    key = hashlib.sha1(
-        repr((source, command, platform.machine(), platform.libc_ver())).encode()
-    ).hexdigest()
+    description = repr((source, command, platform.machine(), platform.libc_ver()))
+    key = hashlib.sha1(description.encode()).hexdigest()
     path = options["cache_dir"] / f"libbasix_templates_{key}.so"
     # Rank 0 goes first; another rank compiles only if it does not share rank 0's cache.
     for my_turn in (comm.rank == 0, comm.rank > 0):

@@ -13,6 +13,7 @@ from ufl.algorithms.apply_derivatives import CoordinateDerivativeRuleset
 
 from ...elements.ufl_elements import TemplateElement, leaves
 from ...families.geometry import cell_geometry
+from ...templates.polytopes import straight_jacobians
 
 # UFL computes these from the vertices.
 _HELD_FIXED = (
@@ -105,7 +106,7 @@ def _check_translation_invariance(integrand: Any, mesh: ufl.Mesh) -> None:
     gdim, dim = mesh.geometric_dimension, mesh.topological_dimension
     rng = np.random.default_rng(0)
     vertices, shift = rng.normal(size=(dim + 1, gdim)), rng.normal(size=gdim)
-    J = (vertices[1:] - vertices[0]).T
+    J = straight_jacobians(vertices)
     for element in _template_elements(integrand):
         here = element.basis.physical_templates(J, vertices)
         there = element.basis.physical_templates(J, vertices + shift)

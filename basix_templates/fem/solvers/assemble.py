@@ -17,7 +17,7 @@ from .assembly.blockwise import Indices, add_blocks, create_block_matrix
 from .assembly.form_data import CompiledBlocks, FormData, each_block
 from .blocks import Space
 from .numbering import Numbering, joined_starts
-from .petsc_tools import AIJ_TYPES
+from .petsc_library import AIJ_TYPES
 
 
 def assemble_matrix(*arguments: Any, **options: Any) -> PETSc.Mat:
@@ -46,11 +46,10 @@ def _new(
 ) -> PETSc.Mat:
     blocks = _blocks(a)
     if kind is None and (spaces := _spaces(blocks)):
-        rows = Numbering(spaces[0], keeps_blocks=not isinstance(a, Sequence))
-        is_square = spaces[0] == spaces[1]
-        columns = (
-            rows if is_square else Numbering(spaces[1], keeps_blocks=not isinstance(a, Sequence))
-        )
+        keeps_blocks = not isinstance(a, Sequence)
+        rows = columns = Numbering(spaces[0], keeps_blocks=keeps_blocks)
+        if spaces[0] != spaces[1]:
+            columns = Numbering(spaces[1], keeps_blocks=keeps_blocks)
         A = create_block_matrix(blocks, rows, columns)
     else:
         A = dolfinx.fem.petsc.create_matrix(a, kind)
@@ -78,9 +77,8 @@ def _added(
     if spaces is None or A.getType() not in AIJ_TYPES:
         return dolfinx.fem.petsc.assemble_matrix(A, a, bcs, diag, constants, coeffs)
     if not isinstance(a, Sequence):
-        constants, coeffs = (
-            [[given]] if given is not None else None for given in (constants, coeffs)
-        )
+        constants = None if constants is None else [[constants]]
+        coeffs = None if coeffs is None else [[coeffs]]
     data = FormData(
         constants or [dolfinx.fem.pack_constants(row) for row in blocks],
         coeffs or [dolfinx.fem.pack_coefficients(row) for row in blocks],
@@ -140,9 +138,8 @@ def _indices(
     starts = joined_starts(spaces)
     # DOLFINx's map of one space's columns goes on with the ghosts that its pattern adds.
     extra = mapping.getSize() - starts[-1] if mapping else -1
-    fits = owned == sum(map(_owned_count, spaces)) and (
-        extra == 0 or (extra > 0 and not spaces[1:])
-    )
+    has_ghosts = extra == 0 or (extra > 0 and len(spaces) == 1)
+    fits = has_ghosts and owned == sum(map(_owned_count, spaces))
     if not spaces[0].mesh.comm.allreduce(fits, MPI.LAND):
         raise ValueError(
             "The matrix was not created for this form's spaces, or has lost its local-to-global "

@@ -111,10 +111,10 @@ def spaces_of(blocks: UflBlocks) -> list[Space]:
             if block is None:
                 continue
             found = [argument.ufl_function_space() for argument in block.arguments()]
-            if (
-                len(found) != 2
-                or [spaces.setdefault(i, found[0]), spaces.setdefault(j, found[1])] != found
-            ):
+            if len(found) == 2:
+                spaces.setdefault(i, found[0])
+                spaces.setdefault(j, found[1])
+            if found != [spaces.get(i), spaces.get(j)]:
                 raise ValueError("a must be bilinear, with the same test and trial spaces.")
     is_square = all(len(row) == len(blocks) for row in blocks)
     if not spaces or sorted(spaces) != list(range(len(blocks))) or not is_square:
@@ -148,3 +148,9 @@ def functions_of(u: Any) -> list[dolfinx.fem.Function]:
     if not all(isinstance(function, dolfinx.fem.Function) for function in functions):
         raise TypeError("u must be a dolfinx.fem.Function, or a list with one for each block.")
     return functions
+
+
+def is_part_of(part: Any, spaces: list[Space]) -> bool:
+    """Whether something is one of some spaces, or a sub-space of one."""
+    is_space = isinstance(part, dolfinx.fem.FunctionSpace)
+    return is_space and any(space.contains(part) for space in spaces)

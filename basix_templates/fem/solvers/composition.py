@@ -5,12 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import dolfinx
-
 from .assembly.condensable import check_condensable, checked_keep
 from .assembly.condensed import CondensedAssembly
 from .assembly.plain import PlainAssembly
-from .blocks import BilinearForm, Compiler, Space, UflBlocks, main_mesh, spaces_of
+from .blocks import BilinearForm, Compiler, Space, UflBlocks, is_part_of, main_mesh, spaces_of
 from .conditions import check_conditions
 from .elasticity.fields import ElasticFields
 from .elasticity.solver import ElasticitySolver
@@ -40,7 +38,8 @@ def compose(
     spaces = spaces_of(blocks)
     comm = main_mesh(spaces).comm
     check_conditions(spaces, bcs)
-    _check_redundant(spaces, redundant)
+    if not all(is_part_of(part, spaces) for part in redundant):
+        raise ValueError("redundant must list trial spaces of the problem, or sub-spaces.")
     keep = checked_keep(method.keep, spaces)
     if method.condense or method.iterative:
         check_condensable(blocks, spaces)
@@ -60,10 +59,3 @@ def compose(
             assembly = functools.partial(CondensedAssembly, keep=keep)
     form = BilinearForm(blocks, compiler)
     return LinearSystem(form, functools.partial(assembly, form), solver, bcs, list(redundant))
-
-
-def _check_redundant(spaces: list[Space], redundant: Sequence[Space]) -> None:
-    for part in redundant:
-        is_space = isinstance(part, dolfinx.fem.FunctionSpace)
-        if not is_space or not any(space.contains(part) for space in spaces):
-            raise ValueError("redundant must list trial spaces of the problem, or sub-spaces.")

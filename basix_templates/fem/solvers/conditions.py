@@ -61,7 +61,8 @@ class Conditions:
         dirichlet = [bc for bc in effective if not isinstance(bc, TractionBC)]
         self._by_space = [_belonging_to(V, [*dirichlet, *limits]) for V in spaces]
         self.held = HeldDofs(
-            *([_dofs_of(_belonging_to(V, kind)) for V in spaces] for kind in (dirichlet, limits))
+            fixed=[_dofs_of(_belonging_to(V, dirichlet)) for V in spaces],
+            removed=[_dofs_of(_belonging_to(V, limits)) for V in spaces],
         )
 
     def prescribe(self, parts: Sequence[Array]) -> None:

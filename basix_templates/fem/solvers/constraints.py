@@ -13,7 +13,8 @@ from .assembly.protocol import Assembly
 from .blocks import Space
 from .conditions import Conditions
 from .ordering import Graph
-from .petsc_tools import EPSILON, absolute, as_vector, times
+from .petsc_library import absolute
+from .petsc_tools import EPSILON, as_vector, times
 from .scaling import Scales, nearest_powers_of_two
 from .tractions import Tractions
 

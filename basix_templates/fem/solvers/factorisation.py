@@ -4,7 +4,8 @@ import ctypes
 
 from petsc4py import PETSc
 
-from .petsc_tools import as_vector, call
+from .petsc_library import call
+from .petsc_tools import as_vector
 from .scaling import Scales
 
 FACTORISATIONS = (PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY)

@@ -17,11 +17,10 @@ from petsc4py import PETSc
 import numpy as np
 
 from ..kernels.jit import c_source, load_library
-from .petsc_tools import address_of
+from .petsc_library import address_of
 
-_LETTER = {"float32": "s", "float64": "d", "complex64": "c", "complex128": "z"}[
-    np.dtype(PETSc.ScalarType).name
-]
+_LETTERS = {"float32": "s", "float64": "d", "complex64": "c", "complex128": "z"}
+_LETTER = _LETTERS[np.dtype(PETSc.ScalarType).name]
 _libraries: list[ctypes.CDLL] = []
 
 
@@ -33,9 +32,8 @@ def gemmt_library(comm: MPI.Comm) -> ctypes.CDLL | None:
         source = c_source(__package__, "gemmt.c", PETSc.ScalarType)
         library = load_library(comm, source, None, ("-O2", "-ftree-vectorize", "-D_GNU_SOURCE"))
         for name in ("gemm", "gemmt"):
-            ctypes.c_void_p.in_dll(library, f"blas_{name}").value = address_of(
-                f"{_LETTER}{name}_"
-            ).value
+            routine = address_of(f"{_LETTER}{name}_")
+            ctypes.c_void_p.in_dll(library, f"blas_{name}").value = routine.value
         library.find_link.restype = ctypes.POINTER(ctypes.c_void_p)
         _libraries.append(library)
     return _libraries[0]

@@ -12,6 +12,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from ...templates.polytopes import Array
+from ..collective import on_all_ranks
 from .constraints import ConstrainedSystem
 from .errors import SolveError
 from .factorisation import (
@@ -25,7 +26,9 @@ from .factorisation import (
     uses_mumps,
 )
 from .gemmt import fast_gemmt
-from .petsc_tools import call, lasting_comm, options_in_database, without_dashes
+from .options import options_in_database, without_dashes
+from .petsc_library import call
+from .petsc_tools import lasting_comm
 
 # Another name for "preonly". It marks a type that nobody has chosen yet.
 _UNCHOSEN = "none"
@@ -246,7 +249,7 @@ class Solver:
 
     def _check(self, solution: Array) -> None:
         reason = self.ksp.getConvergedReason()
-        is_finite = self._comm.allreduce(bool(np.isfinite(solution).all()), MPI.LAND)
+        is_finite = on_all_ranks(np.isfinite(solution), self._comm)
         if reason < 0 or not is_finite:
             names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if "DIVERGED" in k}
             raise SolveError(

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Sequence
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import dolfinx
@@ -11,14 +10,15 @@ import numpy as np
 
 from ...elements.ufl_elements import leaves
 from ...templates.polytopes import Array
-from ..cells import cell_dofs
+from ..cells import cell_dofs, local_count
+from ..collective import on_all_ranks
 from .petsc_tools import as_vector, index_set, lasting_comm
 
 
 def joined_starts(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> Array:
     """Where each space begins in the joined array; last, the spare entry."""
-    maps = [(V.dofmap.index_map, V.dofmap.index_map_bs) for V in spaces]
-    return np.cumsum([0, *(size * (m.size_local + m.num_ghosts) for m, size in maps)])
+    sizes = [V.dofmap.index_map_bs * local_count(V.dofmap.index_map) for V in spaces]
+    return np.cumsum([0, *sizes])
 
 
 def joined_places(spaces: Sequence[dolfinx.fem.FunctionSpace], dofs: Sequence[Array]) -> Array:
@@ -71,7 +71,7 @@ class Numbering:
         self._forward(self._vectors(np.int64), self.numbers)
         size = spaces[0].dofmap.index_map_bs if len(spaces) == 1 and keeps_blocks else 1
         blocks = in_system[:-1].reshape(-1, size)
-        are_whole = self.comm.allreduce(bool((blocks == blocks[:, :1]).all()), MPI.LAND)
+        are_whole = on_all_ranks(blocks == blocks[:, :1], self.comm)
         self.block_size = size if are_whole else 1
 
     def zeros(self) -> Array:

@@ -1,6 +1,5 @@
 """Tells MUMPS what is known of a matrix's graph, so that it finds an ordering sooner."""
 
-import ctypes
 from dataclasses import dataclass
 
 from petsc4py import PETSc
@@ -8,7 +7,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from ...templates.polytopes import Array
-from .petsc_tools import address_of, call
+from .petsc_library import address_of, call, pointer
 
 _ORDERING_CONTROL, _BLOCKS_CONTROL = 7, 15
 # In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time
@@ -60,6 +59,4 @@ def _set_blocks(factors: PETSc.Mat, groups: Array) -> None:
     starts = np.cumsum(np.append(1, np.bincount(labels)), dtype=PETSc.IntType)
     count = np.ctypeslib.as_ctypes_type(PETSc.IntType)(len(starts) - 1)
     factors.setMumpsIcntl(_BLOCKS_CONTROL, 1)
-    call(
-        "MatMumpsSetBlk", factors, count, *(ctypes.c_void_p(a.ctypes.data) for a in (rows, starts))
-    )
+    call("MatMumpsSetBlk", factors, count, pointer(rows), pointer(starts))

@@ -7,13 +7,12 @@ the system's scales, so that no field's units hide another's error.
 
 from dataclasses import dataclass
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
 from ...templates.polytopes import Array
-from ..collective import largest
+from ..collective import largest, on_any_rank
 from .constraints import ConstrainedSystem
 from .errors import SolveError
 from .krylov import Solver
@@ -194,7 +193,7 @@ def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -
 
 def _failure(system: ConstrainedSystem, errors: _Errors) -> str:
     advice = system.assembly.advice
-    if system.assembly.numbering.comm.allreduce(bool(system.is_redundant.any()), MPI.LOR):
+    if on_any_rank(system.is_redundant, system.assembly.numbering.comm):
         return (
             f"The problem has no unique solution. {_NO_FREE_MOTION}, and that tractions agree "
             f"where a corner has only one cell.{advice}"

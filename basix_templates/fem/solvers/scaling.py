@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
 from ...templates.polytopes import Array
+from ..collective import on_all_ranks, on_any_rank
 from .errors import SolveError
-from .petsc_tools import absolute, times
+from .petsc_library import absolute
+from .petsc_tools import times
 
 # With a diagonal of ones, a definite matrix has no larger row sums than it has entries in a row.
 _DOMINANT_ROW_SUM = 100.0
@@ -47,11 +48,11 @@ def equilibrate(matrix: PETSc.Mat, is_symmetric: bool, noise: Array | float = 0.
     with absolute(matrix):
         start = _inverse(np.sqrt(diagonal) * has_diagonal)
         start, row_sums = _spread(matrix, start)
-        if not comm.allreduce(bool(np.isfinite(row_sums).all()), MPI.LAND):
+        if not on_all_ranks(np.isfinite(row_sums), comm):
             raise SolveError("The matrix is not finite. Check the coefficients and the cells.")
         scales = Scales(start, start)
         is_dominant = has_diagonal.all() and (row_sums < _DOMINANT_ROW_SUM).all()
-        if not comm.allreduce(bool(is_dominant), MPI.LAND):
+        if not on_all_ranks(is_dominant, comm):
             scales = _balanced(matrix, scales, is_symmetric)
     return Scales(*map(nearest_powers_of_two, scales))
 
@@ -67,7 +68,7 @@ def _spread(magnitudes: PETSc.Mat, scales: Array) -> tuple[Array, Array]:
     while True:
         sums = times(magnitudes, scales).real
         is_reached = (scales == 0) & (_inverse(sums) > 0)
-        if not comm.allreduce(bool(is_reached.any()), MPI.LOR):
+        if not on_any_rank(is_reached, comm):
             return np.where(scales > 0, scales, 1.0), scales * sums
         scales = np.where(is_reached, _inverse(sums), scales)
 
@@ -85,7 +86,7 @@ def _balanced(magnitudes: PETSc.Mat, scales: Scales, is_symmetric: bool) -> Scal
         sums = np.array([row_sums, column_sums])
         excess = np.log2(np.where(sums > 0, sums, 1))
         imbalance = comm.allreduce(np.abs(excess).sum()) / (2 * magnitudes.getSize()[0])
-        is_wild = comm.allreduce(bool((sums > _DOMINANT_ROW_SUM).any()), MPI.LOR)
+        is_wild = on_any_rank(sums > _DOMINANT_ROW_SUM, comm)
         if imbalance < _BALANCED and not is_wild:
             break
         # A long step, as the first are, would overshoot if it were carried on.

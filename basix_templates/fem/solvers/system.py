@@ -10,6 +10,7 @@ from petsc4py import PETSc
 import dolfinx
 
 from ...templates.polytopes import Array
+from ..collective import on_any_rank
 from ..motion import follow_parent
 from ..values.seams import require_conforming
 from .assembly.form_data import FormData, fingerprint_of
@@ -153,7 +154,7 @@ class LinearSystem:
     def _unchecked(self, b: Array, g: Array) -> Array:
         system = self.constrained
         residual, state = system.padded(b), system.padded(g)
-        if self._comm.allreduce(bool(g.any()), MPI.LOR):
+        if on_any_rank(g, self._comm):
             residual, _ = system.residual(residual, state, state)
         load, condensed = system.reduce(residual)
         return state + system.expand(self.solver.solve(load, is_correction=True), condensed)

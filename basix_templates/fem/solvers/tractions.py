@@ -152,9 +152,8 @@ class _Stage:
         self.matrix = _summed(numbering, ((s + m.dofs, s + m.columns, m.matrix) for s, m in shares))
         self.own = _summed(numbering, ((s + m.dofs, s + m.dofs, m.own) for s, m in shares))
         starts, columns, own = self.own.getValuesCSR()
-        metric = _summed(
-            numbering, ((s + m.dofs, s + m.dofs, m.metric) for s, m in shares)
-        ).getValuesCSR()[2]
+        metric_blocks = ((s + m.dofs, s + m.dofs, m.metric) for s, m in shares)
+        _, _, metric = _summed(numbering, metric_blocks).getValuesCSR()
         entries = [np.empty((3, 0))]
         # One rank owns all DOFs of an entity, so each entity is a dense block of its rows.
         lengths = np.diff(starts)
@@ -183,10 +182,8 @@ def _directions(own: Array, metric: Array, cutoff: Array) -> Array:
 
 def _summed(numbering: Numbering, blocks: Iterable[tuple[Array, Array, Array]]) -> PETSc.Mat:
     """A matrix from blocks (count, m, n) with their rows and columns in the joined array."""
-    triplets = [
-        np.broadcast_arrays(
-            numbering.numbers[rows][:, :, None], numbering.numbers[columns][:, None], values
-        )
-        for rows, columns, values in blocks
-    ]
-    return numbering.matrix(*(np.concatenate([t[k].ravel() for t in triplets]) for k in range(3)))
+    triplets = []
+    for rows, columns, values in blocks:
+        i, j = numbering.numbers[rows][:, :, None], numbering.numbers[columns][:, None]
+        triplets.append([array.ravel() for array in np.broadcast_arrays(i, j, values)])
+    return numbering.matrix(*map(np.concatenate, zip(*triplets, strict=True)))

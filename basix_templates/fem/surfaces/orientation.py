@@ -6,49 +6,68 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ...templates.polytopes import Array
-from ..cells import cell_entities, local_cells
+from ..cells import CellMaps, cell_entities, local_cells
 from ..collective import all_or_none
+from .sides import UPWARDS
+
+# Against the surface's size. A sheet that bulges by less is flat, as far as six digits tell.
+_FLAT = 1e-4
 
 
 def orientation_signs(mesh: dolfinx.mesh.Mesh) -> Array:
-    """1 or -1 for each owned cell. Collective; rank 0 does the work.
-
-    A sheet ends at the boundary and where three or more cells meet. Its first cell in the input
-    keeps its normal, so that the ranks play no part.
-    """
+    """1 or -1 for each owned cell, as `Surface.orientation` has them. Collective; rank 0 works."""
     cells, topology = local_cells(mesh, ghosts=False), mesh.topology
-    vertices, edges = (cell_entities(mesh, dim)[cells] for dim in (0, 1))
-    vertices, edges = (
-        topology.index_map(dim).local_to_global(local.ravel()).reshape(-1, 3)
-        for dim, local in enumerate([vertices, edges])
-    )
+
+    def global_numbers(dim: int) -> Array:
+        local = cell_entities(mesh, dim)[cells]
+        return topology.index_map(dim).local_to_global(local.ravel()).reshape(-1, 3)
+
+    vertices, edges = global_numbers(0), global_numbers(1)
     # Edge i faces vertex i, and the cell's boundary runs from vertex i + 1 to vertex i + 2.
-    runs_upwards = np.roll(vertices, -1, axis=1) < np.roll(vertices, -2, axis=1)
-    parts = mesh.comm.gather((np.asarray(topology.original_cell_index)[cells], edges, runs_upwards))
+    ascends = np.roll(vertices, -1, axis=1) < np.roll(vertices, -2, axis=1)
+    parts = mesh.comm.gather((edges, ascends, CellMaps(mesh, cells).vertices[:, 0]))
     by_rank = None
     with all_or_none(mesh.comm):
         if parts is not None:
-            signs = _signs(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+            edges, ascends, corners = map(np.concatenate, zip(*parts, strict=True))
+            signs = _chosen(*_agreeing(edges, ascends), corners)
             by_rank = np.split(signs, np.cumsum([len(part[0]) for part in parts])[:-1])
     return mesh.comm.scatter(by_rank)
 
 
-def _signs(numbers: Array, edges: Array, runs_upwards: Array) -> Array:
-    """The faces of all cells are linked across edges. A sheet has two sides if they fall apart."""
-    count, edges = len(numbers), edges.ravel()
+def _agreeing(edges: Array, ascends: Array) -> tuple[Array, Array]:
+    """Each cell's sheet, and a sign with which it agrees with its neighbours there.
+
+    The two faces of all cells are linked across edges. A sheet has two sides if they fall apart.
+    """
+    count, edges = len(edges), edges.ravel()
     sides = np.flatnonzero(np.bincount(edges)[edges] == 2)
     first, second = sides[np.argsort(edges[sides], kind="stable")].reshape(-1, 2).T
     # Cells that agree run along their common edge in opposite directions.
-    is_flipped = runs_upwards.ravel()[first] == runs_upwards.ravel()[second]
-    fronts = np.r_[first // 3, first // 3 + count]
+    is_flipped = ascends.ravel()[first] == ascends.ravel()[second]
+    faces = np.r_[first // 3, first // 3 + count]
     linked = np.r_[second // 3 + count * is_flipped, second // 3 + count * ~is_flipped]
-    links = coo_array((np.ones(len(fronts), bool), (fronts, linked)), shape=(2 * count, 2 * count))
+    links = coo_array((np.ones(len(faces), bool), (faces, linked)), shape=(2 * count, 2 * count))
     front, back = connected_components(links, directed=False)[1].reshape(2, count)
     if (front == back).any():
         raise ValueError(
             "The surface has only one side, as a Möbius strip has, so its normals cannot agree. "
             "Cut it, or use a formulation that needs no orientation, such as Koiter's shell."
         )
-    earliest = np.full(2 * count, np.inf)
-    np.minimum.at(earliest, front, numbers)
-    return np.where(earliest[front] < earliest[back], 1.0, -1.0)
+    return np.minimum(front, back), np.where(front < back, 1.0, -1.0)
+
+
+def _chosen(sheets: Array, signs: Array, corners: Array) -> Array:
+    """One of each sheet's two orientations, whatever the numbering."""
+
+    def sheet_sums(values: Array) -> Array:
+        return np.bincount(sheets, values)[sheets]
+
+    counts, middles = sheet_sums(np.ones(len(sheets))), corners.mean(axis=1)
+    centres = np.column_stack([sheet_sums(x) / counts for x in middles.T])
+    # Seen from just below its centre, a flat sheet has an outside too.
+    viewpoints = centres - _FLAT * np.ptp(corners, axis=(0, 1)).max() * UPWARDS
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    outflows = sheet_sums(signs * (normals * (middles - viewpoints)).sum(axis=1))
+    agrees_already = np.abs(sheet_sums(signs)) == counts
+    return np.where(agrees_already, 1.0, np.where(outflows < 0, -signs, signs))

@@ -9,10 +9,10 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from ufl import dot, inner
+from ufl import dot
 
 from ...factory import element
-from ..measures import element_boundary
+from ..measures import element_boundary, tested_inner
 
 _TRIANGLE = basix.CellType.triangle
 
@@ -65,28 +65,23 @@ class ReggeInterpolant:
         """
         mesh, gdim = self._mesh, self._mesh.geometry.dim
         shapes = [(gdim,), (3,)][: len(self.elements) - 1]
-        if tensor.ufl_shape != (gdim, gdim) or [m.ufl_shape for m in multipliers] != shapes:
+        found = [getattr(given, "ufl_shape", None) for given in (tensor, *multipliers)]
+        if found != [(gdim, gdim), *shapes]:
             raise ValueError(
-                f"moments needs a tensor of shape {(gdim, gdim)}, and a list with one function for "
-                "each of elements[1:]."
+                f"moments needs a UFL tensor of shape {(gdim, gdim)}, and a list with one function "
+                "for each of elements[1:]."
             )
         degree = 3 * self._degree if quadrature_degree is None else quadrature_degree
-        # In a complex form only the test function is conjugated.
-        is_tested = any(v.number() == 0 for v in ufl.algorithms.extract_arguments(tensor))
-
-        def product(part: Any, multiplier: Any) -> Any:
-            return inner(multiplier, part) if is_tested else inner(part, multiplier)
-
         J, conormal = ufl.Jacobian(mesh), ufl.FacetNormal(mesh)
         along = ufl.classes.FacetJacobian(mesh)[:, 0]
         # The multiplier's normal part has the factor that makes ds the reference edge's.
-        form = product(dot(tensor * along, along), dot(multipliers[0], conormal)) * self._dK(
-            degree=degree
-        )
+        on_edges = tested_inner(dot(tensor * along, along), dot(multipliers[0], conormal))
+        form = on_edges * self._dK(degree=degree)
         if self._degree > 0:
             pulled_back = J.T * tensor * J / abs(ufl.JacobianDeterminant(mesh))
             entries = [pulled_back[0, 0], pulled_back[1, 1], pulled_back[0, 1] + pulled_back[1, 0]]
-            form += product(ufl.as_vector(entries), multipliers[1]) * ufl.dx(mesh, degree=degree)
+            inside = tested_inner(ufl.as_vector(entries), multipliers[1])
+            form += inside * ufl.dx(mesh, degree=degree)
         return form
 
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ...elements.ufl_elements import TemplateElement
 from ...templates.polytopes import Array
 from .. import internals
-from ..cells import CellMaps, cell_dofs, local_cells, mesh_of, orientations, oriented
+from ..cells import CellMaps, cell_dofs, local_cells, mesh_of, oriented
 from ..collective import all_or_none
 from .admissible import COMPLEX_DATA, cast_to_kind, require_admissible
 from .point_values import evaluate, interpolant
@@ -43,7 +43,7 @@ def interpolate(
             "boundary data trace_bc with entity_maps."
         )
     for mesh in (space.mesh, source_mesh):
-        orientations(mesh, np.empty(0, np.int32))
+        mesh.topology.create_entity_permutations()
     points, sampled = _points(space), source
     if is_function:
         _check_shapes(space, source.ufl_shape)
@@ -88,7 +88,7 @@ def interpolate_nonmatching(
     """`Function.interpolate_nonmatching`. Points outside the source's mesh count as zero."""
     space, comm = target.function_space, target.function_space.mesh.comm
     _check_shapes(space, source.ufl_shape)
-    orientations(source.function_space.mesh, np.empty(0, np.int32))
+    source.function_space.mesh.topology.create_entity_permutations()
     given = space.element.interpolation_points
     with all_or_none(comm):
         cells = _checked_cells(space.mesh, cells)

@@ -29,16 +29,14 @@ def _partial_sum(
     if basis.common_push_forward is not None:
         first, tensors = _first_set(basis)
         weights = np.zeros((len(basis), scalars.shape[-1], len(tensors)))
-        weights[np.arange(len(basis)), basis.scalar_indices] = (
-            basis.tensors @ np.linalg.pinv(tensors)
-        )[basis.template_indices]
+        coordinates = basis.tensors @ np.linalg.pinv(tensors)
+        weights[np.arange(len(basis)), basis.scalar_indices] = coordinates[basis.template_indices]
         amplitudes = scalars @ np.tensordot(coefficients, weights, 1)
         return _times(amplitudes, basis.physical_templates(J, maps.vertices, first))
     total: Any = 0
     for polytope in among:
-        amplitudes = (
-            scalars[..., basis.scalars.indices(polytope)] @ coefficients[:, basis.on(polytope)]
-        )
+        own_scalars = scalars[..., basis.scalars.indices(polytope)]
+        amplitudes = own_scalars @ coefficients[:, basis.on(polytope)]
         total = total + _times(amplitudes, basis.physical_templates(J, maps.vertices, polytope))
     return total
 

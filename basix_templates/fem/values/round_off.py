@@ -46,15 +46,6 @@ def _disturbance(eps: float) -> float:
     return accumulated(eps) / negligible(eps)
 
 
-def largest(comm: MPI.Comm, values: Array) -> float:
-    """The largest finite magnitude on any rank. Collective."""
-    sizes = np.abs(values)
-    size = sizes.max(initial=0)
-    if not np.isfinite(size):
-        size = sizes.max(initial=0, where=np.isfinite(sizes))
-    return comm.allreduce(float(size), MPI.MAX)
-
-
 class RoundOff:
     """The round-off in some values. All of its methods are collective.
 
@@ -83,8 +74,12 @@ class RoundOff:
         return self.largest(self._values)
 
     def largest(self, values: Array) -> float:
-        """The size of some part of the values."""
-        return largest(self._mesh.comm, values)
+        """The largest finite magnitude in some part of the values."""
+        sizes = np.abs(values)
+        size = sizes.max(initial=0)
+        if not np.isfinite(size):
+            size = sizes.max(initial=0, where=np.isfinite(sizes))
+        return self._mesh.comm.allreduce(float(size), MPI.MAX)
 
     def explains(self, defect: float, tolerance: Callable[[float], float] = negligible) -> bool:
         """Whether a defect is within a tolerance of the values, or is their inputs' round-off."""
@@ -115,11 +110,10 @@ class RoundOff:
         return inherited
 
     def _meshes(self) -> list[dolfinx.mesh.Mesh]:
-        is_ufl = isinstance(self._source, ufl.core.expr.Expr)
+        if not isinstance(self._source, ufl.core.expr.Expr):
+            return [self._mesh]
         own = self._mesh.ufl_domain()
-        others = (
-            [domain for domain in domains_read(self._source) if domain != own] if is_ufl else []
-        )
+        others = [domain for domain in domains_read(self._source) if domain != own]
         return [self._mesh, *map(mesh_of, others)]
 
     def _response(self, inputs: Sequence[tuple[Array, Any]]) -> float:

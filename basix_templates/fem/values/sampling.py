@@ -21,7 +21,7 @@ from ufl.algorithms.apply_derivatives import apply_derivatives
 
 from ...elements.ufl_elements import leaves
 from ...templates.polytopes import Array
-from ..cells import local_cells, mesh_of, orientations, reference_coefficients
+from ..cells import local_cells, mesh_of, reference_coefficients
 from ..collective import all_or_none
 from ..kernels.cache import Library, cached_library
 from ..kernels.code.library import Source, expression_source
@@ -90,7 +90,7 @@ def sample_on(
     if library is None:
         return _by_dolfinx(mesh, field, points, cells, dtype)
     if any(f.function_space.element.needs_dof_transformations for f in packing.coefficients):
-        orientations(mesh, cells)
+        mesh.topology.create_entity_permutations()
     coefficients = [reference_coefficients(function, cells) for function in packing.coefficients]
     constants = [np.ravel(constant.value) for constant in packing.constants]
     values = np.empty((len(cells), len(points), *field.ufl_shape), dtype)
@@ -122,9 +122,8 @@ def _library(
     if not domain.ufl_cell().is_simplex or mesh.topology.dim < 2:
         return None
     points = np.asarray(points, dtype=np.float64)
-    tag = (
-        f"{domain.ufl_coordinate_element()!r} {dtype} {hashlib.sha1(points.tobytes()).hexdigest()}"
-    )
+    points_digest = hashlib.sha1(points.tobytes()).hexdigest()
+    tag = f"{domain.ufl_coordinate_element()!r} {dtype} {points_digest}"
     description = ffcx.naming.compute_signature([(field, points)], tag)
     generate = functools.partial(_source, domain, field, points, packing, dtype)
     return cached_library(mesh.comm, description, generate, None)

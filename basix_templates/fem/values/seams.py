@@ -16,6 +16,7 @@ from ...elements.ufl_elements import TemplateElement, leaves
 from ...families.piola import BASIX_MAP_TYPES, covariant_contravariant
 from ...templates.polytopes import Array, polytopes
 from ..cells import CellMaps, cell_entities, local_cells, summed_over_ranks
+from ..collective import on_any_rank
 from .point_values import evaluate
 from .round_off import precision
 
@@ -71,7 +72,7 @@ def _facets_at_seams(mesh: dolfinx.mesh.Mesh) -> Array | None:
     nodes = geometry.index_map().local_to_global(all_nodes)[geometry.dofmaps[0][cells, : dim + 1]]
     sums, counts = summed_over_ranks(topology.index_map(0), vertices, nodes, 1)
     differs = nodes * counts[vertices] != sums[vertices]
-    if not mesh.comm.allreduce(bool(differs.any()), MPI.LOR):
+    if not on_any_rank(differs, mesh.comm):
         return None
     (is_split,) = summed_over_ranks(topology.index_map(0), vertices, differs)
     facets = cell_entities(mesh, dim - 1)[cells]
@@ -109,9 +110,8 @@ def _relative_jump(space: dolfinx.fem.FunctionSpace, at_seam: Array) -> float:
     traces, sizes = [], np.zeros(len(cells))
     for weights in _SAMPLES[:, :dim]:
         points = (weights / weights.sum() @ reference[corners])[:, None]
-        frames = _orthonormal(
-            CellMaps(mesh, cells).jacobians(points)[:, 0] @ directions.swapaxes(1, 2)
-        )
+        J = CellMaps(mesh, cells).jacobians(points)[:, 0]
+        frames = _orthonormal(J @ directions.swapaxes(1, 2))
         values = _in_frames(evaluate(function, cells, points)[:, 0], frames, len(space.value_shape))
         traces += list(trace @ values.T)
         sizes += np.linalg.norm(values, axis=1)

@@ -14,7 +14,7 @@ import dolfinx
 import numpy as np
 
 from ...elements.ufl_elements import TemplateElement, check_domain, holds_templates, leaves
-from ..cells import CellMaps, local_cells, orientations
+from ..cells import CellMaps, local_cells
 from ..motion import follow_parent
 from . import interpolation, stock_forms
 from .point_values import evaluate
@@ -102,7 +102,7 @@ def _init_space(stock: Any, self: Any, mesh: Any, element: Any, cppV: Any) -> No
         if isinstance(leaf, TemplateElement):
             check_domain(leaf.basis, mesh.ufl_domain())
             # Collective the first time, so do it here and not in eval, which is not.
-            orientations(mesh, np.empty(0, np.int32))
+            mesh.topology.create_entity_permutations()
     stock(self, mesh, element, cppV)
     # A sub-space was checked with its parent, and one rank alone may ask for it.
     if not len(cppV.component()):

@@ -55,31 +55,23 @@ def estimated(solved: Solved, better: Fields) -> Estimate:
     """Collective."""
     domain, comm, fields = solved.domain, solved.domain.comm, solved.fields
     has_shear = solved.method != "kirchhoff"
-    # With shear, the deflection at a point has no limit, and so no error either.
-    at_points = from_root(comm, lambda: cells_at_points(domain.model))
-    is_regular = ~(np.isin(domain.cells, at_points) & has_shear)
+    is_regular = np.ones(len(domain.cells), dtype=bool)
+    if has_shear:
+        # The deflection at a point then has no limit, and so no error either.
+        is_regular = ~np.isin(domain.cells, from_root(comm, lambda: cells_at_points(domain.model)))
     change = Fields(*(new - old for new, old in zip(better, fields, strict=True)))
-    # A plate that only settles on its foundation has no moments to compare with.
-    least = (
-        domain.bending_stiffness * (MOST_ROUND_OFF * better.deflection) ** 2 / domain.plane.size**4
-    )
-    densities = [
-        *_energies(domain, better, has_shear),
-        *_energies(domain, change, has_shear),
-        least,
-    ]
-    bending, others, moment_misses, shear_misses, least = _integrals(
-        domain, densities, solved.degree
-    )
-    bending, others, least = comm.allreduce(
-        np.array([bending, others * is_regular, least]).sum(axis=1)
-    )
-    energy = bending + others or 1.0
-    # At a singularity r^(a - 1), one degree more leaves a known share of the error's square.
-    exponents = from_root(comm, lambda: least_exponents(domain.model))[domain.cells]
-    left = np.where(exponents < 1, (solved.degree / (solved.degree + 1)) ** (4 * exponents), 0)
-    moment_shares = moment_misses / (1 - left) / (max(bending, least) or 1.0)
-    layer_shares = _layer_energies(domain, fields.moment, solved.degree) * has_shear / energy
+
+    bending, others = _integrals(domain, _energies(domain, better, has_shear), solved.degree)
+    misses = _integrals(domain, _energies(domain, change, has_shear), solved.degree)
+    moment_misses, shear_misses = misses
+    bending = comm.allreduce(bending.sum())
+    energy = bending + comm.allreduce(others[is_regular].sum()) or 1.0
+    moment_scale = max(bending, _round_off_energy(solved, better)) or 1.0
+    moment_shares = moment_misses / _share_removed(solved) / moment_scale
+    layer_shares = np.zeros(len(domain.cells))
+    if has_shear:
+        layer_shares = _layer_energies(domain, fields.moment, solved.degree) / energy
+
     values = sample(ufl.as_vector([better.deflection, change.deflection]), shapes.lattice(ORDER))
     peak, miss = largest(values[..., 0], comm), largest(values[is_regular, :, 1], comm)
     # A loaded plate that does not move has too few cells for any DOF to be free.
@@ -94,6 +86,21 @@ def estimated(solved: Solved, better: Fields) -> Estimate:
         layer_shares=layer_shares,
         ripples=np.ptp(values[..., 1].real, axis=1) * is_regular / (peak or 1.0),
     )
+
+
+def _round_off_energy(solved: Solved, better: Fields) -> float:
+    """A plate that only settles on its foundation has no other moments to compare with."""
+    domain = solved.domain
+    curvature = MOST_ROUND_OFF * better.deflection / domain.plane.size**2
+    energies = _integrals(domain, [domain.bending_stiffness * curvature**2], solved.degree)
+    return domain.comm.allreduce(energies.sum())
+
+
+def _share_removed(solved: Solved) -> Array:
+    """Of the error's square in each cell, by one degree more. It is known at r^(a - 1)."""
+    domain, degree = solved.domain, solved.degree
+    exponents = from_root(domain.comm, lambda: least_exponents(domain.model))[domain.cells]
+    return np.where(exponents < 1, 1 - (degree / (degree + 1)) ** (4 * exponents), 1)
 
 
 def _energies(domain: Domain, fields: Fields, has_shear: bool) -> list[ufl.core.expr.Expr]:
@@ -126,9 +133,8 @@ def _layer_energies(domain: Domain, moment: ufl.core.expr.Expr, degree: int) -> 
         along = ufl.Jacobian(domain.mesh) * ufl.as_vector((end - start).tolist())
         twist = ufl.dot(moment * along, ufl.perp(along))
         densities.append(softness * inner(twist, twist) / ufl.dot(along, along) ** 1.5)
-    values = sample(
-        ufl.as_vector(densities), shapes.on_sides(fractions[:, 0]).reshape(-1, 2), cells
-    )
+    points = shapes.on_sides(fractions[:, 0]).reshape(-1, 2)
+    values = sample(ufl.as_vector(densities), points, cells)
     values = np.abs(values).reshape(len(cells), 3, len(weights), 3)
     energies = np.zeros(len(domain.cells))
     energies[cells] = np.einsum("csqs,q,cs->c", values, weights, has_layer[cells])

@@ -67,15 +67,17 @@ def growing(history: Sequence[Mapping[End, Sighting]], size: float) -> set[End]:
         size: The plate's.
     """
     last = history[-1]
-    moment, shear = (max(abs(s.height) for k, s in last.items() if k[0][0] == c) for c in "mq")
-    floors = {"m": _NEGLIGIBLE * moment, "q": _NEGLIGIBLE * max(shear, moment / size)}
-    return {
-        key
-        for key, sighting in last.items()
-        for floor in [floors[key[0][0]]]
-        if sighting.height > floor
-        and (sighting.is_at_singularity or _keeps_growing([seen[key] for seen in history], floor))
-    }
+    moment = max(abs(seen.height) for (name, _), seen in last.items() if name not in SHEAR_FORCES)
+    shear = max(abs(seen.height) for (name, _), seen in last.items() if name in SHEAR_FORCES)
+    found = set()
+    for (name, end), sighting in last.items():
+        floor = _NEGLIGIBLE * (max(shear, moment / size) if name in SHEAR_FORCES else moment)
+        if sighting.height <= floor:
+            continue
+        over_rounds = [seen[name, end] for seen in history]
+        if sighting.is_at_singularity or _keeps_growing(over_rounds, floor):
+            found.add((name, end))
+    return found
 
 
 def _keeps_growing(sightings: list[Sighting], floor: float) -> bool:

@@ -16,12 +16,11 @@ from ...templates.polytopes import Array
 from ..accuracy import growth_at_points
 from ..domain import Domain
 from ..errors import PlateError
-from ..meshes.shapes import lattice
+from ..features import Feature
 from ..methods import HIGHEST_DEGREE, METHODS
 from ..ranks import from_root, on_root
 from ..reactions import reactions_of
-from ..solving import Solved, correct_round_off, solve
-from ..values import ORDER, sampled
+from ..solving import Solved, solve, solve_and_sample
 from .estimate import Estimate, estimated
 from .peaks import End, growing, sightings
 from .refinement import refined
@@ -103,7 +102,7 @@ class _Round:
 
 
 def adapted(
-    domain: Domain, method: str, degree: int, goal: Goal, report: Callable[[str], Any]
+    domain: Domain, method: str, degree: int, goal: Goal, report: Callable[[str], Any] | None
 ) -> tuple[Solved, dict[str, Array], Adaptation]:
     """The solution on the last mesh, its values on the lattices, and its story. Collective."""
     start, rounds, history = time.perf_counter(), [], []
@@ -111,11 +110,15 @@ def adapted(
     while True:
         rounds.append(last.summary())
         history.append(sightings(last.solved.domain, last.samples, last.reactions))
-        report(_described(len(rounds), last))
-        if last.estimate.total <= goal.tolerance or (obstacle := _dead_end(last, rounds)):
+        if report:
+            report(_described(len(rounds), last))
+        if last.estimate.total <= goal.tolerance:
+            break
+        if obstacle := _dead_end(last, rounds):
             break
         finer = _finer(last, goal.tolerance)
-        if (dofs := METHODS[method].formulate(finer, degree).equations.size) > goal.max_dofs:
+        dofs = METHODS[method].formulate(finer, degree).equations.size
+        if dofs > goal.max_dofs:
             obstacle = (
                 f"the next mesh would have {dofs} DOFs, more than --max-dofs {goal.max_dofs}. "
                 "Raise that or --degree."
@@ -131,7 +134,8 @@ def adapted(
         f"The tolerance {goal.tolerance:g} is not reached, and the estimated error stays "
         f"{last.estimate.total:.2g}: {obstacle}"
     )
-    story = Adaptation(rounds, singular, [missed] * bool(obstacle), _notes(last, goal.tolerance))
+    warnings = [missed] if obstacle else []
+    story = Adaptation(rounds, singular, warnings, _notes(last, goal.tolerance))
     seconds = domain.comm.allreduce(time.perf_counter() - start, MPI.MAX)
     return dataclasses.replace(last.solved, seconds=seconds), last.samples, story
 
@@ -139,10 +143,9 @@ def adapted(
 def _solved_round(domain: Domain, method: str, degree: int) -> _Round:
     # First, so that its factors are gone before the others are made.
     better = solve(domain, method, degree + 1).fields
-    solved = solve(domain, method, degree)
-    correct_round_off(solved)
-    samples, growths = sampled(solved.fields, lattice(ORDER)), [0.0, 0.0]
-    reactions = reactions_of(solved) if "point supports" in domain.features else {}
+    solved, samples = solve_and_sample(domain, method, degree)
+    growths = [0.0, 0.0]
+    reactions = reactions_of(solved) if Feature.POINT_SUPPORTS in domain.features else {}
     if method != "kirchhoff":
         peak = largest(samples["w"], domain.comm)
         found = from_root(domain.comm, lambda: growth_at_points(domain.model, reactions))
@@ -186,7 +189,7 @@ def _finer(last: _Round, tolerance: float) -> Domain:
     # The deflection's error has one of three causes, and only the last acts from afar.
     if estimate.deflection > tolerance:
         # Near a singularity its ripples are wide, and go with the moments' error.
-        ripple = largest(estimate.ripples, comm) * (estimate.moment <= tolerance)
+        ripple = largest(estimate.ripples, comm) if estimate.moment <= tolerance else 0.0
         if 2 * estimate.layer > estimate.deflection:
             marks.append(_bulk(estimate.layer_shares, comm))
         elif 2 * ripple > estimate.deflection:

@@ -70,9 +70,10 @@ class Groups:
         A name may cover several kinds. Numbers are given kind by kind, so the first one counts.
         """
         text = _tidy(str(label))
-        named = [group for group in self.entries if _tidy(group.name) == text != ""]
+        with_names = [group for group in self.entries if _tidy(group.name)]
+        named = [group for group in with_names if _tidy(group.name) == text]
         # Abaqus and Nastran ignore case.
-        named = named or [g for g in self.entries if _tidy(g.name).upper() == text.upper() != ""]
+        named = named or [g for g in with_names if _tidy(g.name).upper() == text.upper()]
         found = {kind: self._members(named, kind) for kind in kinds}
         if found := {kind: members for kind, members in found.items() if len(members)}:
             return found
@@ -121,7 +122,7 @@ class Groups:
         present = [group for group in self.entries if any(self._has(group, k) for k in kinds)]
         has_arrays = len({group.array for group in present}) > 1
         listed = list(dict.fromkeys(_described(group, has_arrays) for group in present))
-        more = ", ..." * (len(listed) > _MOST_LISTED)
+        more = ", ..." if len(listed) > _MOST_LISTED else ""
         remedy = f"It has: {', '.join(listed[:_MOST_LISTED])}{more}." if listed else "It has none."
         return f"{self.source} has no {wanted} {text!r}.{aside} {remedy}"
 

@@ -49,9 +49,8 @@ class Kinks:
         is_joint = (self.partners != ends) & straight & straight[self.partners]
         shorter = np.minimum(self._lengths, self._lengths[self.partners])
         self._noise = mesh.plane.noise(shorter) / shorter
-        self._is_in_line = self._without_fine_curves(
-            is_joint & (np.abs(self.angles) <= self._noise)
-        )
+        is_small = is_joint & (np.abs(self.angles) <= self._noise)
+        self._is_in_line = self._without_fine_curves(is_small)
         self.is_kinked = is_joint & ~self._is_in_line
         self.is_smooth = self.is_kinked & (np.abs(self.angles) <= _SHARPEST)
         while (is_corner := self._unexplained()).any():

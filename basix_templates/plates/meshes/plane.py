@@ -18,6 +18,8 @@ _FLAT, _WARPED = 1e-8, 1e-3
 # Rounding moves a node by at most this many units of the last digit, of which a minus sign may
 # have cost one.
 _ROUNDING = 20
+# Within this angle of the normal an axis has hardly a shadow on the plate.
+_FACING = np.radians(10)
 # Places are printed to this share of the plate's size.
 _PRINTED_RESOLUTION = 1e-4
 
@@ -103,8 +105,8 @@ def _tilted_axes(normal: Array) -> Array:
     """The plate's z points upwards, and its x is the shadow of the file's x."""
     leading = np.flatnonzero(np.abs(normal) > _WARPED)[-1]
     normal = normal * np.sign(normal[leading])
-    # Where the plate nearly faces x, that axis has hardly a shadow.
-    axis = np.eye(3)[int(abs(normal[0]) > np.cos(np.radians(10)))]
+    faces_x = abs(normal[0]) > np.cos(_FACING)
+    axis = np.eye(3)[1 if faces_x else 0]
     shadow = axis - (axis @ normal) * normal
     first = shadow / np.linalg.norm(shadow)
     return np.array([first, np.cross(normal, first), normal])
@@ -127,4 +129,5 @@ def _precision(points: Array) -> float:
     else:
         digits = _MOST_DIGITS
     is_single = (sample.astype(np.float32) == sample).all()
-    return float(max(decade / 10**digits, is_single * largest * np.finfo(np.float32).eps))
+    binary_unit = largest * np.finfo(np.float32).eps if is_single else 0.0
+    return float(max(decade / 10**digits, binary_unit))

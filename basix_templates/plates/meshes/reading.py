@@ -1,12 +1,13 @@
 """Reads a mesh file in whichever format it has."""
 
+import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import PlateError
-from .file import FileGroup, MeshFile
+from .file import MeshFile
 from .formats.abaqus import read_abaqus
 from .formats.gmsh import is_gmsh, read_gmsh
 from .formats.med import read_med
@@ -86,6 +87,4 @@ def add_boundary(mesh: MeshFile, path: Path) -> None:
     for group in other.groups:
         members = group.members if group.of_nodes else numbers[group.members]
         members = members[members >= 0]
-        mesh.groups.append(
-            FileGroup(members, group.name, group.number, group.array, group.of_nodes)
-        )
+        mesh.groups.append(dataclasses.replace(group, members=members))

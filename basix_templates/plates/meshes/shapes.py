@@ -79,8 +79,9 @@ def least_determinants(nodes: Array) -> Array:
     degree = degree_of(nodes)
     signs = np.sign(cross(nodes[:, 1] - nodes[:, 0], nodes[:, 2] - nodes[:, 0]))
     least = np.full(len(nodes), np.inf)
+    points = lattice(2 * degree) if degree > 1 else CORNERS[:1]
     # Point by point, which keeps the memory that of the nodes.
-    for point in lattice(2 * degree if degree > 1 else 1)[: None if degree > 1 else 1]:
+    for point in points:
         least = np.minimum(least, signs * determinants(nodes, point[None])[:, 0])
     return least
 

@@ -27,7 +27,8 @@ def all_kinks(mesh: PlateMesh, lines: Sequence[Array]) -> list[Kinks]:
     found = [Kinks(mesh, mesh.edges.boundary)]
     for pairs in lines:
         edges = np.unique(mesh.edges.between(pairs))
-        if len(edges := edges[~is_taken[edges]]):
+        edges = edges[~is_taken[edges]]
+        if len(edges):
             is_taken[edges] = True
             found.append(Kinks(mesh, edges))
     return found

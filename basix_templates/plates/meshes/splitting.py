@@ -52,7 +52,8 @@ def originals(file: MeshFile) -> Array:
         corners = np.sort(corners, axis=1)
         order = np.lexsort([elements, *corners.T])
         is_new = np.diff(corners[order], axis=0, prepend=-1).any(axis=1)
-        first[elements[order]] = elements[order][is_new][np.cumsum(is_new) - 1]
+        leaders = elements[order][is_new]
+        first[elements[order]] = leaders[np.cumsum(is_new) - 1]
     return first
 
 
@@ -62,11 +63,11 @@ def split(file: MeshFile, points: Array, is_wanted: Array) -> tuple[Array, Array
     parts = []
     for kind, elements, nodes in file.blocks(3, 4):
         elements, nodes = elements[is_wanted[elements]], nodes[is_wanted[elements]]
-        outlines = _Outlines(
-            elements, nodes[:, : kind.corners], _bulges(kind, points[nodes], degree)
-        )
+        bulges = _bulges(kind, points[nodes], degree)
+        outlines = _Outlines(elements, nodes[:, : kind.corners], bulges)
         for triangles in [outlines] if kind.corners == 3 else _halved(outlines, points):
             shape = triangles.nodes(points)
+            # A complete cubic triangle keeps the file's inner node.
             if (kind, nodes.shape[1], degree) == (Kind(3, 3), 10, 3):
                 shape[:, 9] = points[nodes[:, 9]]
             parts.append((triangles.elements, triangles.corners, shape))

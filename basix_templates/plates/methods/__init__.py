@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..domain import Domain
 from ..errors import PlateError
+from ..features import Feature
 from . import ffsrm, ffsrm_relaxed, primal, tdnns
 from .formulation import Formulation
 
@@ -16,15 +17,15 @@ class Method(NamedTuple):
 
     formulate: Callable[[Domain, int], Formulation]
     lowest_degree: int
-    lacks: tuple[str, ...] = ()
+    lacks: tuple[Feature, ...] = ()
 
 
 # Their deflection is broken, so it has neither a value at a point nor a gradient.
-_BROKEN = ("point supports", "point forces", "buckling")
+_BROKEN = (Feature.POINT_SUPPORTS, Feature.POINT_FORCES, Feature.BUCKLING)
 METHODS = {
     "primal": Method(primal.formulate, 1),
     "tdnns": Method(tdnns.formulate, 2),
-    "ffsrm": Method(ffsrm.formulate, 3, (*_BROKEN, "supports on inner lines", "line loads")),
+    "ffsrm": Method(ffsrm.formulate, 3, (*_BROKEN, Feature.INNER_SUPPORTS, Feature.LINE_LOADS)),
     "ffsrm-relaxed": Method(ffsrm_relaxed.formulate, 3, _BROKEN),
     "kirchhoff": Method(tdnns.formulate_kirchhoff, 2),
 }
@@ -51,7 +52,7 @@ def chosen_methods(name: str, degree: int) -> list[str]:
     return names
 
 
-def obstacle(name: str, features: Collection[str]) -> str:
+def obstacle(name: str, features: Collection[Feature]) -> str:
     """Why a method cannot solve a plate with these features, and which can; or nothing."""
     lacking = [feature for feature in METHODS[name].lacks if feature in features]
     able = [other for other, method in METHODS.items() if not set(method.lacks) & set(features)]

@@ -12,6 +12,7 @@ from ufl import dx, inner
 from ...fem import Skeleton, element_boundary, form
 from ...templates.polytopes import Array
 from ..domain import Domain, zero_at
+from ..features import Feature
 from ..meshes.locating import Hits
 from ..ranks import on_root
 from ..supports import HOLDS_DEFLECTION
@@ -45,7 +46,7 @@ class Deflections:
         parts = [*elements, basix.ufl.element("Lagrange", "triangle", degree)]
         parts += [basix.ufl.element("DG", "triangle", 0)] * self._slot_count
         self.space = fem.functionspace(domain.mesh, basix.ufl.mixed_element(parts))
-        has_skeleton = needs_skeleton or "line loads" in domain.features
+        has_skeleton = needs_skeleton or Feature.LINE_LOADS in domain.features
         self.skeleton = Skeleton(domain.mesh, domain.tags) if has_skeleton else None
         self.dK = self.skeleton.dK if self.skeleton else element_boundary(domain.mesh, domain.tags)
 
@@ -57,16 +58,16 @@ class Deflections:
         """The plate's own stiffness with its loads and all that holds its deflection."""
         domain = self._domain
         (w, *forces), (dw, *dforces) = (ufl.split(f)[self._index :] for f in (u, v))
-        if "a foundation" in domain.features:
+        if Feature.FOUNDATION in domain.features:
             a += inner(domain.foundation * w, dw) * dx
         for slot, (force, dforce) in enumerate(zip(forces, dforces, strict=True)):
             columns = domain.columns.chosen(self._slots == slot)
             delta = self._concentrated(columns, np.ones(len(columns.cells)))
             a -= (inner(delta * force, dw) + inner(delta * w, dforce)) * dx
         L = inner(domain.load, dw) * dx
-        if "point forces" in domain.features:
+        if Feature.POINT_FORCES in domain.features:
             L += inner(self._concentrated(*domain.forces), dw) * dx
-        if self.skeleton and "line loads" in domain.features:
+        if self.skeleton and Feature.LINE_LOADS in domain.features:
             L += domain.line_work(self.skeleton, dw)
         entity_maps = self.skeleton.entity_maps if self.skeleton else []
         keep = [self._multipliers(slot) for slot in range(self._slot_count)]
@@ -111,16 +112,14 @@ class Deflections:
     def _conditions(self) -> list[fem.DirichletBC]:
         domain, deflections = self._domain, self.space.sub(self._index)
         bcs = [domain.zero_on(deflections, domain.sides(*HOLDS_DEFLECTION))]
-        if "point supports" in domain.features:
-            bcs.append(
-                zero_at(deflections, np.unique(deflections.dofmap.list[:, :3][domain.is_column]))
-            )
+        if Feature.POINT_SUPPORTS in domain.features:
+            at_corners = deflections.dofmap.list[:, :3]
+            bcs.append(zero_at(deflections, np.unique(at_corners[domain.is_column])))
         for slot in range(self._slot_count):
             multipliers = self._multipliers(slot)
             _, cells = domain.local(domain.columns.chosen(self._slots == slot))
-            bcs.append(
-                zero_at(multipliers, np.sort(np.delete(multipliers.dofmap.list[:, 0], cells)))
-            )
+            unused = np.delete(multipliers.dofmap.list[:, 0], cells)
+            bcs.append(zero_at(multipliers, np.sort(unused)))
         return bcs
 
     def _concentrated(self, hits: Hits, forces: Array) -> Any:

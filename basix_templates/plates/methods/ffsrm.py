@@ -12,6 +12,7 @@ from ufl import div, dx, inner
 from ...factory import element
 from ...fem import sample, trace_bc
 from ..domain import Domain
+from ..features import Feature
 from ..meshes import shapes
 from ..ranks import on_root
 from ..supports import HOLDS_DEFLECTION, Support
@@ -35,7 +36,8 @@ def formulate(domain: Domain, p: int) -> Formulation:
     a, L = four_field_forms(domain, ufl.TrialFunction(W), ufl.TestFunction(W))
     bcs = []
     for kind, part in _FIXED_PARTS.items():
-        if domain.anywhere(sides := domain.is_outer & domain.sides(kind)):
+        sides = domain.is_outer & domain.sides(kind)
+        if domain.anywhere(sides):
             bcs.append(trace_bc(W.sub(0), domain.facets(sides), part=part))
     bcs.append(domain.zero_on(W.sub(1), domain.is_outer & ~domain.sides(*HOLDS_DEFLECTION)))
     # A cell's bubbles do not feel its three rigid motions, so three deflections stay connected.
@@ -57,7 +59,7 @@ def four_field_forms(domain: Domain, trial: Any, test: Any) -> tuple[ufl.Form, u
     a = (inner(domain.compliance(m), dm) + inner(q, dq) / domain.shear_stiffness) * dx
     a += (inner(phi, div(dm)) - inner(w, div(dq)) - inner(phi, dq)) * dx
     a += (inner(div(m), dphi) - inner(div(q), dw) - inner(q, dphi)) * dx
-    if "a foundation" in domain.features:
+    if Feature.FOUNDATION in domain.features:
         a -= inner(domain.foundation * w, dw) * dx
     return a, -inner(domain.load, dw) * dx
 
@@ -77,9 +79,8 @@ def _support_forces(domain: Domain, shear: Any, p: int) -> SupportForces:
     pulled_back = abs(ufl.JacobianDeterminant(mesh)) * ufl.JacobianInverse(mesh) * shear
     values = sample(pulled_back, shapes.on_sides(fractions[:, 0]).reshape(-1, 2), cells).real
     values = values.reshape(len(cells), 3, len(weights), 2)
-    numbers, fluxes = domain.gathered(
-        np.einsum("csqx,q,sx->cs", values, weights, _REFERENCE_NORMALS), cells
-    )
+    own_fluxes = np.einsum("csqx,q,sx->cs", values, weights, _REFERENCE_NORMALS)
+    numbers, fluxes = domain.gathered(own_fluxes, cells)
 
     def by_entity() -> SupportForces:
         model = domain.model

@@ -11,6 +11,7 @@ from ufl import dot, inner
 
 from ...fem import RelaxedHuZhang
 from ..domain import SECOND_SIDE, Domain
+from ..features import Feature
 from ..supports import HOLDS_DEFLECTION, HOLDS_SLOPE, Support
 from .ffsrm import four_field_forms, four_field_formulation, four_field_space
 from .formulation import Equations, Formulation
@@ -28,7 +29,7 @@ def formulate(domain: Domain, p: int) -> Formulation:
     a, L = four_field_forms(domain, u, du)
     a -= relaxed.coupling(dm, phi_hat) + relaxed.coupling(m, dphi_hat)
     a += (inner(w_hat, dot(dq, n)) + inner(dot(q, n), dw_hat)) * dK
-    if "line loads" in domain.features:
+    if Feature.LINE_LOADS in domain.features:
         L -= domain.line_work(relaxed, dw_hat)
 
     # Where one rotation is held, the multiplier's components are along the first side's normal

@@ -35,7 +35,8 @@ def _formulate(domain: Domain, p: int, *, has_shear: bool) -> Formulation:
     # across the edges tie it together wherever they are free.
     is_broken = domain.anywhere(domain.sides(*HOLDS_SLOPE) & ~domain.is_outer)
     elements = [element("HHJ", "triangle", p - 1, discontinuous=is_broken)]
-    elements += [element("N2curl", "triangle", p - 1)] * has_shear
+    if has_shear:
+        elements.append(element("N2curl", "triangle", p - 1))
     deflections = Deflections(domain, elements, p, needs_skeleton=is_broken)
     W, dK = deflections.space, deflections.dK
     if is_broken and deflections.skeleton:

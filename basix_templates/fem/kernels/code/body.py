@@ -57,7 +57,7 @@ class Body:
     def vectors(self, stem: str, count: str, most: int) -> str:
         """Declare an array of `count` vectors, which is at most `most` doubles."""
         name = self.fresh(stem)
-        storage = "static _Thread_local " * (most > _LARGEST_ON_STACK)
+        storage = "static _Thread_local " if most > _LARGEST_ON_STACK else ""
         self.before.append(f"{storage}lanes {name}[{count}];")
         return name
 
@@ -80,9 +80,9 @@ class Body:
         if self.rule.dim == self.rule.cell_dim:
             return "0"
         count = len(self.rule.permutations())
-        return (
-            f"({count} * entity[{side}] + permutation[{side}])" if count > 1 else f"entity[{side}]"
-        )
+        if count == 1:
+            return f"entity[{side}]"
+        return f"({count} * entity[{side}] + permutation[{side}])"
 
     def table(self, field: Field, orders: Orders) -> str:
         """A pointer to a derivative of the scalar functions at the loop's points, WIDEST apart."""
@@ -97,9 +97,8 @@ class Body:
         placements, rows, count = values.shape
         # Spare lanes repeat a point, so that they compute nothing that is not finite.
         pieces = padded(values, "edge").reshape(placements, rows, -1, WIDEST).swapaxes(1, 2)
-        start = (
-            f"{self.tables.offset(pieces)} + {rows * padded_size(count)} * {self.placement(side)}"
-        )
+        stride = rows * padded_size(count)
+        start = f"{self.tables.offset(pieces)} + {stride} * {self.placement(side)}"
         name = self.fresh("table")
         self.loop.append(
             f"const double* {name} = tables + {start} + q / WIDEST * {rows * WIDEST} + q % WIDEST;"

@@ -71,9 +71,8 @@ class _Writer:
             values = integrand.translate(expression).flat
             write(body, [part for v in values for part in real_parts(v)[: self._packing.parts]])
             read |= integrand.coefficients_read
-            self.define(
-                f"SHARED void {name}_{'straight' if is_straight else 'curved'}", body.text()
-            )
+            variant = "straight" if is_straight else "curved"
+            self.define(f"SHARED void {name}_{variant}", body.text())
         calls = f"{name}_straight({_ARGUMENTS});"
         if may_be_curved:
             calls = f"if ({self._are_straight(sides)}) {calls}\nelse {name}_curved({_ARGUMENTS});"

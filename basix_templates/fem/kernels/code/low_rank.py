@@ -14,7 +14,7 @@ from .tables import WIDEST
 def write_values(body: Body, values: Sequence[Node]) -> None:
     """A (points, values) takes the nodes' values."""
     for k, node in enumerate(values):
-        value = body.name(node) + "[l]" * node.varies
+        value = f"{body.name(node)}[l]" if node.varies else body.name(node)
         body.loop.append(
             f"for (int l = 0; l < points; ++l) A[(q + l) * {len(values)} + {k}] = {value};"
         )

@@ -155,13 +155,15 @@ INLINE void multiply_tile(const product* p, int width, int points, int is_first,
   const int row_step = p->operators * LANES, vector_step = p->depth * LANES;
   lanes sums[TILE_ROWS][PANEL];
   UNROLLED for (int i = 0; i < TILE_ROWS; ++i)
-    UNROLLED for (int j = 0; j < width; ++j) sums[i][j] = is_first ? (lanes){0} : C[i * p->vectors + j];
+    UNROLLED for (int j = 0; j < width; ++j)
+      sums[i][j] = is_first ? (lanes){0} : C[i * p->vectors + j];
   for (int r = 0; r < p->depth; ++r) {
     const double* a = left + p->chosen[r] * LANES;
     const lanes* b = right + r * LANES;
     for (int q = 0; q < points; ++q)
       UNROLLED for (int i = 0; i < TILE_ROWS; ++i)
-        UNROLLED for (int j = 0; j < width; ++j) sums[i][j] += a[i * row_step + q] * b[j * vector_step + q];
+        UNROLLED for (int j = 0; j < width; ++j)
+          sums[i][j] += a[i * row_step + q] * b[j * vector_step + q];
   }
   UNROLLED for (int i = 0; i < TILE_ROWS; ++i)
     UNROLLED for (int j = 0; j < width; ++j) C[i * p->vectors + j] = sums[i][j];

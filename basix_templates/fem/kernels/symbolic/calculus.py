@@ -20,7 +20,6 @@ from .graph import (
     reachable,
 )
 
-TEST, TRIAL = 1, 2
 Key = TypeVar("Key")
 Pair = tuple[Node, Node]
 

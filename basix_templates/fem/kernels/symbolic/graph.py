@@ -93,8 +93,10 @@ class Graph:
     def constant(self, value: float) -> Node:
         """A number."""
         value = float(value) + 0.0
-        if not math.isfinite(value):
-            return self.input("NAN" if math.isnan(value) else f"({value:+}INITY)".upper())
+        if math.isnan(value):
+            return self.input("NAN")
+        if math.isinf(value):
+            return self.input("(+INFINITY)" if value > 0 else "(-INFINITY)")
         if (CONSTANT, value) not in self._by_description:
             node = Node(self, CONSTANT, (), value)
             numerator, denominator = value.as_integer_ratio()

@@ -31,12 +31,12 @@ def indices_of(numbering: Numbering) -> list[Indices]:
 
 def create_block_matrix(a: CompiledBlocks, rows: Numbering, columns: Numbering) -> PETSc.Mat:
     """An assembled matrix of zeros, with the pattern of all blocks. Collective."""
-    couplings = [
-        (_spared(row)[patches.rows.dofs], _spared(column)[patches.columns.dofs])
-        for i, j, form in each_block(a)
-        for row, column in [(indices_of(rows)[i].numbers, indices_of(columns)[j].numbers)]
-        for patches in patches_of(form)
-    ]
+    couplings = []
+    for i, j, form in each_block(a):
+        row_numbers = _spared(indices_of(rows)[i].numbers)
+        column_numbers = _spared(indices_of(columns)[j].numbers)
+        for patches in patches_of(form):
+            couplings.append((row_numbers[patches.rows.dofs], column_numbers[patches.columns.dofs]))
     return create_matrix(assembly_library(rows.comm), rows, columns, couplings)
 
 

@@ -72,9 +72,8 @@ class CellLayout:
         if len(found) > 1:
             words.append(f"sub-space {part}")
         element = found[part][0]
-        return ", ".join(
-            [*words, f"{'discontinuous ' * element.discontinuous}{element.family_name}"]
-        )
+        prefix = "discontinuous " if element.discontinuous else ""
+        return ", ".join([*words, prefix + element.family_name])
 
 
 def is_on(space: Space, mesh: dolfinx.mesh.Mesh) -> bool:

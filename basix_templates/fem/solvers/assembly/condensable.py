@@ -4,9 +4,7 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
-import dolfinx
-
-from ..blocks import Space, UflBlocks, main_mesh
+from ..blocks import Space, UflBlocks, is_part_of, main_mesh
 from .cell_layout import Kept, is_on
 
 
@@ -41,8 +39,7 @@ def checked_keep(keep: Sequence[Any], spaces: list[Space]) -> Kept:
     """The argument `keep` of `CondensedProblem`, with a count for each entry."""
     pairs = [tuple(entry) if isinstance(entry, tuple | list) else (entry, None) for entry in keep]
     for part, count in pairs:
-        is_space = isinstance(part, dolfinx.fem.FunctionSpace)
-        if not is_space or not any(space.contains(part) for space in spaces):
+        if not is_part_of(part, spaces):
             raise ValueError("keep must list trial spaces of the problem, or sub-spaces W.sub(i).")
         if count is not None and not isinstance(count, numbers.Integral):
             raise TypeError(f"A count in keep must be an integer, not {count!r}.")

@@ -28,7 +28,7 @@ typedef struct {
   int64_t is_careful, is_symmetric, failed_cell, failed_dof;
 } elimination;
 
-/* A cell's n DOFs in the order of the work: the m eliminated ones, the outer ones, the kept ones. */
+/* A cell's n DOFs in the order of the work: the m eliminated, the outer, and the kept ones. */
 typedef struct {
   int m, n;
   /* Their local numbers, and their places in the joined array. */
@@ -299,7 +299,7 @@ void condense(const elimination* e, scalar* b) {
   }
 }
 
-/* Back substitution, for the eliminated entries of x. Backwards, to read the factors in one sweep. */
+/* Back substitution, for x's eliminated entries. Backwards, to read the factors in one sweep. */
 void recover(const elimination* e, const scalar* b, scalar* x) {
   scalar y[e->cells->rows.size];
   int32_t room[2 * e->cells->rows.size];

@@ -11,12 +11,13 @@ import numpy as np
 
 from ....templates.polytopes import Array
 from ..blocks import Space
+from ..petsc_library import pointer
 from ..petsc_tools import EPSILON
 from .axes import AxisStruct
 from .cell_layout import CellLayout
 from .form_data import FormData
 from .insertion import Target
-from .library import Struct, fields, pointer
+from .library import Struct, fields
 from .patches import Patches
 
 # All against the size of an equilibrated row.

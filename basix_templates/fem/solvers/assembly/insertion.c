@@ -112,7 +112,8 @@ static void add_runs(const target* t, int count, const run* runs, petsc_int row,
 #define CACHE_LINE 64
 
 static inline void prefetch_bytes(const void* start, const void* end) {
-  for (const char* line = start; line < (const char*)end; line += CACHE_LINE) __builtin_prefetch(line);
+  for (const char* line = start; line < (const char*)end; line += CACHE_LINE)
+    __builtin_prefetch(line);
   /* GCC drops every call of a function that only prefetches. */
   __asm__ volatile("");
 }
@@ -120,7 +121,8 @@ static inline void prefetch_bytes(const void* start, const void* end) {
 /* Starts to load the rows to which a block of n columns will soon be added, where it fills at least
    half of them. Without this, adding a small block is mostly waiting for memory. */
 static void prefetch_rows(const target* t, int m, const int32_t* row_dofs, int n) {
-  for (int i = 0; i < m && t->values; ++i) {
+  if (!t->values) return;
+  for (int i = 0; i < m; ++i) {
     const petsc_int number = t->row_numbers[row_dofs[i]];
     if (number < t->first_row || number >= t->end_row) continue;
     const petsc_int row = number - t->first_row;
@@ -133,10 +135,14 @@ static void prefetch_rows(const target* t, int m, const int32_t* row_dofs, int n
 
 static void zero_entries(const target* t, int m, const int32_t* row_dofs, int n,
                          const int32_t* column_dofs, scalar* K) {
-  for (int i = 0; i < m && t->zeroed_rows; ++i)
-    if (t->zeroed_rows[row_dofs[i]]) memset(K + i * n, 0, n * sizeof *K);
-  for (int j = 0; j < n && t->zeroed_columns; ++j)
-    for (int i = 0; i < m && t->zeroed_columns[column_dofs[j]]; ++i) K[i * n + j] = 0;
+  if (t->zeroed_rows)
+    for (int i = 0; i < m; ++i)
+      if (t->zeroed_rows[row_dofs[i]]) memset(K + i * n, 0, n * sizeof *K);
+  if (t->zeroed_columns)
+    for (int j = 0; j < n; ++j) {
+      if (!t->zeroed_columns[column_dofs[j]]) continue;
+      for (int i = 0; i < m; ++i) K[i * n + j] = 0;
+    }
 }
 
 /* Returns PETSc's error code. */

@@ -7,8 +7,8 @@ from petsc4py import PETSc
 import numpy as np
 
 from ....templates.polytopes import Array
-from ..petsc_tools import address_of, call, own_csr
-from .library import Struct, fields, pointer
+from ..petsc_library import address_of, call, own_csr, pointer
+from .library import Struct, fields
 
 _REPEATS = "basix_templates_repeated_rows"
 

@@ -9,7 +9,6 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ....templates.polytopes import Array
 from ...kernels.jit import c_source, load_library
 
 # Each may use what the earlier ones define.
@@ -55,8 +54,3 @@ class Struct(ctypes.Structure):
             else:
                 self._held[name] = value
                 setattr(self, name, value)
-
-
-def pointer(array: Array) -> ctypes.c_void_p:
-    """A contiguous array as the argument of a C function."""
-    return array.ctypes.data_as(ctypes.c_void_p)

@@ -60,7 +60,8 @@ static void tabulate(const patches* p, int64_t patch, scalar* restrict K, scalar
       const int row = f->row + f->entities[first] * f->row_step;
       const int column = f->column + f->entities[first] * f->column_step;
       for (int i = 0; i < f->rows; ++i)
-        for (int j = 0; j < f->columns; ++j) K[(row + i) * n + column + j] += work[i * f->columns + j];
+        for (int j = 0; j < f->columns; ++j)
+          K[(row + i) * n + column + j] += work[i * f->columns + j];
     }
   }
 }
@@ -73,9 +74,12 @@ typedef struct {
 static int find_turned_rows(const axis* a, int64_t patch, turned_row* rows) {
   int count = 0;
   const uint64_t orientation = a->orientations[patch];
-  for (int i = 0; i < a->size && orientation; ++i) {
-    const int32_t* range = a->start + (orientation >> a->shift[i] & a->mask[i]) * a->size + i;
-    const int is_unit = range[1] == range[0] + 1 && a->source[range[0]] == i && a->factor[range[0]] == 1;
+  if (!orientation) return 0;
+  for (int i = 0; i < a->size; ++i) {
+    const int code = orientation >> a->shift[i] & a->mask[i];
+    const int32_t* range = a->start + code * a->size + i;
+    const int has_one_entry = range[1] == range[0] + 1;
+    const int is_unit = has_one_entry && a->source[range[0]] == i && a->factor[range[0]] == 1;
     if (!is_unit) rows[count++] = (turned_row){i, range[0], range[1]};
   }
   return count;
@@ -93,7 +97,8 @@ static void turn_rows(const axis* a, int64_t patch, int width, scalar* restrict 
       const scalar* source = K + a->source[k] * width;
       for (int j = 0; j < width; ++j) work[r * width + j] += factor * source[j];
     }
-  for (int r = 0; r < count; ++r) memcpy(K + rows[r].dof * width, work + r * width, width * sizeof *K);
+  for (int r = 0; r < count; ++r)
+    memcpy(K + rows[r].dof * width, work + r * width, width * sizeof *K);
 }
 
 /* K = K T^T, in the first of its n columns. `work` has room for K. */

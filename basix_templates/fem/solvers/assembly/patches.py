@@ -13,10 +13,11 @@ from ....templates.polytopes import Array
 from ... import internals
 from ...collective import all_or_none
 from ...kernels.origins import integration_entities
+from ..petsc_library import pointer
 from .axes import Axis, AxisStruct
 from .form_data import FormData
 from .insertion import Target
-from .library import Struct, fields, pointer
+from .library import Struct, fields
 
 _Kind = dolfinx.fem.IntegralType
 FACET_KINDS = (_Kind.exterior_facet, _Kind.interior_facet)

@@ -7,7 +7,8 @@ from ..blocks import BilinearForm
 from ..conditions import HeldDofs
 from ..numbering import Numbering, joined_places
 from ..ordering import Graph
-from ..petsc_tools import absolute, times
+from ..petsc_library import absolute
+from ..petsc_tools import times
 from ..scaling import Scales, equilibrate
 from .blockwise import add_blocks, create_block_matrix, indices_of
 from .form_data import FormData

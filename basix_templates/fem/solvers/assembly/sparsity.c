@@ -44,14 +44,16 @@ static int64_t merge(const petsc_int* a, const petsc_int* a_end, const petsc_int
 enum { MOST_MERGED = 64 };
 
 static int ascending(const void* a, const void* b) {
-  return (*(const petsc_int*)a > *(const petsc_int*)b) - (*(const petsc_int*)a < *(const petsc_int*)b);
+  const petsc_int first = *(const petsc_int*)a, second = *(const petsc_int*)b;
+  return (first > second) - (first < second);
 }
 
 static int has_blocks_of_previous_row(const lists* blocks, int64_t row) {
   const int64_t* starts = blocks->starts + row;
   const int64_t count = starts[1] - starts[0];
   if (row == 0 || count == 0 || count != starts[0] - starts[-1]) return 0;
-  return !memcmp(blocks->values + starts[0], blocks->values + starts[-1], count * sizeof(petsc_int));
+  const petsc_int* own = blocks->values + starts[0];
+  return !memcmp(own, own - count, count * sizeof *own);
 }
 
 static void repeat_previous_row(lists* result, int64_t row, int skip) {
@@ -61,19 +63,36 @@ static void repeat_previous_row(lists* result, int64_t row, int skip) {
   starts[1] = starts[0] + count;
 }
 
+static int contains(const petsc_int* values, int64_t count, petsc_int wanted) {
+  for (int64_t k = 0; k < count; ++k)
+    if (values[k] == wanted) return 1;
+  return 0;
+}
+
+/* Stores a row's ascending columns, this rank's apart from the others. */
+static void store_row(pattern* p, int64_t row, const petsc_int* columns, int64_t count) {
+  int64_t own = p->own.starts[row], foreign = p->foreign.starts[row];
+  for (int64_t k = 0; k < count; ++k) {
+    if (p->is_upper && columns[k] < p->first_column + row) continue;
+    if (columns[k] >= p->first_column && columns[k] < p->end_column)
+      p->own.values[own++] = columns[k] - p->first_column;
+    else
+      p->foreign.values[foreign++] = columns[k];
+  }
+  p->own.starts[row + 1] = own;
+  p->foreign.starts[row + 1] = foreign;
+}
+
 /* `found` and `spare` each have room for the longest row. */
 void find_pattern(pattern* p, petsc_int* found, petsc_int* spare) {
   int64_t count = 0;
   for (int64_t row = 0; row < p->rows; ++row) {
     const petsc_int diagonal = p->first_column + row;
-    if (has_blocks_of_previous_row(&p->blocks, row)) {
-      int lacks_diagonal = p->has_diagonal;
-      for (int64_t k = 0; k < count && lacks_diagonal; ++k) lacks_diagonal = found[k] != diagonal;
-      if (!lacks_diagonal) {
-        repeat_previous_row(&p->own, row, p->is_upper);
-        repeat_previous_row(&p->foreign, row, 0);
-        continue;
-      }
+    const int is_repeat = has_blocks_of_previous_row(&p->blocks, row);
+    if (is_repeat && (!p->has_diagonal || contains(found, count, diagonal))) {
+      repeat_previous_row(&p->own, row, p->is_upper);
+      repeat_previous_row(&p->foreign, row, 0);
+      continue;
     }
     found[0] = diagonal;
     count = p->has_diagonal;
@@ -95,15 +114,6 @@ void find_pattern(pattern* p, petsc_int* found, petsc_int* spare) {
       qsort(found, count, sizeof *found, ascending);
       count = merge(found, found + count, found, found, found);
     }
-    int64_t own = p->own.starts[row], foreign = p->foreign.starts[row];
-    for (int64_t k = 0; k < count; ++k) {
-      if (p->is_upper && found[k] < diagonal) continue;
-      if (found[k] >= p->first_column && found[k] < p->end_column)
-        p->own.values[own++] = found[k] - p->first_column;
-      else
-        p->foreign.values[foreign++] = found[k];
-    }
-    p->own.starts[row + 1] = own;
-    p->foreign.starts[row + 1] = foreign;
+    store_row(p, row, found, count);
   }
 }

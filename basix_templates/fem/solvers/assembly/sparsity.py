@@ -12,8 +12,8 @@ import scipy.sparse
 from ....templates.polytopes import Array
 from ...collective import all_or_none
 from ..numbering import Numbering
-from ..petsc_tools import symmetric_with_arrays
-from .library import Struct, fields, pointer
+from ..petsc_library import pointer, symmetric_with_arrays
+from .library import Struct, fields
 
 # The rows (blocks, m) and the columns (blocks, n) of dense blocks.
 Coupling = tuple[Array, Array]

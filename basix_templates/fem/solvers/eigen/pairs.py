@@ -27,8 +27,9 @@ def eigenpairs(
     _require_enough(len(subspace.inverses), request)
     xs = np.array([pencil.inverse(load, checked=True) for load in loads])
     images = np.array([pencil.mass(x) for x in xs])
+    projected = comm.allreduce(loads.conj() @ images.T)
     # From one rank, so that all take the same vectors of a multiple value.
-    inverses, weights = comm.bcast(np.linalg.eig(comm.allreduce(loads.conj() @ images.T)))
+    inverses, weights = comm.bcast(np.linalg.eig(projected))
     is_finite = subspace.is_finite(inverses)
     inverses, weights = inverses[is_finite], weights.T[is_finite]
     blur = float(np.clip(_MARGIN * pencil.noise, _LEAST_BLUR, _MOST_BLUR))
@@ -46,7 +47,8 @@ def eigenpairs(
     chosen = chosen[np.argsort(values[chosen], kind="stable")]
     values, inverses, weights = values[chosen], inverses[chosen], weights[chosen]
     if is_real[chosen].all():
-        values, weights = values.real, weights if np.iscomplexobj(loads) else weights.real
+        values = values.real
+        weights = weights if np.iscomplexobj(loads) else weights.real
     xs, images = weights @ xs, weights @ images
     _check_residuals(pencil, images, inverses[:, None] * (weights @ loads), values, round_off)
     return values, _normalised(xs, pencil.work(xs, images), inverses, blur)
@@ -54,9 +56,10 @@ def eigenpairs(
 
 def _require_enough(found: int, request: Request) -> None:
     if found < request.count:
-        side = f" above {request.near:g}" * request.above
+        noun = "eigenvalue" if found == 1 else "eigenvalues"
+        side = f" above {request.near:g}" if request.above else ""
         raise TooFewEigenvaluesError(
-            f"The search finds only {found} finite eigenvalue{'s' * (found != 1)}{side}, not "
+            f"The search finds only {found} finite {noun}{side}, not "
             f"{request.count}. Ask for fewer, choose near closer to them, or refine the mesh."
         )
 
@@ -69,10 +72,8 @@ def _check_residuals(
         for rows in (images - expected, expected)
     )
     shares = np.sqrt(misses / sizes)
-    if not (
-        shares
-        <= _LARGEST_RESIDUAL + np.minimum(round_off / np.abs(values - pencil.shift), _MOST_SCATTER)
-    ).all():
+    scatter = np.minimum(round_off / np.abs(values - pencil.shift), _MOST_SCATTER)
+    if not (shares <= _LARGEST_RESIDUAL + scatter).all():
         raise SolveError(
             f"The eigenvalue {values[shares.argmax()]:.6g} leaves a residual of "
             f"{shares.max():.1g}, so round-off or a loose tolerance decides it. Ask for fewer, "

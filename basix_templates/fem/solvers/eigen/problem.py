@@ -16,7 +16,7 @@ from ...cells import mesh_of
 from ...motion import follow_parent
 from ..blocks import Compiler, Space, UflBlocks, bilinear_blocks, domains_of, spaces_of, split_parts
 from ..composition import Method, compose
-from ..petsc_tools import split_options, without_dashes
+from ..options import split_options, without_dashes
 from .pairs import eigenpairs
 from .pencil import Pencil
 from .search import Request, search
@@ -139,8 +139,10 @@ def _padded(a: UflBlocks, m: UflBlocks) -> tuple[UflBlocks, UflBlocks]:
     size = max(len(a), len(m))
 
     def padded(blocks: UflBlocks) -> UflBlocks:
-        rows = [*blocks, *[[]] * (size - len(blocks))]
-        return [[*row, *[None] * (size - len(row))] for row in rows]
+        square: UflBlocks = [[None] * size for _ in range(size)]
+        for i, row in enumerate(blocks):
+            square[i][: len(row)] = row
+        return square
 
     return padded(a), padded(m)
 

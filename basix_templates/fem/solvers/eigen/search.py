@@ -61,7 +61,8 @@ def _scatter(distances: Array, round_off: float) -> float:
     """How far round-off has spread an eigenvalue, from the ascending distances of all to it."""
     # One that lacks an eigenvector splits by the root of round-off.
     limits = np.minimum(np.sqrt(round_off * distances[1:]), _GAP * distances[1:])
-    return max(_WIDEST_SCATTER * round_off, distances[:-1][distances[:-1] <= limits].max(initial=0))
+    before_gaps = distances[:-1][distances[:-1] <= limits]
+    return max(_WIDEST_SCATTER * round_off, before_gaps.max(initial=0))
 
 
 def search(
@@ -132,14 +133,17 @@ def _fill(
                 "near closer to those that are."
             )
         found = subspace.enlarge(max(missing, 1), rightwards=rightwards)
-        if not len(found := found[found.real > 0] if rightwards else found):
+        if rightwards:
+            found = found[found.real > 0]
+        if not len(found):
             return _Outcome.EXHAUSTED
         sizes = np.abs(subspace.inverses)
         if may_stop and sizes.max() > _WIDEST_RATIO * sizes.min():
             return _Outcome.TOO_NEAR
         distances = np.sort(request.distances(pencil.shift + 1 / subspace.inverses, round_off))
         missing = count - int(np.isfinite(distances).sum())
-        previous, radius = radius, np.inf if missing > 0 else distances[count - 1]
+        previous = radius
+        radius = np.inf if missing > 0 else distances[count - 1]
         # Nothing that was not known before this step lies nearer to the shift.
         clear = np.abs(1 / found).min()
         tie = _TIE * clear + round_off

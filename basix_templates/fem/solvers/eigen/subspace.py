@@ -14,7 +14,8 @@ import numpy as np
 
 from ....templates.polytopes import Array
 from ..errors import TooFewEigenvaluesError
-from ..petsc_tools import EPSILON, Guard, as_vector, options_in_database, shell_matrix
+from ..options import options_in_database
+from ..petsc_tools import EPSILON, Guard, as_vector, shell_matrix
 from .pencil import Pencil
 
 # For an eigenvalue's residual. It leaves some digits between itself and the solves' round-off.

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import basix
@@ -13,6 +12,7 @@ import numpy as np
 from ....templates.polytopes import Array
 from ...boundary.traction import holds_tractions
 from ...cells import CellMaps, cell_dofs, cell_entities, local_cells
+from ...collective import on_any_rank
 from ..assembly.condensed import CondensedAssembly
 from ..assembly.elimination import CellBasis
 from ..blocks import BilinearForm, Space
@@ -60,7 +60,7 @@ class ElasticFields:
         """
         block = next(i for i, space in enumerate(a.spaces) if space.contains(self.displacement))
         is_fixed = np.isin(self._displacement_dofs(), held.fixed[block]).any()
-        if self._mesh.comm.allreduce(bool(is_fixed), MPI.LOR):
+        if on_any_rank(is_fixed, self._mesh.comm):
             raise ValueError(
                 "iterative=True takes no dirichletbc on the displacement. Prescribe it in the "
                 "load, as inner(u_D, tau * n) * ds, or use the direct solver."
@@ -68,7 +68,7 @@ class ElasticFields:
         lacks_motions = np.isin(
             self._displacement_dofs()[:, : self.rigid_count], held.removed[block]
         )
-        if self._mesh.comm.allreduce(bool(lacks_motions.any()), MPI.LOR):
+        if on_any_rank(lacks_motions, self._mesh.comm):
             raise ValueError(
                 "iterative=True needs a displacement of degree 1 or more in each cell."
             )

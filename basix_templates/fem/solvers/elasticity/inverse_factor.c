@@ -16,8 +16,9 @@ typedef void rank_update(const char* triangle, const char* operation, const int*
                          const double* old_factor, double* c, const int* c_stride);
 typedef void cholesky(const char* triangle, const int* n, double* a, const int* stride, int* info);
 typedef void triangular_solve(const char* side, const char* triangle, const char* operation,
-                              const char* diagonal, const int* m, const int* n, const double* factor,
-                              const double* a, const int* a_stride, double* b, const int* b_stride);
+                              const char* diagonal, const int* m, const int* n,
+                              const double* factor, const double* a, const int* a_stride,
+                              double* b, const int* b_stride);
 
 /* M, the real part of a PETSc matrix times a factor; or M M^T if it is squared. */
 typedef struct {
@@ -142,9 +143,10 @@ static int unite(const row* r, selection* columns) {
   if (!both) return OUT_OF_MEMORY;
   int count = 0;
   for (int j = 0, k = 0; j < columns->count || k < r->count; ++count) {
-    const int takes_old = k == r->count || (j < columns->count && columns->numbers[j] <= r->columns[k]);
+    const int has_old = j < columns->count, has_new = k < r->count;
+    const int takes_old = !has_new || (has_old && columns->numbers[j] <= r->columns[k]);
     both[count] = takes_old ? columns->numbers[j++] : r->columns[k];
-    k += k < r->count && r->columns[k] == both[count];
+    if (has_new && r->columns[k] == both[count]) ++k;
   }
   free(columns->numbers);
   columns->numbers = both;
@@ -209,7 +211,8 @@ static int factor_entity(const factoring* f, int64_t entity, double* work) {
   memset(work, 0, n * (n + own) * sizeof *work);
   for (int k = 0; k < f->summand_count; ++k) {
     const summand* s = f->summands[k];
-    const int error = s->is_squared ? add_square(f, s, &patch, K) : add_block(f, s, &patch, &patch, K);
+    const int error =
+        s->is_squared ? add_square(f, s, &patch, K) : add_block(f, s, &patch, &patch, K);
     if (error) return error;
   }
   int info;

@@ -16,9 +16,10 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from ...collective import all_or_none
 from ...kernels.jit import c_source, load_library
-from ..assembly.library import INDEX_TYPE, Struct, fields, pointer
+from ..assembly.library import INDEX_TYPE, Struct, fields
 from ..errors import SolveError
-from ..petsc_tools import address_of, rows_of
+from ..petsc_library import address_of, pointer
+from ..petsc_tools import rows_of
 from .patches import EntityPatches, PatchSet
 
 _NOT_DEFINITE, _OUT_OF_MEMORY = -1, -2

@@ -18,7 +18,8 @@ import numpy as np
 
 from ....templates.polytopes import Array
 from ..constraints import ConstrainedSystem
-from ..petsc_tools import EPSILON, absolute, as_vector
+from ..petsc_library import absolute
+from ..petsc_tools import EPSILON, as_vector
 from .fields import ElasticFields
 from .inverse_factor import Summand, inverse_factor
 from .patches import EntityPatches

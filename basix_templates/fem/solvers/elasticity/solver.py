@@ -91,8 +91,9 @@ class ElasticitySolver(Solver):
         self._operator = _Operator(assembly.matrix, self._system.tractions, blocks)
         is_free = ~assembly.fixed[assembly.numbering.rows]
         pressure = self._fields.unit_pressure(assembly.numbering)
-        self._pressure, sizes = is_free * pressure / blocks.column_scales, assembly.numbering.sizes
-        self.ksp.setOperators(shell_matrix(sizes, self._operator.times, self._comm), blocks.nest)
+        self._pressure = is_free * pressure / blocks.column_scales
+        operator = shell_matrix(assembly.numbering.sizes, self._operator.times, self._comm)
+        self.ksp.setOperators(operator, blocks.nest)
         pc = self.ksp.getPC()
         with self._working():
             pc.setFieldSplitIS(*zip(_SPLITS, blocks.splits, strict=True))

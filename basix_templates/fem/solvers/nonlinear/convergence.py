@@ -107,4 +107,6 @@ class Convergence:
         """Earlier values count too, or a solution of zero would never be reached."""
         size = self._equations.size
         part, whole = size(change), max(size(x), size(self._first), size(self._earlier))
-        return part / whole if whole else np.inf if part else 0.0
+        if not whole:
+            return np.inf if part else 0.0
+        return part / whole

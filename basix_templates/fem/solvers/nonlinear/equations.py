@@ -52,9 +52,8 @@ class Equations:
     def unknowns(self) -> Array:
         """x, from the functions."""
         joined = self._system.numbering.zeros()
-        for part, function in zip(
-            self._system.numbering.split(joined), self._functions, strict=True
-        ):
+        parts = self._system.numbering.split(joined)
+        for part, function in zip(parts, self._functions, strict=True):
             part[:] = function.x.array
         return joined[self._system.numbering.owned]
 
@@ -133,8 +132,7 @@ class Equations:
         result = np.where(system.assembly.fixed, misses, forces)
         if tractions := system.tractions:
             C, rows = tractions.matrix, numbering.rows
-            amplitudes = self._penalties * times(C, misses[rows]) - tractions.reactions(
-                result[rows]
-            )
+            penalty = self._penalties * times(C, misses[rows])
+            amplitudes = penalty - tractions.reactions(result[rows])
             result[rows] += times(C, amplitudes, transpose=True)
         return result[numbering.owned]

@@ -8,7 +8,8 @@ from petsc4py import PETSc
 
 from ....templates.polytopes import Array
 from ..errors import SolveError
-from ..petsc_tools import Guard, as_vector, options_in_database, shell_matrix
+from ..options import options_in_database
+from ..petsc_tools import Guard, as_vector, shell_matrix
 from .convergence import Convergence
 from .equations import Equations
 
@@ -193,7 +194,8 @@ class Newton:
     def _failure(self, reason: int) -> str:
         names = {value: name for name, value in vars(_Reason).items() if "DIVERGED" in name}
         count = self.snes.getIterationNumber()
-        start = f"Newton's method failed after {count} iteration{'s' * (count != 1)}"
+        noun = "iteration" if count == 1 else "iterations"
+        start = f"Newton's method failed after {count} {noun}"
         if failure := self._callbacks.failure:
             return f"{start}, at its tangent. {failure} {_SMALLER_STEPS}"
         cause = _CAUSES.get(reason, f"see PETSc's manual. {_SMALLER_STEPS}")

@@ -25,7 +25,7 @@ from ..blocks import (
     split_parts,
 )
 from ..composition import Method, compose
-from ..petsc_tools import split_options, without_dashes
+from ..options import split_options, without_dashes
 from .equations import Equations
 from .newton import Newton
 from .stepping import check_steps, converged_loads
@@ -44,8 +44,8 @@ class NonlinearProblem:
         bcs: Conditions from `dolfinx.fem.dirichletbc`, `trace_bc` or `limit_degree`.
         J: The tangent, or nested lists of its blocks; by default the derivative of `F`.
         condense: Eliminate each cell's own DOFs in every step, as `CondensedProblem` does.
-        keep: As for `CondensedProblem`, like `iterative`, which implies `condense`.
-        iterative: See `keep`.
+        keep: As for `CondensedProblem`.
+        iterative: As for `CondensedProblem`. It implies `condense`.
         petsc_options_prefix: The prefix of the solver's PETSc options.
         petsc_options: Options for the SNES and its KSP, without the prefix.
         redundant: As for `LinearProblem`.

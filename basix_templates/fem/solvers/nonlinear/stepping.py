@@ -60,7 +60,8 @@ def converged_loads(
             report(f"load {load:.6g}: no convergence, so the step is halved")
             continue
         done += step
-        report(f"load {load:.6g} ({float(done):.0%}): {count} iteration{'s' * (count != 1)}")
+        noun = "iteration" if count == 1 else "iterations"
+        report(f"load {load:.6g} ({float(done):.0%}): {count} {noun}")
         yield load
         if step < longest and done % (2 * step) == 0:
             step *= 2

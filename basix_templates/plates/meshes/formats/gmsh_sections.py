@@ -71,9 +71,10 @@ class Values:
     def take(self, kind: str, count: int) -> Array:
         """The next numbers, all of one type."""
         dtype = self._dtypes[kind]
-        found = (
-            self._next(count * dtype.itemsize).view(dtype) if self._is_binary else self._next(count)
-        )
+        if self._is_binary:
+            found = self._next(count * dtype.itemsize).view(dtype)
+        else:
+            found = self._next(count)
         return found.astype(np.float64 if kind == REAL else np.int64)
 
     def one(self, kind: str) -> int:

@@ -46,6 +46,8 @@ def name_numbers(mesh: MeshFile, names: Mapping[str, tuple[int, int]]) -> None:
         dims[elements] = min(kind.corners - 1, 2)
     physical = [group for group in mesh.groups if group.array == "gmsh:physical"]
     for name, (number, dim) in names.items():
-        for group in (group for group in physical if group.number == number):
+        for group in physical:
+            if group.number != number:
+                continue
             members = group.members[dims[group.members] == dim]
             mesh.groups.append(dataclasses.replace(group, members=members, name=name))

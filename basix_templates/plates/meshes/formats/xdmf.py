@@ -34,9 +34,8 @@ def read_xdmf(path: Path) -> MeshFile:
     root = _parsed(path)
     grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
     # A grid without nodes of its own refers to the first one's.
-    geometries = [g for grid in grids for g in grid.findall("Geometry")] or root.findall(
-        ".//Geometry"
-    )
+    geometries = [geometry for grid in grids for geometry in grid.findall("Geometry")]
+    geometries = geometries or root.findall(".//Geometry")
     if not grids or not geometries:
         raise PlateError("it holds no mesh.")
     points = _points(path, root, geometries[0])

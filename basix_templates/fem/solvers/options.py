@@ -1,0 +1,41 @@
+"""A user's PETSc options, and their stay in the database."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from petsc4py import PETSc
+
+
+def without_dashes(options: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A user's options, whose names may be spelt as on a command line."""
+    return {key.lstrip("-"): value for key, value in (options or {}).items()}
+
+
+def split_options(
+    options: Mapping[str, Any], *starts: str
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options whose names start in one of these ways, and the others."""
+    chosen = {key: value for key, value in options.items() if key.startswith(starts)}
+    others = {key: value for key, value in options.items() if key not in chosen}
+    return chosen, others
+
+
+@contextlib.contextmanager
+def options_in_database(
+    prefix: str | None, options: Mapping[str, Any], hidden: Sequence[str] = ()
+) -> Iterator[None]:
+    """Set and hide some options for the length of a block, then leave the database as it was."""
+    database = PETSc.Options(prefix)
+    earlier = {key: database.getString(key, "") for key in [*options, *hidden] if key in database}
+    try:
+        for key in hidden:
+            del database[key]
+        for key, value in options.items():
+            database[key] = value
+        yield
+    finally:
+        for key in options:
+            del database[key]
+        for key, value in earlier.items():
+            database[key] = value or None

@@ -1,0 +1,229 @@
+"""A surface's frames, and the angles by which its cells turn about their edges."""
+
+import functools
+from typing import Any
+
+import basix
+import dolfinx
+import numpy as np
+import numpy.typing as npt
+import ufl
+from ufl import cross, dot
+
+from ...templates.polytopes import Array
+from ..boundary.data import default_dtype
+from ..boundary.facets import chosen_facets
+from ..cells import local_cells
+from ..collective import all_or_none, on_any_rank
+from ..hybrid import Skeleton
+from ..measures import check_facet_tags
+from ..values.sampling import sample
+from .orientation import orientation_signs
+from .sides import MIDDLES, UPWARDS, Sides, normalised
+from .tears import require_whole
+
+# The cosine between an edge and a plane's normal up to which the edge lies in the plane.
+_IN_PLANE = 1e-2
+
+
+class Surface(Skeleton):
+    """A `Skeleton` of triangles in space, with what a form needs to bend them. Collective.
+
+    The cells may be oriented anyhow, and any number of them may meet at an edge. Expressions that
+    involve an edge are for the measure `dK`.
+
+    Args:
+        mesh: The surface.
+        facet_tags: Mesh tags. `dK(tag)` takes each tagged edge once, inner ones too. It sees them
+            from any one of their cells, so the integrand must be the same from all.
+
+    Attributes:
+        normal: Each cell's own unit normal, about which its vertices run counter-clockwise.
+        conormal: The unit vector in the cell that points out of it.
+        tangent: `normal` x `conormal`.
+        edge_sign: 1 where `tangent` has the edge's own direction, and -1 elsewhere. Times this, a
+            function on the edges is a rotation about them, the same for all their cells. An edge
+            that lies along an axis has that axis's direction.
+        junctions: This rank's facets at which three or more cells meet.
+    """
+
+    def __init__(
+        self, mesh: dolfinx.mesh.Mesh, facet_tags: dolfinx.mesh.MeshTags | None = None
+    ) -> None:
+        if mesh.basix_cell() != basix.CellType.triangle or mesh.geometry.dim != 3:
+            raise ValueError(
+                "Surface needs a mesh of triangles whose points have three coordinates. For other "
+                "meshes use Skeleton."
+            )
+        require_whole(mesh)
+        self._surface, self._sides = mesh, Sides(mesh)
+        super().__init__(mesh, None if facet_tags is None else self._tagged_sides(facet_tags))
+        self.junctions = np.flatnonzero(self._sides.counts > 2).astype(np.int32)
+        J = ufl.Jacobian(mesh)
+        self.normal, self.conormal = _unit(cross(J[:, 0], J[:, 1])), ufl.FacetNormal(mesh)
+        self.tangent = cross(self.normal, self.conormal)
+
+        tangents = self._sides.frames()[:, :, 0]
+        directions = self._sides.of_first(tangents)
+        directions[directions @ UPWARDS < 0] *= -1
+        self._signs = np.sign((tangents * directions[self._sides.edges]).sum(axis=2))
+        self.edge_sign = _on_own_side(self._on_cells(self._signs))
+
+        # Any vector that is not along its edge serves.
+        self._first_vectors = normalised(np.cross(directions, UPWARDS))
+        self._vectors = self._first_vectors.copy()
+        self._is_held = np.zeros(len(directions), dtype=bool)
+        # Each edge's turn at the last `follow`, about its own direction.
+        self._last_turns = np.zeros(len(directions))
+        space = self.functionspace(0, (3,))
+        self._first_vector, self._vector, self._last_turn = (
+            dolfinx.fem.Function(space, dtype=default_dtype(mesh)) for _ in range(3)
+        )
+        self._store()
+
+    @functools.cached_property
+    def orientation(self) -> dolfinx.fem.Function:
+        """1 or -1 in each cell, such that `orientation * normal` agrees across edges. Collective.
+
+        Sheets end where three or more meet. One whose cells agree already keeps their normals. Any
+        other's point away from its centre, or if it is flat, along z, or else y, or else x. A
+        surface with only one side raises `ValueError`.
+        """
+        return self._on_cells(orientation_signs(self._surface))
+
+    def deformed_normal(self, displacement: Any) -> Any:
+        """`normal` after a displacement of any size."""
+        self._check(displacement)
+        J = ufl.Jacobian(self._surface)
+        J += ufl.grad(displacement) * J
+        return _unit(cross(J[:, 0], J[:, 1]))
+
+    def turn(self, displacement: Any) -> Any:
+        """The angle by which a displacement of any size turns a cell about its `tangent`.
+
+        It is measured against a vector that lives on the edge. Unless the edge is held, only its
+        differences between the edge's cells have a meaning of their own. To first order it is
+        `-dot(normal, grad(displacement) * conormal)`. It needs real scalars.
+        """
+        normal = self.deformed_normal(displacement)
+        conormal = cross(_unit(self.tangent + ufl.grad(displacement) * self.tangent), normal)
+        now = dot(self._vector, conormal), dot(self._vector, normal)
+        at_first = dot(self._first_vector, self.conormal), dot(self._first_vector, self.normal)
+        # Counted from the last turn, since atan2 spans only one circle.
+        last_cosine, last_sine, last_angle = self._last_turn
+        whole = _angle_between(at_first, now)
+        cosine, sine = _angle_between((last_cosine, self.edge_sign * last_sine), whole)
+        return self.edge_sign * last_angle + ufl.atan2(sine, cosine)
+
+    def hold(self, facets: npt.ArrayLike, normal: npt.ArrayLike | None = None) -> None:
+        """Name edges whose rotation is prescribed, so that `follow` leaves them. Collective.
+
+        Their `turn` then counts from the undeformed surface, through any number of circles.
+
+        Args:
+            facets: This rank's facet numbers.
+            normal: If the edges slide in a plane, as in one of symmetry, its normal. Otherwise
+                their displacement must be fixed.
+        """
+        is_chosen = chosen_facets(self._surface, facets)
+        if normal is not None:
+            self._first_vectors[is_chosen] = self._checked_normal(normal, is_chosen)
+        self._is_held |= is_chosen
+        self._vectors[is_chosen] = self._first_vectors[is_chosen]
+        self._store()
+
+    def follow(self, displacement: Any) -> None:
+        """Turn the edges' vectors with a displacement. Collective.
+
+        Call it after each load step, in which no cell may turn by half a circle. It shifts the
+        angles that all cells of an edge share, unless that is held.
+
+        Args:
+            displacement: A function, or an expression.
+        """
+        self._check(displacement)
+        sides = self._sides
+        frames = sides.frames(sample(ufl.grad(displacement), MIDDLES).real)
+        first_vectors = self._first_vectors[sides.edges]
+        at_first = np.einsum("csvx,csx->csv", sides.frames(), first_vectors)
+        carried = sides.summed(np.einsum("csv,csvx->csx", at_first, frames))
+        self._vectors[~self._is_held] = normalised(carried[~self._is_held])
+        now = np.einsum("csvx,csx->csv", frames, first_vectors)
+        self._last_turns[self._is_held] += self._further_turns(at_first, now)[self._is_held]
+        self._store()
+
+    def _further_turns(self, at_first: Array, now: Array) -> Array:
+        """Of each edge since the last, from its vector in its sides' frames (cells, sides, 3)."""
+        across_at_first, across_now = (np.moveaxis(v[..., 1:], 2, 0) for v in (at_first, now))
+        cosines, sines = _angle_between(across_at_first, across_now)
+        whole = self._sides.summed(np.stack([cosines, self._signs * sines], axis=2)).T
+        last = np.cos(self._last_turns), np.sin(self._last_turns)
+        cosine, sine = _angle_between(last, whole)
+        return np.arctan2(sine, cosine)
+
+    def _check(self, displacement: Any) -> None:
+        is_vector = getattr(displacement, "ufl_shape", None) == (3,)
+        domains = ufl.domain.extract_domains(displacement) if is_vector else ()
+        if list(domains) != [self._surface.ufl_domain()]:
+            raise ValueError(
+                "The displacement must be a UFL vector of three components on this surface's mesh."
+            )
+
+    def _checked_normal(self, given: npt.ArrayLike, is_chosen: Array) -> Array:
+        with all_or_none(self._surface.comm):
+            normal = np.asarray(given, dtype=np.float64)
+            if normal.shape != (3,) or not 0 < np.linalg.norm(normal) < np.inf:
+                raise ValueError(f"normal must be a vector of three numbers, not {given!r}.")
+        normal = normalised(normal)
+        tangents = self._sides.frames()[is_chosen[self._sides.edges], 0]
+        if on_any_rank(np.abs(tangents @ normal) > _IN_PLANE, self._surface.comm):
+            raise ValueError(f"Some of the edges do not lie in a plane with the normal {given!r}.")
+        return normal
+
+    def _tagged_sides(self, tags: dolfinx.mesh.MeshTags) -> list[tuple[int, Array]]:
+        """Each tag, with a flat pair of a cell and a side for each of its edges."""
+        found = []
+        for tag in check_facet_tags(self._surface, tags):
+            is_tagged = chosen_facets(self._surface, tags.find(tag))[self._sides.edges]
+            pairs = np.argwhere(is_tagged & self._sides.is_first)
+            found.append((tag, pairs.astype(np.int32).ravel()))
+        return found
+
+    def _on_cells(self, values: Array) -> dolfinx.fem.Function:
+        """From a number or a row for each owned cell."""
+        mesh = self._surface
+        space = dolfinx.fem.functionspace(mesh, ("DG", 0, values.shape[1:] or None))
+        function = dolfinx.fem.Function(space, dtype=default_dtype(mesh))
+        blocks = space.dofmap.list[local_cells(mesh, ghosts=False), 0]
+        function.x.array.reshape(-1, *values.shape[1:])[blocks] = values
+        function.x.scatter_forward()
+        return function
+
+    def _store(self) -> None:
+        """Pass the edges' vectors and last turns on to the functions that `turn` reads."""
+        angles = self._last_turns
+        edges = np.arange(len(angles), dtype=np.int32)
+        cells = self.entity_maps[0].sub_topology_to_topology(edges, True)
+        blocks = self._vector.function_space.dofmap.list[cells, 0]
+        for function, rows in [
+            (self._first_vector, self._first_vectors),
+            (self._vector, self._vectors),
+            (self._last_turn, np.column_stack([np.cos(angles), np.sin(angles), angles])),
+        ]:
+            function.x.array.reshape(-1, 3)[blocks] = rows
+
+
+def _unit(vector: Any) -> Any:
+    return vector / ufl.sqrt(dot(vector, vector))
+
+
+def _angle_between(start: Any, end: Any) -> tuple[Any, Any]:
+    """Its cosine and sine, up to a factor, for two vectors in a plane; in UFL or in NumPy."""
+    return start[0] * end[0] + start[1] * end[1], start[0] * end[1] - start[1] * end[0]
+
+
+def _on_own_side(values: dolfinx.fem.Function) -> Any:
+    """Of a cell's three values, that of the side which an integral is on."""
+    outwards = ufl.classes.ReferenceNormal(values.function_space.mesh)
+    on_last_sides = ufl.conditional(outwards[0] < 0, values[1], values[2])
+    return ufl.conditional(outwards[0] + outwards[1] > 0, values[0], on_last_sides)

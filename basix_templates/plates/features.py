@@ -1,0 +1,34 @@
+"""What a plate or its analysis may have that not every method can do."""
+
+import enum
+
+from .model import Model
+from .supports import Support
+
+
+class Feature(enum.StrEnum):
+    """Each value names it in a sentence."""
+
+    INNER_SUPPORTS = "supports on inner lines"
+    POINT_SUPPORTS = "point supports"
+    POINT_FORCES = "point forces"
+    LINE_LOADS = "line loads"
+    FOUNDATION = "a foundation"
+    BUCKLING = "buckling"
+
+
+# A plate's modes do not depend on these.
+LOAD_FEATURES = {Feature.POINT_FORCES, Feature.LINE_LOADS}
+
+
+def features_of(model: Model) -> set[Feature]:
+    """Those of the plate itself."""
+    inner_kinds = model.supports.kinds[model.mesh.edges.counts > 1]
+    has = {
+        Feature.INNER_SUPPORTS: (inner_kinds != Support.FREE).any(),
+        Feature.POINT_SUPPORTS: model.supports.has_points,
+        Feature.POINT_FORCES: len(model.forces.values) > 0,
+        Feature.LINE_LOADS: model.line_loads.any(),
+        Feature.FOUNDATION: model.fields["foundation"].any(),
+    }
+    return {feature for feature, is_there in has.items() if is_there}
