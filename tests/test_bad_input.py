@@ -22,7 +22,12 @@ def test_unknown_family_suggests_the_nearest(make):
 @both
 @pytest.mark.parametrize(
     ("family", "cell"),
-    [("HMS", "triangle"), ("HZ", "quadrilateral"), ("HZ", basix.CellType.interval)],
+    [
+        ("HMS", "triangle"),
+        ("HZ", "quadrilateral"),
+        ("HZ", basix.CellType.interval),
+        ("H1", "interval"),
+    ],
 )
 def test_wrong_cell_names_the_families_that_fit(make, family, cell):
     with pytest.raises(ValueError, match="triangle use Regge, HHJ, HZ, GLS"):
@@ -31,11 +36,19 @@ def test_wrong_cell_names_the_families_that_fit(make, family, cell):
 
 @both
 @pytest.mark.parametrize(
-    ("family", "degree"), [("HHJ", -1), ("HZ", 0), ("BDM", 0), ("Regge", 21), ("GLS", 10**9)]
+    ("family", "degree"),
+    [("HHJ", -1), ("HZ", 0), ("BDM", 0), ("N2curl", 0), ("H1", 0), ("Regge", 21), ("GLS", 10**9)],
 )
 def test_degree_out_of_range_states_the_limit(make, family, degree):
     with pytest.raises(ValueError, match="to 20"):
         make(family, "triangle", degree)
+
+
+@both
+@pytest.mark.parametrize("degree", [0, 11])
+def test_tetrahedra_have_a_lower_limit(make, degree):
+    with pytest.raises(ValueError, match="1 to 10"):
+        make("HMS", "tetrahedron", degree)
 
 
 @both
@@ -54,6 +67,7 @@ def test_degree_that_is_no_integer(make, degree):
         (basix.ufl.element("P", "triangle", 2, shape=(2,)), TypeError, "H1"),
         (basix.ufl.element("P", "triangle", 3), ValueError, "degree 2"),
         (basix.ufl.element("P", "tetrahedron", 2), ValueError, "triangle"),
+        (basix.ufl.element("P", "triangle", 2, dtype=np.float32), ValueError, "float64"),
         ("chebyshev", ValueError, "'hierarchical'"),
     ],
 )

@@ -199,6 +199,32 @@ def test_contradicting_tractions_keep_each_sides_force():
     assert largest(stresses[:, 0, 1]) == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize(("family", "dim", "p"), [("HZ", 2, 2), ("HMS", 3, 3)])
+def test_each_facet_keeps_its_force_from_the_lowest_degree_in_any_order(family, dim, p):
+    domain, shear = rotated_box(dim), rotation(dim)[:, 1]
+    V, top, right = space(domain, family, p), side(domain, 1, 1), side(domain, 0, 1)
+    bcs = [trace_bc(V, top), trace_bc(V, right, shear)]
+    field = Polynomial(family, dim, p).ufl(domain)
+    u, other = (projected(V, field, order) for order in (bcs, bcs[::-1]))
+    assert largest(u.x.array - other.x.array) < 1e-9
+    # With another weight in each cell, no facet can make up for another.
+    weight = fem.Function(fem.functionspace(domain, ("DG", 0, (dim,))))
+    weight.interpolate(lambda x: np.sin(40 * x[:dim]))
+    for facets, traction in [(top, 0 * shear), (right, shear)]:
+        on_side = ds(1, subdomain_data=mesh.meshtags(domain, dim - 1, facets, 1))
+        missed = u * ufl.FacetNormal(domain) - fem.Constant(domain, traction.copy())
+        assert abs(integral(inner(missed, weight) * on_side)) < 1e-10
+
+
+def test_facets_that_disagree_on_a_dof_give_it_their_mean():
+    domain = box(2)
+    V, n = space(domain, "H1", 1), ufl.FacetNormal(domain)
+    u = with_only(trace_bc(V, exterior_facets(domain), 3 * n[0] + n[1]), V)
+    corner = mesh.locate_entities(domain, 0, lambda x: np.isclose(x[0] * x[1], 1))
+    domain.topology.create_connectivity(0, 2)
+    assert largest(u.x.array[fem.locate_dofs_topological(V, 0, corner)]) == pytest.approx(2)
+
+
 @pytest.mark.parametrize("curved", [False, True])
 def test_hoop_stress_stays_free_on_a_bent_boundary(curved):
     # Zero traction on an arc, as a polygon or curved, and a field that is a pure hoop stress.

@@ -120,7 +120,7 @@ def test_in_stock_forms_on_curved_cells(family, dim):
     assert trace_jump < 1e-22 * integral(square, fem.form)
 
 
-@pytest.mark.parametrize("family", ["Regge", "HHJ", "N2curl"])
+@pytest.mark.parametrize("family", ["Regge", "HHJ", "N2curl", "H1"])
 @pytest.mark.parametrize("curved", [False, True])
 def test_on_a_closed_surface(family, curved):
     points = np.vstack([np.eye(3), -np.eye(3)]) * [1, 1.3, 0.8]
@@ -129,12 +129,13 @@ def test_on_a_closed_surface(family, curved):
     )
     domain = create_mesh(points, cells, comm=MPI.COMM_SELF)
     domain = with_quadratic_cells(domain, 0.05) if curved else domain
-    u, n = random_function(space(domain, family, 2)), ufl.FacetNormal(domain)
+    u, n = random_function(space(domain, family, 2 + (family == "H1"))), ufl.FacetNormal(domain)
     t = ufl.cross(ufl.CellNormal(domain), n)("+")
     own = {
         "Regge": lambda side: ufl.dot(u(side) * t, t),
         "HHJ": lambda side: ufl.dot(u * n, n)(side),
         "N2curl": lambda side: ufl.dot(u(side), t),
+        "H1": lambda side: u(side),
     }[family]
     jump, size = (
         fem.assemble_scalar(fem.form(v**2 * ufl.dS(degree=4)))

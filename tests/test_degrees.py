@@ -31,6 +31,7 @@ from basix_templates.fem import (
     EigenProblem,
     LinearProblem,
     NonlinearProblem,
+    Skeleton,
     limit_degree,
     load,
     save,
@@ -100,6 +101,26 @@ def test_a_shared_entity_takes_the_least_degree_of_its_cells():
     degrees = np.array([2, 5])[np.asarray(V.mesh.topology.original_cell_index)]
     # Vertices, three edges of degree 2, two of degree 5, and the second cell's bubbles.
     assert projection(V, bcs=[limit_degree(V, degrees)]).A.getSize()[0] == 4 + 3 + 2 * 4 + 6
+
+
+def test_a_skeletons_legendre_space_falls_to_degree_zero():
+    facets = Skeleton(box(2, 2)).mesh
+    V = fem.functionspace(facets, basix.ufl.element("DG", "interval", 2, LEGENDRE))
+    limited = projection(V, bcs=[limit_degree(V, 0)]).solve()
+    assert norm(limited - projection(fem.functionspace(facets, ("DG", 0))).solve(), 8) < 1e-10
+
+
+def test_the_limit_cuts_boundary_data_wherever_it_is_listed():
+    domain = box(2, 2, curved=True)
+    V = space(domain, "H1", 4)
+    data, limit = trace_bc(V, exterior_facets(domain), lambda x: x[0] ** 4), limit_degree(V, 2)
+    wanted, whole = fem.Function(V).x.array, fem.Function(V).x.array
+    for bc, values in [(data, whole), (data, wanted), (limit, wanted)]:
+        bc.set(values)
+    assert largest(whole - wanted) > 1e-3
+    for bcs in ([data, limit], [limit, data]):
+        found = projection(V, bcs=bcs).solve().x.array
+        assert largest((found - wanted)[data.dof_indices()[0]]) < 1e-12
 
 
 def elasticity(domain, degree):

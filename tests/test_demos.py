@@ -153,10 +153,10 @@ def test_elasticity_approaches_order_p_plus_one_in_stress_and_p_in_displacement(
     assert np.log2(np.divide(coarse, fine)) == pytest.approx([p + 1, p], abs=0.3)
 
 
-@pytest.mark.parametrize(("dim", "sizes"), [(2, (8, 16)), (3, (3, 4))])
-def test_stokes_velocity_has_order_three(dim, sizes):
-    coarse, fine = (norm(u_h - u) for u_h, u in (stokes_mcs.solve(box(dim, n), 2) for n in sizes))
-    assert np.log(coarse / fine) / np.log(sizes[1] / sizes[0]) == pytest.approx(3, abs=0.5)
+@pytest.mark.parametrize(("dim", "sizes", "p"), [(2, (8, 16), 1), (2, (8, 16), 2), (3, (3, 4), 2)])
+def test_stokes_velocity_has_order_p_plus_one(dim, sizes, p):
+    coarse, fine = (norm(u_h - u) for u_h, u in (stokes_mcs.solve(box(dim, n), p) for n in sizes))
+    assert np.log(coarse / fine) / np.log(sizes[1] / sizes[0]) == pytest.approx(p + 1, abs=0.5)
 
 
 def test_curvature_converges_on_unstructured_meshes():
@@ -172,3 +172,9 @@ def test_hu_ma_sun_inf_sup_constant_does_not_decay():
     ]
     assert min(constants) > 0.8 * max(constants) > 0.5
     assert inf_sup(box(3, 1), "HMS", 1) < 1e-4
+
+
+@pytest.mark.parametrize(("family", "p"), [("HZ", 4), ("HMS", 2), ("HZ", 3)])
+def test_the_other_measured_pairs_are_stable(family, p):
+    # By Korn's inequality the continuous problem's constant is at least 0.968.
+    assert 0.9 < inf_sup(box(3, 1), family, p) < 1

@@ -1,5 +1,7 @@
 """The manual's snippets run, and its pictures show what they should."""
 
+import ast
+import importlib.util
 import re
 import shlex
 
@@ -60,6 +62,37 @@ def test_the_reference_lists_exactly_the_public_names():
     )
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     assert listed == public - {"basix_templates.__version__"}
+
+
+def imported_names(path):
+    """With their full dotted paths."""
+    package = ".".join(path.relative_to(ROOT).parent.parts)
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_each_layer_imports_only_from_those_above_it():
+    table = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("\n## ")[0]
+    layers = {
+        f"basix_templates.{name.removesuffix('.py').strip('/').replace('/', '.')}.": row
+        for row, cell in enumerate(re.findall(r"(?m)^\| (`.*?) \|", table))
+        for name in re.findall("`(.*?)`", cell)
+    }
+
+    def rows(name):
+        return [row for start, row in layers.items() if f"{name}.".startswith(start)]
+
+    steps = [
+        (own - other, path.name)
+        for path in (ROOT / "basix_templates").rglob("*.py")
+        for own in rows(".".join(path.relative_to(ROOT).with_suffix("").parts))
+        for name in imported_names(path)
+        for other in rows(name)
+    ]
+    assert max(steps)[0] == max(layers.values())
+    assert {name for step, name in steps if step < 0} <= {"factory.py"}
 
 
 @pytest.mark.parametrize(

@@ -159,6 +159,21 @@ def test_equals_a_dense_solver(kind):
         problem.solve(len(expected) + 1)
 
 
+def test_complex_values_come_with_their_functions():
+    forms = small_forms(COMM, "unsymmetric")
+    values, modes = EigenProblem(*forms).solve(3)
+    assert np.abs(values.imag).max() > 1
+    for value, mode in zip(values, modes, strict=True):
+        a, m = (ufl.action(ufl.action(f, mode), mode) for f in forms)
+        a, m = (integral(f, lambda item: fem.form(item, dtype=complex)) for f in (a, m))
+        assert a / m == pytest.approx(value, rel=1e-7)
+
+
+def test_slepc_takes_its_options(capfd):
+    EigenProblem(*small_forms(COMM, "plain"), petsc_options={"eps_view": None}).solve(1)
+    assert ("krylovschur" in capfd.readouterr().out) == (COMM.rank == 0)
+
+
 def test_a_value_that_is_near_itself_but_for_round_off_is_not_above_it():
     a, m = small_forms(COMM, "plain")
     problem, expected = EigenProblem(a, m), np.sort(dense_values("plain").real)

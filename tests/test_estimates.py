@@ -27,9 +27,12 @@ pytestmark = pytest.mark.parallel
 class Body:
     """A turned box with a made-up solution, whose sides but one may have a traction."""
 
-    def __init__(self, dim, n, part=None, *, nu=0.3, young=1.0, fibres=0.0, bend=0.0, waves=2):
+    def __init__(
+        self, dim, n, part=None, *, nu=0.3, young=1.0, fibres=0.0, bend=0.0, waves=2, height=1
+    ):
         domain = box(dim, n)
         facets = facets_but_left(domain)
+        domain.geometry.x[:, 1] *= height
         domain.geometry.x[:, :dim] = domain.geometry.x[:, :dim] @ rotation(dim).T
         self.domain = domain = with_quadratic_cells(domain, bend) if bend else domain
         self.dim, x = dim, ufl.SpatialCoordinate(domain)
@@ -78,9 +81,10 @@ def test_the_displacement_gains_two_orders_and_the_estimate_is_a_sharp_bound(dim
         stress, u = body.solution.split()
         better, estimate = postprocess_displacement(stress, u, body.compliance), body.estimate()
         errors.append([norm(field - body.u) for field in (u, better, estimate.displacement)])
-        assert 1 <= estimate.total / body.error() <= 3
+        errors[-1].append(error := body.error())
+        assert 1 <= estimate.total / error <= 3
         assert COMM.allreduce((estimate.cells**2).sum()) == pytest.approx(estimate.total**2)
-    assert np.log2(np.divide(*errors)) == pytest.approx([3, 5, 5], abs=0.5)
+    assert np.log2(np.divide(*errors)) == pytest.approx([3, 5, 5, 4], abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +114,18 @@ def test_it_stays_a_bound_near_incompressibility_and_for_data_that_was_not_solve
     for forgotten in ("force", "boundary_displacement"):
         assert body.estimate(**{forgotten: None}).relative > 0.1
     assert body.estimate(bcs=[]).relative < 1e-3
+
+
+def test_it_stays_a_bound_on_flat_cells():
+    body = Body(2, 4, "trace", height=1 / 16)
+    assert body.estimate().total >= body.error()
+
+
+def test_only_loads_that_the_spaces_miss_oscillate():
+    body = Body(2, 4, waves=12)
+    rough, held = body.estimate(), body.estimate(force=-div(ufl.split(body.solution)[0]))
+    assert held.oscillation < 1e-10 * held.total and rough.oscillation > 1e-2 * rough.total
+    assert rough.total**2 == pytest.approx(held.total**2 + rough.oscillation**2)
 
 
 def test_two_materials_of_any_contrast():
@@ -163,6 +179,14 @@ def test_williams_solution_is_in_equilibrium_and_has_free_edges():
     )
     assert integral(inner(traction, traction) * ufl.ds(degree=4)) < 1e-20
     assert norm(div(stress), 4) < 1e-12 < 1 < norm(stress, 4)
+
+
+def test_uniform_meshes_converge_at_the_singularitys_rate():
+    domain, errors = l_shape.l_shape(), []
+    for _ in range(3):
+        domain = l_shape.refined(domain, np.ones(domain.topology.index_map(2).size_local))
+        errors.append(l_shape.true_error(l_shape.solve(domain).u))
+    assert np.log(errors[1] / errors[2]) / np.log(4) == pytest.approx(0.5445 / 2, abs=0.02)
 
 
 def graded(layers, ratio=0.25):

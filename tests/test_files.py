@@ -136,6 +136,7 @@ def test_vtu_of_every_dtype_and_of_fields_without_coefficients(real, complex_, s
     assert set(file.point_data) == set(wanted)
     for name, value in wanted.items():
         np.testing.assert_allclose(file.point_data[name], value, atol=16 * np.finfo(real).eps)
+        assert file.point_data[name].dtype == real
 
 
 @pytest.mark.parametrize("degree", [None, 0])
@@ -230,6 +231,25 @@ def test_a_file_that_does_not_fit_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-200])
     with pytest.raises(ValueError, match="damaged"):
         load(path, u)
+
+
+def test_cells_match_to_a_millionth_of_their_size(tmp_path):
+    path, (points, cells) = tmp_path / "u.npz", box_arrays(2)
+    save(path, saved := random_function(space(create_mesh(points, cells), "HZ", 3)))
+    near, far = (fem.Function(space(create_mesh(points + d, cells), "HZ", 3)) for d in (3e-8, 3e-6))
+    load(path, near)
+    np.testing.assert_allclose(near.x.array, saved.x.array)
+    with pytest.raises(ValueError, match="another mesh"):
+        load(path, far)
+
+
+def test_a_new_file_has_the_entries_of_format_1(tmp_path):
+    save(tmp_path / "u.npz", fem.Function(space(box(2, curved=True), "HZ", 3)))
+    with np.load(tmp_path / "u.npz") as file:
+        assert (file["format"], file["geometry_degree"]) == (1, 2)
+        assert file["vertices"].shape[:2] == file["other_nodes"].shape[:2] == (32, 3)
+        assert file["coefficients"].shape == (32, 30) and {"element", "definition"} < set(file)
+        assert sorted(file["labels"].ravel()) == list(range(32))
 
 
 def test_round_off_that_turns_an_edge_frame_is_refused(tmp_path):

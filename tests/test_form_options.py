@@ -23,7 +23,7 @@ from support import (
 from ufl import avg, div, dS, ds, dx, inner
 
 from basix_templates import Family, Template, element, tangential_templates
-from basix_templates.fem import Skeleton, element_boundary, form
+from basix_templates.fem import CondensedProblem, LinearProblem, Skeleton, element_boundary, form
 
 # These meshes are tiny, so no kernel is worth optimising.
 QUICK = {"cffi_extra_compile_args": ["-O0"]}
@@ -128,6 +128,8 @@ def test_bad_options(compile_form):
     ]:
         with pytest.raises(ValueError, match=cause):
             compile_form(item, form_compiler_options=dict(options))
+    with pytest.raises((ValueError, RuntimeError), match="Sum factorization"):
+        compile_form(inner(f, v) * dx, form_compiler_options={"sum_factorization": True})
 
 
 def test_options_from_a_file(tmp_path):
@@ -182,6 +184,23 @@ def test_shape_derivative_equals_finite_differences(family, dim, curved):
     assert found == pytest.approx(shape_differences(functional, domain, motion), rel=1e-7)
 
 
+@pytest.mark.parametrize(("family", "derivative"), [("N2curl", ufl.curl), ("BDM", div)])
+def test_a_vector_elements_shape_derivative_in_a_direction_that_bends_the_mesh(family, derivative):
+    def motion(x):
+        return np.array([x[0] + x[1] ** 2, 0.5 * x[1] * x[0]])
+
+    def functional(domain):
+        f = fem.Function(space(domain, family, 2))
+        f.interpolate(lambda x: np.array([x[0] * x[1], 1 + x[0] ** 2]))
+        return (inner(f, f) + derivative(f) ** 2) * dx(degree=6)
+
+    straight, quadratic = box(2, 2), with_quadratic_cells(box(2, 2), 0)
+    direction = fem.Function(fem.functionspace(straight, ("P", 2, (2,))))
+    direction.interpolate(motion)
+    found = total(ufl.derivative(functional(straight), ufl.SpatialCoordinate(straight), direction))
+    assert found == pytest.approx(shape_differences(functional(quadratic), quadratic, motion))
+
+
 @both_paths
 def test_shape_derivatives_that_ufl_gets_wrong_are_refused(compile_form):
     straight, curved = box(2), box(2, curved=True)
@@ -196,6 +215,17 @@ def test_shape_derivatives_that_ufl_gets_wrong_are_refused(compile_form):
         functional = term(fem.Function(space(domain, family, 2))) * dx
         with pytest.raises(ValueError, match=cause):
             compile_form(ufl.derivative(functional, ufl.SpatialCoordinate(domain), direction))
+
+
+@both_paths
+def test_a_shape_derivative_of_an_element_on_another_mesh_is_refused(compile_form):
+    domain = box(2)
+    part, entity_map, *_ = mesh.create_submesh(domain, 2, all_cells(domain))
+    functional = fem.Function(space(part, "HHJ", 1))[0, 0] * dx(domain)
+    direction = ufl.TestFunction(fem.functionspace(domain, ("P", 1, (2,))))
+    derivative = ufl.derivative(functional, ufl.SpatialCoordinate(domain), direction)
+    with pytest.raises(ValueError, match="element's own mesh"):
+        compile_form(derivative, entity_maps=[entity_map])
 
 
 def test_a_push_forward_that_depends_on_the_cells_position_has_no_shape_derivative():
@@ -244,6 +274,27 @@ def test_an_integrand_under_a_tagged_and_an_untagged_measure(compile_form):
     assert total(functional, compile_form) == pytest.approx(5 / 3 + 1 + 2, rel=1e-13)
 
 
+def test_other_forms_are_compiled_as_if_the_package_were_not_there():
+    """This one has both faults that are repaired in ours."""
+    script = """
+from mpi4py import MPI
+import ufl
+from dolfinx import fem, mesh
+square = mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
+f = fem.Function(fem.functionspace(square, ("P", 2)))
+f.interpolate(lambda x: x[1])
+right = mesh.locate_entities_boundary(square, 1, lambda x: x[0] > 0.9)
+ds = ufl.ds(subdomain_data=mesh.meshtags(square, 1, right, 1))
+J = f * ufl.dx(degree=1) + f**4 * ufl.dx(degree=8) + f * ds + f * ds(1) + f**2 * ds(degree=3)
+"""
+    alone = float(run("-c", script + "print(fem.assemble_scalar(fem.form(J)))").stdout)
+    exec(script, names := {})
+    for compile_form in (fem.form, form):
+        # Other options, so that the other process's kernel does not serve.
+        compiled = compile_form(names["J"], jit_options=QUICK)
+        assert fem.assemble_scalar(compiled) == pytest.approx(alone, rel=1e-12)
+
+
 @both_paths
 def test_custom_rules_keep_every_digit(compile_form):
     """Points that print alike, and at which basis functions are within 1e-9 of 0 and 1."""
@@ -255,6 +306,15 @@ def test_custom_rules_keep_every_digit(compile_form):
         assert total(f[0, 1] * measure, compile_form) == pytest.approx(y, abs=1e-14, rel=0)
         values = fem.Expression(f[0, 1], np.array([[0, y]]), jit_options=QUICK)
         assert values.eval(domain, all_cells(domain)) == pytest.approx(y, abs=1e-14, rel=0)
+
+
+def test_a_table_tolerance_of_the_users_counts_for_ffcx_alone():
+    f = monomials(create_mesh(np.array([[0.0, 0], [1, 0], [0, 1]]), [[0, 1, 2]]))
+    rule = {"quadrature_points": np.array([[0, 1 - 1e-4]]), "quadrature_weights": np.ones(1)}
+    functional = f[0, 1] * dx(scheme="custom", metadata=rule)
+    for compile_form, wanted in [(fem.form, 1), (form, 1 - 1e-4)]:
+        found = total(functional, compile_form, form_compiler_options={"table_atol": 1e-2})
+        assert found == pytest.approx(wanted, abs=1e-12)
 
 
 def test_a_macro_element_gets_the_stock_rule():
@@ -358,6 +418,18 @@ def test_a_mixed_trial_space_beside_a_small_test_space_is_right_or_refused(compi
         a = coupling(rows, measure)
         matrix = fem.assemble_matrix(compile_form(a, jit_options=QUICK)).to_dense()
         np.testing.assert_allclose(matrix @ f.x.array, assembled(ufl.action(a, f)), atol=1e-13)
+
+
+def test_the_problem_classes_take_a_mixed_trial_space_beside_a_small_test_space():
+    domain = box(2, 2)
+    parts = [basix.ufl.element("DG", "triangle", 2, shape=(2,)), element("HZ", "triangle", 3)]
+    W = fem.functionspace(domain, basix.ufl.mixed_element(parts))
+    both = ufl.MixedFunctionSpace(W, fem.functionspace(domain, ("DG", 0)))
+    (u, mean), (v, q), f = ufl.TrialFunctions(both), ufl.TestFunctions(both), random_function(W)
+    a = (inner(u, v) + (mean - u[3]) * q) * dx
+    for Problem in (LinearProblem, CondensedProblem):
+        _, found = Problem(a, inner(f, v) * dx).solve()
+        assert total(found * dx) == pytest.approx(total(f[3] * dx), abs=1e-11)
 
 
 def test_an_expression_of_a_mixed_argument_is_right_or_refused():

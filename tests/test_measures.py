@@ -153,7 +153,17 @@ def test_options_reach_the_rule():
     for options in ({"degree": 1}, {"metadata": {"quadrature_degree": 1}}):
         dK = element_boundary(domain, **options)
         assert total(square * dK(domain)) == pytest.approx(1 + 2 / 4)
-    assert total(square * dK(degree=2)) == pytest.approx(1 + 2 / 3)
+    for options in ({"degree": 2}, {"scheme": "default"}):
+        assert total(square * dK(**options)) == pytest.approx(1 + 2 / 3)
+
+
+def test_a_form_that_is_compiled_ahead_takes_the_measures_data():
+    domain, _, field, perimeters = tagged_square()
+    dK = element_boundary(domain)
+    compiled = fem.compile_form(COMM, field[0, 1] * dK, {"scalar_type": np.float64}, QUICK)
+    subdomains = {fem.IntegralType.exterior_facet: dK.subdomain_data()}
+    bound = fem.create_form(compiled, [], domain, subdomains, {field: field}, {})
+    assert COMM.allreduce(fem.assemble_scalar(bound)) == pytest.approx(perimeters)
 
 
 @pytest.mark.parametrize("compile_form", [fem.form, form])

@@ -152,6 +152,17 @@ def test_one_ordering_serves_all_steps_under_tractions(condense):
     assert count_of("MatCholFctrNum") + count_of("MatLUFactorNum") >= factorisations + 2
 
 
+@either
+def test_the_first_step_carries_the_conditions_into_the_whole_body(condense):
+    F, u, bcs = diffusion(source=0.0)
+    problem, seen = NonlinearProblem(F, u, bcs=bcs, condense=condense), []
+    x = u.function_space.tabulate_dof_coordinates()[:, 0]
+    problem.solver.setMonitor(lambda *_: seen.append(largest(u.x.array - x)))
+    problem.solve()
+    # At zero the tangent is Laplace's, and the boundary's values are those of x.
+    assert min(seen) < 1e-10
+
+
 def test_a_tangent_and_solvers_of_the_users():
     F, u, bcs = diffusion()
     expected, du, v = stock_newton(F, u, bcs), ufl.TrialFunction(u.function_space), F.arguments()[0]
@@ -229,11 +240,25 @@ def test_a_failed_step_is_halved(capfd):
     assert ("halved" in shown and "load -0.6 (100%)" in shown) == (COMM.rank == 0)
 
 
+def test_a_halved_step_grows_again():
+    # From zero Newton's first step overshoots tenfold, and eight do not make up for that.
+    options = {"snes_linesearch_type": "basic", "snes_max_it": 8}
+    problem, load = pointwise(lambda u: u + 1e3 * u**3, petsc_options=options)
+    steps = np.diff([0, *problem.solve_in_steps(load, 4, 4, quiet=True)])
+    assert steps[0] <= 0.5 and steps[-1] == 1
+
+
+def test_an_absolute_tolerance_holds_without_further_checks():
+    problem, _ = pointwise(ufl.exp, load=np.e, petsc_options={"snes_atol": 1e3})
+    assert largest(problem.solve().x.array) == problem.solver.getIterationNumber() == 0
+
+
 def test_a_limit_load_leaves_the_last_solution(capfd):
     problem, load = pointwise(saturating)
     with pytest.raises(SolveError, match=r"stays at 0\.99.*limit load"):
         problem.solve_in_steps(lambda value: setattr(load, "value", value), 1.3, 2, quiet=True)
-    assert 0.99 < load.value.real < 1
+    # The last multiple below 1 of a step that is halved eight times.
+    assert load.value.real == pytest.approx(393 * 0.65 / 2**8)
     assert largest(problem.u.x.array - load.value / np.sqrt(1 - load.value**2)) < 1e-6
     assert not capfd.readouterr().err
 
@@ -291,7 +316,8 @@ def test_bad_arguments():
     ]:
         with pytest.raises((TypeError, ValueError), match=words):
             problem.solve_in_steps(*arguments)
-    with pytest.raises(ValueError, match="newtonls"):
-        pointwise(saturating, load=0.5, petsc_options={"snes_fd": None})[0].solve()
+    for options in ({"snes_fd": None}, {"snes_type": "newtontr"}):
+        with pytest.raises(ValueError, match="newtonls"):
+            pointwise(saturating, load=0.5, petsc_options=options)[0].solve()
     with pytest.raises(ValueError, match="bounds"):
         pointwise(saturating, petsc_options={"snes_type": "vinewtonrsls"})[0].solve()

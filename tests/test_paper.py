@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from support import CELLS
 
-from basix_templates import Polytope, definition, normal_templates, tangential_templates
+from basix_templates import Polytope, definition, element, normal_templates, tangential_templates
+from basix_templates.elements.slots import element_slots
 
 x, y = np.eye(2)[::-1]
 TANGENTIAL_2D = {
@@ -115,14 +116,14 @@ def test_counts_per_polytope(family, dim, p):
 
 def check_example(family, dim, degree, printed):
     """Each printed (owner, barycentric factors, tensor) is tabulated, up to a bubble's scale."""
-    element = definition(family, CELLS[dim], degree).create_element()
+    built = definition(family, CELLS[dim], degree).create_element()
     lambdas = np.random.default_rng(0).dirichlet(np.ones(dim + 1), 12)
-    table = element.tabulate(0, lambdas[:, 1:].copy())[0]
-    assert len(printed) == element.dim
+    table = built.tabulate(0, lambdas[:, 1:].copy())[0]
+    assert len(printed) == built.dim
     for owner, factors, tensor in printed:
         wanted = np.outer(lambdas[:, list(map(int, factors))].prod(axis=1), tensor)
         entity, found = polytope(owner, dim), 0
-        for values in table[:, element.entity_dofs[entity.dim][entity.index]].swapaxes(0, 1):
+        for values in table[:, built.entity_dofs[entity.dim][entity.index]].swapaxes(0, 1):
             scale = np.linalg.norm(wanted) / np.linalg.norm(values) if len(factors) > 1 else 1
             found += np.allclose(scale * values, wanted, atol=1e-13)
         assert found == 1, (owner, factors)
@@ -179,3 +180,7 @@ def test_hu_ma_sun_edge_set_spans_the_papers_entity_by_entity():
         for found, printed in groups:
             both = [*found, along, *(tensor.ravel() for tensor in printed)]
             assert np.linalg.matrix_rank(both, tol=1e-12) == len(found) + 1
+
+
+def test_hu_ma_sun_needs_no_more_than_37_slots():
+    assert len(element_slots(element("HMS", "tetrahedron", 4).basis).templates) <= 37

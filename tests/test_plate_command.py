@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import matplotlib.image
 import meshio
@@ -115,6 +116,12 @@ def test_a_mistake_under_mpirun_is_one_message_and_no_hang(options):
 def test_all_leaves_out_the_methods_that_cannot():
     result = command(*STEPPED, "--method", "all", "--force", "1,0.5=1", "--json")
     assert len(result.stdout.splitlines()) == result.stderr.count("is left out") == 2
+
+
+def test_the_installed_command_writes_no_files_with_json(tmp_path):
+    words = [Path(sys.executable).with_name("basix-plate"), *STEPPED]
+    row = json.loads(run(*words, "--json", cwd=tmp_path).stdout)
+    assert row["method"] == "tdnns" and not list(tmp_path.iterdir())
 
 
 def test_a_closed_pipe_is_a_quiet_end(tmp_path):

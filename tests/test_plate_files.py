@@ -260,6 +260,11 @@ def test_the_seam_joined_is_the_whole_square():
     assert deflection(plate) == pytest.approx(4.0645e-3, rel=1e-3)
 
 
+@pytest.mark.parametrize(("flag", "pieces"), [("--join", 1), ("--slit", 2)])
+def test_the_seams_flags_reach_the_plate(flag, pieces):
+    assert described(SAMPLES / "seam.msh", "--support", "clamped", flag).pieces == pieces
+
+
 def strip_arrays():
     """The cantilever: points, triangles, those of its outer half, and the wall's nodes."""
     points, cells = rectangle_arrays(4, (2, 1))
@@ -344,6 +349,27 @@ def test_decks_as_other_programs_write_them(name, text, tip, wall, resave, tmp_p
     check_cantilever(tmp_path / name, tip, wall)
 
 
+@pytest.mark.parametrize("ending", ["nas", "fem"])
+def test_a_nastran_set_is_nodes_for_a_support(ending, tmp_path):
+    nodes = ",".join(map(str, strip_arrays()[3] + 1))
+    (tmp_path / f"a.{ending}").write_text(f"{nastran_deck()}SET1,5,{nodes}\n")
+    assert held_length(tmp_path / f"a.{ending}", "SET5") == pytest.approx(1)
+
+
+def test_a_med_group_of_nodes(tmp_path):
+    points, cells, *_ = strip_arrays()
+    tags = {"point_tags": 1 * (points[:, 0] == 0)}
+    mesh = meshio.Mesh(points, [("triangle", cells)], point_data=tags)
+    mesh.point_tags = {1: ["wall"]}
+    meshio.write(tmp_path / "a.med", mesh)
+    assert held_length(tmp_path / "a.med", "wall") == pytest.approx(1)
+
+
+def test_a_parts_set_goes_by_its_name_alone_if_that_is_free(tmp_path):
+    (tmp_path / "a.inp").write_text(abaqus_assembly())
+    check_cantilever(tmp_path / "a.inp", "Outer", "Fixed end")
+
+
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
@@ -353,6 +379,7 @@ def test_decks_as_other_programs_write_them(name, text, tip, wall, resave, tmp_p
         ("a.inp", "*NODE\n1,0,0\n1,1,0\n", "node 1 twice"),
         ("a.inp", "*INCLUDE, INPUT=b.inp\n", "b.inp, which is missing"),
         ("a.inp", "*INCLUDE, INPUT=a.inp\n", "includes itself"),
+        ("a.inp", "*NODE, SYSTEM=C\n1,1,90\n", "not in Cartesian"),
         ("a.bdf", "GRID,1,5,0.,0.,0.\n", "coordinate system"),
         ("a.bdf", "CHEXA,1,1,1,2,3,4,5,6\n", "type CHEXA"),
         ("a.vtu", "<VTKFile", "Cannot read .* as vtu"),

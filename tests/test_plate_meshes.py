@@ -66,8 +66,9 @@ def test_kept_straight_it_is_wrong_and_says_so():
     assert "smooth" not in str(plate)
 
 
-@pytest.mark.parametrize(("count", "doubts"), [(12, 1), (200, 0)])
+@pytest.mark.parametrize(("count", "doubts"), [(12, 1), (45, 1), (60, 0), (200, 0)])
 def test_a_clamped_polygon_kept_straight_warns_only_if_it_is_coarse(count, doubts):
+    # A polygon misses 2 pi^2 / (3 count^2) of its circle, which is 0.25% at 51 edges.
     assert len(doubts_about(model_of(fan(circle(count)), keep_straight=True))) == doubts
 
 
@@ -141,8 +142,9 @@ def test_true_corners_stay(outline, digits):
     assert model.mesh.degree == 1 and not doubts_about(model)
 
 
-def test_a_refined_polygon_keeps_its_corners_but_gets_a_warning():
-    (doubt,) = doubts_about(model_of(fan(subdivided(circle(32), 4)), support="hard"))
+@pytest.mark.parametrize("support", ["hard", "symmetry"])
+def test_a_refined_polygon_keeps_its_corners_but_gets_a_warning(support):
+    (doubt,) = doubts_about(model_of(fan(subdivided(circle(32), 4)), support=support, foundation=1))
     assert "32 shallow kink" in doubt and "true corners" in doubt
 
 
@@ -229,6 +231,28 @@ def test_any_plane_gives_the_same_numbers(axes, origin):
     assert solved(lambda x: origin + x @ axes) == pytest.approx(solved(lambda x: x), rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("axes", "named"),
+    [
+        ([[0, 0, 1], [1, 0, 0]], "(1, 0, 0), (0, 0, 1) and (0, 1, 0)"),
+        ([[0, 0.6, 0.8], [1, 0, 0]], "(1, 0, 0), (0, 0.6, 0.8) and (0, -0.8, 0.6)"),
+        ([[0.1, 0, 0.99**0.5], [0, 1, 0]], "(0, 1, 0), (-0.1, 0, -0.99"),
+    ],
+    ids=["constant y", "tilted", "facing x"],
+)
+def test_the_echo_names_the_plates_axes(axes, named):
+    mesh = rectangle(2)
+    mesh.points = mesh.points @ np.array(axes)
+    assert f"x, y and z run along {named}" in str(unit_plate(mesh, support="hard"))
+
+
+def test_quadrilaterals_are_split_along_their_better_diagonal():
+    rhombus = np.array([[-2, 0], [0, -1], [2, 0], [0, 1.0]])
+    for first in (0, 1):
+        mesh = model_of(meshio.Mesh(rhombus, [("quad", [np.roll(range(4), first)])])).mesh
+        assert mesh.lengths(np.flatnonzero(mesh.edges.counts > 1)) == pytest.approx([2])
+
+
 def side_by_side(n, m, gap=0.0):
     """Two halves of the unit square that share no nodes."""
     (left, first), (right, second) = (grid_arrays(k // 2, k, (0.5, 1)) for k in (n, m))
@@ -295,6 +319,8 @@ def test_a_slit_is_solved_with_a_warning_unless_it_is_meant(recwarn):
     assert above["w"] > 1.2 * below["w"] and not recwarn
     with pytest.warns(PlateWarning, match="slit or an unshared seam, 0.5 long"):
         unit_plate(mesh, **options)
+    model = model_of(mesh, slit=True)
+    assert model.mesh.lengths(model.supports.held_edges).sum() == pytest.approx(4 + 2 * 0.5)
 
 
 def test_pieces_apart_are_counted_and_each_must_be_held():
@@ -303,6 +329,15 @@ def test_pieces_apart_are_counted_and_each_must_be_held():
     assert not load_mesh(mesh)[1] and unit_plate(mesh, support="soft").pieces == 2
     with pytest.raises(PlateError, match=r"separate piece around \(1.05, 0.5\) can move freely"):
         model_of(mesh, support={"root": "clamped"})
+
+
+def test_edges_touch_within_a_thousandth_of_their_length_and_are_apart_from_a_twentieth():
+    def warnings_at(share):
+        return load_mesh(with_groups(*side_by_side(4, 4, share / 4)))[1]
+
+    with pytest.raises(PlateError, match="a seam"):
+        warnings_at(7e-4)
+    assert [len(warnings_at(share)) for share in (1.5e-3, 0.04, 0.06)] == [1, 1, 0]
 
 
 def test_a_narrow_gap_and_a_pinch_get_warnings():
@@ -335,6 +370,13 @@ def test_a_strip_that_winds_over_itself_is_refused():
     ring = (1 + points[:, 1:]) * np.column_stack([np.cos(points[:, 0]), np.sin(points[:, 0])])
     with pytest.raises(PlateError, match="overlapping"):
         model_of(with_groups(ring, cells))
+
+
+def test_cells_of_several_orders_in_one_mesh():
+    points = [[0, 0], [1, 0], [0, 1], [0.5, -0.15], [0.5, 0.5], [0, 0.5], [1, 1], [2, 0], [2, 1]]
+    cells = [("triangle6", [range(6)]), ("triangle", [[1, 6, 2]]), ("quad", [[1, 7, 8, 6]])]
+    # A parabola adds two thirds of its box.
+    assert area(meshio.Mesh(points, cells)) == pytest.approx(2.1)
 
 
 def test_a_straight_cell_beside_a_curved_one_leaves_a_gap():

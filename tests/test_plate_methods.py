@@ -156,7 +156,10 @@ def test_other_methods_are_right_or_refuse(method, length):
         else:
             assert found == pytest.approx(wanted, rel=1e-4), t
             solved.append(t)
-    assert 0.3 in solved and (method != "primal" or 1e-8 not in solved)
+    assert 0.3 in solved
+    if method == "primal":
+        # Its limit is where length^2 / (thickness * cell size) is about 1e6.
+        assert 1e4 < length**2 / (min(solved) * 0.5) < 1e8
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -195,6 +198,21 @@ def test_kirchhoff_says_when_the_plate_is_too_thick_for_it():
     # Navier's series gives 21% more deflection at this thickness.
     with pytest.warns(PlateWarning, match="add about 2[0-9]%"):
         unit_plate(rectangle(4), 0.2, support="hard").solve("kirchhoff")
+
+
+@pytest.mark.parametrize(("t", "count"), [(0.085, 0), (0.11, 1)])
+def test_kirchhoffs_warning_begins_at_five_percent(t, count, recwarn):
+    # In Navier's series shear adds 5.9 t^2 of the energy: 4% and 7% here.
+    unit_plate(rectangle(4), t, support="hard").solve("kirchhoff")
+    assert sum(warning.category is PlateWarning for warning in recwarn) == count
+
+
+@pytest.mark.parametrize(
+    ("method", "lowest"), [("tdnns", 2), ("kirchhoff", 2), ("ffsrm", 3), ("ffsrm-relaxed", 3)]
+)
+def test_a_degree_below_the_methods_lowest_is_refused(method, lowest):
+    with pytest.raises(PlateError, match=f"degree.* {lowest} "):
+        unit_plate(rectangle(2), support="hard").solve(method, lowest - 1)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -157,6 +157,14 @@ def test_modes_that_the_mesh_or_the_method_gets_wrong_come_with_a_warning():
         square(0.1, support="hard").vibrations(1, "kirchhoff")
 
 
+def test_only_tdnns_goes_unchecked_on_many_cells(monkeypatch):
+    monkeypatch.setattr("basix_templates.plates.accuracy._MOST_CELLS_TO_CHECK", 7)
+    plate = square(n=2, support="clamped")
+    plate.vibrations(6)
+    with pytest.warns(PlateWarning, match="frequencies of kirchhoff differ"):
+        plate.vibrations(6, "kirchhoff")
+
+
 def test_a_slender_cantilever_is_right_or_refused():
     mesh = rectangle(10, (100, 1), lines={"wall": at(0, 0)})
     plate = Plate(mesh, **material(1e-6, nu=0), density=1e6, support={"wall": "clamped"})
@@ -176,6 +184,7 @@ def test_what_cannot_be_found_is_refused():
         (lambda: plate.buckling((-1, 0, 0), 0), "--modes needs a whole number"),
         (lambda: plate.buckling((-1, 0, 0), 500), "Lower --modes"),
         (lambda: plate.buckling((-1, 0, 0), 1, "ffsrm"), "cannot do buckling.*tdnns"),
+        (lambda: plate.buckling((-1, 0, 0), 1, "ffsrm-relaxed"), "cannot do buckling"),
         (lambda: square(density=-1), "density must not be negative"),
         (lambda: square(load=1).solve(), "move freely"),
     ]:

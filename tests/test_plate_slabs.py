@@ -7,6 +7,7 @@ from slabs import (
     at,
     deflection,
     disc_arrays,
+    grid_arrays,
     imbalance,
     model_of,
     navier,
@@ -18,6 +19,7 @@ from slabs import (
 from basix_templates.plates import PlateError, PlateWarning
 from basix_templates.plates.doubts import doubts_about
 from basix_templates.plates.methods import METHODS
+from basix_templates.plates.options import parse, plate_arguments
 
 pytestmark = pytest.mark.filterwarnings("ignore::basix_templates.plates.PlateWarning")
 
@@ -187,6 +189,31 @@ def test_line_loads_on_an_edge_inside_and_on_the_support(method):
     assert (plate.total_load, solution.reactions["left"]) == pytest.approx((4, -4), rel=1e-10)
 
 
+def test_later_groups_override_but_forces_and_line_loads_add_up():
+    regions = {"left": lambda x, y: x < 0.5, "low": lambda x, y: y < 0.5}
+    mesh = rectangle(4, lines={"root": at(0, 0)}, regions=regions)
+    mesh.point_sets = {"posts": np.array([6, 18])}
+    words = "a.msh --load left=4 --load 8 --load low=16 --line-load 1 --line-load root=10"
+    words += " --force posts=100 --force 0.5,0.5=1000 --density 7"
+    given = {key: value for key, value in plate_arguments(parse(words.split())).items() if value}
+    parts = model_of(mesh, **given).load_parts()
+    assert parts == pytest.approx({"areas": 8 + 1 + 2, "lines": 4 + 10, "points": 200 + 1000})
+
+
+def test_supports_that_meet_in_a_node_share_its_force():
+    lines = {"left": at(0, 0), "right": at(0, 1), "bottom": at(1, 0), "top": at(1, 1)}
+    mesh = with_groups(*grid_arrays(8, 8), lines)
+    solution = unit_plate(mesh, THIN, support=dict.fromkeys(lines, "hard")).solve("kirchhoff")
+    assert solution.reactions == pytest.approx(dict.fromkeys(lines, -0.25), rel=1e-3)
+
+
+def test_a_probe_on_an_edge_is_the_mean_of_its_cells():
+    support, loads = {"left": "clamped"}, {"wall": 1}
+    plate = unit_plate(two_spans(4), 0.1, 0, load=None, support=support, line_load=loads)
+    probes = plate.solve().probe([(0.99, 0.37), (1, 0.37), (1.01, 0.37)])
+    assert [probe["q_x"] for probe in probes] == pytest.approx([1, 0.5, 0], abs=1e-8)
+
+
 def ring_load(r, a):
     """The deflection inside a ring of unit force, on a thin, simply supported unit disc."""
     outer = (1 - a**2) * (3 + NU - (1 - NU) * r**2) / (2 * (1 + NU))
@@ -288,6 +315,12 @@ def test_supports_close_together_get_a_warning(columns, is_close):
     assert ["close beside another" in doubt for doubt in doubts] == [True] * is_close
 
 
+@pytest.mark.parametrize(("t", "doubts"), [(0.1, 0), (0.3, 1)])
+def test_a_column_within_a_thickness_of_a_wall_gets_a_warning(t, doubts):
+    model = model_of(rectangle(4), support="hard", column=[(0.2, 0.55)], thickness=t)
+    assert sum("close beside another" in doubt for doubt in doubts_about(model)) == doubts
+
+
 @pytest.mark.parametrize(
     ("skew", "support", "is_singular"),
     [(0.6, "hard", True), (0.6, "clamped", False), (0, "hard", False)],
@@ -309,3 +342,11 @@ def test_a_wall_is_singular_only_where_it_ends_inside(length, is_singular):
     mesh = rectangle(8, lines={"wall": lambda x, y: (x == 0.5) & (y <= length)})
     notes = unit_plate(mesh, support={None: "hard", "wall": "hard"}).solve().notes
     assert ["(0.5, 0.5)" in note for note in notes] == [True] * is_singular
+
+
+def test_the_end_of_a_support_and_a_column_get_a_note():
+    mesh = rectangle(8, lines={"half": lambda x, y: (x == 0) & (y <= 0.5)})
+    (note,) = unit_plate(mesh, support={"half": "clamped"}).solve("kirchhoff").notes
+    assert "(0, 0.5)" in note
+    (note,) = unit_plate(mesh, support="hard", column=[(0.5, 0.5)]).solve("kirchhoff").notes
+    assert "point support" in note

@@ -70,7 +70,8 @@ def test_refinement_keeps_curves_regions_loads_and_supports():
 def test_the_l_shape_comes_within_a_percent_on_few_cells(method, degree):
     plate = Plate(MESHES / "l_shape_medium.msh", **L_SHAPE)
     solution = plate.solve(method, degree, tolerance=1e-2 if degree == 3 else 3e-2)
-    assert solution.probe([(-0.35, -0.35)])[0]["w"] == pytest.approx(-0.33310, rel=1e-2)
+    (probe,) = solution.probe([(-0.35, -0.35)])
+    assert probe["w"] == pytest.approx(-0.33310, rel=1e-4 if degree == 3 else 1e-2)
     assert solution.deflection_integral == pytest.approx(-0.35992, rel=1e-2)
     # A uniform mesh of 2,158 cells, with 56,000 DOFs at degree 3, is still 5% off.
     assert solution.dofs < 25_000 and solution.rounds[0]["estimated_error"] > 0.15 / 2
@@ -199,8 +200,19 @@ def test_points_on_a_thick_plate():
     solution = plate.solve(tolerance=1e-2)
     assert solution.estimated_error <= 1e-2
     assert [end["singular"] for end in solution.ranges["w"].values()] == [True, False]
+    plate = unit_plate(rectangle(4), 0.1, support="hard", column=[(0.5, 0.5)])
     with pytest.warns(PlateWarning, match="not reached.*point support gives way"):
-        unit_plate(rectangle(4), 0.1, support="hard", column=[(0.5, 0.5)]).solve(tolerance=1e-3)
+        plate.solve(tolerance=1e-3)
+    assert plate.solve("kirchhoff", tolerance=1e-2).estimated_error <= 1e-2
+
+
+def test_round_off_ends_the_refinement_with_the_last_result():
+    mesh = rectangle(2, (10, 1), {"root": at(0, 0)})
+    plate = unit_plate(mesh, 8e-4, support={"root": "clamped"})
+    with pytest.warns(PlateWarning, match="not reached.*round-off would decide"):
+        solution = plate.solve("primal", tolerance=1e-6, max_dofs=1e5)
+    # Between a beam and a strip in plane strain.
+    assert 0.99 < solution.peaks["w"]["value"] / (10**4 / 8) < 1 / (1 - NU**2)
 
 
 def test_plates_that_need_no_refinement():

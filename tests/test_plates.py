@@ -96,6 +96,11 @@ def test_l_shape_deflection(method, mesh):
     assert solution.integral(solution.fields.deflection) == pytest.approx(-0.35992, rel=5e-3)
 
 
+def test_a_coarse_uniform_l_shape_is_fifteen_percent_off():
+    found = deflection_at(solved(l_shape, "medium", "tdnns"), (-0.35, -0.35))
+    assert found / -0.33310 == pytest.approx(1.15, abs=0.02)
+
+
 @pytest.mark.parametrize("mesh", ["medium", "graded"])
 @pytest.mark.parametrize("method", LOCKING_FREE)
 def test_only_ffsrm_loses_the_moment_at_the_corner(mesh, method):

@@ -123,8 +123,19 @@ def test_each_condition_keeps_its_own_corner_angle():
     V = space(domain, "HZ", 2)
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     ridge = mesh.locate_entities(domain, 0, lambda x: np.isclose(x[1], 1))
-    for angle, is_corner in [(20, True), (40, False)]:
-        bcs = [trace_bc(V, top, corner_angle=angle), trace_bc(V, bottom, corner_angle=5)]
+    left = top[mesh.compute_midpoints(domain, 1, top)[:, 0] < middle]
+    sharp, blunt = (
+        trace_bc(V, facets, corner_angle=angle)
+        for facets, angle in [(left, 20), (np.setdiff1d(top, left), 40)]
+    )
+    for roof, is_corner in [
+        ([trace_bc(V, top)], True),
+        ([trace_bc(V, top, corner_angle=40)], False),
+        # Where two meet, the smaller angle holds.
+        ([sharp, blunt], True),
+        ([blunt, sharp], True),
+    ]:
+        bcs = [*roof, trace_bc(V, bottom, corner_angle=5)]
         found = LinearProblem(inner(u, v) * dx, v[0, 0] * dx, bcs=bcs).solve()
         domain.topology.create_connectivity(0, 2)
         at_ridge = largest(found.x.array[fem.locate_dofs_topological(V, 0, ridge)])
@@ -145,3 +156,13 @@ def test_a_plain_condition_under_a_traction_is_refused(degree):
         effective_conditions([on_top, trace_bc(V, top, 2.0)])
     for bcs in ([trace_bc(V, top, 2.0), on_top], [beside, trace_bc(V, top, 1.0)]):
         assert largest(tractions(solved(V, bcs), top, n) - n) < 1e-10
+
+
+def test_fixed_dofs_that_a_traction_borders_on_stay_fixed():
+    domain = rotated_box(2)
+    V, top, right = space(domain, "HZ", 3), side(domain, 1, 1), side(domain, 0, 1)
+    fixed, load = trace_bc(V, right, stress(2, 1), part="all"), trace_bc(V, top, stress(2, 2))
+    dofs, wanted = fixed.dof_indices()[0], solved(V, [fixed]).x.array
+    for bcs in ([fixed, load], [load, fixed]):
+        found = solved(V, bcs).x.array
+        assert largest((found - wanted)[dofs]) < 1e-10 and largest(found - wanted) > 0.1

@@ -4,7 +4,7 @@ import basix
 import basix.ufl
 import numpy as np
 import pytest
-from support import CELLS, FAMILIES, SCALAR_BASES
+from support import CELLS, FAMILIES, SCALAR_BASES, run
 
 from basix_templates import definition, element
 
@@ -28,6 +28,7 @@ def test_basix_tabulates_a_full_space_of_scalars_times_templates(family, dim, sc
         table = tabulate(built, points)
         products = [np.outer(f.scalar(points), f.tensor) for f in data.basis]
         np.testing.assert_allclose(table, products, atol=1e-10)
+        assert data.has_basix_map == (family not in ("HZ", "HMS", "GLS"))
         assert built.entity_dofs == data.entity_dofs
         assert [list(map(sorted, d)) for d in built.entity_closure_dofs] == data.entity_closure_dofs
 
@@ -97,6 +98,18 @@ def test_mass_matrix_of_the_default_basis_leaves_ten_digits(dim, p):
         assert np.linalg.cond(weighted) ** 2 < 1e6
 
 
+@pytest.mark.parametrize(("family", "dim", "p"), [("HHJ", 2, 8), ("HZ", 3, 3)])
+def test_the_lagrange_basis_is_the_best_conditioned(family, dim, p):
+    points, weights = basix.make_quadrature(basix.CellType[CELLS[dim]], 2 * p)
+
+    def condition(scalars):
+        built = definition(family, CELLS[dim], p, scalar_basis=scalars).create_element()
+        weighted = tabulate(built, points) * np.sqrt(weights)[:, None]
+        return np.linalg.cond(weighted.reshape(built.dim, -1))
+
+    assert min(SCALAR_BASES, key=condition) == "lagrange"
+
+
 @pytest.mark.parametrize("wrap", [lambda e: e, basix.ufl.wrap_element])
 def test_users_own_scalar_basis(wrap):
     own = basix.create_element(
@@ -146,3 +159,13 @@ def test_elements_that_differ_have_different_cache_keys(family):
     options += [{"dtype": np.float32}, {"discontinuous": True}]
     elements = [element(family, "triangle", 3, **option) for option in options]
     assert len({repr(e) for e in elements}) == len(set(elements)) == len(options)
+
+
+def test_elements_and_definitions_need_no_dolfinx():
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["dolfinx", "petsc4py", "mpi4py"]))
+from basix_templates import definition, element
+print(element("HZ", "triangle", 3).dim, definition("GLS", "triangle", 1).create_element().dim)
+"""
+    assert run("-c", script).stdout.split() == ["30", "9"]

@@ -259,6 +259,15 @@ def test_coincident_cells_keep_their_own_values(home, shared_path):
     assert largest(loaded.x.array - together.x.array) == 0
 
 
+def test_coincident_cells_under_other_numbers_are_refused(tmp_path):
+    save(tmp_path / "u.npz", sheet_numbers(*two_sheets(SELF)))
+    points, cells = box_arrays(2, 2)
+    mingled = np.stack([cells, cells + len(points)], axis=1).reshape(-1, 3)
+    u = sheet_numbers(create_mesh(np.vstack([points] * 2), mingled, comm=SELF), len(points))
+    with pytest.raises(ValueError, match="coincide"):
+        load(tmp_path / "u.npz", u)
+
+
 def test_coincident_cells_without_labels_load_with_a_warning(tmp_path):
     u = sheet_numbers(*two_sheets(SELF))
     save(tmp_path / "u.npz", u)

@@ -136,6 +136,50 @@ def test_a_solver_that_does_not_solve_is_an_error(Problem):
 
 
 @both
+def test_a_fixed_count_of_iterations_is_not_judged(Problem):
+    a, L, bcs, _ = poisson(box(2), 1.0)
+    options = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 2}
+    problem = Problem(a, L, bcs=bcs, petsc_options={**options, "ksp_convergence_test": "skip"})
+    assert largest(problem.solve().x.array - stock_solution(a, L, bcs).x.array) > 1e-3
+    assert problem.solver.getIterationNumber() == 2
+
+
+@both
+def test_the_factors_of_a_named_preconditioner_are_those_of_the_matrix(Problem):
+    a, L, bcs, k = poisson(box(2), 1.0)
+    k.value = 1e3
+    problem = Problem(a, L, bcs=bcs, petsc_options=MUMPS)
+    problem.solve()
+    wanted, found = problem.A.createVecs()
+    wanted.setRandom()
+    problem.solver.getPC().getFactorMatrix().solve(problem.A * wanted, found)
+    assert largest(found.array_r - wanted.array_r) < 1e-9
+
+
+@pytest.mark.parametrize("controls", [{22: 1}, {28: 2, 29: 1}], ids=["on disk", "PT-Scotch"])
+def test_the_settings_for_large_runs(controls):
+    a, L, bcs, _ = poisson(box(2), 1.0)
+    options = {f"mat_mumps_icntl_{number}": value for number, value in controls.items()}
+    problem = CondensedProblem(a, L, bcs=bcs, petsc_options=options)
+    assert_same(problem.solve(), stock_solution(a, L, bcs))
+    factors = problem.solver.getPC().getFactorMatrix()
+    assert {number: factors.getMumpsIcntl(number) for number in controls} == controls
+
+
+def test_each_ranks_rows_are_its_blocks_and_then_its_multipliers():
+    domain = box(2)
+    spaces = [space(domain, "HZ", 3), fem.functionspace(domain, ("DG", 0))]
+    W = ufl.MixedFunctionSpace(*spaces)
+    (s, u), (t, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    bcs = [trace_bc(spaces[0], exterior_facets(domain))]
+    diagonal = LinearProblem((inner(s, t) - inner(u, v)) * dx, None, bcs=bcs).A.getDiagonal()
+    ends = np.cumsum([V.dofmap.index_map.size_local for V in spaces])
+    first, second, multipliers = np.split(diagonal.array_r.real, ends)
+    assert (first > 0).all() and COMM.allreduce(second.sum()) == pytest.approx(-1)
+    assert COMM.allreduce(len(multipliers)) > 0 and largest(multipliers) < 1e-9
+
+
+@both
 def test_pivoting_that_outgrows_the_workspace(Problem):
     """A zero diagonal throughout delays far more pivots than MUMPS allows for."""
     domain = box(2, 24)
@@ -190,6 +234,9 @@ def test_a_skeleton_moves_with_its_mesh():
     domain.geometry.x[:] *= 2
     given.interpolate(lambda x: x[0])
     np.testing.assert_allclose(given.x.array, 4 * before, atol=1e-13)
+    own = mesh.create_submesh(domain, 1, exterior_facets(domain))[0]
+    domain.geometry.x[:] *= 2
+    assert [largest(part.geometry.x) for part in (skeleton.mesh, own)] == pytest.approx([8, 4])
 
 
 @both
@@ -251,6 +298,13 @@ def test_dof_transformations_on_cells_that_are_no_simplices(name, family, Proble
     u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(domain)
     a, L = inner(u, v) * dx(degree=5), inner(ufl.sin(3 * x[0]) * x, v) * dx(degree=5)
     assert_same(Problem(a, L).solve(), stock_solution(a, L, []))
+
+
+def test_condensation_takes_prisms():
+    V = fem.functionspace(mesh.create_unit_cube(COMM, 2, 2, 1, mesh.CellType.prism), ("P", 2))
+    u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(V.mesh)
+    problem = CondensedProblem(inner(u, v) * dx(degree=5), inner(x[0], v) * dx(degree=5))
+    assert largest(problem.solve().x.array - V.tabulate_dof_coordinates()[:, 0]) < 1e-11
 
 
 @pytest.mark.parametrize("measure", ["dS", "dP", "submesh"])

@@ -40,6 +40,12 @@ def test_polynomials_are_reproduced(family, dim):
             assert miss(u, field) < 1e-9
 
 
+def test_the_highest_degree_on_triangles():
+    u, field = fem.Function(space(box(2, 1), "HZ", 20)), Polynomial("HZ", 2, 20)
+    u.interpolate(field)
+    assert miss(u, field) < 1e-10 * largest(field(np.ones((3, 1))))
+
+
 @parallel
 @every_family
 def test_on_curved_cells_eval_is_what_forms_see_and_the_space_is_reproduced(family, dim):
@@ -186,8 +192,12 @@ def test_on_a_surface(family):
     (points, cells), frame = box_arrays(2), np.linalg.qr(np.sin(np.arange(6.0)).reshape(3, 2))[0]
     flat, lift = Polynomial(family, 2, 2), frame if family == "N2curl" else np.kron(frame, frame)
     u = fem.Function(space(create_mesh(points @ frame.T, cells), family, 2))
-    u.interpolate(lambda x: lift @ flat(frame.T @ x))
-    assert miss(u, lambda x: lift @ flat(frame.T @ x)) < 1e-11
+    normal = np.cross(*frame.T)
+    leaning = np.outer(normal, normal + frame[:, 0])
+    across = normal if family == "N2curl" else (leaning + leaning.T).ravel()
+    for size in (0, 3):
+        u.interpolate(lambda x, size=size: lift @ flat(frame.T @ x) + size * across[:, None])
+        assert miss(u, lambda x: lift @ flat(frame.T @ x)) < 1e-11
 
 
 @parallel
@@ -209,6 +219,14 @@ def test_a_callable_that_fails_on_one_rank_fails_on_all():
 
     with pytest.raises(ZeroDivisionError):
         fem.Function(space(box(2), "HZ", 2)).interpolate(field)
+
+
+@parallel
+def test_one_rank_alone_may_evaluate():
+    u, field = fem.Function(space(box(2, curved=True), "HZ", 3)), Polynomial("HZ", 2, 0)
+    u.interpolate(field)
+    x, cells = inner_points(u.function_space.mesh)
+    assert largest(values_at(u, x, cells) - field(x.T).T if COMM.rank == 0 else 0) < 1e-11
 
 
 def test_gls_is_not_truncated_into_a_symmetric_space():
@@ -248,6 +266,9 @@ def test_stock_calls_that_cannot_work_say_so(tmp_path):
     for operator in (fem.interpolation_matrix, dolfinx.fem.petsc.interpolation_matrix):
         with pytest.raises(ValueError, match="interpolation operator"):
             operator(V, Q)
+    for operator in (fem.discrete_gradient, fem.discrete_curl, dolfinx.fem.petsc.discrete_gradient):
+        with pytest.raises(ValueError, match="interpolation operator"):
+            operator(Q, space(domain, "GLS", 1))
     with pytest.raises(RuntimeError):
         V.tabulate_dof_coordinates()
     with pytest.raises(RuntimeError):
