@@ -224,7 +224,7 @@ def relaxed_elasticity(domain, p, exact, is_held, traction=None, Problem=Condens
     problem = Problem(
         a, L, bcs=[bc], redundant=[relaxed.multipliers], entity_maps=relaxed.entity_maps
     )
-    return problem.solve()[0].sub(0), stress
+    return problem.solve()[0], stress
 
 
 @pytest.mark.parametrize(
@@ -244,7 +244,7 @@ def test_relaxed_hu_zhang_solves_elasticity_despite_redundant_multipliers(make, 
     found, stress = relaxed_elasticity(
         domain, p, exact, lambda x: np.isclose(x[0], 0), None, Problem
     )
-    assert norm(found - stress) < 1e-10 * norm(stress)
+    assert norm(found.sub(0) - stress) < 1e-10 * norm(stress)
 
 
 @both
@@ -285,4 +285,4 @@ def test_a_rank_without_cells(shared_path):
     found, stress = relaxed_elasticity(
         domain, 3, Polynomial("BDM", 2, 3), lambda x: np.isclose(x[0], 0)
     )
-    assert norm(found - stress) < 1e-8 * norm(stress)
+    assert norm(found.sub(0) - stress) < 1e-8 * norm(stress)

@@ -4,19 +4,22 @@ import adaptive_elasticity as l_shape
 import numpy as np
 import pytest
 import ufl
-from dolfinx import fem
+from dolfinx import fem, mesh
 from problems import constant, facets_but_left
 from slabs import rectangle_arrays
 from support import (
     COMM,
+    Polynomial,
     box,
     create_mesh,
     integral,
     mixed_space,
     norm,
     rotation,
+    space,
     with_quadratic_cells,
 )  # fmt: skip
+from test_condensation import relaxed_elasticity
 from ufl import div, dx, grad, inner
 
 from basix_templates.fem import CondensedProblem, estimate_error, postprocess_displacement, trace_bc
@@ -119,6 +122,21 @@ def test_it_stays_a_bound_near_incompressibility_and_for_data_that_was_not_solve
 def test_it_stays_a_bound_on_flat_cells():
     body = Body(2, 4, "trace", height=1 / 16)
     assert body.estimate().total >= body.error()
+
+
+def test_a_relaxed_stress_takes_its_tractions_from_a_conforming_space():
+    domain = box(2)
+    exact = Polynomial("BDM", 2, 5)
+
+    def is_held(x):
+        return (x[0] < 1e-9) | (x[1] < 1e-9) | (x[1] > 1 - 1e-9)
+
+    found, stress = relaxed_elasticity(domain, 3, exact, is_held)
+    loaded = mesh.locate_entities_boundary(domain, 1, lambda x: np.isclose(x[0], 1))
+    data = {"force": -div(stress), "boundary_displacement": exact.ufl(domain)}
+    bcs = [trace_bc(space(domain, "HZ", 3), loaded, stress)]
+    estimate = estimate_error(*found.split(), lambda s: s, bcs=bcs, **data)
+    assert 1 <= estimate.total / norm(found.sub(0) - stress) <= 3
 
 
 def test_only_loads_that_the_spaces_miss_oscillate():

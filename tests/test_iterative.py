@@ -158,6 +158,23 @@ def test_new_loads_data_and_nodes_and_the_users_options():
     assert not PETSc.Options(problem.solver.getOptionsPrefix()).getAll()
 
 
+def test_its_defaults_and_options_for_multigrid():
+    a, L = forms(mixed_space(box(2, 6), "HZ", 3))
+    problem = CondensedProblem(a, L, iterative=True)
+    problem.solve()
+    ksp = problem.solver
+    assert (ksp.rtol, ksp.max_it, ksp.getPC().getType()) == (1e-8, 1000, "fieldsplit")
+    assert ksp.getOperators()[0] != problem.A
+    options = {"fieldsplit_displacement_sub_0_pc_type": "none"}
+    assert iterations(a, L, petsc_options=options) > 1.5 * ksp.getIterationNumber()
+
+
+def with_a_third_field(W):
+    parts = [*W.ufl_element().sub_elements, basix.ufl.element("DG", "triangle", 0)]
+    V = fem.functionspace(W.mesh, basix.ufl.mixed_element(parts))
+    return inner(ufl.TrialFunction(V), ufl.TestFunction(V)) * dx, None
+
+
 def test_what_it_cannot_solve_is_refused():
     W = mixed_space(box(2), "HZ", 3)
     a, L = forms(W)
@@ -165,7 +182,9 @@ def test_what_it_cannot_solve_is_refused():
     for arguments, options, error, words in [
         (poisson(W.mesh, 1.0)[:2], {}, ValueError, "Hellinger-Reissner"),
         (forms(mixed_space(W.mesh, "HZ", 2)), {}, ValueError, "degree 3 or more"),
+        (with_a_third_field(W), {}, ValueError, "two fields"),
         ((a, L), {"keep": [W.sub(1)]}, ValueError, "neither keep"),
+        ((a, L), {"redundant": [W.sub(1)]}, ValueError, "nor redundant"),
         ((a, L), {"bcs": [pinned]}, ValueError, "dirichletbc on the displacement"),
         ((a, L), {"petsc_options": {"pc_type": "lu"}}, ValueError, "own preconditioner"),
         ((a, L), {"petsc_options": {"ksp_max_it": 3}}, SolveError, "direct solver"),

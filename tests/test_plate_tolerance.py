@@ -233,6 +233,13 @@ def test_bad_tolerances():
             plate.solve(**{"tolerance": 0.1, **options})
 
 
+def test_a_corners_shear_force_does_not_make_a_thin_plate_look_thick(recwarn):
+    """Kirchhoff's has no finite energy there, and refinement shows ever more of it."""
+    plate = Plate(MESHES / "l_shape_medium.msh", **{**L_SHAPE, "support": "hard"})
+    assert plate.solve("kirchhoff", tolerance=2e-2).estimated_error < 2e-2
+    assert not [str(w.message) for w in recwarn if "shear" in str(w.message)]
+
+
 def command(*arguments, **options):
     given = [word for name, value in L_SHAPE.items() for word in (f"--{name}", value)]
     return run(

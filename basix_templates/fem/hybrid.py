@@ -20,7 +20,7 @@ from .values import stock_calls
 
 # Without ties the edge frames serve no purpose. Cartesian templates span the same space on straight
 # cells, and need far fewer slots on curved ones.
-_BROKEN_HU_ZHANG = dataclasses.replace(
+BROKEN_HU_ZHANG = dataclasses.replace(
     HU_ZHANG, name="relaxed HZ", templates=lambda polytope: hu_zhang_templates(polytope.cell)
 )
 
@@ -110,7 +110,7 @@ class RelaxedHuZhang(Skeleton):
                 f"RelaxedHuZhang needs a mesh of triangles or tetrahedra, not of the cell "
                 f"{cell.name!r}. On other cells, tie a broken element of your own with Skeleton."
             )
-        self.element = element(_BROKEN_HU_ZHANG, cell, degree, discontinuous=True, dtype=dtype)
+        self.element = element(BROKEN_HU_ZHANG, cell, degree, discontinuous=True, dtype=dtype)
         super().__init__(mesh, facet_tags)
         self.multipliers = self.functionspace(degree, (mesh.topology.dim,))
         self._normal = ufl.FacetNormal(mesh)

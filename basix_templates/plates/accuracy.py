@@ -34,7 +34,7 @@ _WEAKNESSES = {
 _LARGEST_MODAL_DIFFERENCE = 0.01
 # Beyond this many cells, checking TDNNS against itself would cost minutes and seldom find anything.
 _MOST_CELLS_TO_CHECK = 10_000
-# The share of the energy that Kirchhoff's plate may leave out before that gets a warning.
+# The share of the deflection that Kirchhoff's plate may leave out before that gets a warning.
 _SHEAR_SHARE = 0.05
 # What halving the cells may add to the deflection under a point force before that gets one.
 _GROWTH_SHARE = 1e-3
@@ -48,24 +48,34 @@ def against_tdnns(
     solved: Solved, values: Mapping[str, Array], reference: Mapping[str, Array]
 ) -> list[str]:
     """A warning if results on the lattices differ from those of TDNNS. Collective."""
-    areas = solved.domain.areas
-
-    def norm(fields: list[Array]) -> float:
-        squares = sum(areas @ (field**2).sum(axis=1) for field in fields)
-        return float(np.sqrt(solved.domain.comm.allreduce(squares)))
-
     found = []
     for quantity, (names, limit) in _LARGEST_DIFFERENCES.items():
-        size = norm([reference[name] for name in names])
-        difference = norm([values[name] - reference[name] for name in names])
-        if difference > limit * size > 0:
-            found.append(f"{difference / size:.1%} in the {quantity}")
+        share = _difference(solved.domain, values, reference, names)
+        if share > limit:
+            found.append(f"{share:.1%} in the {quantity}")
     if not found:
         return []
     return [
         f"{solved.method} differs from tdnns by {' and '.join(found)}, in the mean over the plate. "
         f"{_WEAKNESSES[solved.method]}: refine the mesh, raise --degree, or use --method tdnns."
     ]
+
+
+def _difference(
+    domain: Domain,
+    values: Mapping[str, Array],
+    reference: Mapping[str, Array],
+    names: Sequence[str],
+) -> float:
+    """Of some results on the lattices, in the root mean square, against the reference's."""
+
+    def norm(fields: list[Array]) -> float:
+        squares = sum(domain.areas @ (field**2).sum(axis=1) for field in fields)
+        return float(np.sqrt(domain.comm.allreduce(squares)))
+
+    size = norm([reference[name] for name in names])
+    difference = norm([values[name] - reference[name] for name in names])
+    return difference / size if size else 0.0
 
 
 def against_finer_modes(spectrum: Spectrum) -> list[str]:
@@ -91,16 +101,27 @@ def against_finer_modes(spectrum: Spectrum) -> list[str]:
     ]
 
 
-def neglected_shear(solved: Solved) -> list[str]:
-    """A warning if the plate is too thick for Kirchhoff's theory. Collective."""
+def may_need_shear(solved: Solved) -> bool:
+    """Whether the plate may be too thick for Kirchhoff's theory. Collective.
+
+    The energy of its shear forces is only an upper bound: at a singular corner it has no limit.
+    """
     domain, (_, _, moment, shear) = solved.domain, solved.fields
     bending = solved.integral(ufl.inner(domain.compliance(moment), moment))
     shearing = solved.integral(ufl.inner(shear, shear) / domain.shear_stiffness)
-    if not shearing > _SHEAR_SHARE * bending:
+    return shearing > _SHEAR_SHARE * bending
+
+
+def neglected_shear(
+    solved: Solved, values: Mapping[str, Array], reference: Mapping[str, Array]
+) -> list[str]:
+    """A warning if TDNNS deflects much more than Kirchhoff's plate. Collective."""
+    share = _difference(solved.domain, reference, values, ["w"])
+    if not share > _SHEAR_SHARE:
         return []
     return [
-        f"kirchhoff leaves out shear deformation, which would add about {shearing / bending:.0%} "
-        "to this plate's deflection. Use --method tdnns to include it."
+        f"kirchhoff leaves out shear deformation, which would add about {share:.0%} to this "
+        "plate's deflection. Use --method tdnns to include it."
     ]
 
 

@@ -213,21 +213,23 @@ class Plate:
     def _inaccuracies(
         self, solved: Solved, samples: dict[str, Array], solution: Solution
     ) -> list[str]:
+        domain, found = solved.domain, []
         if solved.method == "kirchhoff":
-            return accuracy.neglected_shear(solved)
-        domain = solved.domain
-        deflection = largest(samples["w"], domain.comm)
-        found = from_root(
-            domain.comm,
-            lambda: accuracy.growth_under_points(domain.model, solution.reactions, deflection),
-        )
-        if solved.method != "tdnns":
+            compare, needs_reference = accuracy.neglected_shear, accuracy.may_need_shear(solved)
+        else:
+            compare, needs_reference = accuracy.against_tdnns, solved.method != "tdnns"
+            deflection = largest(samples["w"], domain.comm)
+            found = from_root(
+                domain.comm,
+                lambda: accuracy.growth_under_points(domain.model, solution.reactions, deflection),
+            )
+        if needs_reference:
             degree = max(solved.degree, _REFERENCE_DEGREE)
             # Without a reference, the solution has still passed its own checks.
             with contextlib.suppress(PlateError):
                 known = self._references.get(degree) if domain is self._domain else None
                 reference = known or self._sampled(domain, "tdnns", degree)[1]
-                found += accuracy.against_tdnns(solved, samples, reference)
+                found += compare(solved, samples, reference)
         return found
 
 

@@ -5,9 +5,10 @@ from typing import Any
 import dolfinx
 import ufl
 
-from ...elements.ufl_elements import leaves
+from ...elements.ufl_elements import TemplateElement, leaves
 from ..boundary.traction import holds_tractions
 from ..cells import mesh_of
+from ..hybrid import BROKEN_HU_ZHANG
 from .cell_problems import solve_on_cells, strain_of
 from .material import Compliance
 
@@ -57,7 +58,7 @@ def checked_mesh(stress: Any, displacement: Any, compliance: Compliance) -> dolf
             f"{stress.ufl_shape} and {displacement.ufl_shape}. The stress comes first."
         )
     wholes = (f.ufl_element() for f in ufl.algorithms.extract_coefficients(stress))
-    if not any(holds_tractions(leaf) for whole in wholes for leaf, _ in leaves(whole)):
+    if not any(_is_stress(leaf) for whole in wholes for leaf, _ in leaves(whole)):
         raise ValueError(
             "The stress must be a Hu-Zhang or a Hu-Ma-Sun one, relaxed or not. The jumps in the "
             "tractions of others would go unseen."
@@ -66,3 +67,8 @@ def checked_mesh(stress: Any, displacement: Any, compliance: Compliance) -> dolf
     if not is_function or getattr(compliance(stress), "ufl_shape", None) != (dim, dim):
         raise TypeError("compliance must be a function that takes a UFL stress to its strain.")
     return mesh
+
+
+def _is_stress(element: Any) -> bool:
+    is_relaxed = isinstance(element, TemplateElement) and element.basis.family is BROKEN_HU_ZHANG
+    return is_relaxed or holds_tractions(element)
