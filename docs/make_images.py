@@ -31,9 +31,8 @@ plot_basis_function(definition("HHJ", "triangle", 3), 3).savefig(
 
 example: dict = {}
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    exec(
-        re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0], example
-    )
+    readme = (ROOT / "README.md").read_text("utf-8")
+    exec(re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0], example)
 sys.path.append(str(ROOT / "demos"))
 draw = importlib.import_module("pictures").draw
 draw(IMAGES / "beam.png", example["beam"], example["stress"][0, 0], "Bending stress")

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...elements.basis import TemplateBasis
 from ...elements.ufl_elements import TemplateElement
+from ...families.piola import identity
 from ...templates.polytopes import Array, Polytope
 from ..cells import CellMaps, left_inverse, reference_coefficients
 
@@ -32,12 +33,12 @@ def _partial_sum(
         coordinates = basis.tensors @ np.linalg.pinv(tensors)
         weights[np.arange(len(basis)), basis.scalar_indices] = coordinates[basis.template_indices]
         amplitudes = scalars @ np.tensordot(coefficients, weights, 1)
-        return _times(amplitudes, basis.physical_templates(J, maps.vertices, first))
+        return _times(amplitudes, _templates(basis, first, J, maps))
     total: Any = 0
     for polytope in among:
         own_scalars = scalars[..., basis.scalars.indices(polytope)]
         amplitudes = own_scalars @ coefficients[:, basis.on(polytope)]
-        total = total + _times(amplitudes, basis.physical_templates(J, maps.vertices, polytope))
+        total = total + _times(amplitudes, _templates(basis, polytope, J, maps))
     return total
 
 
@@ -74,15 +75,25 @@ def _amplitudes(
 ) -> Array:
     """The coordinates of values in a polytope's physical templates."""
     J = maps.jacobians(points)
-    templates = basis.physical_templates(J, maps.vertices, polytope)
+    templates = _templates(basis, polytope, J, maps)
     if J.shape[-2] == J.shape[-1]:
         pivots = basis.physical_values(maps.dim).pivots
         templates, values = templates[..., pivots], values[..., pivots]
     return _times(values, left_inverse(templates))
 
 
+def _templates(basis: TemplateBasis, polytope: Polytope, J: Array, maps: CellMaps) -> Array:
+    """Shape (cells, points or 1, templates, size); the last two alone if they are Cartesian."""
+    own = basis.sets[polytope]
+    if J.shape[-2] == J.shape[-1] and all(t.push_forward is identity for t in own):
+        return np.array([template.tensor.ravel() for template in own])
+    return basis.physical_templates(J, maps.vertices, polytope)
+
+
 def _times(rows: Array, matrices: Array) -> Array:
-    """Rows (cells, points, m) times matrices (cells, points or 1, m, n)."""
+    """Rows (cells, points, m) times matrices (cells, points or 1, m, n), or one for all."""
+    if matrices.ndim == 2:
+        return np.tensordot(rows, matrices, 1)
     if matrices.shape[1] == 1:
         return rows @ matrices[:, 0]
     return np.einsum("cpm,cpmn->cpn", rows, matrices)
