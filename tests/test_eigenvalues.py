@@ -211,3 +211,15 @@ def test_bad_arguments(monkeypatch):
     monkeypatch.setitem(sys.modules, "slepc4py", None)
     with pytest.raises(ImportError, match=r"SLEPc.*conda install"):
         EigenProblem(a, m)
+
+
+def test_an_iterative_solver_leaves_a_double_value_real():
+    V = fem.functionspace(
+        mesh.create_unit_square(COMM, 8, 8, diagonal=mesh.DiagonalType.crossed), ("P", 2)
+    )
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a, m = inner(grad(u), grad(v)) * dx, inner(u, v) * dx
+    values, modes = EigenProblem(a, m, petsc_options={"pc_type": "gamg"}).solve(4)
+    assert not np.iscomplexobj(values)
+    assert values / np.pi**2 == pytest.approx([0, 1, 1, 2], abs=1e-3)
+    assert abs(integral(inner(modes[1], modes[2]) * dx)) < 1e-4

@@ -11,6 +11,7 @@ from problems import SCALAR, constant, facets_but_left, hellinger_reissner, pois
 from support import (
     COMM,
     box,
+    box_arrays,
     create_mesh,
     exterior_facets,
     largest,
@@ -103,6 +104,26 @@ def test_an_enclosed_body_gets_its_mean_pressure():
     assert iterations(*forms(mixed_space(box(2, 8), "HZ", 3), nu=0.5 - 1e-8), accuracy=1e-5) <= 80
 
 
+def test_each_of_several_enclosed_pieces_gets_its_own():
+    points, cells = box_arrays(2)
+    all_points = np.vstack([points + shift for shift in [(0, 0), (2, 0), (0, 1.5)]])
+    all_cells = np.vstack([cells + i * len(points) for i in range(3)])
+    W = mixed_space(create_mesh(all_points, all_cells), "HZ", 3)
+    v = ufl.TestFunctions(W)[1]
+    a, x = forms(W, nu=0.5 - 1e-8)[0], ufl.SpatialCoordinate(W.mesh)
+    assert iterations(a, inner(x * x[1], v) * dx, accuracy=1e-5) <= 80
+
+
+@pytest.mark.parametrize("imbalance", [1e-4, 1e-5])
+def test_a_free_body_under_a_slightly_unbalanced_load_is_refused(imbalance):
+    W = mixed_space(box(2, 2), "HZ", 3)
+    x, v = ufl.SpatialCoordinate(W.mesh), ufl.TestFunctions(W)[1]
+    L = inner(x - ufl.as_vector([0.5, 0.5 - imbalance]), v) * dx
+    bcs = [trace_bc(W.sub(0), exterior_facets(W.mesh))]
+    with pytest.raises(SolveError, match="free motion"):
+        CondensedProblem(forms(W)[0], L, bcs=bcs, iterative=True).solve()
+
+
 @pytest.mark.parametrize(("length", "cells", "most"), [(80, (160, 2), 150), (20, (16, 4), 250)])
 def test_a_slender_cantilever_and_flat_cells(length, cells, most):
     beam = mesh.create_rectangle(COMM, [[0, 0], [length, 1]], cells)
@@ -187,6 +208,7 @@ def test_what_it_cannot_solve_is_refused():
         ((a, L), {"redundant": [W.sub(1)]}, ValueError, "nor redundant"),
         ((a, L), {"bcs": [pinned]}, ValueError, "dirichletbc on the displacement"),
         ((a, L), {"petsc_options": {"pc_type": "lu"}}, ValueError, "own preconditioner"),
+        ((a, L), {"petsc_options": {"ksp_type": "minres"}}, ValueError, "from the right"),
         ((a, L), {"petsc_options": {"ksp_max_it": 3}}, SolveError, "direct solver"),
         (forms(W, nu=0.9), {}, SolveError, "definite"),
     ]:

@@ -245,6 +245,34 @@ def test_the_last_solution_is_the_next_guess_if_asked():
     assert problem.solver.getIterationNumber() == 0
 
 
+@parallel
+def test_a_guess_does_no_harm_once_the_load_has_dropped():
+    domain = box(2)
+    source = constant(domain, 1)
+    a, L, _, _ = poisson(domain, source)
+    V = L.arguments()[0].ufl_function_space()
+    bcs = [fem.dirichletbc(SCALAR(0), boundary_dofs(V), V)]
+    options = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_initial_guess_nonzero": True}
+    problem, unit = LinearProblem(a, L, bcs=bcs, petsc_options=options), stock_solution(a, L, bcs)
+    for factor in (1, 1e-9, 0, 1):
+        source.value = factor
+        assert largest(problem.solve().x.array - factor * unit.x.array) <= 1e-5 * factor
+
+
+@parallel
+@both
+def test_an_absolute_tolerance_holds_for_the_true_residual(Problem):
+    """In SI units, the preconditioned residual of zero is below any usual tolerance."""
+    a, L, _, stiffness = poisson(box(2), 1.0)
+    V, stiffness.value = L.arguments()[0].ufl_function_space(), 2e11
+    bcs = [fem.dirichletbc(SCALAR(0), boundary_dofs(V), V)]
+    options = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_atol": 1e-10, "ksp_rtol": 1e-9}
+    problem = Problem(a, L, bcs=bcs, petsc_options=options)
+    expected = stock_solution(a, L, bcs).x.array
+    assert largest(problem.solve().x.array - expected) < 1e-6 * largest(expected)
+    assert problem.solver.getTolerances()[:2] == (1e-9, 1e-10)
+
+
 def test_spaces_forms_and_values_need_no_petsc():
     script = """
 import sys

@@ -134,6 +134,32 @@ def test_a_prescribed_rotation_goes_past_half_a_circle():
 
 
 @pytest.mark.parallel
+def test_a_rim_that_is_turned_all_round_bends_a_disc_into_a_bowl():
+    def disc(s, t):
+        x, y = 2 * s - 1, 2 * t - 1
+        return [x * np.sqrt(1 - y**2 / 2), y * np.sqrt(1 - x**2 / 2), 0 * s]
+
+    domain, sides = runs.mapped_square(disc, 6, 6)
+    shell, rim = Shell(domain, 1e6, 0.3, 0.01), np.concatenate(list(sides.values()))
+    shell.hold(rim, range(3))
+    shell.prescribe_rotation(rim, 1)
+    shell.solve(fem.Constant(domain, 0.0) * shell.displacement[2] * shell.dx)
+    # w = (r^2 - 1) / 2
+    assert shell.displacement_at((0, 0, 0))[2] == pytest.approx(-0.5, rel=2e-3)
+    with pytest.raises(ValueError, match="inner edge"):
+        shell.prescribe_rotation(mesh.locate_entities(domain, 1, lambda x: abs(x[0]) < 1e-9), 1)
+
+
+@pytest.mark.parallel
+def test_a_point_on_a_slit_names_no_vertex():
+    domain, _ = runs.mapped_square(slit_annulus.shape, 10, 1)
+    shell = Shell(domain, 1, 0.3, 0.1)
+    assert not shell.displacement_at((-10, 0, 0)).any()
+    with pytest.raises(ValueError, match="Several vertices"):
+        shell.displacement_at((10, 0, 0))
+
+
+@pytest.mark.parallel
 def test_a_load_on_an_inner_line_of_a_mesh_that_has_moved():
     domain, edges_at = strip([(0, 0), (1, 0)], 8)
     shell = Shell(domain, 1.2e6, 0.0, 0.1, tags=mesh.meshtags(domain, 1, edges_at(0, 6), 1))
@@ -164,6 +190,10 @@ def test_what_a_shell_cannot_do_is_refused():
         shell.solve(shell.displacement[2] * shell.dx)
     with pytest.raises(ValueError, match="no vertex"):
         shell.pin((1, 0.2, 0), 2)
+    with pytest.raises(ValueError, match="three coordinates"):
+        shell.pin((0, 0), 2)
+    with pytest.raises(ValueError, match="0, 1 or 2"):
+        shell.hold([], [3])
 
 
 @pytest.mark.mpirun

@@ -7,8 +7,17 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
-from problems import MUMPS, SCALAR, assert_same, boundary_dofs, constant, poisson, stock_solution
-from support import COMM, box, exterior_facets, integral, largest, norm, space
+from problems import (
+    MUMPS,
+    SCALAR,
+    assert_same,
+    boundary_dofs,
+    constant,
+    hellinger_reissner,
+    poisson,
+    stock_solution,
+)
+from support import COMM, box, exterior_facets, integral, largest, mixed_space, norm, space
 from ufl import div, dot, dx, grad, inner
 
 from basix_templates import element
@@ -142,6 +151,38 @@ def test_a_fixed_count_of_iterations_is_not_judged(Problem):
     problem = Problem(a, L, bcs=bcs, petsc_options={**options, "ksp_convergence_test": "skip"})
     assert largest(problem.solve().x.array - stock_solution(a, L, bcs).x.array) > 1e-3
     assert problem.solver.getIterationNumber() == 2
+
+
+@both
+@pytest.mark.parametrize("most", [20, 2000])
+def test_a_solver_that_has_run_out_of_iterations_is_judged(Problem, most):
+    """GCR calls that convergence."""
+    a, L, _, _ = poisson(box(2), 1.0)
+    options = {"ksp_type": "gcr", "pc_type": "jacobi", "ksp_max_it": most}
+    with pytest.raises(SolveError):
+        Problem(a, L, petsc_options=options).solve()
+
+
+@both
+def test_a_load_that_is_nearly_balanced_gets_a_warning(Problem):
+    domain = box(2)
+    x = ufl.SpatialCoordinate(domain)[0]
+    a, L, _, _ = poisson(domain, 6 - 12 * x + 1e-8)
+    with pytest.warns(RuntimeWarning, match="balanced only to"):
+        solution = Problem(a, L).solve()
+    assert norm(grad(solution - (2 * x**3 - 3 * x**2)), 6) < 1e-5
+
+
+@both
+@pytest.mark.parametrize("ksp", ["gmres", "fgmres", "bcgs"])
+def test_a_krylov_method_hides_no_singular_factorisation(Problem, ksp):
+    for n in range(2, 6):
+        W = mixed_space(mesh.create_unit_square(COMM, n, n), "HZ", 3)
+        test = ufl.TestFunctions(W)
+        a, L = hellinger_reissner(ufl.TrialFunctions(W), test), inner(1, test[1][1]) * dx
+        free, options = trace_bc(W.sub(0), exterior_facets(W.mesh)), {"ksp_max_it": 30}
+        with pytest.raises(SolveError):
+            Problem(a, L, bcs=[free], petsc_options={"ksp_type": ksp, **options}).solve()
 
 
 @both

@@ -13,7 +13,7 @@ from mpi4py import MPI
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import default_scalar_type, fem, mesh
+from dolfinx import default_scalar_type, fem, la, mesh
 from ufl import dot, grad, inner, tr
 
 import basix_templates
@@ -22,12 +22,15 @@ from basix_templates.fem import (
     NonlinearProblem,
     ReggeInterpolant,
     Surface,
+    form,
     sample,
 )
 
 CORNERS = basix.geometry(basix.CellType.triangle)
 # Against an edge's length. It allows for a point that is typed with four digits.
 AT_A_VERTEX = 1e-2
+# Against an edge's length too. Vertices that are nearer to each other differ by round-off.
+COINCIDENT = 1e-9
 
 
 class Shell:
@@ -85,21 +88,24 @@ class Shell:
         self.state = fem.Function(fem.functionspace(domain, basix.ufl.mixed_element(elements)))
         self._angles = fem.Function(self.surface.functionspace(degree - 1))
         self.displacement, self.moment, *self._others = ufl.split(self.state)
+        # -1 on the edges whose angle counts against their own direction.
+        self._senses = fem.Function(self.surface.functionspace(0))
+        self._senses.x.array[:] = 1
         # What a moment along an edge does work on.
-        self.rotation = self.surface.edge_sign * self._angles
+        self.rotation = self.surface.edge_sign * self._senses * self._angles
         self._bcs: list[fem.DirichletBC] = []
 
     def hold(self, edges: np.ndarray, components: Sequence[int]) -> None:
         """Fix some components of the displacement."""
         for i in components:
-            self._fix(self.state.function_space.sub(0).sub(i), edges)
+            self._fix(self._component(i), edges)
 
     def pin(self, point: Sequence[float], component: int) -> None:
         """Fix one component at a vertex."""
         cells, corner = self._corner_at(point)
-        vertices = self.domain.topology.connectivity(2, 0).array.reshape(-1, 3)[cells, corner]
+        vertices = self._cell_vertices()[cells, corner]
         self.domain.topology.create_connectivity(0, 2)
-        self._fix(self.state.function_space.sub(0).sub(component), vertices, dim=0)
+        self._fix(self._component(component), vertices, dim=0)
 
     def unit_force(self, point: Sequence[float]) -> Any:
         """A load per area that does the same work on every displacement as one at a vertex."""
@@ -120,20 +126,24 @@ class Shell:
     def mirror(self, edges: np.ndarray, axis: int) -> None:
         """Edges in a plane of symmetry, which is normal to an axis."""
         self.hold(edges, [axis])
-        self.prescribe_rotation(edges, normal=np.eye(3)[axis])
+        self._fix_rotation(edges, 0.0, np.eye(3)[axis])
 
     def clamp(self, edges: np.ndarray) -> None:
         """Fix the displacement and all rotations."""
         self.hold(edges, range(3))
-        self.prescribe_rotation(edges)
+        self._fix_rotation(edges, 0.0, None)
         if self._has_shear:
             self._fix(self.state.function_space.sub(2), edges)
 
     def prescribe_rotation(self, edges: np.ndarray, angle: Any = 0.0, normal: Any = None) -> None:
-        """A number or a constant. Edges that are not fixed must stay in a plane with a normal."""
-        space = self._angles.function_space
-        self._bcs.append(fem.dirichletbc(angle, self.surface.dofs(space, edges), space))
-        self.surface.hold(edges, normal)
+        """Turn edges by a number or a constant, which only on the boundary may be other than 0.
+
+        If it is positive, the shell slopes outwards to the side of `orientation * normal`. Edges
+        that are not fixed must stay in a plane with a normal.
+        """
+        if isinstance(angle, fem.Constant) or (angle := float(angle)):
+            self._count_outwards(edges)
+        self._fix_rotation(edges, angle, normal)
 
     def strains(self) -> tuple[Any, Any, Any]:
         """The membrane strain, the change of curvature, and each cell's turn about its edges."""
@@ -211,20 +221,58 @@ class Shell:
         energy = self.lagrangian() - work
         return [ufl.derivative(energy, u) for u in (self.state, self._angles)]
 
+    def _component(self, number: int) -> fem.FunctionSpace:
+        if number not in range(3):
+            raise ValueError(f"A component must be 0, 1 or 2, not {number!r}.")
+        return self.state.function_space.sub(0).sub(number)
+
+    def _count_outwards(self, edges: np.ndarray) -> None:
+        """Make some edges' angles count about the tangent that follows the orientation."""
+        surface, space = self.surface, self._senses.function_space
+        dofs = surface.dofs(space, edges)
+
+        def over_sides(integrand: Any) -> np.ndarray:
+            integral = integrand * ufl.TestFunction(space) * self.dK
+            sums = fem.assemble_vector(form(integral, entity_maps=surface.entity_maps))
+            sums.scatter_reverse(la.InsertMode.add)
+            sums.scatter_forward()
+            return sums.array[dofs]
+
+        senses = (over_sides(surface.orientation * surface.edge_sign) / over_sides(1)).round()
+        if self.domain.comm.allreduce((senses == 0).sum()):
+            raise ValueError("An inner edge has no outward slope. Only an angle of 0 suits it.")
+        self._senses.x.array[dofs] = senses
+
+    def _fix_rotation(self, edges: np.ndarray, angle: Any, normal: Any) -> None:
+        space = self._angles.function_space
+        self._bcs.append(fem.dirichletbc(angle, self.surface.dofs(space, edges), space))
+        self.surface.hold(edges, normal)
+
     def _fix(self, space: fem.FunctionSpace, entities: np.ndarray, dim: int = 1) -> None:
         collapsed, _ = space.collapse()
         dofs = fem.locate_dofs_topological((space, collapsed), dim, entities)
         self._bcs.append(fem.dirichletbc(fem.Function(collapsed), dofs, space))
 
+    def _cell_vertices(self) -> np.ndarray:
+        return self.domain.topology.connectivity(2, 0).array.reshape(-1, 3)
+
     def _corner_at(self, point: Sequence[float]) -> tuple[list[int], int]:
         """A cell at a vertex, in a list that is empty on all ranks but one; and its corner."""
         comm = self.domain.comm
+        if np.shape(point) != (3,):
+            raise ValueError(f"A point needs three coordinates, not {point}.")
         corners = sample(ufl.SpatialCoordinate(self.domain), CORNERS)
         widths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-        misses = np.linalg.norm(corners - point, axis=2) / widths
+        distances = np.linalg.norm(corners - point, axis=2)
+        misses = distances / widths
         least, owner = comm.allreduce((misses.min(initial=np.inf), comm.rank), MPI.MINLOC)
         if not least <= AT_A_VERTEX:
             raise ValueError(f"The mesh has no vertex at {point}.")
+        nearest = comm.allreduce(distances.min(initial=np.inf), MPI.MIN)
+        vertices = self._cell_vertices()[: len(corners)][distances <= nearest + COINCIDENT * widths]
+        numbers = self.domain.topology.index_map(0).local_to_global(vertices)
+        if len(set(np.concatenate(comm.allgather(numbers)))) > 1:
+            raise ValueError(f"Several vertices lie at {point}. Give the slit there a tiny gap.")
         if comm.rank != owner:
             return [], 0
         cell, corner = divmod(int(misses.argmin()), 3)

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from ...templates.polytopes import Array
-from ..collective import on_all_ranks
+from ..collective import largest, on_all_ranks
 from .constraints import ConstrainedSystem
 from .errors import SolveError
 from .factorisation import (
@@ -28,7 +28,7 @@ from .factorisation import (
 from .gemmt import fast_gemmt
 from .options import options_in_database, without_dashes
 from .petsc_library import call
-from .petsc_tools import lasting_comm
+from .petsc_tools import lasting_comm, times
 
 # Another name for "preonly". It marks a type that nobody has chosen yet.
 _UNCHOSEN = "none"
@@ -173,8 +173,9 @@ class Solver:
         ksp = self.ksp
         x, b = ksp.getOperators()[0].createVecs()
         b.array[:] = load
+        guess = 0 if is_correction else self._useful_guess(load)
         while True:
-            x.array[:] = 0 if is_correction or self._guess is None else self._guess
+            x.array[:] = guess
             with self._working():
                 ksp.solve(b, x)
             if not self._grow_workspace():
@@ -187,6 +188,17 @@ class Solver:
         if not is_correction and ksp.getInitialGuessNonzero():
             self._guess = solution
         return solution
+
+    def forget_guess(self) -> None:
+        """Start the next solve from zero."""
+        self._guess = None
+
+    def _useful_guess(self, load: Array) -> Array | float:
+        """The last solution, unless zero is nearer, as it is once the load has dropped."""
+        if self._guess is None:
+            return 0
+        residual = load - times(self.ksp.getOperators()[0], self._guess)
+        return self._guess if largest(residual, self._comm) < largest(load, self._comm) else 0
 
     @contextlib.contextmanager
     def _working(self) -> Iterator[None]:

@@ -34,7 +34,10 @@ _LARGEST_CORRECTION = EPSILON**0.2
 _CONTRACTION = 0.7
 # At that rate, enough to gain all digits.
 _MOST_STEPS = int(np.log(EPSILON) / np.log(_CONTRACTION))
+# The KSP's norm is not the true one, so it aims this far below an absolute tolerance.
+_ATOL_MARGIN = 0.3
 
+_REASONS = PETSc.KSP.ConvergedReason
 _NO_FREE_MOTION = "Check that the boundary conditions leave no free motion"
 
 
@@ -101,7 +104,17 @@ class _Iteration:
             return _Errors(0, 0, 0)
         by_row = self._by_row(misses, rows * bound)
         unbalanced = self._largest(self._field_scales * self._residual)
-        return _Errors(worst / size, by_row, unbalanced / self._load if self._load else np.inf)
+        errors = _Errors(worst / size, by_row, unbalanced / self._load if self._load else np.inf)
+        # The data has vanished in the state's round-off, so any null vector would pass.
+        if errors.against_load > 1 and EPSILON * size > self._data:
+            raise SolveError(_failure(self._system, errors))
+        return errors
+
+    def residual_norm(self) -> float:
+        """The Euclidean norm of the residual that `errors` found, in the user's units."""
+        owned = self._system.assembly.numbering.owned
+        of_dofs, of_tractions = np.split(np.abs(self._residual) ** 2, [len(owned)])
+        return self._comm.allreduce(of_dofs[owned].sum() + of_tractions.sum()) ** 0.5
 
     def _by_row(self, misses: Array, terms: Array) -> float:
         """Field by field, so that it holds even if the scales misjudge a whole field."""
@@ -126,10 +139,24 @@ class _Iteration:
         return largest(values, self._comm)
 
 
+@dataclass(frozen=True)
+class Solution:
+    """A state that solves a system.
+
+    Attributes:
+        state: The unknowns.
+        imbalance: If the matrix is singular, the share of the load that is left, and that has
+            given the state a huge free part. It is zero where that share is only round-off.
+    """
+
+    state: Array
+    imbalance: float = 0.0
+
+
 def checked_solution(
     system: ConstrainedSystem, solver: Solver, b: Array, g: Array, *, strict: bool
-) -> Array:
-    """The state that solves the system for a load b and conditions g, or `SolveError`. Collective.
+) -> Solution:
+    """The solution for a load b and conditions g, or `SolveError`. Collective.
 
     Args:
         system: The system, whose matrix the solver holds.
@@ -140,20 +167,26 @@ def checked_solution(
     """
     iteration = _Iteration(system, solver, b, g)
     if solver.is_direct:
-        _refine(iteration, system, _ROUND_OFF if strict else _HALF_THE_DIGITS)
-    else:
+        return _refine(iteration, system, _ROUND_OFF if strict else _HALF_THE_DIGITS)
+    tolerances = solver.ksp.getTolerances()
+    try:
         _iterate(iteration, system, solver.ksp)
-    return iteration.state
+    except SolveError:
+        solver.forget_guess()
+        raise
+    finally:
+        solver.ksp.setTolerances(*tolerances)
+    return Solution(iteration.state)
 
 
-def _refine(iteration: _Iteration, system: ConstrainedSystem, limit: float) -> None:
+def _refine(iteration: _Iteration, system: ConstrainedSystem, limit: float) -> Solution:
     change = iteration.step()
     # Only a second step shows how much of the solution round-off has decided.
     while True:
         errors = iteration.errors()
         previous, change = change, iteration.step()
         if errors.are_round_off and change <= _SMALL * iteration.size():
-            return
+            return Solution(iteration.state)
         if not change < _CONTRACTION * previous or iteration.steps == _MOST_STEPS:
             break
     errors = iteration.errors()
@@ -164,31 +197,50 @@ def _refine(iteration: _Iteration, system: ConstrainedSystem, limit: float) -> N
         is_settled or errors.against_load <= _SMALL
     ):
         raise SolveError(_failure(system, errors))
+    is_balanced = is_settled or errors.against_load <= _ROW_ROUND_OFF
+    return Solution(iteration.state, 0.0 if is_balanced else errors.against_load)
 
 
 def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -> None:
-    reasons = PETSc.KSP.ConvergedReason
+    """It may change the KSP's tolerances."""
+    rtol, atol = ksp.rtol, ksp.atol
     # The KSP may measure a preconditioned residual, so allow ours half the digits of its own.
-    limit = max(ksp.getTolerances()[0], EPSILON) ** 0.5
-    change, total = np.inf, 0
+    limit = max(rtol, EPSILON) ** 0.5
+    change, total, must_settle = np.inf, 0, False
     while True:
         previous, change = change, iteration.step()
-        reason, count = ksp.getConvergedReason(), ksp.getIterationNumber()
-        total += count
+        reason, is_fixed_count = ksp.getConvergedReason(), _has_run_a_fixed_count(ksp)
+        total += ksp.getIterationNumber()
         ksp.setIterationNumber(total)
-        # Only before its first iteration does a KSP know the true residual. Later it has a
-        # recurrence, which GMRES can drive to zero on a singular matrix.
-        meets_atol = reason == reasons.CONVERGED_ATOL and count == 0
-        # The user has asked for no relative accuracy.
-        if meets_atol or reason == reasons.CONVERGED_ITS:
+        if is_fixed_count:
             return
         errors = iteration.errors()
+        has_run_out = reason == _REASONS.CONVERGED_ITS
+        is_settled = change <= _LARGEST_CORRECTION * iteration.size() and not has_run_out
         # Round-off can keep the residual of an ill-conditioned matrix above any tolerance.
-        is_settled = errors.are_round_off and change <= _LARGEST_CORRECTION * iteration.size()
-        if errors.against_load <= limit or is_settled:
+        if errors.are_round_off and is_settled:
             return
-        if not change < _CONTRACTION * previous or iteration.steps == _MOST_STEPS:
+        # A state that dwarfs its load is a slender body's or a free one's. Only the first settles.
+        must_settle |= errors.backward <= _ROW_ROUND_OFF and errors.against_load > max(rtol, _SMALL)
+        if errors.against_load <= limit and (is_settled or not must_settle):
+            return
+        # The KSP's own norm may be preconditioned, or a recurrence that has lost touch.
+        trusts_atol = reason == _REASONS.CONVERGED_ATOL or ksp.atol != atol
+        if trusts_atol and iteration.residual_norm() <= atol:
+            return
+        if reason == _REASONS.CONVERGED_ATOL and ksp.atol:
+            ksp.atol, ksp.rtol = 0, max(rtol, _ATOL_MARGIN * atol / iteration.residual_norm())
+            change = np.inf
+        elif not change < _CONTRACTION * previous or iteration.steps >= _MOST_STEPS:
             raise SolveError(_failure(system, errors))
+
+
+def _has_run_a_fixed_count(ksp: PETSc.KSP) -> bool:
+    """GCR and Richardson also claim so where they have merely run out of iterations."""
+    if ksp.getConvergedReason() != _REASONS.CONVERGED_ITS:
+        return False
+    verdict = ksp.callConvergenceTest(ksp.getIterationNumber(), ksp.getResidualNorm())
+    return bool(verdict == _REASONS.CONVERGED_ITS)
 
 
 def _failure(system: ConstrainedSystem, errors: _Errors) -> str:

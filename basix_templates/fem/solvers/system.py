@@ -1,6 +1,7 @@
 """Composes an assembly, its constraints and a KSP, and keeps them up to date."""
 
 import contextlib
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ from .errors import SolveError
 from .krylov import Solver
 from .numbering import Numbering
 from .petsc_tools import lasting_comm
-from .refinement import checked_solution
+from .refinement import Solution, checked_solution
 
 
 class LinearSystem:
@@ -123,8 +124,17 @@ class LinearSystem:
         system = self.prepare(bcs)
         # Early, the factorisation adds the least to the peak memory.
         self._set_up()
-        state = self.solution(assembled_load(self.numbering, L), system.prescribed())
-        return self.numbering.split(state)
+        b = assembled_load(self.numbering, L)
+        solution = self._solved(b, system.prescribed(), checked=True)
+        if solution.imbalance:
+            warnings.warn(
+                f"The matrix is singular, and the load is balanced only to {solution.imbalance:.0e}"
+                ". So the solution holds a huge, arbitrary free part, such as a rigid motion or a "
+                "mean pressure. Fix that by a condition, or give the matrix its null space.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return self.numbering.split(solution.state[: len(b)])
 
     def solution(self, b: Array, g: Array, *, checked: bool = True) -> Array:
         """For the system as `prepare` left it. All three are joined arrays.
@@ -134,13 +144,15 @@ class LinearSystem:
             g: Meets the conditions.
             checked: Whether to refine the result and judge it. If not, it costs half or less.
         """
+        return self._solved(b, g, checked=checked).state[: len(b)]
+
+    def _solved(self, b: Array, g: Array, *, checked: bool) -> Solution:
         try:
             self._set_up()
-            state = self._checked(b, g) if checked else self._unchecked(b, g)
+            return self._checked(b, g) if checked else Solution(self._unchecked(b, g))
         finally:
             if self._data is not None:
                 self._state = self.constrained.matrix.stateGet()
-        return state[: len(b)]
 
     def _show_matrix(self) -> None:
         """As with DOLFINx, the KSP can be configured for its matrix before that has entries."""
@@ -159,12 +171,12 @@ class LinearSystem:
         load, condensed = system.reduce(residual)
         return state + system.expand(self.solver.solve(load, is_correction=True), condensed)
 
-    def _checked(self, b: Array, g: Array) -> Array:
+    def _checked(self, b: Array, g: Array) -> Solution:
         data = self._data
         if data is None:
             raise RuntimeError("The system is out of date.")
 
-        def attempt(*, strict: bool) -> Array:
+        def attempt(*, strict: bool) -> Solution:
             system = self.constrained
             self._set_up()
             padded = system.padded(b), system.padded(g)

@@ -10,7 +10,7 @@ from .pencil import Pencil
 from .search import Request
 from .subspace import Subspace
 
-# Values that differ by less than the solves' noise times this are one, within the two limits.
+# Values that differ by less than the solves' error times this are one, within the two limits.
 _MARGIN = 100
 _LEAST_BLUR, _MOST_BLUR = EPSILON**0.5, EPSILON**0.25
 # The largest residual of a pair, against its size. It leaves four digits.
@@ -32,9 +32,11 @@ def eigenpairs(
     inverses, weights = comm.bcast(np.linalg.eig(projected))
     is_finite = subspace.is_finite(inverses)
     inverses, weights = inverses[is_finite], weights.T[is_finite]
-    blur = float(np.clip(_MARGIN * pencil.noise, _LEAST_BLUR, _MOST_BLUR))
+    # An iterative solver's error shows in the residuals, even if it is the same in every solve.
+    shares = _residuals(pencil, weights @ images, inverses[:, None] * (weights @ loads))
+    blurs = np.clip(_MARGIN * np.maximum(pencil.noise, shares), _LEAST_BLUR, _MOST_BLUR)
     values = pencil.shift + 1 / inverses
-    is_real = np.abs(values.imag) <= blur / np.abs(inverses)
+    is_real = np.abs(values.imag) <= blurs / np.abs(inverses)
     if not np.iscomplexobj(loads):
         # Round-off can split a double value into a conjugate pair.
         parts = np.where(inverses.imag[:, None] < 0, weights.imag, weights.real)
@@ -50,8 +52,9 @@ def eigenpairs(
         values = values.real
         weights = weights if np.iscomplexobj(loads) else weights.real
     xs, images = weights @ xs, weights @ images
-    _check_residuals(pencil, images, inverses[:, None] * (weights @ loads), values, round_off)
-    return values, _normalised(xs, pencil.work(xs, images), inverses, blur)
+    shares = _residuals(pencil, images, inverses[:, None] * (weights @ loads))
+    _check_residuals(pencil, shares, values, round_off)
+    return values, _normalised(xs, pencil.work(xs, images), inverses, blurs[chosen])
 
 
 def _require_enough(found: int, request: Request) -> None:
@@ -64,14 +67,16 @@ def _require_enough(found: int, request: Request) -> None:
         )
 
 
-def _check_residuals(
-    pencil: Pencil, images: Array, expected: Array, values: Array, round_off: float
-) -> None:
+def _residuals(pencil: Pencil, images: Array, expected: Array) -> Array:
+    """Each row's, against its size."""
     misses, sizes = (
         pencil.comm.allreduce((np.abs(rows) ** 2).sum(axis=1))
         for rows in (images - expected, expected)
     )
-    shares = np.sqrt(misses / sizes)
+    return np.sqrt(misses / sizes)
+
+
+def _check_residuals(pencil: Pencil, shares: Array, values: Array, round_off: float) -> None:
     scatter = np.minimum(round_off / np.abs(values - pencil.shift), _MOST_SCATTER)
     if not (shares <= _LARGEST_RESIDUAL + scatter).all():
         raise SolveError(
@@ -81,12 +86,12 @@ def _check_residuals(
         )
 
 
-def _normalised(xs: Array, masses: Array, inverses: Array, blur: float) -> Array:
+def _normalised(xs: Array, masses: Array, inverses: Array, blurs: Array) -> Array:
     """With |m(u, u)| = 1, and those of one value orthogonal in m if that is definite for them."""
     sizes = np.sqrt(np.abs(masses.diagonal()))
     sizes = np.where(sizes > 0, sizes, 1)
     xs, masses = xs / sizes[:, None], masses / np.outer(sizes, sizes)
-    are_equal = np.abs(inverses[:, None] - inverses) <= blur * np.abs(inverses)
+    are_equal = np.abs(inverses[:, None] - inverses) <= blurs * np.abs(inverses)
     count, labels = connected_components(are_equal, directed=False)
     for group in (np.flatnonzero(labels == label) for label in range(count)):
         gram = masses[np.ix_(group, group)] * masses[group[0], group[0]].conj()

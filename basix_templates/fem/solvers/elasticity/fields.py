@@ -8,6 +8,7 @@ from petsc4py import PETSc
 import basix
 import dolfinx
 import numpy as np
+from scipy.sparse import csr_array
 
 from ....templates.polytopes import Array
 from ...boundary.traction import holds_tractions
@@ -18,6 +19,7 @@ from ..assembly.elimination import CellBasis
 from ..blocks import BilinearForm, Space
 from ..conditions import HeldDofs
 from ..numbering import Numbering
+from .pieces import piece_numbers
 
 # With a displacement of one degree less, the pair is stable from these degrees on.
 _LOWEST_DEGREES = {("HZ", 2): 3, ("HZ", 3): 4, ("HMS", 3): 3}
@@ -99,6 +101,14 @@ class ElasticFields:
         joined, start = numbering.zeros(), numbering.start_of(self.stress)
         joined[start : start + len(vector.array)] = vector.array
         return joined[numbering.rows]
+
+    def pieces(self, numbering: Numbering) -> csr_array:
+        """1 where a row of this rank is a stress in a piece: shape (rows, pieces). Collective."""
+        numbers, count = piece_numbers(self.stress)
+        dofs = numbering.start_of(self.stress) + np.arange(len(numbers))
+        has_piece = numbers >= 0
+        entries = np.ones(has_piece.sum()), (dofs[has_piece], numbers[has_piece])
+        return csr_array(entries, shape=(len(numbering.owned), count))[numbering.rows]
 
     def entity_vertices(self, numbering: Numbering) -> Array:
         """For each of this rank's rows, the vertices of the entity that its stress DOF lies on.

@@ -24,6 +24,8 @@ _NO_ENERGY = 1000 * EPSILON
 # Against the scaled solution, the residual that round-off leaves. A slender body's solution is so
 # much larger than its load that this comes first. Finding it costs an iteration, so that is rare.
 _ROUND_OFF, _ROUND_OFF_INTERVAL = 64 * EPSILON, 10
+# PETSC_ERR_SUP
+_NOT_SUPPORTED = 56
 _DEFAULTS = {
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
@@ -92,6 +94,7 @@ class ElasticitySolver(Solver):
         is_free = ~assembly.fixed[assembly.numbering.rows]
         pressure = self._fields.unit_pressure(assembly.numbering)
         self._pressure = is_free * pressure / blocks.column_scales
+        self._pieces = self._fields.pieces(assembly.numbering)
         operator = shell_matrix(assembly.numbering.sizes, self._operator.times, self._comm)
         self.ksp.setOperators(operator, blocks.nest)
         pc = self.ksp.getPC()
@@ -123,16 +126,26 @@ class ElasticitySolver(Solver):
                 "materials and above the lowest natural frequency. Raise ksp_gmres_restart and "
                 "ksp_max_it, or use the direct solver."
             ) from None
+        except PETSc.Error as error:
+            if error.ierr != _NOT_SUPPORTED:
+                raise
+            raise ValueError(
+                "iterative=True needs a KSP that is preconditioned from the right and measures the "
+                "true residual, as gmres does. Leave ksp_type and ksp_norm_type out."
+            ) from error
         finally:
             self.ksp.rtol = tolerance
         return self._operator.unknowns(solution + self._missing_pressure(load, solution))
 
     def _missing_pressure(self, load: Array, solution: Array) -> Array:
-        """An enclosed body's mean pressure hardly shows in the residual if nu is near 1/2."""
+        """An enclosed piece's mean pressure hardly shows in the residual if nu is near 1/2."""
         pressure, times = self._pressure, self._operator.times
         vectors = np.array([load - times(solution), times(pressure), pressure])
-        miss, energy, size = self._comm.allreduce(vectors @ pressure.conj())
-        return pressure * (miss / energy if abs(energy) > _NO_ENERGY * abs(size) else 0)
+        works = self._pieces.T @ (vectors * pressure.conj()).T
+        misses, energies, sizes = self._comm.allreduce(works).T
+        is_determined = np.abs(energies) > _NO_ENERGY * np.abs(sizes)
+        amplitudes = np.divide(misses, energies, np.zeros_like(misses), where=is_determined)
+        return pressure * (self._pieces @ amplitudes)
 
     def _require_field_split(self) -> None:
         if (kind := self.ksp.getPC().getType()) != PETSc.PC.Type.FIELDSPLIT:
