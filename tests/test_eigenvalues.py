@@ -213,13 +213,23 @@ def test_bad_arguments(monkeypatch):
         EigenProblem(a, m)
 
 
-def test_an_iterative_solver_leaves_a_double_value_real():
+@pytest.mark.parametrize("pc_type", ["gamg", "bjacobi"])
+def test_an_iterative_solver_leaves_a_double_value_real(pc_type):
     V = fem.functionspace(
         mesh.create_unit_square(COMM, 8, 8, diagonal=mesh.DiagonalType.crossed), ("P", 2)
     )
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     a, m = inner(grad(u), grad(v)) * dx, inner(u, v) * dx
-    values, modes = EigenProblem(a, m, petsc_options={"pc_type": "gamg"}).solve(4)
+    values, modes = EigenProblem(a, m, petsc_options={"pc_type": pc_type}).solve(4)
     assert not np.iscomplexobj(values)
     assert values / np.pi**2 == pytest.approx([0, 1, 1, 2], abs=1e-3)
     assert abs(integral(inner(modes[1], modes[2]) * dx)) < 1e-4
+
+
+def test_an_iterative_solver_keeps_a_small_imaginary_part():
+    V = fem.functionspace(box(2, 6), ("P", 2, (2,)))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a = (inner(grad(u), grad(v)) + 1e-3 * inner(ufl.perp(u), v)) * dx
+    bcs = [fem.dirichletbc(np.zeros(2, SCALAR), boundary_dofs(V), V)]
+    problem = EigenProblem(a, inner(u, v) * dx, bcs=bcs, petsc_options={"pc_type": "gamg"})
+    assert np.sort(problem.solve(2)[0].imag) == pytest.approx([-1e-3, 1e-3], rel=0.1)

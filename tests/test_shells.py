@@ -160,6 +160,20 @@ def test_a_point_on_a_slit_names_no_vertex():
 
 
 @pytest.mark.parallel
+def test_a_point_beside_a_gap_names_the_nearer_lip():
+    def helix(s, t):
+        x, y, _ = slit_annulus.shape(s**2, t)
+        return [x, y, 1e-4 * s]
+
+    domain, sides = runs.mapped_square(helix, 20, 1)
+    shell = Shell(domain, 1e6, 0.3, 0.1)
+    shell.clamp(sides["s=0"])
+    shell.solve(shell.displacement[2] * shell.dx)
+    assert shell.displacement_at((9.9995, 0, 0))[2] == pytest.approx(0, abs=1e-9)
+    assert shell.displacement_at((9.9995, 0, 1e-4))[2] > 1
+
+
+@pytest.mark.parallel
 def test_a_load_on_an_inner_line_of_a_mesh_that_has_moved():
     domain, edges_at = strip([(0, 0), (1, 0)], 8)
     shell = Shell(domain, 1.2e6, 0.0, 0.1, tags=mesh.meshtags(domain, 1, edges_at(0, 6), 1))
@@ -194,6 +208,8 @@ def test_what_a_shell_cannot_do_is_refused():
         shell.pin((0, 0), 2)
     with pytest.raises(ValueError, match="0, 1 or 2"):
         shell.hold([], [3])
+    with pytest.raises(TypeError, match="not an expression"):
+        shell.prescribe_rotation([], 2 * fem.Constant(domain, 1.0))
 
 
 @pytest.mark.mpirun

@@ -163,6 +163,19 @@ def test_a_solver_that_has_run_out_of_iterations_is_judged(Problem, most):
         Problem(a, L, petsc_options=options).solve()
 
 
+@pytest.mark.parametrize("rtol", [1e-8, 1e-12, 1e-14])
+def test_a_tighter_tolerance_loses_no_stiff_inclusion(rtol):
+    domain = mesh.create_unit_square(COMM, 12, 12)
+    V, k = fem.functionspace(domain, ("P", 2)), fem.Function(fem.functionspace(domain, ("DG", 0)))
+    k.interpolate(lambda x: np.where((np.abs(x[:2] - 0.5) < 0.25).all(axis=0), 1e8, 1))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a, L = k * inner(grad(u), grad(v)) * dx, inner(1, v) * dx
+    bcs = [fem.dirichletbc(SCALAR(0), fem.locate_dofs_geometrical(V, lambda x: x[0] == 0), V)]
+    options = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": rtol}
+    found = LinearProblem(a, L, bcs=bcs, petsc_options=options).solve()
+    assert largest(found.x.array - stock_solution(a, L, bcs).x.array) < 1e-4
+
+
 @both
 def test_a_load_that_is_nearly_balanced_gets_a_warning(Problem):
     domain = box(2)

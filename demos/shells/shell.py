@@ -5,6 +5,7 @@ at kinks and where several sheets meet. The membrane strain enters through its R
 which cures locking. Only the displacement, the edges' rotations and the shear reach PETSc.
 """
 
+import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -141,9 +142,12 @@ class Shell:
         If it is positive, the shell slopes outwards to the side of `orientation * normal`. Edges
         that are not fixed must stay in a plane with a normal.
         """
-        if isinstance(angle, fem.Constant) or (angle := float(angle)):
+        is_number = isinstance(angle, numbers.Real)
+        if not is_number and not isinstance(angle, fem.Constant):
+            raise TypeError("The angle must be a number or a fem.Constant, not an expression.")
+        if not is_number or angle != 0:
             self._count_outwards(edges)
-        self._fix_rotation(edges, angle, normal)
+        self._fix_rotation(edges, float(angle) if is_number else angle, normal)
 
     def strains(self) -> tuple[Any, Any, Any]:
         """The membrane strain, the change of curvature, and each cell's turn about its edges."""
@@ -240,7 +244,7 @@ class Shell:
 
         senses = (over_sides(surface.orientation * surface.edge_sign) / over_sides(1)).round()
         if self.domain.comm.allreduce((senses == 0).sum()):
-            raise ValueError("An inner edge has no outward slope. Only an angle of 0 suits it.")
+            raise ValueError("An inner edge has no outward slope. Only the number 0 suits it.")
         self._senses.x.array[dofs] = senses
 
     def _fix_rotation(self, edges: np.ndarray, angle: Any, normal: Any) -> None:
@@ -264,16 +268,18 @@ class Shell:
         corners = sample(ufl.SpatialCoordinate(self.domain), CORNERS)
         widths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
         distances = np.linalg.norm(corners - point, axis=2)
-        misses = distances / widths
-        least, owner = comm.allreduce((misses.min(initial=np.inf), comm.rank), MPI.MINLOC)
-        if not least <= AT_A_VERTEX:
+        nearest, owner = comm.allreduce((distances.min(initial=np.inf), comm.rank), MPI.MINLOC)
+        is_nearest = distances <= nearest + COINCIDENT * widths
+        if not comm.allreduce((is_nearest & (distances <= AT_A_VERTEX * widths)).any(), MPI.LOR):
             raise ValueError(f"The mesh has no vertex at {point}.")
-        nearest = comm.allreduce(distances.min(initial=np.inf), MPI.MIN)
-        vertices = self._cell_vertices()[: len(corners)][distances <= nearest + COINCIDENT * widths]
-        numbers = self.domain.topology.index_map(0).local_to_global(vertices)
-        if len(set(np.concatenate(comm.allgather(numbers)))) > 1:
-            raise ValueError(f"Several vertices lie at {point}. Give the slit there a tiny gap.")
+        vertices = self._cell_vertices()[: len(corners)][is_nearest]
+        own = self.domain.topology.index_map(0).local_to_global(vertices)
+        if len(set(np.concatenate(comm.allgather(own)))) > 1:
+            raise ValueError(
+                f"Several vertices are equally near to {point}. Give the slit there a tiny gap, "
+                "and the point the digits that tell its lips apart."
+            )
         if comm.rank != owner:
             return [], 0
-        cell, corner = divmod(int(misses.argmin()), 3)
+        cell, corner = divmod(int(distances.argmin()), 3)
         return [cell], corner

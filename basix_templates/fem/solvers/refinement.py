@@ -36,6 +36,8 @@ _CONTRACTION = 0.7
 _MOST_STEPS = int(np.log(EPSILON) / np.log(_CONTRACTION))
 # The KSP's norm is not the true one, so it aims this far below an absolute tolerance.
 _ATOL_MARGIN = 0.3
+# A correction finds at least the digits that show a free motion among 1e8 unknowns.
+_LOOSEST_CORRECTION = 1e-4
 
 _REASONS = PETSc.KSP.ConvergedReason
 _NO_FREE_MOTION = "Check that the boundary conditions leave no free motion"
@@ -215,6 +217,8 @@ def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -
         if is_fixed_count:
             return
         errors = iteration.errors()
+        # Round-off is a rough load, on which a residual may rise before it falls.
+        ksp.rtol, ksp.divtol = max(rtol, min(limit, _LOOSEST_CORRECTION)), 1 / EPSILON
         has_run_out = reason == _REASONS.CONVERGED_ITS
         is_settled = change <= _LARGEST_CORRECTION * iteration.size() and not has_run_out
         # Round-off can keep the residual of an ill-conditioned matrix above any tolerance.
@@ -228,11 +232,16 @@ def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -
         trusts_atol = reason == _REASONS.CONVERGED_ATOL or ksp.atol != atol
         if trusts_atol and iteration.residual_norm() <= atol:
             return
+        if has_run_out:
+            raise SolveError(
+                f"The linear solve ran out of iterations at {errors.against_load:.1g} times the "
+                f"load. Raise ksp_max_it, or choose a better preconditioner. {_NO_FREE_MOTION}."
+            )
         if reason == _REASONS.CONVERGED_ATOL and ksp.atol:
             ksp.atol, ksp.rtol = 0, max(rtol, _ATOL_MARGIN * atol / iteration.residual_norm())
             change = np.inf
         elif not change < _CONTRACTION * previous or iteration.steps >= _MOST_STEPS:
-            raise SolveError(_failure(system, errors))
+            raise SolveError(f"{_failure(system, errors)} Or ksp_rtol is too loose for the matrix.")
 
 
 def _has_run_a_fixed_count(ksp: PETSc.KSP) -> bool:

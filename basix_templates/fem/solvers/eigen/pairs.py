@@ -10,7 +10,7 @@ from .pencil import Pencil
 from .search import Request
 from .subspace import Subspace
 
-# Values that differ by less than the solves' error times this are one, within the two limits.
+# Values that differ by less than the solves' noise times this are one, within the two limits.
 _MARGIN = 100
 _LEAST_BLUR, _MOST_BLUR = EPSILON**0.5, EPSILON**0.25
 # The largest residual of a pair, against its size. It leaves four digits.
@@ -32,9 +32,8 @@ def eigenpairs(
     inverses, weights = comm.bcast(np.linalg.eig(projected))
     is_finite = subspace.is_finite(inverses)
     inverses, weights = inverses[is_finite], weights.T[is_finite]
-    # An iterative solver's error shows in the residuals, even if it is the same in every solve.
     shares = _residuals(pencil, weights @ images, inverses[:, None] * (weights @ loads))
-    blurs = np.clip(_MARGIN * np.maximum(pencil.noise, shares), _LEAST_BLUR, _MOST_BLUR)
+    blurs = _blurs(pencil, shares)
     values = pencil.shift + 1 / inverses
     is_real = np.abs(values.imag) <= blurs / np.abs(inverses)
     if not np.iscomplexobj(loads):
@@ -55,6 +54,15 @@ def eigenpairs(
     shares = _residuals(pencil, images, inverses[:, None] * (weights @ loads))
     _check_residuals(pencil, shares, values, round_off)
     return values, _normalised(xs, pencil.work(xs, images), inverses, blurs[chosen])
+
+
+def _blurs(pencil: Pencil, residuals: Array) -> Array:
+    """For each value, the share by which it may differ from another, or from a real one."""
+    # An iterative solver's error escapes the noise, but not the residuals. Without symmetry a small
+    # imaginary part may be true, so only one that is below them is dropped.
+    if _MARGIN * residuals.max(initial=0) > _LEAST_BLUR and pencil.is_hermitian():
+        residuals = _MARGIN * residuals
+    return np.clip(np.maximum(_MARGIN * pencil.noise, residuals), _LEAST_BLUR, _MOST_BLUR)
 
 
 def _require_enough(found: int, request: Request) -> None:

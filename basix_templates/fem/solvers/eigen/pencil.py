@@ -81,7 +81,8 @@ class Pencil:
         """Whether A and M both are, as far as two random loads tell."""
         loads = np.array([self.random_load() for _ in range(2)])
         xs = np.array([self.inverse(load, checked=False) for load in loads])
-        products = [self.work(xs, loads), self.work(xs, np.array([self.mass(x) for x in xs]))]
+        # The loads equal A x only as far as an iterative solver has gone.
+        products = [self.work(xs, np.array(list(map(f, xs)))) for f in (self._stiffness, self.mass)]
         tolerance = max(EPSILON**0.5, self.noise)
         return all(np.abs(p - p.conj().T).max() <= tolerance * np.abs(p).max() for p in products)
 
@@ -115,6 +116,10 @@ class Pencil:
         """Of each load on each joined array, where both are rows: shape (arrays, loads)."""
         owned = xs[:, self._system.numbering.owned]
         return self.comm.allreduce(owned.conj() @ self._unscaled(loads).T)
+
+    def _stiffness(self, x: Array) -> Array:
+        product, _ = self._system.constrained.assembly.apply(x)
+        return self._rows * product[self._system.numbering.owned]
 
     def _unscaled(self, loads: Array) -> Array:
         return loads * (self._rows > 0) / np.where(self._rows > 0, self._rows, 1)

@@ -115,9 +115,6 @@ class ElasticitySolver(Solver):
 
     def _iterate(self, load: Array, is_correction: bool) -> Array:
         load = self._operator.load(load)
-        tolerance = self.ksp.rtol
-        # A correction has only the other half of the digits left to find.
-        self.ksp.rtol = tolerance**0.5 if is_correction else tolerance
         try:
             solution = super().solve(load, is_correction=is_correction)
         except SolveError as error:
@@ -133,8 +130,6 @@ class ElasticitySolver(Solver):
                 "iterative=True needs a KSP that is preconditioned from the right and measures the "
                 "true residual, as gmres does. Leave ksp_type and ksp_norm_type out."
             ) from error
-        finally:
-            self.ksp.rtol = tolerance
         return self._operator.unknowns(solution + self._missing_pressure(load, solution))
 
     def _missing_pressure(self, load: Array, solution: Array) -> Array:
