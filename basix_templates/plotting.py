@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ._typing import Array
 from .elements.definition import Definition
-from .templates.polytopes import Array, Polytope, polytopes
+from .templates.polytopes import Polytope, polytopes
 from .templates.precision import NEGLIGIBLE
 
 __all__ = ["plot_basis_function", "plot_templates"]

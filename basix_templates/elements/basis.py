@@ -7,11 +7,12 @@ import basix.ufl
 import numpy as np
 import ufl
 
+from .._typing import Array
 from ..families.family import Family, Template
 from ..families.geometry import Geometry, cell_geometry
 from ..families.piola import PushForward
 from ..families.registry import FAMILIES
-from ..templates.polytopes import SIMPLICES, Array, Polytope
+from ..templates.polytopes import SIMPLICES, Polytope
 from ..templates.precision import DIGITS, NEGLIGIBLE, digest
 from ..templates.scalars import ScalarBasis
 from .programs import Program

@@ -12,7 +12,8 @@ import basix
 import numpy as np
 import numpy.typing as npt
 
-from ..templates.polytopes import SIMPLICES, Array, polytopes
+from .._typing import Array
+from ..templates.polytopes import SIMPLICES, polytopes
 from .basis import TemplateBasis
 from .transformations import SYMMETRIES, entity_transformations
 

@@ -7,9 +7,10 @@ import basix
 import numpy as np
 import numpy.typing as npt
 
+from .._typing import Array
 from ..families.h1 import H1
 from ..families.piola import BASIX_MAP_TYPES
-from ..templates.polytopes import SIMPLICES, Array, polytopes
+from ..templates.polytopes import SIMPLICES, polytopes
 from .basis import BasisFunction, TemplateBasis
 from .functionals import Functionals
 

@@ -4,8 +4,9 @@ import basix
 import numpy as np
 import scipy.linalg
 
+from .._typing import Array
 from ..families.h1 import H1
-from ..templates.polytopes import SIMPLICES, Array, Polytope, polytopes, quadrature
+from ..templates.polytopes import SIMPLICES, Polytope, polytopes, quadrature
 from .basis import TemplateBasis
 from .transformations import trace_matrix
 

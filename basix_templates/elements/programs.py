@@ -8,7 +8,7 @@ import ufl
 from ufl import classes
 from ufl.corealg.traversal import cutoff_unique_post_traversal
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from ..templates.precision import digest, without_round_off
 
 # The text names the operator in digests, which saved files hold.

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import ufl
 
+from .._typing import Array
 from ..families.geometry import cell_geometry
 from ..families.piola import PushForward
-from ..templates.polytopes import Array
 from ..templates.precision import EPSILON
 from ..templates.scalars import ScalarBasis
 from .basis import TemplateBasis, independent_rows

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..templates.polytopes import Array, Polytope, polytopes, quadrature, straight_jacobians
+from .._typing import Array
+from ..templates.polytopes import Polytope, polytopes, quadrature, straight_jacobians
 from ..templates.precision import EPSILON, NEGLIGIBLE
 from .basis import TemplateBasis
 

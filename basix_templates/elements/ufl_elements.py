@@ -9,9 +9,9 @@ import basix.ufl
 import numpy as np
 import ufl
 
+from .._typing import Array
 from .._version import __version__, require_supported
 from ..families.h1 import H1
-from ..templates.polytopes import Array
 from .basis import TemplateBasis
 from .carrier import create_carrier
 from .definition import basix_map_type, define

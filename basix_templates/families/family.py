@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import basix
 
-from ..templates.polytopes import Array, Polytope
+from .._typing import Array
+from ..templates.polytopes import Polytope
 from .piola import PushForward
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..templates.polytopes import Array, Polytope
+from .._typing import Array
+from ..templates.polytopes import Polytope
 from ..templates.precision import DIGITS
 from .geometry import Geometry, congruent, cross
 

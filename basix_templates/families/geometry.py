@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..templates.polytopes import Array, Polytope
+from .._typing import Array
+from ..templates.polytopes import Polytope
 
 
 @dataclass(frozen=True, eq=False)

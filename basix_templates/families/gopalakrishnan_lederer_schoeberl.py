@@ -7,7 +7,8 @@ import itertools
 
 import numpy as np
 
-from ..templates.polytopes import Array, Polytope, polytopes
+from .._typing import Array
+from ..templates.polytopes import Polytope, polytopes
 from ..templates.precision import NEGLIGIBLE
 from ..templates.vectors import normal_templates, tangential_templates
 from .family import Family, Template

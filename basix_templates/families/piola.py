@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import basix
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .geometry import Geometry, congruent
 
 PushForward = Callable[[Array, Geometry], Array]

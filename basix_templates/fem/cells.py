@@ -9,8 +9,9 @@ import numpy.typing as npt
 import scipy.linalg
 import ufl
 
+from .._typing import Array
 from ..elements.ufl_elements import leaves
-from ..templates.polytopes import Array, straight_jacobians
+from ..templates.polytopes import straight_jacobians
 
 # In machine epsilons, what Basix's solve for a transformation leaves in place of an exact zero.
 _TRANSFORMATION_ROUND_OFF = 500

@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 import numpy.typing as npt
 
-from ..templates.polytopes import Array
+from .._typing import Array
 
 
 @contextlib.contextmanager

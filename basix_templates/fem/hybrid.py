@@ -9,9 +9,9 @@ import dolfinx
 import numpy as np
 import ufl
 
+from .._typing import Array
 from ..factory import element
 from ..families.hu_zhang import HU_ZHANG, hu_zhang_templates
-from ..templates.polytopes import Array
 from .boundary.facets import checked_facets
 from .cells import local_count
 from .measures import element_boundary, tested_inner

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from .._version import require_supported
-from ..templates.polytopes import Array
 
 try:
     from mpi4py import MPI  # noqa: F401

@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..templates.polytopes import Array
+from .._typing import Array
 
 
 @dataclass

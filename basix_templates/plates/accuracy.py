@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import ufl
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .domain import Domain
 from .errors import PlateError
 from .features import Feature

@@ -9,7 +9,7 @@ import numpy as np
 import ufl
 from ufl import dx, grad, inner
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .domain import Domain
 from .errors import PlateError
 from .features import LOAD_FEATURES, Feature

@@ -12,11 +12,11 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
+from .._typing import Array
 from ..fem import Skeleton
 from ..fem.cells import cell_entities
 from ..fem.collective import on_any_rank
 from ..fem.io.vtu import write_placed
-from ..templates.polytopes import Array
 from .features import features_of
 from .meshes import shapes
 from .meshes.locating import Hits

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .meshes.kinks import Kinks
 from .meshes.smoothing import all_kinks
 from .model import Model

@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.tri import Triangulation
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .domain import Domain
 from .meshes import shapes
 from .values import ORDER

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .meshes.plane import Plane
 from .model import Model
 from .supports import Support

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .errors import PlateError
 from .meshes.groups import LINES, NODES, POINTS
 from .meshes.locating import Hits

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .errors import PlateError
 from .loads import Forces, edge_loads, loaded_lines, point_forces
 from .meshes.mesh import PlateMesh

@@ -8,8 +8,8 @@ import dolfinx
 import numpy as np
 import ufl
 
+from .._typing import Array
 from ..fem import sample
-from ..templates.polytopes import Array
 from .meshes.shapes import lattice
 from .pictures import draw_modes
 from .spectrum import Spectrum, show

@@ -11,7 +11,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .domain import Domain
 from .drawing import Panel, gathered_panel
 from .model import Model

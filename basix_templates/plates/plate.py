@@ -10,8 +10,8 @@ from mpi4py import MPI
 
 import meshio
 
+from .._typing import Array
 from ..fem.collective import largest
-from ..templates.polytopes import Array
 from . import accuracy
 from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal, adapted
 from .analyses import DEFAULT_COUNT, Analysis, Buckling, Vibration

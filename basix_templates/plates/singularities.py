@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .meshes import shapes
 from .meshes.locating import locate
 from .meshes.mesh import PlateMesh

@@ -7,8 +7,8 @@ from typing import Any
 
 import ufl
 
+from .._typing import Array
 from ..fem import sample
-from ..templates.polytopes import Array
 from . import values
 from .accuracy import notes_on
 from .adaptivity.rounds import Adaptation

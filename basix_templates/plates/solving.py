@@ -10,8 +10,8 @@ import dolfinx
 import numpy as np
 import ufl
 
+from .._typing import Array
 from ..fem import SolveError, collective, form, sample
-from ..templates.polytopes import Array
 from .domain import Domain
 from .errors import PlateError
 from .meshes.shapes import lattice

@@ -9,9 +9,9 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from .._typing import Array
 from ..fem import SolveError, form
 from ..fem.solvers.errors import TooFewEigenvaluesError
-from ..templates.polytopes import Array
 from .analyses import Analysis, checked_count
 from .errors import PlateError
 from .methods import METHODS

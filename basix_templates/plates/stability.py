@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .meshes.mesh import PlateMesh
 from .supports import HOLDS_SLOPE, Supports
 

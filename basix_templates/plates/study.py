@@ -12,8 +12,8 @@ from .runtime import COMM, run, say
 # isort: split
 import meshio
 
+from .._typing import Array
 from ..fem import sample
-from ..templates.polytopes import Array
 from . import values
 from .domain import Domain
 from .drawing import gathered_panel

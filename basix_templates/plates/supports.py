@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..templates.polytopes import Array
+from .._typing import Array
 from .errors import PlateError
 from .meshes import shapes
 from .meshes.groups import LINES, NODES, POINTS

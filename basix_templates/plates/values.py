@@ -9,8 +9,8 @@ import basix
 import numpy as np
 import ufl
 
+from .._typing import Array
 from ..fem import sample
-from ..templates.polytopes import Array
 from .domain import Domain
 from .meshes import shapes
 from .meshes.locating import Hits

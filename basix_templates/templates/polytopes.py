@@ -5,13 +5,11 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import basix
 import numpy as np
-import numpy.typing as npt
 
-Array = npt.NDArray[Any]
+from .._typing import Array
 
 SIMPLICES = (
     basix.CellType.point,

@@ -12,7 +12,8 @@ import basix
 import numpy as np
 from scipy.special import eval_jacobi
 
-from .polytopes import SIMPLICES, Array, Polytope, barycentric, polytopes, quadrature
+from .._typing import Array
+from .polytopes import SIMPLICES, Polytope, barycentric, polytopes, quadrature
 from .precision import NEGLIGIBLE
 
 # Functions are of order one, and the projection of a Lagrange basis of high degree loses digits.

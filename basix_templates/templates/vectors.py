@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .polytopes import Array, Polytope
+from .._typing import Array
+from .polytopes import Polytope
 
 
 class VectorTemplate(NamedTuple):

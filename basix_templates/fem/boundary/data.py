@@ -9,8 +9,8 @@ import numpy as np
 import numpy.typing as npt
 import ufl
 
+from ..._typing import Array
 from ...elements.transformations import trace_matrix
-from ...templates.polytopes import Array
 from ..collective import all_or_none, on_any_rank
 from ..values.admissible import cast_to_kind, require_admissible
 from ..values.interpolation import call

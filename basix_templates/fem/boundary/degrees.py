@@ -9,8 +9,8 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
+from ..._typing import Array
 from ...elements.ufl_elements import TemplateElement
-from ...templates.polytopes import Array
 from .. import internals
 from ..cells import cell_dofs, local_cells
 from ..collective import all_or_none

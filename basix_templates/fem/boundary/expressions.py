@@ -9,7 +9,7 @@ import numpy.typing as npt
 import ufl
 from ufl.core.expr import Expr
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..cells import cell_dofs, mesh_of
 from ..motion import follow_parent
 from ..values.round_off import domains_read

@@ -6,7 +6,8 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
-from ...templates.polytopes import Array, Polytope, polytopes
+from ..._typing import Array
+from ...templates.polytopes import Polytope, polytopes
 from ..cells import (
     CellMaps,
     cell_entities,

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import dolfinx
 import numpy as np
 
-from ...templates.polytopes import Array, barycentric
+from ..._typing import Array
+from ...templates.polytopes import barycentric
 from ..collective import all_or_none
 from ..internals import is_same
 from .facets import Side

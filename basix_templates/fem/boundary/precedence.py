@@ -11,7 +11,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from .. import internals
 from ..cells import cell_dofs, local_count, summed_over_ranks
 from ..collective import on_any_rank

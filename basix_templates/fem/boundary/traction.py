@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._typing import Array
 from ...elements.basis import TemplateBasis
 from ...elements.transformations import trace_matrix
 from ...elements.ufl_elements import TemplateElement
-from ...templates.polytopes import Array, Polytope, polytopes, quadrature
+from ...templates.polytopes import Polytope, polytopes, quadrature
 from ..cells import by_orientation, cell_dofs, geometry_degree
 from .data import BoundaryData, Prescription
 from .facets import Side

@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..boundary.traction import TractionBC
 from ..cells import local_cells, summed_over_ranks
 from ..collective import all_or_none

@@ -6,7 +6,8 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ...templates.polytopes import Array, polytopes, quadrature
+from ..._typing import Array
+from ...templates.polytopes import polytopes, quadrature
 from ..boundary.closure import ClosureBC
 from ..boundary.data import BoundaryData
 from ..boundary.degrees import DegreeLimit

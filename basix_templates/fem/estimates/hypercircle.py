@@ -14,7 +14,7 @@ import numpy as np
 import ufl
 from ufl import inner
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..cells import local_cells
 from ..collective import on_all_ranks
 from ..kernels.forms import form

@@ -13,8 +13,8 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ..._typing import Array
 from ...elements.ufl_elements import leaves
-from ...templates.polytopes import Array
 from ..cells import (
     cell_dofs,
     geometry_degree,

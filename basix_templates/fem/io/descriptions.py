@@ -8,8 +8,8 @@ import basix
 import numpy as np
 import ufl
 
+from ..._typing import Array
 from ...elements.ufl_elements import TemplateElement, leaves
-from ...templates.polytopes import Array
 
 
 @dataclass(frozen=True)

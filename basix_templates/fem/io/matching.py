@@ -10,8 +10,9 @@ import dolfinx
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..._typing import Array
 from ...elements.ufl_elements import TemplateElement, leaves
-from ...templates.polytopes import Array, straight_jacobians
+from ...templates.polytopes import straight_jacobians
 from ..cells import CellMaps, geometry_degree, local_cells
 from ..collective import all_or_none
 from .symmetries import Symmetry, symmetries

@@ -7,9 +7,10 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ..._typing import Array
 from ...elements.basis import TemplateBasis
 from ...elements.ufl_elements import TemplateElement, leaves
-from ...templates.polytopes import Array, quadrature, straight_jacobians
+from ...templates.polytopes import quadrature, straight_jacobians
 from ..cells import CellMaps
 from .symmetries import Symmetry
 

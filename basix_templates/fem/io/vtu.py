@@ -15,7 +15,7 @@ import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..cells import CellMaps, local_cells, mesh_of
 from ..collective import all_or_none
 from ..values.sampling import check_has_values, sample_on

@@ -11,7 +11,8 @@ import numpy as np
 import ufl
 from ffcx.codegeneration import jit
 
-from ...templates.polytopes import SIMPLICES, Array
+from ..._typing import Array
+from ...templates.polytopes import SIMPLICES
 from .. import internals
 from .compilation import Kernels, Key
 from .subdomains import numbered_entities

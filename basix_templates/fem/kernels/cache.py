@@ -19,7 +19,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..collective import all_or_none
 from .code.library import Source
 from .code.tables import WIDEST

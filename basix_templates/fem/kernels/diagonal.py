@@ -16,8 +16,8 @@ import numpy as np
 import scipy.sparse
 import ufl
 
+from ..._typing import Array
 from ...elements.ufl_elements import holds_templates, leaves
-from ...templates.polytopes import Array
 from .. import internals
 from ..cells import cell_dofs, local_cells, orientations, transformation
 from .jit import c_array, c_source, load_library

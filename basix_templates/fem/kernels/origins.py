@@ -7,7 +7,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from .. import internals
 from .subdomains import numbered_entities
 

@@ -16,7 +16,8 @@ from ufl.algorithms.check_arities import check_integrand_arity
 from ufl.algorithms.compute_form_data import preprocess_form
 from ufl.algorithms.domain_analysis import group_form_integrals
 
-from ...templates.polytopes import SIMPLICES, Array, polytopes
+from ..._typing import Array
+from ...templates.polytopes import SIMPLICES, polytopes
 from .symbolic.graph import UnsupportedError
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import dolfinx
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from .. import internals
 from ..boundary.closure import ClosureBC
 from ..boundary.degrees import DegreeLimit

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..cells import cell_dofs
 from ..collective import largest
 from .assembly.protocol import Assembly

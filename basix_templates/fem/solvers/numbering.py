@@ -8,8 +8,8 @@ from petsc4py import PETSc
 import dolfinx
 import numpy as np
 
+from ..._typing import Array
 from ...elements.ufl_elements import leaves
-from ...templates.polytopes import Array
 from ..cells import cell_dofs, local_count
 from ..collective import on_all_ranks
 from .petsc_tools import as_vector, index_set, lasting_comm

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from .petsc_library import address_of, call, pointer
 
 _ORDERING_CONTROL, _BLOCKS_CONTROL = 7, 15

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 
 EPSILON = float(np.finfo(PETSc.RealType).eps)
 

@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..collective import largest, on_any_rank
 from .constraints import ConstrainedSystem
 from .errors import SolveError

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..collective import on_all_ranks, on_any_rank
 from .errors import SolveError
 from .petsc_library import absolute

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 import dolfinx
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..collective import on_any_rank
 from ..motion import follow_parent
 from ..values.seams import require_conforming

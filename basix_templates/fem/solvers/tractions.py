@@ -13,7 +13,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..boundary.traction import Moments, TractionBC
 from .numbering import Numbering
 from .petsc_tools import EPSILON, times

@@ -5,7 +5,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..cells import CellMaps, cell_entities, local_cells
 from ..collective import all_or_none
 from .sides import UPWARDS

@@ -4,7 +4,7 @@ import basix
 import dolfinx
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..cells import CellMaps, cell_entities, local_cells, summed_over_ranks
 
 _CORNERS = basix.geometry(basix.CellType.triangle)

@@ -10,7 +10,7 @@ import numpy.typing as npt
 import ufl
 from ufl import cross, dot
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..boundary.data import default_dtype
 from ..boundary.facets import chosen_facets
 from ..cells import local_cells

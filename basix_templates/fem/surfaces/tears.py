@@ -7,7 +7,7 @@ rank for an inner one. A third cell on another rank then gets a copy of that edg
 import dolfinx
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..cells import CellMaps, cell_entities, local_cells
 from ..collective import all_or_none
 

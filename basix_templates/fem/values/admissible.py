@@ -4,8 +4,8 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
+from ..._typing import Array
 from ...elements.ufl_elements import TemplateElement
-from ...templates.polytopes import Array
 from .round_off import RoundOff, accumulated
 
 COMPLEX_DATA = "The data is complex, but the function is real. Give it a complex dtype."

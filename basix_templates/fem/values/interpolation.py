@@ -8,8 +8,8 @@ import numpy.typing as npt
 import ufl
 from scipy.spatial import KDTree
 
+from ..._typing import Array
 from ...elements.ufl_elements import TemplateElement
-from ...templates.polytopes import Array
 from .. import internals
 from ..cells import CellMaps, cell_dofs, local_cells, mesh_of, oriented
 from ..collective import all_or_none

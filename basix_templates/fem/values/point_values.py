@@ -5,10 +5,11 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from ..._typing import Array
 from ...elements.basis import TemplateBasis
 from ...elements.ufl_elements import TemplateElement
 from ...families.piola import identity
-from ...templates.polytopes import Array, Polytope
+from ...templates.polytopes import Polytope
 from ..cells import CellMaps, left_inverse, reference_coefficients
 
 

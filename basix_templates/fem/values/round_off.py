@@ -17,8 +17,8 @@ import numpy as np
 import numpy.typing as npt
 import ufl
 
+from ..._typing import Array
 from ...elements.ufl_elements import leaves
-from ...templates.polytopes import Array
 from ..cells import cell_dofs, local_cells, mesh_of
 
 

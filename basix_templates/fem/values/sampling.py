@@ -19,8 +19,8 @@ from ufl.algorithms.analysis import (
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
+from ..._typing import Array
 from ...elements.ufl_elements import leaves
-from ...templates.polytopes import Array
 from ..cells import local_cells, mesh_of, reference_coefficients
 from ..collective import all_or_none
 from ..kernels.cache import Library, cached_library

@@ -11,10 +11,11 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from ..._typing import Array
 from ...elements.transformations import trace_matrix
 from ...elements.ufl_elements import TemplateElement, leaves
 from ...families.piola import BASIX_MAP_TYPES, covariant_contravariant
-from ...templates.polytopes import Array, polytopes
+from ...templates.polytopes import polytopes
 from ..cells import CellMaps, cell_entities, local_cells, summed_over_ranks
 from ..collective import on_any_rank
 from .point_values import evaluate

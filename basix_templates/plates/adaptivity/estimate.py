@@ -7,9 +7,9 @@ import numpy as np
 import ufl
 from ufl import inner
 
+from ..._typing import Array
 from ...fem import sample
 from ...fem.collective import largest
-from ...templates.polytopes import Array
 from ..domain import Domain
 from ..meshes import shapes
 from ..methods.formulation import Fields

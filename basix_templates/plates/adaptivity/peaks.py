@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..domain import Domain
 from ..ranks import from_root
 from ..singularities import singular_cells

@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..meshes import shapes
 from ..meshes.locating import Hits
 from ..meshes.mesh import PlateMesh

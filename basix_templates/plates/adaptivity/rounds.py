@@ -11,8 +11,8 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..._typing import Array
 from ...fem.collective import largest
-from ...templates.polytopes import Array
 from ..accuracy import growth_at_points
 from ..domain import Domain
 from ..errors import PlateError

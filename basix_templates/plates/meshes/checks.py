@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..errors import PlateError
 from . import shapes
 from .locating import locate, near_pairs

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..errors import PlateError
 
 # An array with more values than this numbers the elements themselves, not groups of them.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..errors import PlateError
 from .file import FileGroup
 

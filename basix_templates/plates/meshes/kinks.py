@@ -6,7 +6,7 @@ is one of at least three in a row.
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from . import shapes
 from .checks import is_straight
 from .edges import components

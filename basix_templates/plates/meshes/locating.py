@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from . import shapes
 from .mesh import PlateMesh
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import basix
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..errors import PlateError
 from . import shapes
 from .edges import Edges

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..errors import PlateError
 from . import shapes
 from .edges import components

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..errors import PlateError
 
 # No format writes fewer digits than this; where a file seems to, its numbers are just round.

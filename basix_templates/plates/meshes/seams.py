@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from ..errors import PlateError
 from . import shapes
 from .checks import TOUCHING

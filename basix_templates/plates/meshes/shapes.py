@@ -9,7 +9,7 @@ import math
 import basix
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 
 _TRIANGLE = basix.CellType.triangle
 # The corners at which each side starts and ends. Side i faces corner i.

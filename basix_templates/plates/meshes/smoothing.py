@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from . import shapes
 from .checks import is_straight
 from .kinks import Kinks

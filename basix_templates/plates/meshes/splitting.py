@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...templates.polytopes import Array
+from ..._typing import Array
 from . import shapes
 from .file import Kind, MeshFile
 

@@ -9,8 +9,8 @@ import ufl
 from dolfinx import fem, la
 from ufl import dx, inner
 
+from ..._typing import Array
 from ...fem import Skeleton, element_boundary, form
-from ...templates.polytopes import Array
 from ..domain import Domain, zero_at
 from ..features import Feature
 from ..meshes.locating import Hits

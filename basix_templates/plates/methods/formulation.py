@@ -9,8 +9,8 @@ import dolfinx
 import ufl
 from dolfinx import fem
 
+from ..._typing import Array
 from ...fem import CondensedProblem, EigenProblem
-from ...templates.polytopes import Array
 
 
 class Fields(NamedTuple):

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..rules import Rule
 from ..symbolic.bases import Orders
 from ..symbolic.cell_values import Amplitude, Field, ReferenceCoordinate

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..rules import Rule
 from ..symbolic.bases import Orders
 from ..symbolic.cell_values import Field

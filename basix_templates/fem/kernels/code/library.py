@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ....templates.polytopes import Array, barycentric
+from ...._typing import Array
+from ....templates.polytopes import barycentric
 from ..jit import c_source
 from ..rules import Part, Rule
 from ..symbolic.integrand import Integrand, Packing

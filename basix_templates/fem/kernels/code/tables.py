@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..jit import c_array
 from ..rules import Rule
 from ..symbolic.bases import Orders, SlotBasis

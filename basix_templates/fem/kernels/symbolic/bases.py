@@ -16,10 +16,10 @@ import ufl
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 
+from ...._typing import Array
 from ....elements.slots import element_slots
 from ....elements.ufl_elements import TemplateElement
 from ....families.geometry import cell_geometry
-from ....templates.polytopes import Array
 from .graph import UnsupportedError
 
 # A count of derivatives for each reference axis.

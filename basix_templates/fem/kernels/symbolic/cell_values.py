@@ -10,7 +10,8 @@ import numpy as np
 import ufl
 from ufl import classes
 
-from ....templates.polytopes import Array, polytopes
+from ...._typing import Array
+from ....templates.polytopes import polytopes
 from .bases import Orders, SlotBasis, slot_basis, slot_tensors
 from .calculus import Derivative
 from .graph import Graph, Node, UnsupportedError

@@ -9,8 +9,8 @@ import numpy as np
 import ufl
 from ufl import classes
 
+from ...._typing import Array
 from ....elements.ufl_elements import leaves
-from ....templates.polytopes import Array
 from .bases import slot_basis
 from .cell_values import CellValues, Field
 from .graph import Graph, Node, UnsupportedError

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from ufl import classes
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from . import scalars
 from .graph import LESS, Graph, UnsupportedError
 from .scalars import Complex, Scalar

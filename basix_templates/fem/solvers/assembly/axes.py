@@ -14,8 +14,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from ...._typing import Array
 from ....elements.ufl_elements import leaves
-from ....templates.polytopes import Array
 from ...cells import cell_dofs, orientations, transformation
 from .library import Struct, fields
 

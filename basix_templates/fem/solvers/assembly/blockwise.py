@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..numbering import Numbering
 from .form_data import CompiledBlocks, FormData, each_block
 from .form_patches import patches_of

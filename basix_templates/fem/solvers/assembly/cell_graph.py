@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..blocks import BilinearForm
 from ..numbering import Numbering
 from ..ordering import Graph

@@ -7,8 +7,8 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from ...._typing import Array
 from ....elements.ufl_elements import leaves
-from ....templates.polytopes import Array
 from ...cells import local_cells
 from ..blocks import BilinearForm, Space
 from ..numbering import joined_starts

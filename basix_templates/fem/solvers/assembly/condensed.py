@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...collective import all_or_none
 from ..blocks import BilinearForm
 from ..conditions import HeldDofs

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..blocks import Space
 from ..petsc_library import pointer
 from ..petsc_tools import EPSILON

@@ -8,7 +8,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 
 CompiledBlocks = Sequence[Sequence[dolfinx.fem.Form | None]]
 

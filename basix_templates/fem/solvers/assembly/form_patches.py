@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import dolfinx
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ... import internals
 from ...kernels.origins import Origin, origin_of
 from ..blocks import Space

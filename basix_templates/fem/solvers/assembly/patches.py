@@ -9,7 +9,7 @@ from petsc4py import PETSc
 import dolfinx
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ... import internals
 from ...collective import all_or_none
 from ...kernels.origins import integration_entities

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..blocks import BilinearForm
 from ..conditions import HeldDofs
 from ..numbering import Numbering, joined_places

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from petsc4py import PETSc
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..conditions import HeldDofs
 from ..numbering import Numbering
 from ..ordering import Graph

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 import numpy as np
 import scipy.sparse
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...collective import all_or_none
 from ..numbering import Numbering
 from ..petsc_library import pointer, symmetric_with_arrays

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..errors import SolveError, TooFewEigenvaluesError
 from ..petsc_tools import EPSILON
 from .pencil import Pencil

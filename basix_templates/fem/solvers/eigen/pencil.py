@@ -11,7 +11,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...collective import largest
 from ..errors import SolveError
 from ..petsc_tools import EPSILON

@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...cells import mesh_of
 from ...motion import follow_parent
 from ..blocks import Compiler, Space, UflBlocks, bilinear_blocks, domains_of, spaces_of, split_parts

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..errors import SolveError, TooFewEigenvaluesError
 from ..petsc_tools import EPSILON
 from .pencil import Pencil

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..errors import TooFewEigenvaluesError
 from ..options import options_in_database
 from ..petsc_tools import EPSILON, Guard, as_vector, shell_matrix

@@ -10,7 +10,7 @@ import dolfinx
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...boundary.traction import holds_tractions
 from ...cells import CellMaps, cell_dofs, cell_entities, local_cells
 from ...collective import on_any_rank

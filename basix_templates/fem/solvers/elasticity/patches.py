@@ -8,7 +8,7 @@ from petsc4py import PETSc
 import numpy as np
 import scipy.sparse
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..petsc_tools import rows_of
 
 

@@ -16,7 +16,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..constraints import ConstrainedSystem
 from ..petsc_library import absolute
 from ..petsc_tools import EPSILON, as_vector

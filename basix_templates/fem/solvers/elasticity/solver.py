@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..constraints import ConstrainedSystem
 from ..errors import SolveError
 from ..krylov import Solver, new_prefix

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..petsc_tools import EPSILON
 from .equations import Equations
 

@@ -6,7 +6,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...collective import largest
 from ..petsc_tools import EPSILON, times
 from ..system import LinearSystem, assembled_load

@@ -6,7 +6,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..errors import SolveError
 from ..options import options_in_database
 from ..petsc_tools import Guard, as_vector, shell_matrix

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...errors import PlateError
 from ..file import Labels, MeshFile
 from .abaqus_cards import Card, element_rows, listed_numbers, node_rows, read_cards

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...errors import PlateError
 from ..file import Kind, unusable_cells
 from .streams import decoded, expanded, included, numbers

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...errors import PlateError
 from ..file import FileGroup, Labels, MeshFile
 from .abaqus_cards import Card, element_rows, listed_numbers, node_rows

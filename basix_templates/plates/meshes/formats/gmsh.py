@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..file import FileGroup, Kind, Labels, MeshFile, by_value, unusable_cells
 from .gmsh_sections import INT, REAL, SIZE, Sections, Values
 from .streams import decoded, leading_run, numbers

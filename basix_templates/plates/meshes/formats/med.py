@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...errors import PlateError
 from ..file import FileGroup, Kind, MeshFile, by_value, unusable_cells
 from .hdf import open_hdf

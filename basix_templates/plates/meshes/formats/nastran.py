@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...errors import PlateError
 from ..file import FileGroup, Kind, Labels, MeshFile, unusable_cells
 from .streams import expanded, numbers

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...errors import PlateError
 
 # Files that include each other deeper than this do so in a circle.

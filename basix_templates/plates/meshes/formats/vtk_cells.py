@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ..file import Kind, MeshFile, unusable_cells
 
 _LINES = ("line", "VTK_LAGRANGE_CURVE")

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
-from ....templates.polytopes import Array
+from ...._typing import Array
 from ...errors import PlateError
 from ..file import MeshFile
 from .hdf import open_hdf
