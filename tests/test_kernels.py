@@ -11,7 +11,7 @@ from ufl import conditional, div, dot, dS, ds, dx, grad, inner, tr
 
 from basix_templates import element
 from basix_templates.fem import element_boundary, form, sample
-from basix_templates.fem.kernels import cache, jit
+from basix_templates.fem.compiler import cache, jit
 
 parallel = pytest.mark.parallel
 
@@ -185,7 +185,7 @@ def test_a_later_run_reads_the_cache_and_mends_a_damaged_one(tmp_path):
 import sys
 from mpi4py import MPI
 import dolfinx, ufl, basix_templates, basix_templates.fem
-from basix_templates.fem.kernels import compilation
+from basix_templates.fem.compiler import compilation
 if sys.argv[1] == "cached":
     compilation.form_source = None
 square = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 1, 1)

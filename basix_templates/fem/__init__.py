@@ -3,15 +3,15 @@
 from typing import NoReturn
 
 # First, since it starts MPI and explains a missing or unsupported DOLFINx.
-from . import internals
+from .._compat import dolfinx_internals
 
 # isort: split
 from .boundary.degrees import limit_degree
 from .boundary.trace_bc import trace_bc
+from .compiler.forms import form
 from .hybrid import RelaxedHuZhang, Skeleton
 from .io.checkpoint import load, save
 from .io.vtu import write_vtu
-from .kernels.forms import form
 from .measures import element_boundary
 from .solvers.errors import SolveError
 from .surfaces.regge import ReggeInterpolant
@@ -53,7 +53,7 @@ _NEED_PETSC = (
     "postprocess_displacement",
 )
 
-if internals.has_petsc():
+if dolfinx_internals.has_petsc():
     from .estimates.hypercircle import ErrorEstimate, estimate_error
     from .estimates.postprocessing import postprocess_displacement
     from .solvers.assemble import assemble_matrix

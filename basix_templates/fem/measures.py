@@ -7,9 +7,9 @@ import dolfinx
 import numpy as np
 import ufl
 
-from . import internals
+from .._compat import dolfinx_internals
 from .cells import local_cells
-from .kernels.subdomains import ALL_CELL_BOUNDARIES, CellBoundaryData
+from .compiler.analysis.subdomains import ALL_CELL_BOUNDARIES, CellBoundaryData
 from .values import stock_forms
 
 
@@ -130,7 +130,7 @@ def check_facet_tags(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> list[int]:
             f"facet_tags must tag facets, of dimension {mesh.topology.dim - 1}, but tags entities "
             f"of dimension {facet_tags.dim}."
         )
-    if facet_tags.topology is not internals.cpp_object(mesh.topology):
+    if facet_tags.topology is not dolfinx_internals.cpp_object(mesh.topology):
         raise ValueError("facet_tags belong to another mesh. Tag the facets of this one.")
     tags = np.unique(np.concatenate(mesh.comm.allgather(np.unique(facet_tags.values))))
     if ALL_CELL_BOUNDARIES in tags:

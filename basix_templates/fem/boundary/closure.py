@@ -3,8 +3,8 @@
 import dolfinx
 import numpy as np
 
+from ..._compat import dolfinx_internals
 from ...templates.polytopes import polytopes
-from .. import internals
 from ..cells import cell_dofs, oriented
 from ..values.point_values import interpolant
 from .data import BoundaryData, Prescription
@@ -32,7 +32,7 @@ class ClosureBC(dolfinx.fem.DirichletBC):
         self._counts = dolfinx.la.vector(*layout)
         self.update()
         dofs = np.flatnonzero(self._counts.array).astype(np.int32)
-        super().__init__(internals.cpp_object(dolfinx.fem.dirichletbc(self._values, dofs)))
+        super().__init__(dolfinx_internals.cpp_object(dolfinx.fem.dirichletbc(self._values, dofs)))
 
     def update(self) -> None:
         """Evaluate the data again, after it has changed or a mesh has moved. Collective."""

@@ -9,9 +9,9 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
+from ..._compat import dolfinx_internals
 from ..._typing import Array
 from ...elements.ufl_elements import TemplateElement
-from .. import internals
 from ..cells import cell_dofs, local_cells
 from ..collective import all_or_none
 from .data import default_dtype
@@ -59,7 +59,7 @@ def limit_degree(space: dolfinx.fem.FunctionSpace, degrees: npt.ArrayLike) -> De
     dofs = np.flatnonzero(marks.array).astype(np.int32)
     # Of a blocked space that is no sub-space, DOLFINx takes whole blocks.
     bc = dolfinx.fem.dirichletbc(zero, dofs[:: dofmap.bs] // dofmap.bs)
-    return DegreeLimit(internals.cpp_object(bc))
+    return DegreeLimit(dolfinx_internals.cpp_object(bc))
 
 
 @functools.lru_cache(maxsize=64)

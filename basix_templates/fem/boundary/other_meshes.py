@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import dolfinx
 import numpy as np
 
+from ..._compat.dolfinx_internals import is_same
 from ..._typing import Array
 from ...templates.polytopes import barycentric
 from ..collective import all_or_none
-from ..internals import is_same
 from .facets import Side
 
 

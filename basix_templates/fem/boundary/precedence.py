@@ -11,8 +11,8 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from ..._compat import dolfinx_internals
 from ..._typing import Array
-from .. import internals
 from ..cells import cell_dofs, local_count, summed_over_ranks
 from ..collective import on_any_rank
 from .closure import ClosureBC
@@ -64,7 +64,7 @@ def _cut_back(bcs: list[Any], space: dolfinx.fem.FunctionSpace) -> Iterator[Any]
             yield from remains
             continue
         is_dirichlet = isinstance(bc, dolfinx.fem.DirichletBC)
-        if is_dirichlet and bc.function_space.contains(internals.cpp_object(space)):
+        if is_dirichlet and bc.function_space.contains(dolfinx_internals.cpp_object(space)):
             _refuse_hidden_tractions(bc, later_tractions)
         yield bc
 

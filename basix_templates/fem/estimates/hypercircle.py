@@ -17,7 +17,7 @@ from ufl import inner
 from ..._typing import Array
 from ..cells import local_cells
 from ..collective import on_all_ranks
-from ..kernels.forms import form
+from ..compiler.forms import form
 from .averaging import as_expression, averaged
 from .boundary import stress_conditions, traction_misses
 from .cell_problems import measure, solve_on_cells, strain_of

@@ -11,13 +11,13 @@ import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
 
-from .. import internals
-from ..kernels.origins import origin_of
+from ..._compat import dolfinx_internals
+from ..._compat.petsc_library import AIJ_TYPES
+from ..compiler.origins import origin_of
 from .assembly.blockwise import Indices, add_blocks, create_block_matrix
 from .assembly.form_data import CompiledBlocks, FormData, each_block
 from .blocks import Space
 from .numbering import Numbering, joined_starts
-from .petsc_library import AIJ_TYPES
 
 
 def assemble_matrix(*arguments: Any, **options: Any) -> PETSc.Mat:
@@ -67,7 +67,7 @@ def _added(
     blocks, bcs = _blocks(a), list(bcs or [])
     for bc in bcs:
         # Refuses a traction, and says why.
-        internals.cpp_object(bc)
+        dolfinx_internals.cpp_object(bc)
     if "sbaij" in A.getType():
         raise ValueError(
             "DOLFINx leaves an SBAIJ matrix empty. Assemble an AIJ matrix, set its SYMMETRIC "
@@ -147,7 +147,7 @@ def _indices(
         )
     indices = []
     for space, numbers in zip(spaces, np.split(mapping.getIndices(), starts[1:])[:-1], strict=True):
-        chosen = [bc for bc in bcs if internals.bc_belongs_to(bc, space)]
+        chosen = [bc for bc in bcs if dolfinx_internals.bc_belongs_to(bc, space)]
         is_fixed = np.zeros(len(numbers), dtype=bool)
         for bc in chosen:
             is_fixed[bc.dof_indices()[0]] = True

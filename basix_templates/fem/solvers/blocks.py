@@ -11,8 +11,8 @@ import ffcx
 import numpy as np
 import ufl
 
-from ..kernels.forms import form
-from ..kernels.trial_spaces import own_transformations
+from ..compiler.analysis.trial_spaces import own_transformations
+from ..compiler.forms import form
 
 Space: TypeAlias = dolfinx.fem.FunctionSpace
 UflBlocks = list[list[ufl.Form | None]]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import dolfinx
 import numpy as np
 
+from ..._compat import dolfinx_internals
 from ..._typing import Array
-from .. import internals
 from ..boundary.closure import ClosureBC
 from ..boundary.degrees import DegreeLimit
 from ..boundary.precedence import effective_conditions
@@ -21,7 +21,7 @@ def check_conditions(spaces: list[Space], bcs: Sequence[Any]) -> None:
         if isinstance(bc, TractionBC):
             belongs = any(space.contains(bc.function_space) for space in spaces)
         elif isinstance(bc, dolfinx.fem.DirichletBC):
-            belongs = any(internals.bc_belongs_to(bc, space) for space in spaces)
+            belongs = any(dolfinx_internals.bc_belongs_to(bc, space) for space in spaces)
         else:
             raise TypeError(
                 f"bcs must come from limit_degree, dirichletbc or trace_bc, not be {type(bc)}."
@@ -75,7 +75,7 @@ class Conditions:
 
 
 def _belonging_to(space: Space, bcs: Sequence[Any]) -> list[Any]:
-    return [bc for bc in bcs if internals.bc_belongs_to(bc, space)]
+    return [bc for bc in bcs if dolfinx_internals.bc_belongs_to(bc, space)]
 
 
 def _dofs_of(bcs: Sequence[Any]) -> Array:

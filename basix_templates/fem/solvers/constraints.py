@@ -6,6 +6,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from ..._compat.petsc_library import absolute
 from ..._typing import Array
 from ..cells import cell_dofs
 from ..collective import largest
@@ -13,7 +14,6 @@ from .assembly.protocol import Assembly
 from .blocks import Space
 from .conditions import Conditions
 from .ordering import Graph
-from .petsc_library import absolute
 from .petsc_tools import EPSILON, as_vector, times
 from .scaling import Scales, nearest_powers_of_two
 from .tractions import Tractions

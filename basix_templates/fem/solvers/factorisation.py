@@ -4,7 +4,7 @@ import ctypes
 
 from petsc4py import PETSc
 
-from .petsc_library import call
+from ..._compat.petsc_library import call
 from .petsc_tools import as_vector
 from .scaling import Scales
 

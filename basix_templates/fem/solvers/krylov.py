@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from ..._compat.petsc_library import call
 from ..._typing import Array
 from ..collective import largest, on_all_ranks
 from .constraints import ConstrainedSystem
@@ -27,7 +28,6 @@ from .factorisation import (
 )
 from .gemmt import fast_gemmt
 from .options import options_in_database, without_dashes
-from .petsc_library import call
 from .petsc_tools import lasting_comm, times
 
 # Another name for "preonly". It marks a type that nobody has chosen yet.

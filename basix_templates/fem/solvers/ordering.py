@@ -6,8 +6,8 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from ..._compat.petsc_library import address_of, call, pointer
 from ..._typing import Array
-from .petsc_library import address_of, call, pointer
 
 _ORDERING_CONTROL, _BLOCKS_CONTROL = 7, 15
 # In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time

@@ -8,9 +8,9 @@ import numpy.typing as npt
 import ufl
 from scipy.spatial import KDTree
 
+from ..._compat import dolfinx_internals
 from ..._typing import Array
 from ...elements.ufl_elements import TemplateElement
-from .. import internals
 from ..cells import CellMaps, cell_dofs, local_cells, mesh_of, oriented
 from ..collective import all_or_none
 from .admissible import COMPLEX_DATA, cast_to_kind, require_admissible
@@ -154,7 +154,9 @@ def _assign(target: dolfinx.fem.Function, cells: Array, values: Array, round_off
         coefficients = interpolant(element, CellMaps(space.mesh, cells), values)
         target.x.array[cell_dofs(space, cells)] = oriented(space, cells, coefficients)
     elif len(cells):
-        internals.set_from_point_values(target, values.reshape(-1, space.value_size).T, cells)
+        dolfinx_internals.set_from_point_values(
+            target, values.reshape(-1, space.value_size).T, cells
+        )
 
 
 def _points(space: dolfinx.fem.FunctionSpace) -> Array:

@@ -23,11 +23,11 @@ from ..._typing import Array
 from ...elements.ufl_elements import leaves
 from ..cells import local_cells, mesh_of, reference_coefficients
 from ..collective import all_or_none
-from ..kernels.cache import Library, cached_library
-from ..kernels.code.library import Source, expression_source
-from ..kernels.rules import lowered
-from ..kernels.symbolic.graph import UnsupportedError
-from ..kernels.symbolic.integrand import Packing
+from ..compiler.analysis.integrals import lowered
+from ..compiler.cache import Library, cached_library
+from ..compiler.codegen.library import Source, expression_source
+from ..compiler.ir.graph import UnsupportedError
+from ..compiler.ir.integrand import Packing
 from ..motion import follow_parent
 
 

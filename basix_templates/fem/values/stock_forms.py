@@ -13,10 +13,10 @@ import dolfinx
 import ffcx
 import ufl
 
-from ..kernels.checks import check_expression, check_form, check_options, uses_templates
-from ..kernels.diagonal import check_has_diagonal, ffcx_diagonal_is_right
-from ..kernels.repairs import compile_repaired
-from ..kernels.subdomains import has_cell_boundaries, numbered_entities, subdomain_numbers
+from ..._compat.ffcx_repairs import compile_repaired
+from ..compiler.analysis.checks import check_expression, check_form, check_options, uses_templates
+from ..compiler.analysis.subdomains import has_cell_boundaries, numbered_entities, subdomain_numbers
+from ..compiler.diagonal import check_has_diagonal, ffcx_diagonal_is_right
 
 
 @functools.cache

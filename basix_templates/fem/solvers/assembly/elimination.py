@@ -9,9 +9,9 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from ...._compat.petsc_library import pointer
 from ...._typing import Array
 from ..blocks import Space
-from ..petsc_library import pointer
 from ..petsc_tools import EPSILON
 from .axes import AxisStruct
 from .cell_layout import CellLayout

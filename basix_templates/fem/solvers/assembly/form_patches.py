@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import dolfinx
 import numpy as np
 
+from ...._compat import dolfinx_internals
 from ...._typing import Array
-from ... import internals
-from ...kernels.origins import Origin, origin_of
+from ...compiler.origins import Origin, origin_of
 from ..blocks import Space
 from ..numbering import joined_starts
 from .axes import Axis, joined_axes, space_axis
@@ -56,13 +56,13 @@ def cells_in(
 ) -> Array:
     """The cells of another mesh that are these cells of a mesh, or these facets of them, or -1."""
     topology = mesh.topology
-    if internals.is_same(other.topology, topology):
+    if dolfinx_internals.is_same(other.topology, topology):
         return cells
     if other.topology.dim < topology.dim:
         topology.create_connectivity(topology.dim, topology.dim - 1)
         links = topology.connectivity(topology.dim, topology.dim - 1)
         cells = links.array[links.offsets[cells] + facets]
-    entity_map, is_submesh = internals.entity_map_between(other, mesh, entity_maps)
+    entity_map, is_submesh = dolfinx_internals.entity_map_between(other, mesh, entity_maps)
     flat = np.ascontiguousarray(cells.ravel(), dtype=np.int32)
     return entity_map.sub_topology_to_topology(flat, is_submesh).reshape(cells.shape)
 

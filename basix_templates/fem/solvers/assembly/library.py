@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...kernels.jit import c_source, load_library
+from ...compiler.jit import c_source, load_library
 
 # Each may use what the earlier ones define.
 _FILES = ("sparsity.c", "insertion.c", "patches.c", "cell_scales.c", "elimination.c", "keeping.c")

@@ -9,11 +9,11 @@ from petsc4py import PETSc
 import dolfinx
 import numpy as np
 
+from ...._compat import dolfinx_internals
+from ...._compat.petsc_library import pointer
 from ...._typing import Array
-from ... import internals
 from ...collective import all_or_none
-from ...kernels.origins import integration_entities
-from ..petsc_library import pointer
+from ...compiler.origins import integration_entities
 from .axes import Axis, AxisStruct
 from .form_data import FormData
 from .insertion import Target
@@ -49,14 +49,14 @@ class Integral:
 
 def integrals_of(form: dolfinx.fem.Form, block: tuple[int, int]) -> Iterator[Integral]:
     """A compiled form's integrals. Collective."""
-    for kind, index, subdomain, address in internals.kernels(form):
+    for kind, index, subdomain, address in dolfinx_internals.kernels(form):
         found = integration_entities(form, kind, index, subdomain)
         if kind == _Kind.cell:
             found = np.column_stack([found, np.zeros_like(found)])
         pairs = found.reshape(-1, 2 if kind == _Kind.interior_facet else 1, 2)
         cells, entities = pairs[..., 0], pairs[..., 1]
         permutations = np.zeros(cells.shape, np.uint8)
-        if internals.needs_permutations(form) and kind in FACET_KINDS:
+        if dolfinx_internals.needs_permutations(form) and kind in FACET_KINDS:
             topology = form.mesh.topology
             topology.create_entity_permutations()
             count = dolfinx.cpp.mesh.cell_num_entities(topology.cell_type, topology.dim - 1)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...._compat.petsc_library import absolute
 from ...._typing import Array
 from ..blocks import BilinearForm
 from ..conditions import HeldDofs
 from ..numbering import Numbering, joined_places
 from ..ordering import Graph
-from ..petsc_library import absolute
 from ..petsc_tools import times
 from ..scaling import Scales, equilibrate
 from .blockwise import add_blocks, create_block_matrix, indices_of

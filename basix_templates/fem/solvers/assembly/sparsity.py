@@ -9,10 +9,10 @@ from petsc4py import PETSc
 import numpy as np
 import scipy.sparse
 
+from ...._compat.petsc_library import pointer, symmetric_with_arrays
 from ...._typing import Array
 from ...collective import all_or_none
 from ..numbering import Numbering
-from ..petsc_library import pointer, symmetric_with_arrays
 from .library import Struct, fields
 
 # The rows (blocks, m) and the columns (blocks, n) of dense blocks.

@@ -14,11 +14,11 @@ from petsc4py import PETSc
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
+from ...._compat.petsc_library import address_of, pointer
 from ...collective import all_or_none
-from ...kernels.jit import c_source, load_library
+from ...compiler.jit import c_source, load_library
 from ..assembly.library import INDEX_TYPE, Struct, fields
 from ..errors import SolveError
-from ..petsc_library import address_of, pointer
 from ..petsc_tools import rows_of
 from .patches import EntityPatches, PatchSet
 

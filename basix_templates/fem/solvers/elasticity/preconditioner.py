@@ -16,9 +16,9 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from ...._compat.petsc_library import absolute
 from ...._typing import Array
 from ..constraints import ConstrainedSystem
-from ..petsc_library import absolute
 from ..petsc_tools import EPSILON, as_vector
 from .fields import ElasticFields
 from .inverse_factor import Summand, inverse_factor

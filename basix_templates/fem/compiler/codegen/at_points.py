@@ -1,7 +1,7 @@
 """Blocks by quadrature: B at a vector of points, then B^T (D B) as a product of matrices."""
 
-from ..symbolic.cell_values import Field
-from ..symbolic.operators import Block
+from ..ir.cell_values import Field
+from ..ir.operators import Block
 from .body import Body
 from .operator_tables import Operators
 from .tables import WIDEST, padded_size

@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ..._typing import Array
+from .._typing import Array
 
 AIJ_TYPES = (PETSc.Mat.Type.SEQAIJ, PETSc.Mat.Type.MPIAIJ)
 _HELD_ARRAYS = "basix_templates_csr"

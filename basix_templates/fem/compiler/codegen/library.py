@@ -10,10 +10,10 @@ import ufl
 
 from ...._typing import Array
 from ....templates.polytopes import barycentric
+from ..analysis.integrals import Part, Rule
+from ..ir.integrand import Integrand, Packing
+from ..ir.scalars import parts as real_parts
 from ..jit import c_source
-from ..rules import Part, Rule
-from ..symbolic.integrand import Integrand, Packing
-from ..symbolic.scalars import parts as real_parts
 from .body import Body
 from .low_rank import write_scalar, write_values, write_vector
 from .matrices import write_matrix

@@ -11,7 +11,7 @@ from typing import Any
 
 import ufl
 
-from ...elements.ufl_elements import leaves
+from ....elements.ufl_elements import leaves
 
 _dolfinx_assembles = contextvars.ContextVar("dolfinx_assembles", default=True)
 

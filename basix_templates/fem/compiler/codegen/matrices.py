@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..symbolic.cell_values import Field
-from ..symbolic.graph import Node
-from ..symbolic.operators import Block, find_blocks
+from ..ir.cell_values import Field
+from ..ir.graph import Node
+from ..ir.operators import Block, find_blocks
 from .at_points import AtPoints
 from .body import Body
 from .by_integrals import ByIntegrals

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from ..symbolic.bases import Orders
-from ..symbolic.cell_values import Field
-from ..symbolic.graph import Node
-from ..symbolic.operators import operator_coefficients
+from ..ir.bases import Orders
+from ..ir.cell_values import Field
+from ..ir.graph import Node
+from ..ir.operators import operator_coefficients
 
 
 class Operators:

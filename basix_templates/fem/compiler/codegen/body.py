@@ -9,10 +9,10 @@ import itertools
 import numpy as np
 
 from ...._typing import Array
-from ..rules import Rule
-from ..symbolic.bases import Orders
-from ..symbolic.cell_values import Amplitude, Field, ReferenceCoordinate
-from ..symbolic.graph import CALL, CONSTANT, INPUT, RECIPROCAL, Node, reachable
+from ..analysis.integrals import Rule
+from ..ir.bases import Orders
+from ..ir.cell_values import Amplitude, Field, ReferenceCoordinate
+from ..ir.graph import CALL, CONSTANT, INPUT, RECIPROCAL, Node, reachable
 from .tables import WIDEST, Tables, padded, padded_size, scalar_values
 
 # In doubles. Larger arrays could exhaust a thread's stack.

@@ -16,9 +16,9 @@ from ufl.algorithms.check_arities import check_integrand_arity
 from ufl.algorithms.compute_form_data import preprocess_form
 from ufl.algorithms.domain_analysis import group_form_integrals
 
-from ..._typing import Array
-from ...templates.polytopes import SIMPLICES, polytopes
-from .symbolic.graph import UnsupportedError
+from ...._typing import Array
+from ....templates.polytopes import SIMPLICES, polytopes
+from ..ir.graph import UnsupportedError
 
 
 @dataclass(frozen=True, eq=False)

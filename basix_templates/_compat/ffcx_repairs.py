@@ -20,7 +20,7 @@ from ffcx.codegeneration.integral_generator import IntegralGenerator
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.comparison_checker import ComplexComparisonError
 
-from .shape_derivatives import MovingVertices
+from .ufl_shape_derivatives import MovingVertices
 
 # FFCx rounds table entries this near to 0 or +-1. Its own 1e-9 and 1e-6 cost as many digits.
 # Tabulating in double precision leaves noise of up to some hundred units in the last place.

@@ -21,8 +21,8 @@ import ufl
 
 from ..._typing import Array
 from ..collective import all_or_none
-from .code.library import Source
-from .code.tables import WIDEST
+from .codegen.library import Source
+from .codegen.tables import WIDEST
 from .jit import announced, is_gcc, load_library
 
 # Optimising harder doubles the time to compile, and gains nothing: the hot loops are by hand.
@@ -82,7 +82,7 @@ def cached_library(
 def _generator_digest() -> str:
     """Names the code that generates, so that no edit or upgrade can meet an old source."""
     package = Path(__file__).parents[2]
-    folders = [package / name for name in ("templates", "families", "elements", "fem/kernels")]
+    folders = [package / name for name in ("templates", "families", "elements", "fem/compiler")]
     files = [
         f for folder in folders for kind in ("*.py", "*.c") for f in sorted(folder.rglob(kind))
     ]

@@ -10,8 +10,8 @@ import ffcx
 import numpy as np
 import ufl
 
+from .analysis.checks import check_form, check_options, uses_templates
 from .binding import bind
-from .checks import check_form, check_options, uses_templates
 from .compilation import compile_kernels
 from .diagonal import check_has_diagonal, diagonal_form
 from .origins import Origin, remember

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...._typing import Array
+from ..analysis.integrals import Rule
+from ..ir.bases import Orders, SlotBasis
 from ..jit import c_array
-from ..rules import Rule
-from ..symbolic.bases import Orders, SlotBasis
 
 # As in runtime.c.
 WIDEST = 8

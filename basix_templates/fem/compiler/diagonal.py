@@ -16,12 +16,12 @@ import numpy as np
 import scipy.sparse
 import ufl
 
+from ..._compat import dolfinx_internals
+from ..._compat.ffcx_repairs import exact_signature
 from ..._typing import Array
 from ...elements.ufl_elements import holds_templates, leaves
-from .. import internals
 from ..cells import cell_dofs, local_cells, orientations, transformation
 from .jit import c_array, c_source, load_library
-from .repairs import exact_signature
 
 # Two digits to this base hold any local index, and each is exact in single precision.
 _DIGIT_BASE = 2**16
@@ -65,31 +65,31 @@ def diagonal_form(
     entity_maps: Sequence[dolfinx.mesh.EntityMap] | None,
 ) -> dolfinx.fem.Form:
     """The form that assembles the diagonal of `full`, which is `form` compiled. Collective."""
-    space, cpp_full = form.arguments()[0].ufl_function_space(), internals.cpp_object(full)
+    space, cpp_full = form.arguments()[0].ufl_function_space(), dolfinx_internals.cpp_object(full)
     codes, labels = _labels(space, full.dtype, bool(form.integrals_by_type("interior_facet")))
-    integrals = list(internals.integrals(full.ufcx_form))
+    integrals = list(dolfinx_internals.integrals(full.ufcx_form))
     # A library holds pointers to one form's kernels, so it must not serve another.
     owner = f"/* {exact_signature(form)} {full.module.__name__} */"
     kinds = [kind for kind, *_ in integrals]
     library = load_library(comm, owner + _source(space, full, codes, labels, kinds), jit_options)
-    addresses = [address for *_, address in internals.kernels(full)]
+    addresses = [address for *_, address in dolfinx_internals.kernels(full)]
     (ctypes.c_void_p * len(addresses)).in_dll(library, "full")[:] = [*addresses]
 
     count = len(cpp_full.coefficients)
     by_kind: dict[dolfinx.fem.IntegralType, list[Any]] = {}
     for number, (kind, index, _, integral) in enumerate(integrals):
         address = ctypes.cast(library[f"kernel_{number}"], ctypes.c_void_p).value
-        entities = np.ravel(internals.integration_entities(full, kind, index))
+        entities = np.ravel(dolfinx_internals.integration_entities(full, kind, index))
         enabled = [i for i in range(count) if integral.enabled_coefficients[i]]
         active = np.array([*enabled, count], dtype=np.int8)
         by_kind.setdefault(kind, []).append((index, address, entities, active))
     cpp_form = dolfinx.fem.form_cpp_class(full.dtype)(
-        spaces=[internals.cpp_object(space)],
+        spaces=[dolfinx_internals.cpp_object(space)],
         integrals=by_kind,
-        coefficients=[*cpp_full.coefficients, internals.cpp_object(labels)],
+        coefficients=[*cpp_full.coefficients, dolfinx_internals.cpp_object(labels)],
         constants=cpp_full.constants,
         need_permutation_data=cpp_full.needs_facet_permutations,
-        entity_maps=[internals.cpp_object(entity_map) for entity_map in entity_maps or []],
+        entity_maps=[dolfinx_internals.cpp_object(entity_map) for entity_map in entity_maps or []],
         mesh=full.mesh,
     )
     return dolfinx.fem.Form(cpp_form, module=full.module)
@@ -127,7 +127,7 @@ def _source(
 ) -> str:
     element, label_size = space.ufl_element(), labels.ufl_element().dim
     transformations = [transformation(element, code).astype(np.float64) for code in codes]
-    coefficients = internals.cpp_object(full).coefficients
+    coefficients = dolfinx_internals.cpp_object(full).coefficients
     coefficient_size = sum(f.function_space.element.space_dimension for f in coefficients)
     parts = [
         c_source(__package__, "diagonal.c", full.dtype),

@@ -1,7 +1,4 @@
-"""Shape derivatives of forms with template elements.
-
-UFL differentiates the Jacobian but holds a cell's vertices fixed, and some push-forwards use both.
-"""
+"""Refuses the shape derivatives of which UFL would drop a part."""
 
 from typing import Any
 
@@ -9,11 +6,10 @@ import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms import expand_derivatives, extract_type
-from ufl.algorithms.apply_derivatives import CoordinateDerivativeRuleset
 
-from ...elements.ufl_elements import TemplateElement, leaves
-from ...families.geometry import cell_geometry
-from ...templates.polytopes import straight_jacobians
+from ....elements.ufl_elements import TemplateElement, leaves
+from ....families.geometry import cell_geometry
+from ....templates.polytopes import straight_jacobians
 
 # UFL computes these from the vertices.
 _HELD_FIXED = (
@@ -30,33 +26,6 @@ _HELD_FIXED = (
 
 # Parts round-off from a true difference, which is of order one on a generic cell.
 _HALF_THE_DIGITS = np.sqrt(np.finfo(np.float64).eps)
-
-
-class MovingVertices(CoordinateDerivativeRuleset):
-    """UFL's rules, with those for a cell's vertices and for the Jacobian's gradients."""
-
-    def process(self, o: Any) -> Any:
-        """Differentiate one node."""
-        if isinstance(o, classes.CellVertices):
-            return self._vertex_motion(o)
-        if isinstance(o, classes.ReferenceGrad) and extract_type(o, classes.Jacobian):
-            return _reference_gradient(self(o.ufl_operands[0]))
-        return super().process(o)
-
-    def _vertex_motion(self, vertices: classes.CellVertices) -> classes.Expr:
-        """Relative to the first vertex, on a straight simplex."""
-        # Column k of the Jacobian is the chord from vertex 0 to vertex k + 1.
-        chord_motion = self(ufl.Jacobian(ufl.domain.extract_unique_domain(vertices)))
-        gdim, dim = chord_motion.ufl_shape
-        rows = [[chord_motion[i, k] for i in range(gdim)] for k in range(dim)]
-        return ufl.as_matrix([[0] * gdim, *rows])
-
-
-def _reference_gradient(motion: classes.Expr) -> classes.Expr:
-    # FFCx knows only the gradients of terminals, so a complex conjugate must stay outside.
-    if isinstance(motion, classes.Conj):
-        return classes.Conj(classes.ReferenceGrad(motion.ufl_operands[0]))
-    return classes.ReferenceGrad(motion)
 
 
 def check_shape_derivatives(form: ufl.Form) -> None:

@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..._typing import Array
+from ...._typing import Array
 
 # Far from the numbers that meshers give to boundary groups.
 ALL_CELL_BOUNDARIES = 2**30

@@ -7,9 +7,9 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ..._compat import dolfinx_internals
 from ..._typing import Array
-from .. import internals
-from .subdomains import numbered_entities
+from .analysis.subdomains import numbered_entities
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def integration_entities(
     """The flat cells, or (cell, local entity) pairs, of one integral. Collective."""
     origin = origin_of(compiled)
     if kind.name not in ("vertex", "ridge") or origin is None:
-        return np.ravel(internals.integration_entities(compiled, kind, index))
+        return np.ravel(dolfinx_internals.integration_entities(compiled, kind, index))
     # DOLFINx does not show these, so find them as it does.
     if subdomain != -1:
         return np.ravel(numbered_entities(origin.form, kind, [subdomain])[0][1])

@@ -9,11 +9,11 @@ from collections import defaultdict
 import numpy as np
 
 from ...._typing import Array
-from ..rules import Rule
-from ..symbolic.bases import Orders
-from ..symbolic.cell_values import Field
-from ..symbolic.graph import Node
-from ..symbolic.operators import Block, operator_coefficients
+from ..analysis.integrals import Rule
+from ..ir.bases import Orders
+from ..ir.cell_values import Field
+from ..ir.graph import Node
+from ..ir.operators import Block, operator_coefficients
 from .body import Body
 from .operator_tables import Operators
 from .tables import padded, padded_size, scalar_values, without_noise

@@ -11,11 +11,11 @@ import numpy as np
 import ufl
 from ffcx.codegeneration import jit
 
+from ..._compat import dolfinx_internals
 from ..._typing import Array
 from ...templates.polytopes import SIMPLICES
-from .. import internals
+from .analysis.subdomains import numbered_entities
 from .compilation import Kernels, Key
-from .subdomains import numbered_entities
 
 
 def bind(
@@ -63,7 +63,7 @@ def bind(
         "form_integral_offsets": new("int[]", offsets.tolist()),
     }
     ufcx_form, subdomains = new("ufcx_form*", fields), _subdomains(form, keys)
-    result = internals.create_form(ufcx_form, module, dtype, form, subdomains, entity_maps)
+    result = dolfinx_internals.create_form(ufcx_form, module, dtype, form, subdomains, entity_maps)
     # cffi frees a struct with its last Python reference.
     result._basix_templates_parts = parts
     return result

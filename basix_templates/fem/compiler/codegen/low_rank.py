@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..symbolic.calculus import linear_coefficients
-from ..symbolic.graph import Node
-from ..symbolic.integrand import Place
-from ..symbolic.operators import operator_coefficients
+from ..ir.calculus import linear_coefficients
+from ..ir.graph import Node
+from ..ir.integrand import Place
+from ..ir.operators import operator_coefficients
 from .body import Body
 from .tables import WIDEST
 

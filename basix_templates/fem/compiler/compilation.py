@@ -13,11 +13,11 @@ import ufl
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.comparison_checker import ComplexComparisonError
 
+from ..._compat.ffcx_repairs import exact_arrays, exact_signature
+from .analysis.integrals import parts_of
 from .cache import cached_library
-from .code.library import Source, form_source
-from .repairs import exact_arrays, exact_signature
-from .rules import parts_of
-from .symbolic.graph import UnsupportedError
+from .codegen.library import Source, form_source
+from .ir.graph import UnsupportedError
 
 # An integral: its type and its subdomain id, -1 for everywhere.
 Key = tuple[Any, int]

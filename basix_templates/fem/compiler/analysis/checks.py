@@ -8,8 +8,8 @@ import ufl
 from ufl import classes
 from ufl.algorithms import expand_derivatives, extract_type
 
-from ..._typing import Array
-from ...elements.ufl_elements import holds_templates, leaves
+from ...._typing import Array
+from ....elements.ufl_elements import holds_templates, leaves
 from .shape_derivatives import check_shape_derivatives
 from .trial_spaces import check_columns, check_trial_space
 

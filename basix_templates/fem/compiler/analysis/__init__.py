@@ -1,0 +1,1 @@
+"""What a form holds before it is translated: integrals, subdomains, and what must be refused."""
