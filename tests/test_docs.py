@@ -8,13 +8,14 @@ import shlex
 import numpy as np
 import pytest
 import ufl
-from support import ROOT, integral, run
 
 import basix_templates
 import basix_templates.fem
 import basix_templates.plates
 from basix_templates import definition
 from basix_templates.plotting import plot_basis_function, plot_templates
+
+from helpers.support import ROOT, integral, run
 
 
 def snippets(path, language="python"):

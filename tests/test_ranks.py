@@ -1,11 +1,12 @@
 """Runs the tests marked `parallel` again, on three ranks."""
 
 import pytest
-from support import ROOT, run
+
+from helpers.support import ROOT, run
 
 MODULES = [
-    path.name
-    for path in sorted(ROOT.glob("tests/test_*.py"))
+    str(path.relative_to(ROOT / "tests"))
+    for path in sorted(ROOT.glob("tests/**/test_*.py"))
     if "mark.parallel" in path.read_text() and path.name != "test_ranks.py"
 ]
 

@@ -3,10 +3,11 @@
 import json
 
 import pytest
-from interface import broken_calls, broken_flags, described, flags, json_keys, signature
-from support import ROOT
 
-RELEASED = json.loads((ROOT / "tests" / "released_api.json").read_text("utf-8"))
+from helpers.interface import broken_calls, broken_flags, described, flags, json_keys, signature
+from helpers.support import ROOT
+
+RELEASED = json.loads((ROOT / "tests" / "data" / "released_api.json").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("name", RELEASED["names"])

@@ -1,0 +1,145 @@
+"""The right trace is continuous, and the rest jumps."""
+
+import itertools
+
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem
+
+from helpers.support import (
+    CELLS,
+    COMM,
+    FAMILIES,
+    SCALAR_BASES,
+    box,
+    create_mesh,
+    cube_mesh,
+    facet_samples,
+    integral,
+    largest,
+    random_function,
+    space,
+    trace,
+    values_at,
+    with_quadratic_cells,
+)  # fmt: skip
+
+pytestmark = pytest.mark.filterwarnings("ignore::basix_templates.CurvedMeshWarning")
+parallel = pytest.mark.parallel
+TETRAHEDRAL = [family for family, dim in FAMILIES if dim == 3]
+
+
+def check_jumps(domain, family, degree, **options):
+    u, dim = random_function(space(domain, family, degree, **options)), domain.topology.dim
+    domain.topology.create_connectivity(dim - 1, dim)
+    facets = np.flatnonzero(np.diff(domain.topology.connectivity(dim - 1, dim).offsets) == 2)
+    x, cells, normals = facet_samples(domain, facets)
+    here, there = values_at(u, x, cells), values_at(u, x, facet_samples(domain, facets, 1)[1])
+    scale = largest(here)
+    assert largest(trace(family, here - there, normals)) < 1e-11 * scale
+    assert largest(trace(family, here, normals)) > 1e-2 * scale
+    # Of degree 1 these two have vertex functions only.
+    if degree > 1 or family not in ("HZ", "HMS"):
+        assert largest(here - there) > 1e-2 * scale
+    if family == "GLS":
+        assert largest(np.trace(here.reshape(-1, dim, dim), axis1=1, axis2=2)) < 1e-13 * scale
+    elif family not in ("N2curl", "BDM"):
+        tensors = here.reshape(len(here), *u.ufl_shape)
+        assert largest(tensors - tensors.swapaxes(1, 2)) < 1e-13 * scale
+
+
+@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+@pytest.mark.parametrize(
+    "scalars", [pytest.param("hierarchical", marks=parallel), *SCALAR_BASES[1:], "own"]
+)
+def test_shuffled_meshes(family, dim, scalars):
+    degrees = [0] * (family in ("Regge", "HHJ", "GLS")) + (
+        list(range(1, 9)) if dim == 2 else [1, 2, 3, 4, 5]
+    )
+    domains = [box(dim), box(dim, curved=True)]
+    for p in degrees if scalars == "hierarchical" and COMM.size == 1 else [4]:
+        own = basix.ufl.element("P", CELLS[dim], 4, basix.LagrangeVariant.equispaced)
+        for domain in domains:
+            check_jumps(domain, family, p, scalar_basis=own if scalars == "own" else scalars)
+
+
+@parallel
+@pytest.mark.parametrize("family", TETRAHEDRAL)
+def test_two_cells_in_every_vertex_order(family):
+    # All 24 x 24 pairs of orders, as separate pairs of cells in one mesh.
+    pair = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0.2, 0.1, 1], [0.3, 0.4, -0.9]])
+    orders = itertools.product(
+        itertools.permutations([0, 1, 2, 3]), itertools.permutations([0, 1, 2, 4])
+    )
+    cells = (np.array(list(orders)) + 5 * np.arange(576)[:, None, None]).reshape(-1, 4)
+    points = (pair + 2 * np.indices((9, 8, 8)).reshape(3, -1).T[:, None]).reshape(-1, 3)
+    for domain in (
+        create_mesh(points, cells),
+        with_quadratic_cells(create_mesh(points, cells), 0.05),
+    ):
+        check_jumps(domain, family, 4)
+
+
+@parallel
+@pytest.mark.parametrize("family", TETRAHEDRAL)
+@pytest.mark.parametrize("case", ["on axes", "1e-16 off", "bulging", 1e-6, 1e6])
+def test_edges_that_upset_frames(family, case):
+    # These edges lie exactly on the axes and on the diagonals.
+    rng, (points, cells) = np.random.default_rng(2), cube_mesh(2)
+    points = points - 0.5
+    if case == "1e-16 off":
+        points = points + 1e-16 * rng.integers(-1, 2, points.shape)
+    domain = create_mesh(
+        points * (case if isinstance(case, float) else 1), rng.permuted(cells, axis=1)
+    )
+    if case == "bulging":
+        # The vertices stay, so a tangent's zero components change sign along its edge.
+        domain = with_quadratic_cells(domain, 0)
+        x = domain.geometry.x
+        x += 0.02 * np.roll(np.sin(2 * np.pi * x) ** 2, 1, axis=1).round(12)
+    check_jumps(domain, family, 3)
+
+
+@parallel
+@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+def test_in_stock_forms_on_curved_cells(family, dim):
+    domain = box(dim, curved=True)
+    u, n = random_function(space(domain, family, 3)), ufl.FacetNormal(domain)("+")
+    N = ufl.outer(n, n)
+    T, jump = ufl.Identity(dim) - N, u("+") - u("-")
+    left = {"Regge": T, "GLS": T, "N2curl": T, "HHJ": N, "BDM": N}.get(family, T + N)
+    kept = left * jump if len(u.ufl_shape) == 1 else left * jump * (T if family == "Regge" else N)
+    switch = fem.Constant(domain, 0.0)
+    measured = kept + switch * (jump - kept)
+    square = ufl.inner(measured, measured) * ufl.dS(degree=4)
+    trace_jump = integral(square, fem.form)
+    switch.value = 1
+    assert trace_jump < 1e-22 * integral(square, fem.form)
+
+
+@pytest.mark.parametrize("family", ["Regge", "HHJ", "N2curl", "H1"])
+@pytest.mark.parametrize("curved", [False, True])
+def test_on_a_closed_surface(family, curved):
+    points = np.vstack([np.eye(3), -np.eye(3)]) * [1, 1.3, 0.8]
+    cells = np.random.default_rng(0).permuted(
+        list(itertools.product([0, 3], [1, 4], [2, 5])), axis=1
+    )
+    domain = create_mesh(points, cells, comm=MPI.COMM_SELF)
+    domain = with_quadratic_cells(domain, 0.05) if curved else domain
+    u, n = random_function(space(domain, family, 2 + (family == "H1"))), ufl.FacetNormal(domain)
+    t = ufl.cross(ufl.CellNormal(domain), n)("+")
+    own = {
+        "Regge": lambda side: ufl.dot(u(side) * t, t),
+        "HHJ": lambda side: ufl.dot(u * n, n)(side),
+        "N2curl": lambda side: ufl.dot(u(side), t),
+        "H1": lambda side: u(side),
+    }[family]
+    jump, size = (
+        fem.assemble_scalar(fem.form(v**2 * ufl.dS(degree=4)))
+        for v in (own("+") - own("-"), own("+"))
+    )
+    assert jump < 1e-22 * size

@@ -1,0 +1,245 @@
+"""Eigenvalues against tables, theory and a dense solver."""
+
+import sys
+
+import basix.ufl
+import numpy as np
+import pytest
+import scipy.linalg
+import ufl
+from dolfinx import fem, mesh
+from ufl import div, dx, grad, inner
+
+from basix_templates.fem import EigenProblem, RelaxedHuZhang, SolveError, trace_bc
+
+from helpers.problems import SCALAR, boundary_dofs, hellinger_reissner
+from helpers.support import (
+    COMM,
+    MPI,
+    box,
+    create_mesh,
+    exterior_facets,
+    integral,
+    mixed_space,
+    norm,
+)
+
+pytestmark = [pytest.mark.parallel, pytest.mark.complex]
+either = pytest.mark.parametrize("condense", [False, True])
+
+# The unit square, fixed all round, in plane strain with mu = rho = 1, by Lamé's lambda (fem4m).
+CLAMPED = {
+    1: [37.266072199, 37.266072199, 51.294997977, 78.728282181],
+    10: [52.077859933, 80.923677414, 80.923677414, 125.130006644],
+}
+
+
+def vibration(domain, lame=1.0, shear=1.0, density=1.0, degree=4):
+    W = mixed_space(domain, "HZ" if domain.topology.dim == 2 else "HMS", degree)
+    trial, test = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    lame, shear, density = (fem.Constant(domain, SCALAR(c)) for c in (lame, shear, density))
+    return hellinger_reissner(trial, test, lame, shear), -density * inner(trial[1], test[1]) * dx, W
+
+
+def crossed(n):
+    """With all the square's symmetries, so that double values are exactly so."""
+    return mesh.create_unit_square(COMM, n, n, diagonal=mesh.DiagonalType.crossed)
+
+
+@either
+@pytest.mark.parametrize("lame", CLAMPED)
+def test_the_clamped_square(condense, lame):
+    a, m, _ = vibration(box(2, 12), lame)
+    values, modes = EigenProblem(a, m, condense=condense).solve(4)
+    np.testing.assert_allclose(values, CLAMPED[lame], rtol=2e-5 if lame == 10 else 2e-6)
+    for value, mode in zip(values, modes, strict=True):
+        sigma, u = ufl.split(mode)
+        assert norm(div(sigma) + float(value) * u) < 1e-7 * value
+
+
+@either
+def test_double_values_come_twice_with_orthonormal_functions(condense):
+    a, m, _ = vibration(crossed(6))
+    problem = EigenProblem(a, m, condense=condense)
+    for count in (1, 2, 4):
+        values, modes = problem.solve(count)
+        np.testing.assert_allclose(values, CLAMPED[1][:count], rtol=1e-5)
+    assert values.dtype == float and values[1] == pytest.approx(values[0], rel=1e-10)
+    gram = [[integral(inner(u.sub(1), v.sub(1)) * dx) for u in modes] for v in modes]
+    np.testing.assert_allclose(gram, np.eye(4), atol=1e-8)
+    for near in (60, values[2]):
+        np.testing.assert_allclose(
+            problem.solve(3, near)[0], values[1:] if near == 60 else values[:3]
+        )
+    np.testing.assert_allclose(problem.solve(2, values[0], above=True)[0], values[2:])
+
+
+@either
+@pytest.mark.parametrize(("shear", "density"), [(1, 1), (8e10, 7850), (1e-12, 1e9)])
+def test_a_free_body_has_its_rigid_motions_and_lames_mode(condense, shear, density):
+    domain = box(2, 6)
+    free = exterior_facets(domain)
+    domain.geometry.x[:, :2] = domain.geometry.x[:, :2] @ np.array([[0.8, 0.6], [-0.6, 0.8]])
+    a, m, W = vibration(domain, shear, shear, density)
+    # The traction's value does not count.
+    problem = EigenProblem(a, m, bcs=[trace_bc(W.sub(0), free, np.ones(2))], condense=condense)
+    values = problem.solve(8)[0] * density / shear
+    assert np.abs(values[:3]).max() < 1e-8 and values[3] > 10
+    # Lamé's equivoluminal mode, with omega^2 = 2 pi^2 mu / rho.
+    assert np.abs(values / (2 * np.pi**2) - 1).min() < 1e-6
+    assert np.abs(problem.solve(2)[0]).max() * density / shear < 1e-8
+
+
+def test_a_free_cube_has_six_rigid_motions():
+    a, m, W = vibration(box(3, 2), degree=3)
+    bcs = [trace_bc(W.sub(0), exterior_facets(W.mesh))]
+    values, _ = EigenProblem(a, m, bcs=bcs, condense=True).solve(7)
+    assert np.abs(values[:6]).max() < 1e-8 and 5 < values[6] < np.pi**2
+
+
+def test_a_pressure_that_is_free_by_a_constant_does_no_harm():
+    W = mixed_space(box(2, 8), "HZ", 4)
+    (sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    a = (inner(ufl.dev(sigma), tau) / 2 + inner(u, div(tau)) + inner(div(sigma), v)) * dx
+    # Stokes flow, which has the buckling load of the clamped plate.
+    assert EigenProblem(a, -inner(u, v) * dx).solve(1)[0] == pytest.approx(52.344691168, rel=1e-5)
+
+
+def test_blocks_and_entity_maps():
+    domain = crossed(4)
+    relaxed = RelaxedHuZhang(domain, 4)
+    displacements = basix.ufl.element("DG", "triangle", 3, shape=(2,))
+    spaces = [fem.functionspace(domain, e) for e in (relaxed.element, displacements)]
+    W = ufl.MixedFunctionSpace(*spaces, traces := relaxed.multipliers)
+    (sigma, u, u_hat), (tau, v, v_hat) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    a = hellinger_reissner((sigma, u), (tau, v))
+    a -= relaxed.coupling(tau, u_hat) + relaxed.coupling(sigma, v_hat)
+    bc = fem.dirichletbc(np.ones(2, SCALAR), relaxed.dofs(traces, exterior_facets(domain)), traces)
+    options = {"condense": True, "redundant": [traces], "entity_maps": relaxed.entity_maps}
+    values, modes = EigenProblem(a, -inner(u, v) * dx, bcs=[bc], **options).solve(4)
+    np.testing.assert_allclose(values, CLAMPED[1], rtol=1e-4)
+    assert [function.function_space for function in modes[0]] == [*spaces, traces]
+
+
+@either
+def test_maxwell_with_its_endless_zeros(condense):
+    V = fem.functionspace(box(2, 5), ("N1curl", 4))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    bcs = [fem.dirichletbc(fem.Function(V), boundary_dofs(V))]
+    a, m = inner(ufl.curl(u), ufl.curl(v)) * dx, np.pi**2 * inner(u, v) * dx
+    problem = EigenProblem(a, m, bcs=bcs, condense=condense)
+    np.testing.assert_allclose(problem.solve(5, 3)[0], [1, 1, 2, 4, 4], rtol=1e-5)
+    np.testing.assert_allclose(problem.solve(4, 0.8)[0], [0, 0, 1, 1], atol=1e-5)
+    np.testing.assert_allclose(problem.solve(3)[0], 0, atol=1e-8)
+
+
+def small_forms(comm, kind):
+    V = fem.functionspace(box(2, 3, comm=comm), ("P", 2))
+    u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(V.mesh)
+    a = (inner(grad(u), grad(v)) + inner(u, v)) * dx
+    if kind == "unsymmetric":
+        a += inner(30 * ufl.dot(ufl.perp(x - ufl.as_vector([0.5, 0.5])), grad(u)), v) * dx
+    weight = x[0] - 0.7 if kind == "indefinite" else 1
+    return a, weight * inner(u, v) * (ufl.ds if kind == "singular" else dx)
+
+
+def dense_values(kind):
+    matrices = (
+        fem.assemble_matrix(fem.form(f)).to_dense() for f in small_forms(MPI.COMM_SELF, kind)
+    )
+    values = scipy.linalg.eigvals(*matrices)
+    return values[np.abs(values) < 1e8]
+
+
+@pytest.mark.parametrize("kind", ["plain", "singular", "indefinite", "unsymmetric"])
+def test_equals_a_dense_solver(kind):
+    problem, expected = EigenProblem(*small_forms(COMM, kind)), dense_values(kind)
+    for count, near in [(5, 0), (4, 50), (len(expected), 0)]:
+        values, _ = problem.solve(count, near)
+        nearest = np.sort(np.abs(expected - near))[:count]
+        np.testing.assert_allclose(np.sort(np.abs(values - near)), nearest, rtol=1e-7)
+        assert np.abs(values[:, None] / expected - 1).min(axis=1).max() < 1e-7
+        assert (np.diff(values.real) >= 0).all()
+    assert np.iscomplexobj(values) == (kind == "unsymmetric")
+    for near in (0, 40):
+        nearest = np.sort(np.abs(expected - near)[expected.real > near])[:4]
+        found = problem.solve(4, near, above=True)[0]
+        np.testing.assert_allclose(np.sort(np.abs(found - near)), nearest, rtol=1e-7)
+    with pytest.raises(SolveError, match=f"only {len(expected)} finite"):
+        problem.solve(len(expected) + 1)
+
+
+def test_complex_values_come_with_their_functions():
+    forms = small_forms(COMM, "unsymmetric")
+    values, modes = EigenProblem(*forms).solve(3)
+    assert np.abs(values.imag).max() > 1
+    for value, mode in zip(values, modes, strict=True):
+        a, m = (ufl.action(ufl.action(f, mode), mode) for f in forms)
+        a, m = (integral(f, lambda item: fem.form(item, dtype=complex)) for f in (a, m))
+        assert a / m == pytest.approx(value, rel=1e-7)
+
+
+def test_slepc_takes_its_options(capfd):
+    EigenProblem(*small_forms(COMM, "plain"), petsc_options={"eps_view": None}).solve(1)
+    assert ("krylovschur" in capfd.readouterr().out) == (COMM.rank == 0)
+
+
+def test_a_value_that_is_near_itself_but_for_round_off_is_not_above_it():
+    a, m = small_forms(COMM, "plain")
+    problem, expected = EigenProblem(a, m), np.sort(dense_values("plain").real)
+    for share in (1e-7, 1e-10, 1e-12, 1e-13, 0):
+        found = problem.solve(2, expected[3] * (1 + share), above=True)[0]
+        np.testing.assert_allclose(found, expected[4:6], rtol=1e-8)
+    # With this weight the constants give a zero that lacks its second eigenvector.
+    (v, u), x = a.arguments(), ufl.SpatialCoordinate(a.ufl_domain())
+    defective = EigenProblem(inner(grad(u), grad(v)) * dx, (x[0] - 0.5) * inner(u, v) * dx)
+    assert defective.solve(1, above=True)[0] == pytest.approx(45.8, rel=1e-2)
+
+
+def test_one_cell_and_changing_data():
+    V = fem.functionspace(create_mesh(np.eye(3, 2), [[0, 1, 2]]), ("P", 1))
+    u, v, k = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Constant(V.mesh, SCALAR(1))
+    problem = EigenProblem(k * inner(grad(u), grad(v)) * dx, inner(u, v) * dx)
+    for k.value in (1, 3):
+        np.testing.assert_allclose(problem.solve(3)[0] / k.value, [0, 12, 36], atol=1e-9)
+
+
+def test_bad_arguments(monkeypatch):
+    a, m = small_forms(COMM, "plain")
+    problem, zero = EigenProblem(a, m), fem.Constant(a.ufl_domain(), SCALAR(0))
+    for arguments, words in [((0,), "count"), ((2.5,), "count"), ((1, np.nan), "near")]:
+        with pytest.raises(ValueError, match=words):
+            problem.solve(*arguments)
+    with pytest.raises(SolveError, match=r"above 1e\+06"):
+        problem.solve(1, 1e6, above=True)
+    with pytest.raises(ValueError, match="m is zero"):
+        EigenProblem(a, zero * m).solve(1)
+    with pytest.raises(ValueError, match="m must be a bilinear"):
+        EigenProblem(a, ufl.conj(a.arguments()[0]) * dx)
+    with pytest.raises(ValueError, match="same test and trial"):
+        EigenProblem(a, small_forms(COMM, "plain")[1])
+    monkeypatch.setitem(sys.modules, "slepc4py", None)
+    with pytest.raises(ImportError, match=r"SLEPc.*conda install"):
+        EigenProblem(a, m)
+
+
+@pytest.mark.parametrize("pc_type", ["gamg", "bjacobi"])
+def test_an_iterative_solver_leaves_a_double_value_real(pc_type):
+    V = fem.functionspace(
+        mesh.create_unit_square(COMM, 8, 8, diagonal=mesh.DiagonalType.crossed), ("P", 2)
+    )
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a, m = inner(grad(u), grad(v)) * dx, inner(u, v) * dx
+    values, modes = EigenProblem(a, m, petsc_options={"pc_type": pc_type}).solve(4)
+    assert not np.iscomplexobj(values)
+    assert values / np.pi**2 == pytest.approx([0, 1, 1, 2], abs=1e-3)
+    assert abs(integral(inner(modes[1], modes[2]) * dx)) < 1e-4
+
+
+def test_an_iterative_solver_keeps_a_small_imaginary_part():
+    V = fem.functionspace(box(2, 6), ("P", 2, (2,)))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a = (inner(grad(u), grad(v)) + 1e-3 * inner(ufl.perp(u), v)) * dx
+    bcs = [fem.dirichletbc(np.zeros(2, SCALAR), boundary_dofs(V), V)]
+    problem = EigenProblem(a, inner(u, v) * dx, bcs=bcs, petsc_options={"pc_type": "gamg"})
+    assert np.sort(problem.solve(2)[0].imag) == pytest.approx([-1e-3, 1e-3], rel=0.1)

@@ -1,0 +1,167 @@
+"""Seeded random problems: condensed equals plain equals DOLFINx's, whatever the units and ranks.
+
+Set BASIX_TEMPLATES_DRAWS for a longer run. A draw's numbers are constants, so that many draws share
+one compiled form.
+"""
+
+import os
+
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem, mesh
+from ufl import div, dx, grad, inner
+
+from basix_templates import element
+from basix_templates.fem import (
+    CondensedProblem,
+    LinearProblem,
+    element_boundary,
+    form,
+    trace_bc,
+)
+
+from helpers.problems import SCALAR, constant, stock_solution
+from helpers.support import (
+    COMM,
+    FAMILIES,
+    Polynomial,
+    box_arrays,
+    create_mesh,
+    with_quadratic_cells,
+)
+
+pytestmark = [pytest.mark.parallel, pytest.mark.complex]
+DRAWS = int(os.environ.get("BASIX_TEMPLATES_DRAWS", 8))
+VARIATIONS = 5
+
+
+class Draw:
+    """A mixed problem that is well posed: quasi-definite, with a skew part that may vanish.
+
+    `structure` seeds what has to be compiled, and `numbers` everything else. With `has_units`, the
+    lengths, the material and both fields are in other units, and `moments` takes those out again.
+    """
+
+    def __init__(self, structure, numbers, comm, has_units):
+        shape, rng = np.random.default_rng(structure), np.random.default_rng([structure, numbers])
+        family, dim = FAMILIES[shape.integers(len(FAMILIES))]
+        degree = int(shape.integers(1, 6 - dim))
+        is_curved = shape.random() < 0.4
+        units = 10 ** rng.uniform(-9, 9, 3)
+        self.length, *self.units = units if has_units else np.ones(3)
+
+        points, cells = box_arrays(dim, int(rng.integers(1, 6 if dim == 2 else 3)))
+        domain = create_mesh(points, rng.permuted(cells, axis=1), comm=comm)
+        self.domain = domain = with_quadratic_cells(domain, 0) if is_curved else domain
+        self.sides = [
+            mesh.locate_entities_boundary(domain, dim - 1, lambda x, i=i, c=c: np.isclose(x[i], c))
+            for i in range(dim)
+            for c in (0, 1)
+        ]
+        x = domain.geometry.x[:, :dim]
+        x += 0.04 * is_curved * np.sin(3 * np.roll(x, 1, axis=1))
+        x[:] = self.length * x @ np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+
+        cell, ours = domain.basix_cell(), element(family, domain.basix_cell(), degree)
+        partner_shape = (dim,) if family not in ("N2curl", "BDM") else None
+        partner = basix.ufl.element(
+            str(shape.choice(["P", "DG"])), cell, int(shape.integers(1, 4)), shape=partner_shape
+        )
+        self.is_blocked = shape.random() < 0.5
+        if self.is_blocked:
+            self.spaces = [fem.functionspace(domain, part) for part in (ours, partner)]
+            W = ufl.MixedFunctionSpace(*self.spaces)
+        else:
+            W = fem.functionspace(domain, basix.ufl.mixed_element([ours, partner]))
+            self.spaces = [W.sub(0), W.sub(1)]
+        self.field = Polynomial(family, dim, 2)
+        self.a, self.L = self._forms(W, shape, rng, 2 * max(degree, partner.degree) + 1)
+        self.bcs = self._conditions(family, rng)
+
+    def _forms(self, W, shape, rng, order):
+        domain, dim = self.domain, self.domain.topology.dim
+        h, n = constant(domain, self.length), ufl.FacetNormal(domain)
+        factors = [constant(domain, 1 / unit) for unit in self.units]
+        s, u = (k * f for k, f in zip(factors, ufl.TrialFunctions(W), strict=True))
+        t, v = (k * f for k, f in zip(factors, ufl.TestFunctions(W), strict=True))
+        weight = fem.Function(fem.functionspace(domain, ("P", 1)))
+        weight.interpolate(lambda x: 2 + np.sin(4 * x[0] / self.length))
+        self.dX = dX = dx(domain, degree=order)
+        dK = element_boundary(domain)(degree=order)
+        skew = constant(domain, rng.choice([0, 1e-13, 0.5]))
+        softness = constant(domain, 10 ** rng.uniform(-2, 1))
+
+        def coupling(s, v):
+            return inner(h * div(s), v) * dX
+
+        a = (weight * inner(s, t) - softness * inner(u, v)) * dX
+        a += (1 + skew) * coupling(s, v) + inner(u, h * div(t)) * dX
+        if shape.random() < 0.5:
+            a -= h * (inner(ufl.dot(s, n), v) + inner(u, ufl.dot(t, n))) * dK
+        if shape.random() < 0.5:
+            a -= softness * h**2 * inner(grad(u), grad(v)) * dX
+        self.x = x = ufl.SpatialCoordinate(domain) / h
+        L = inner(x[0] * x[dim - 1], t[(0,) * len(t.ufl_shape)]) * dX
+        L += h * inner(x[1], v[(0,) * len(v.ufl_shape)]) * ufl.ds(degree=order)
+        return a, L
+
+    def _conditions(self, family, rng):
+        parts = ["trace", "normal", "tangential", "all"] if family in ("HZ", "HMS") else ["trace"]
+        if rng.random() < 0.5:
+            parts = parts[-1:]
+        bcs = []
+        for _ in range(rng.integers(3)):
+            chosen = rng.choice(len(self.sides), rng.integers(1, 3), replace=False)
+            facets = np.concatenate([self.sides[i] for i in chosen])
+            size = rng.normal() * self.units[0]
+
+            def value(x, size=size):
+                return size * self.field(x / self.length)
+
+            bcs.append(trace_bc(self.spaces[0], facets, value, part=str(rng.choice(parts))))
+        return bcs
+
+    def stretch(self):
+        x = self.domain.geometry.x
+        x[:, 0] += 0.3 * x[:, 1]
+
+    def moments(self, solution):
+        """A few integrals of the solution, free of units."""
+        fields = solution if self.is_blocked else ufl.split(solution)
+        found = []
+        for field, unit in zip(fields, self.units, strict=True):
+            shifted = field[(0,) * len(field.ufl_shape)] / constant(self.domain, unit) + self.x[0]
+            square = inner(field, field) / constant(self.domain, unit**2)
+            for integrand in (shifted * shifted, square):
+                found.append(fem.assemble_scalar(form(integrand * self.dX)))
+        return self.domain.comm.allreduce(np.array(found)) / self.length**self.domain.topology.dim
+
+
+@pytest.mark.parametrize("structure", range(DRAWS))
+def test_all_solvers_agree(structure):
+    for numbers in range(VARIATIONS):
+        # The reference has ordinary units and one rank, and is built on the mesh as moved.
+        plain = Draw(structure, numbers, MPI.COMM_SELF, has_units=False)
+        plain.stretch()
+        if all(isinstance(bc, fem.DirichletBC) for bc in plain.bcs):
+            for bc in plain.bcs:
+                bc.update()
+            blocks = ufl.extract_blocks if plain.is_blocked else lambda whole: whole
+            a, L = form([blocks(plain.a), blocks(plain.L)])
+            u = [fem.Function(V) for V in plain.spaces] if plain.is_blocked else None
+            u = u or fem.Function(plain.a.arguments()[0].ufl_function_space(), dtype=SCALAR)
+            wanted = plain.moments(stock_solution(a, L, plain.bcs, u=u))
+        else:
+            wanted = plain.moments(LinearProblem(plain.a, plain.L, bcs=plain.bcs).solve())
+
+        draw = Draw(structure, numbers, COMM, has_units=True)
+        problems = [P(draw.a, draw.L, bcs=draw.bcs) for P in (LinearProblem, CondensedProblem)]
+        for problem in problems:
+            problem.solve()
+        draw.stretch()
+        for problem in problems:
+            np.testing.assert_allclose(draw.moments(problem.solve()), wanted, rtol=1e-8)

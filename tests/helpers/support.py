@@ -1,0 +1,221 @@
+"""Meshes, fields and launchers that the tests share."""
+
+import itertools
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from mpi4py import MPI
+
+import basix.ufl
+import meshio
+import numpy as np
+import ufl
+from dolfinx import fem, mesh
+from scipy.spatial import Delaunay
+
+import basix_templates
+import basix_templates.fem
+
+COMM = MPI.COMM_WORLD
+ROOT = Path(__file__).resolve().parents[2]
+CELLS = {2: "triangle", 3: "tetrahedron"}
+FAMILIES = [
+    (family, dim)
+    for dim in (2, 3)
+    for family in ("Regge", "HHJ", "GLS", "HZ", "HMS", "N2curl", "BDM")
+    if (family, dim) != ("HMS", 2)
+]
+SCALAR_BASES = ["hierarchical", "lagrange", "bernstein"]
+
+# MPICH's ranks spin by default, which halves the speed where there are fewer cores than ranks.
+SLEEP_WHILE_WAITING = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "256",
+}
+
+
+def run(script, *arguments, ranks=None, cwd=ROOT, check=True):
+    """Run Python in a process of its own, or under mpirun. It can import `helpers`."""
+    beside = Path(sys.executable).with_name("mpirun")
+    launcher = [beside if beside.exists() else "mpirun", "-n", ranks] if ranks else []
+    command = [str(word) for word in (*launcher, sys.executable, script, *arguments)]
+    folders = [str(ROOT / "tests"), *filter(None, [os.environ.get("PYTHONPATH")])]
+    env = {**os.environ, **SLEEP_WHILE_WAITING, "PYTHONPATH": os.pathsep.join(folders)}
+    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, timeout=300)
+    assert not check or result.returncode == 0, result.stdout[-6000:] + result.stderr[-6000:]
+    return result
+
+
+def create_mesh(points, cells, *, comm=COMM, dtype=np.float64):
+    cell, count = CELLS[len(cells[0]) - 1], None if comm.rank == 0 else 0
+    element = basix.ufl.element("P", cell, 1, shape=(points.shape[1],), dtype=dtype)
+    partitioner = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)
+    cells, points = np.array(cells, np.int64)[:count], np.array(points, dtype)[:count]
+    return mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
+
+
+def cube_mesh(n):
+    """Points and 6 n^3 tetrahedra of the unit cube."""
+    grid = np.indices((n + 1,) * 3).reshape(3, -1).T
+    corners = np.flatnonzero((grid < n).all(axis=1))
+    paths = [np.cumsum([0, *steps]) for steps in itertools.permutations([1, n + 1, (n + 1) ** 2])]
+    return grid / n, (corners[:, None, None] + np.array(paths)).reshape(-1, 4)
+
+
+def box_arrays(dim, n=None):
+    """An irregular mesh of the unit box, with each cell's vertices shuffled."""
+    rng = np.random.default_rng(7)
+    if dim == 3 and n is None:
+        file = meshio.gmsh.read(ROOT / "meshes" / "cube_coarse.msh")
+        points, cells = file.points, file.cells_dict["tetra"]
+    else:
+        n = n or 4
+        points, cells = (
+            cube_mesh(n) if dim == 3 else (np.indices((n + 1,) * 2).reshape(2, -1).T / n, None)
+        )
+        points = points + rng.uniform(-0.15, 0.15, points.shape) / n * (np.abs(points - 0.5) < 0.49)
+        cells = Delaunay(points).simplices if dim == 2 else cells
+    return points, rng.permuted(cells, axis=1)
+
+
+def with_quadratic_cells(domain, amplitude):
+    element = fem.coordinate_element(domain.topology.cell_type, 2, dtype=domain.geometry.x.dtype)
+    domain = fem.interpolate_geometry(domain, element)
+    x = domain.geometry.x[:, : domain.geometry.dim]
+    x += amplitude * np.sin(3 * np.roll(x, 1, axis=1))
+    return domain
+
+
+def box(dim, n=None, *, curved=False, **options):
+    domain = create_mesh(*box_arrays(dim, n), **options)
+    return with_quadratic_cells(domain, 0.05) if curved else domain
+
+
+def rotation(dim):
+    return np.linalg.qr(np.random.default_rng(3).normal(size=(dim, dim)))[0]
+
+
+def space(domain, family, degree, **options):
+    dtype = domain.geometry.x.dtype
+    element = basix_templates.element(family, domain.basix_cell(), degree, dtype=dtype, **options)
+    return fem.functionspace(domain, element)
+
+
+def mixed_space(domain, family, degree):
+    """Stresses, and broken displacements of one degree less."""
+    cell, dim = domain.basix_cell(), domain.topology.dim
+    stresses = basix_templates.element(family, cell, degree)
+    displacements = basix.ufl.element("DG", cell, degree - 1, shape=(dim,))
+    return fem.functionspace(domain, basix.ufl.mixed_element([stresses, displacements]))
+
+
+def random_function(V, dtype=np.float64):
+    u, rng = fem.Function(V, dtype=dtype), np.random.default_rng(COMM.rank)
+    u.x.array[:] = rng.normal(size=len(u.x.array))
+    if np.iscomplexobj(u.x.array):
+        u.x.array[:] += 1j * rng.normal(size=len(u.x.array))
+    u.x.scatter_forward()
+    return u
+
+
+class Polynomial:
+    """A field of a family's kind and of full degree, with another number in every component."""
+
+    def __init__(self, family, dim, degree):
+        self.dim, self.degree = dim, degree
+        shape = (dim,) if family in ("N2curl", "BDM") else (dim, dim)
+        # A sum of powers of linear functions, from numbers that no library's version changes.
+        numbers = np.sin(np.arange(1.0, 1 + 4 * (dim + 1 + dim**2)) ** 2).reshape(4, -1)
+        self.lines = numbers[:, : dim + 1]
+        self.values = numbers[:, dim + 1 :][:, : np.prod(shape)].reshape(4, *shape)
+        if family == "GLS":
+            self.values -= np.einsum("kii,ab->kab", self.values, np.eye(dim)) / dim
+        elif len(shape) == 2:
+            self.values = self.values + self.values.swapaxes(1, 2)
+
+    def __call__(self, x):
+        powers = (self.lines[:, :1] + self.lines[:, 1:] @ x[: self.dim]) ** self.degree
+        return self.values.reshape(4, -1).T @ powers
+
+    def ufl(self, domain):
+        x = ufl.SpatialCoordinate(domain)
+        terms = [
+            (line[0] + ufl.dot(ufl.as_vector(line[1:]), x)) ** self.degree * ufl.as_tensor(value)
+            for line, value in zip(self.lines, self.values, strict=True)
+        ]
+        return sum(terms[1:], terms[0])
+
+
+def all_cells(domain):
+    return np.arange(len(domain.geometry.dofmaps[0]), dtype=np.int32)
+
+
+def geometry_at(domain, cells, reference):
+    """Points (cells, 3) and Jacobians for one reference point in each cell, straight from Basix."""
+    element = domain.ufl_domain().ufl_coordinate_element().basix_element
+    table = element.tabulate(1, np.ascontiguousarray(reference, dtype=element.dtype))[..., 0]
+    found = np.einsum("dcn,cnx->cxd", table, domain.geometry.x[domain.geometry.dofmaps[0][cells]])
+    return found[:, :, 0], found[:, : domain.geometry.dim, 1:]
+
+
+def inner_points(domain):
+    """A point in each cell, and the cells."""
+    cells, dim = all_cells(domain), domain.topology.dim
+    reference = np.random.default_rng(0).dirichlet(np.ones(dim + 1), len(cells))[:, 1:]
+    return geometry_at(domain, cells, reference)[0], cells
+
+
+def values_at(u, x, cells):
+    return u.eval(x, cells, tol=1e-12).reshape(len(cells), u.function_space.value_size)
+
+
+def largest(values):
+    return COMM.allreduce(np.abs(values).max(initial=0), MPI.MAX)
+
+
+def max_error(u, field):
+    """The largest difference between a function and a callable, at a point in each cell."""
+    x, cells = inner_points(u.function_space.mesh)
+    return largest(values_at(u, x, cells) - field(x.T).T)
+
+
+def facet_samples(domain, facets, side=0):
+    """A random point on each facet, the cell on one side, and the unit normal out of that cell."""
+    dim, topology = domain.topology.dim, domain.topology
+    topology.create_connectivity(dim - 1, dim)
+    links = topology.connectivity(dim - 1, dim)
+    cells = links.array[links.offsets[facets] + side]
+    topology.create_connectivity(dim - 1, 0)
+    ends = topology.connectivity(dim - 1, 0).array.reshape(-1, dim)[facets]
+    corners = topology.connectivity(dim, 0).array.reshape(-1, dim + 1)[cells]
+    weights = np.random.default_rng(1).dirichlet(np.ones(dim), len(facets))
+    barycentric = ((corners[:, :, None] == ends[:, None]) @ weights[:, :, None])[..., 0]
+    x, J = geometry_at(domain, cells, barycentric[:, 1:])
+    gradients = np.vstack([-np.ones(dim), np.eye(dim)])[barycentric.argmin(axis=1)]
+    normals = -(gradients[:, None] @ np.linalg.pinv(J))[:, 0]
+    return x, cells, normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+def trace(family, values, n):
+    """Each family's trace as the paper defines it, of flat values at unit normals."""
+    N = n[:, :, None] * n[:, None, :]
+    T = np.eye(n.shape[1]) - N
+    if family in ("N2curl", "BDM"):
+        return (T if family == "N2curl" else N) @ values[:, :, None]
+    sides = {"Regge": (T, T), "HHJ": (N, N), "GLS": (T, N), "HZ": (T + N, N), "HMS": (T + N, N)}
+    return sides[family][0] @ values.reshape(N.shape) @ sides[family][1]
+
+
+def exterior_facets(domain):
+    domain.topology.create_connectivity(domain.topology.dim - 1, domain.topology.dim)
+    return mesh.exterior_facet_indices(domain.topology)
+
+
+def integral(form, compile_form=basix_templates.fem.form):
+    return COMM.allreduce(fem.assemble_scalar(compile_form(form)))
+
+
+def norm(field, degree=10):
+    return np.sqrt(abs(integral(ufl.inner(field, field) * ufl.dx(degree=degree))))
