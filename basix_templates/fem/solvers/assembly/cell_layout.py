@@ -12,8 +12,8 @@ from ....elements.ufl_elements import leaves
 from ...cells import local_cells
 from ..blocks import BilinearForm, Space
 from ..numbering import joined_starts
-from .axes import Axis, joined_axes, space_axis
 from .form_patches import cells_in
+from .local_dofmaps import Axis, joined_axes, space_axis
 from .patches import Window
 
 # Spaces whose cell DOFs stay in the global system, each with how many of them, or None for all.

@@ -1,4 +1,4 @@
-"""The work on each cell, by the C code of `elimination.c` and `keeping.c`."""
+"""The work on each cell, by the C code of `elimination.c` and `rank_revealing.c`."""
 
 import ctypes
 import enum
@@ -13,11 +13,11 @@ from ...._compat.petsc_library import pointer
 from ...._typing import Array
 from ..blocks import Space
 from ..petsc_tools import EPSILON
-from .axes import AxisStruct
 from .cell_layout import CellLayout
 from .form_data import FormData
 from .insertion import Target
 from .library import Struct, fields
+from .local_dofmaps import AxisStruct
 from .patches import Patches
 
 # All against the size of an equilibrated row.
@@ -142,7 +142,7 @@ class Elimination:
         return Status(self._library.assemble_condensed(*arguments))
 
     def find_kept(self, tolerance: float, *, generous: bool, most_cells: int | None) -> Status:
-        """Change the roles, so that no pivot is below a tolerance. See `keeping.c`."""
+        """Change the roles, so that no pivot is below a tolerance. See `rank_revealing.c`."""
         count = len(self.roles[:most_cells])
         search = _Search(tolerance=tolerance, is_generous=generous, cell_count=count)
         arguments = (ctypes.byref(self._struct), ctypes.byref(search), self._cells.workspace())

@@ -11,8 +11,8 @@ from ...._typing import Array
 from ...compiler.origins import Origin, origin_of
 from ..blocks import Space
 from ..numbering import joined_starts
-from .axes import Axis, joined_axes, space_axis
 from .library import assembly_library
+from .local_dofmaps import Axis, joined_axes, space_axis
 from .patches import Integral, Patches, Term, Window, integrals_of
 
 _known: weakref.WeakKeyDictionary[dolfinx.fem.Form, list[Patches]] = weakref.WeakKeyDictionary()

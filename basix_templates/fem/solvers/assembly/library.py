@@ -12,7 +12,14 @@ import numpy as np
 from ...compiler.jit import c_source, load_library
 
 # Each may use what the earlier ones define.
-_FILES = ("sparsity.c", "insertion.c", "patches.c", "cell_scales.c", "elimination.c", "keeping.c")
+_FILES = (
+    "sparsity.c",
+    "insertion.c",
+    "patches.c",
+    "cell_scales.c",
+    "elimination.c",
+    "rank_revealing.c",
+)
 
 INDEX_TYPE = f"typedef {'int' if PETSc.IntType == np.int32 else 'long long'} petsc_int;\n"
 

@@ -14,10 +14,10 @@ from ...._compat.petsc_library import pointer
 from ...._typing import Array
 from ...collective import all_or_none
 from ...compiler.origins import integration_entities
-from .axes import Axis, AxisStruct
 from .form_data import FormData
 from .insertion import Target
 from .library import Struct, fields
+from .local_dofmaps import Axis, AxisStruct
 
 _Kind = dolfinx.fem.IntegralType
 FACET_KINDS = (_Kind.exterior_facet, _Kind.interior_facet)
