@@ -25,8 +25,8 @@ def write_disc(path: Path, n: int) -> None:
 
 def measure(path: Path) -> str:
     """All that `basix-plate` does on one rank before it spreads the plate."""
+    from basix_templates.meshes.loading import load_mesh
     from basix_templates.plates.doubts import doubts_about
-    from basix_templates.plates.meshes.loading import load_mesh
     from basix_templates.plates.model import Description, build_model
 
     before, start = peak_megabytes(), time.perf_counter()

@@ -6,10 +6,10 @@ import numpy as np
 import ufl
 
 from .._typing import Array
+from ..meshes.geometry.locating import locate
 from .domain import Domain
 from .errors import PlateError
 from .features import Feature
-from .meshes.locating import locate
 from .methods import HIGHEST_DEGREE
 from .model import Model
 from .ranks import from_root

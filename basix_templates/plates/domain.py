@@ -17,10 +17,10 @@ from ..fem import Skeleton
 from ..fem.cells import cell_entities
 from ..fem.collective import on_any_rank
 from ..fem.io.vtu import write_placed
+from ..meshes.geometry import shapes
+from ..meshes.geometry.locating import Hits
+from ..meshes.geometry.mesh import LINE_DEGREE, PlateMesh
 from .features import features_of
-from .meshes import shapes
-from .meshes.locating import Hits
-from .meshes.mesh import LINE_DEGREE, PlateMesh
 from .model import Model, shear_stiffness
 from .ranks import from_root, on_root
 from .supports import Support

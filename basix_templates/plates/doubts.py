@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._typing import Array
-from .meshes.kinks import Kinks
-from .meshes.smoothing import all_kinks
+from ..meshes.repair.kinks import Kinks
+from ..meshes.repair.smoothing import all_kinks
 from .model import Model
 from .supports import Support
 

@@ -9,8 +9,8 @@ from matplotlib.colors import Normalize
 from matplotlib.tri import Triangulation
 
 from .._typing import Array
+from ..meshes.geometry import shapes
 from .domain import Domain
-from .meshes import shapes
 from .values import ORDER
 
 # Blue below zero, white at it, red above.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._typing import Array
-from .meshes.plane import Plane
+from ..meshes.geometry.plane import Plane
 from .model import Model
 from .supports import Support
 

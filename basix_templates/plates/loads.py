@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ..meshes.geometry.groups import LINES, NODES, POINTS
+from ..meshes.geometry.locating import Hits
+from ..meshes.geometry.mesh import PlateMesh
+from ..meshes.geometry.places import cells_at, places_of, typed_points
 from .errors import PlateError
-from .meshes.groups import LINES, NODES, POINTS
-from .meshes.locating import Hits
-from .meshes.mesh import PlateMesh
-from .meshes.places import cells_at, places_of, typed_points
 from .settings import entries, number
 
 

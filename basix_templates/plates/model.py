@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ..meshes.geometry.mesh import PlateMesh
+from ..meshes.repair.smoothing import border, smoothed
 from .errors import PlateError
 from .loads import Forces, edge_loads, loaded_lines, point_forces
-from .meshes.mesh import PlateMesh
-from .meshes.smoothing import border, smoothed
 from .settings import cell_values, entries
 from .stability import Freedom, freedom_of
 from .supports import Supports, named_supports, placed

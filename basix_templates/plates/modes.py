@@ -10,7 +10,7 @@ import ufl
 
 from .._typing import Array
 from ..fem import sample
-from .meshes.shapes import lattice
+from ..meshes.geometry.shapes import lattice
 from .pictures import draw_modes
 from .spectrum import Spectrum, show
 from .values import ORDER

@@ -12,6 +12,7 @@ import meshio
 
 from .._typing import Array
 from ..fem.collective import largest
+from ..meshes.loading import load_mesh
 from . import accuracy
 from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal, adapted
 from .analyses import DEFAULT_COUNT, Analysis, Buckling, Vibration
@@ -20,7 +21,6 @@ from .doubts import doubts_about
 from .echo import described
 from .errors import PlateError, PlateWarning
 from .features import Feature
-from .meshes.loading import load_mesh
 from .methods import check_method, obstacle
 from .model import Description, Model, build_model
 from .modes import Modes

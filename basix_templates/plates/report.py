@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .meshes.plane import Plane
+from ..meshes.geometry.plane import Plane
 from .modes import Modes
 from .plate import Plate
 from .solution import Solution

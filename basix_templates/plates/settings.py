@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..meshes.geometry.mesh import PlateMesh
 from .errors import PlateError
-from .meshes.mesh import PlateMesh
 
 Label = str | int | None
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._typing import Array
-from .meshes import shapes
-from .meshes.locating import locate
-from .meshes.mesh import PlateMesh
+from ..meshes.geometry import shapes
+from ..meshes.geometry.locating import locate
+from ..meshes.geometry.mesh import PlateMesh
 from .model import Model
 from .supports import Support, Supports, is_on_held_edge
 

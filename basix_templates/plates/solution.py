@@ -9,10 +9,10 @@ import ufl
 
 from .._typing import Array
 from ..fem import sample
+from ..meshes.geometry.shapes import lattice
 from . import values
 from .accuracy import notes_on
 from .adaptivity.rounds import Adaptation
-from .meshes.shapes import lattice
 from .pictures import draw_plate
 from .reactions import reactions_of
 from .solving import Solved

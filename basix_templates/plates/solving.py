@@ -12,9 +12,9 @@ import ufl
 
 from .._typing import Array
 from ..fem import SolveError, collective, form, sample
+from ..meshes.geometry.shapes import lattice
 from .domain import Domain
 from .errors import PlateError
-from .meshes.shapes import lattice
 from .methods import METHODS
 from .methods.formulation import Fields, Formulation
 from .values import ORDER, sampled

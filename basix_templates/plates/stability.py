@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .meshes.mesh import PlateMesh
+from ..meshes.geometry.mesh import PlateMesh
 from .supports import HOLDS_SLOPE, Supports
 
 # Supports that leave one line by less than this share of their length lie on it, as far as a file

@@ -14,10 +14,10 @@ import meshio
 
 from .._typing import Array
 from ..fem import sample
+from ..meshes.geometry.shapes import lattice
 from . import values
 from .domain import Domain
 from .drawing import gathered_panel
-from .meshes.shapes import lattice
 from .methods import MINDLIN_METHODS, chosen_methods
 from .plate import Plate, domain_of
 from .ranks import on_root

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..meshes.geometry import shapes
+from ..meshes.geometry.groups import LINES, NODES, POINTS
+from ..meshes.geometry.locating import Hits
+from ..meshes.geometry.mesh import PlateMesh
+from ..meshes.geometry.places import Places, cells_at, places_of, typed_points
 from .errors import PlateError
-from .meshes import shapes
-from .meshes.groups import LINES, NODES, POINTS
-from .meshes.locating import Hits
-from .meshes.mesh import PlateMesh
-from .meshes.places import Places, cells_at, places_of, typed_points
 from .settings import entries
 
 FOUNDATION = "foundation"

@@ -11,10 +11,10 @@ import ufl
 
 from .._typing import Array
 from ..fem import sample
+from ..meshes.geometry import shapes
+from ..meshes.geometry.locating import Hits
+from ..meshes.geometry.places import cells_at, typed_points
 from .domain import Domain
-from .meshes import shapes
-from .meshes.locating import Hits
-from .meshes.places import cells_at, typed_points
 from .methods.formulation import Fields
 from .ranks import from_root
 

@@ -10,8 +10,8 @@ import two_materials
 import ufl
 
 from basix_templates.fem import sample
-from basix_templates.plates.meshes.places import cells_at
-from basix_templates.plates.meshes.shapes import lattice
+from basix_templates.meshes.geometry.places import cells_at
+from basix_templates.meshes.geometry.shapes import lattice
 from basix_templates.plates.methods import MINDLIN_METHODS
 from basix_templates.plates.solving import solve
 from basix_templates.plates.values import probed

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay
 
+from basix_templates.meshes.loading import load_mesh
 from basix_templates.plates import PlateError, PlateWarning
 from basix_templates.plates.doubts import doubts_about
-from basix_templates.plates.meshes.loading import load_mesh
 
 from helpers.slabs import (
     CLAMPED,

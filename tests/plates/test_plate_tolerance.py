@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import ufl
 
+from basix_templates.meshes.geometry import shapes
 from basix_templates.plates import Plate, PlateError, PlateWarning
 from basix_templates.plates.adaptivity.refinement import refined
-from basix_templates.plates.meshes import shapes
 
 from helpers.slabs import (
     MESHES,

@@ -10,8 +10,8 @@ from ufl import inner
 from ..._typing import Array
 from ...fem import sample
 from ...fem.collective import largest
+from ...meshes.geometry import shapes
 from ..domain import Domain
-from ..meshes import shapes
 from ..methods.formulation import Fields
 from ..ranks import from_root
 from ..singularities import cells_at_points, least_exponents

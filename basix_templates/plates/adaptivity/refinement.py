@@ -10,9 +10,9 @@ import numpy as np
 import ufl
 
 from ..._typing import Array
-from ..meshes import shapes
-from ..meshes.locating import Hits
-from ..meshes.mesh import PlateMesh
+from ...meshes.geometry import shapes
+from ...meshes.geometry.locating import Hits
+from ...meshes.geometry.mesh import PlateMesh
 from ..model import Model
 from ..supports import Support
 

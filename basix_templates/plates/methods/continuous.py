@@ -11,9 +11,9 @@ from ufl import dx, inner
 
 from ..._typing import Array
 from ...fem import Skeleton, element_boundary, form
+from ...meshes.geometry.locating import Hits
 from ..domain import Domain, zero_at
 from ..features import Feature
-from ..meshes.locating import Hits
 from ..ranks import on_root
 from ..supports import HOLDS_DEFLECTION
 from .formulation import Equations, SupportForces

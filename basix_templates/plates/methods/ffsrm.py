@@ -11,9 +11,9 @@ from ufl import div, dx, inner
 
 from ...factory import element
 from ...fem import sample, trace_bc
+from ...meshes.geometry import shapes
 from ..domain import Domain
 from ..features import Feature
-from ..meshes import shapes
 from ..ranks import on_root
 from ..supports import HOLDS_DEFLECTION, Support
 from .formulation import Equations, Fields, Formulation, SupportForces

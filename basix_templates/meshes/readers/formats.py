@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import PlateError
-from .file import MeshFile
-from .formats.abaqus import read_abaqus
-from .formats.gmsh import is_gmsh, read_gmsh
-from .formats.med import read_med
-from .formats.medit import read_medit
-from .formats.nastran import read_nastran
-from .formats.others import formats_of, read_other
-from .formats.xdmf import read_xdmf
+from ...plates.errors import PlateError
+from .abaqus import read_abaqus
+from .contents import MeshFile
+from .gmsh import is_gmsh, read_gmsh
+from .med import read_med
+from .medit import read_medit
+from .nastran import read_nastran
+from .others import formats_of, read_other
+from .xdmf import read_xdmf
 
 Reader = Callable[[Path], MeshFile]
 

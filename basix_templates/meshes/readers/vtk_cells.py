@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...._typing import Array
-from ..file import Kind, MeshFile, unusable_cells
+from ..._typing import Array
+from .contents import Kind, MeshFile, unusable_cells
 
 _LINES = ("line", "VTK_LAGRANGE_CURVE")
 _TRIANGLES = ("triangle", "VTK_LAGRANGE_TRIANGLE")

@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
-from ...._typing import Array
-from ...errors import PlateError
-from ..file import MeshFile
+from ..._typing import Array
+from ...plates.errors import PlateError
+from .contents import MeshFile
 from .hdf import open_hdf
 from .streams import leading_run, numbers, without_mark
 from .vtk_cells import add_cells, name_numbers

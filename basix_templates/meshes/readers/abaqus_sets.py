@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...._typing import Array
-from ...errors import PlateError
-from ..file import FileGroup, Labels, MeshFile
+from ..._typing import Array
+from ...plates.errors import PlateError
 from .abaqus_cards import Card, element_rows, listed_numbers, node_rows
+from .contents import FileGroup, Labels, MeshFile
 from .streams import decoded
 
 _NOTHING = np.empty(0, np.int64)

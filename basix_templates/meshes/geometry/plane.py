@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
-from ..errors import PlateError
+from ...plates.errors import PlateError
 
 # No format writes fewer digits than this; where a file seems to, its numbers are just round.
 _FEWEST_DIGITS = 6

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._typing import Array
-from . import shapes
+from ..geometry import shapes
+from ..geometry.mesh import PlateMesh
 from .checks import is_straight
 from .kinks import Kinks
-from .mesh import PlateMesh
 
 # A bent cell must keep this share of its least Jacobian determinant.
 _LEAST_SHARE = 0.05

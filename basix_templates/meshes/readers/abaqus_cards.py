@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._typing import Array
-from ...errors import PlateError
-from ..file import Kind, unusable_cells
+from ..._typing import Array
+from ...plates.errors import PlateError
+from .contents import Kind, unusable_cells
 from .streams import decoded, expanded, included, numbers
 
 _KEYWORD = re.compile(rb"^[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*[A-Za-z][\w ]*=))*.*)\n", re.M)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._typing import Array
-from ...errors import PlateError
-from ..file import Kind, MeshFile, unusable_cells
+from ..._typing import Array
+from ...plates.errors import PlateError
+from .contents import Kind, MeshFile, unusable_cells
 from .streams import numbers, plain_text
 
 _KEYWORD = re.compile(rb"(?m)^[ \t]*([A-Za-z]\w*)")

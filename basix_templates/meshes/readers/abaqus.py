@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...._typing import Array
-from ...errors import PlateError
-from ..file import Labels, MeshFile
+from ..._typing import Array
+from ...plates.errors import PlateError
 from .abaqus_cards import Card, element_rows, listed_numbers, node_rows, read_cards
 from .abaqus_sets import Sets
+from .contents import Labels, MeshFile
 
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 

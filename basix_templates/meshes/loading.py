@@ -5,12 +5,12 @@ from pathlib import Path
 
 import meshio
 
-from ..errors import PlateError
-from .checks import check_cells, check_neighbours, check_overlaps
-from .formats.others import from_meshio
-from .mesh import PlateMesh, from_file
-from .reading import add_boundary, read_file
-from .seams import check_seams, joined
+from ..plates.errors import PlateError
+from .geometry.mesh import PlateMesh, from_file
+from .readers.formats import add_boundary, read_file
+from .readers.others import from_meshio
+from .repair.checks import check_cells, check_neighbours, check_overlaps
+from .repair.seams import check_seams, joined
 
 FileName = str | os.PathLike[str]
 

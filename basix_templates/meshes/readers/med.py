@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...._typing import Array
-from ...errors import PlateError
-from ..file import FileGroup, Kind, MeshFile, by_value, unusable_cells
+from ..._typing import Array
+from ...plates.errors import PlateError
+from .contents import FileGroup, Kind, MeshFile, by_value, unusable_cells
 from .hdf import open_hdf
 from .streams import decoded
 

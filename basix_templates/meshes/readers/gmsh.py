@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._typing import Array
-from ..file import FileGroup, Kind, Labels, MeshFile, by_value, unusable_cells
+from ..._typing import Array
+from .contents import FileGroup, Kind, Labels, MeshFile, by_value, unusable_cells
 from .gmsh_sections import INT, REAL, SIZE, Sections, Values
 from .streams import decoded, leading_run, numbers
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..errors import PlateError
+from ...plates.errors import PlateError
 from . import shapes
 from .edges import components
 from .groups import LINES, NODES, POINTS

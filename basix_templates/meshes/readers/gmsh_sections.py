@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...._typing import Array
-from ...errors import PlateError
+from ..._typing import Array
+from ...plates.errors import PlateError
 from .streams import numbers, plain_text, without_mark
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d)?)\S*\s+([01])\s+(\d+)[ \t\r]*\n?(.{0,4})", re.S)

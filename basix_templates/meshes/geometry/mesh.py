@@ -7,10 +7,10 @@ import basix
 import numpy as np
 
 from ..._typing import Array
-from ..errors import PlateError
+from ...plates.errors import PlateError
+from ..readers.contents import MeshFile
 from . import shapes
 from .edges import Edges
-from .file import MeshFile
 from .groups import Groups
 from .plane import Plane, find_plane
 from .splitting import originals, split

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._typing import Array
-from ...errors import PlateError
-from ..file import FileGroup, Kind, Labels, MeshFile, unusable_cells
+from ..._typing import Array
+from ...plates.errors import PlateError
+from .contents import FileGroup, Kind, Labels, MeshFile, unusable_cells
 from .streams import expanded, numbers
 
 # Each card's kind and number of nodes. The ninth node of a quadrilateral shapes no side.

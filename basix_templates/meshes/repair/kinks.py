@@ -7,10 +7,10 @@ is one of at least three in a row.
 import numpy as np
 
 from ..._typing import Array
-from . import shapes
+from ..geometry import shapes
+from ..geometry.edges import components
+from ..geometry.mesh import PlateMesh
 from .checks import is_straight
-from .edges import components
-from .mesh import PlateMesh
 
 # Gmsh gives a circle at least seven edges, and their kinks are of 51 degrees.
 _SHARPEST = np.radians(55)

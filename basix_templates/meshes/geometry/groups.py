@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
-from ..errors import PlateError
-from .file import FileGroup
+from ...plates.errors import PlateError
+from ..readers.contents import FileGroup
 
 POINTS, LINES, CELLS, NODES = "point group", "line group", "region", "node set"
 _KINDS = {1: POINTS, 2: LINES, 3: CELLS, 4: CELLS}

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ...errors import PlateError
+from ...plates.errors import PlateError
 
 
 def open_hdf(path: Path) -> Any:

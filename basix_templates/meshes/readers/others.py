@@ -10,8 +10,8 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from ...errors import PlateError
-from ..file import FileGroup, MeshFile
+from ...plates.errors import PlateError
+from .contents import FileGroup, MeshFile
 from .streams import decoded, plain_text, without_mark
 from .vtk_cells import add_cells, name_numbers
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._typing import Array
-from ...errors import PlateError
+from ..._typing import Array
+from ...plates.errors import PlateError
 
 # Files that include each other deeper than this do so in a circle.
 _DEEPEST_INCLUSION = 20

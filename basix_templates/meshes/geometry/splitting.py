@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
+from ..readers.contents import Kind, MeshFile
 from . import shapes
-from .file import Kind, MeshFile
 
 # The other diagonal must be this much better, so that round-off does not choose in a rectangle.
 _CLEARLY_BETTER = 1.01

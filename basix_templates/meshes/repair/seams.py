@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 
 from ..._typing import Array
-from ..errors import PlateError
-from . import shapes
+from ...plates.errors import PlateError
+from ..geometry import shapes
+from ..geometry.edges import components
+from ..geometry.locating import locate, near_pairs
+from ..geometry.mesh import PlateMesh
 from .checks import TOUCHING
-from .edges import components
-from .locating import locate, near_pairs
-from .mesh import PlateMesh
 
 # Against an edge's length. Two polygons for one curve leave gaps of an eighth of their kinks, and
 # this finds them up to 20 degrees.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..errors import PlateError
+from ...plates.errors import PlateError
 
 # An array with more values than this numbers the elements themselves, not groups of them.
 _MOST_GROUPS = 50_000

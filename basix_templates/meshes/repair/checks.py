@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._typing import Array
-from ..errors import PlateError
-from . import shapes
-from .locating import locate, near_pairs
-from .mesh import PlateMesh
+from ...plates.errors import PlateError
+from ..geometry import shapes
+from ..geometry.locating import locate, near_pairs
+from ..geometry.mesh import PlateMesh
 
 # A cell's area against the square of its size, below which round-off decides its shape.
 _FLAT = 1e-10
