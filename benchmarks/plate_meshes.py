@@ -26,8 +26,8 @@ def write_disc(path: Path, n: int) -> None:
 def measure(path: Path) -> str:
     """All that `basix-plate` does on one rank before it spreads the plate."""
     from basix_templates.meshes.loading import load_mesh
-    from basix_templates.plates.doubts import doubts_about
-    from basix_templates.plates.model import Description, build_model
+    from basix_templates.plates.model.model import Description, build_model
+    from basix_templates.plates.model.validation import doubts_about
 
     before, start = peak_megabytes(), time.perf_counter()
     given = Description(1, 0.3, 0.01, load=1, support="hard", column=[(0.1, 0.2)])

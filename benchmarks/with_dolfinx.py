@@ -26,8 +26,8 @@ from single_case import compliance_mesh, median_seconds, report
 
 import basix_templates
 import basix_templates.fem
-from basix_templates.plates.methods import ffsrm, tdnns
-from basix_templates.plates.solving import solve
+from basix_templates.plates.analysis.static import solve
+from basix_templates.plates.formulations import ffsrm, tdnns
 
 COMM = MPI.COMM_WORLD
 sys.path.append(str(Path(__file__).resolve().parents[1] / "demos" / "reissner_mindlin"))

@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 from .errors import PlateError, PlateWarning
 
 if TYPE_CHECKING:
-    from .modes import Modes
     from .plate import Plate
-    from .solution import Solution
+    from .results.modes import Modes
+    from .results.solution import Solution
 
 __all__ = ["Modes", "Plate", "PlateError", "PlateWarning", "Solution"]
+
+_MODULES = {"Modes": ".results.modes", "Plate": ".plate", "Solution": ".results.solution"}
 
 
 def __getattr__(name: str) -> Any:
     # On first use, since the command must prepare its process before DOLFINx loads.
-    if name in ("Modes", "Plate", "Solution"):
+    if name in _MODULES:
         importlib.import_module("basix_templates.fem")
-        return getattr(importlib.import_module(f".{name.lower()}", __name__), name)
+        return getattr(importlib.import_module(_MODULES[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

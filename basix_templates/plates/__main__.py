@@ -1,5 +1,5 @@
 """`python -m basix_templates.plates` is `basix-plate`."""
 
-from .command import main
+from .cli.command import main
 
 main()

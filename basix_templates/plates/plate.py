@@ -13,21 +13,21 @@ import meshio
 from .._typing import Array
 from ..fem.collective import largest
 from ..meshes.loading import load_mesh
-from . import accuracy
 from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal, adapted
-from .analyses import DEFAULT_COUNT, Analysis, Buckling, Vibration
-from .domain import Domain
-from .doubts import doubts_about
-from .echo import described
+from .analysis import accuracy
+from .analysis.eigenproblems import DEFAULT_COUNT, Analysis, Buckling, Vibration
+from .analysis.modal import find_spectrum
+from .analysis.static import Solved, solve_and_sample
 from .errors import PlateError, PlateWarning
-from .features import Feature
-from .methods import check_method, obstacle
-from .model import Description, Model, build_model
-from .modes import Modes
+from .formulations.domain import Domain
+from .formulations.methods import check_method, obstacle
+from .model.features import Feature
+from .model.model import Description, Model, build_model
+from .model.summary import described
+from .model.validation import doubts_about
 from .ranks import from_root, on_root
-from .solution import Solution
-from .solving import Solved, solve_and_sample
-from .spectrum import find_spectrum
+from .results.modes import Modes
+from .results.solution import Solution
 
 # TDNNS is accurate enough to judge the other methods from this degree on.
 _REFERENCE_DEGREE = 3

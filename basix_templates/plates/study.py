@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .runtime import COMM, run, say
+from .cli.runtime import COMM, run, say
 
 # isort: split
 import meshio
@@ -15,13 +15,13 @@ import meshio
 from .._typing import Array
 from ..fem import sample
 from ..meshes.geometry.shapes import lattice
-from . import values
-from .domain import Domain
-from .drawing import gathered_panel
-from .methods import MINDLIN_METHODS, chosen_methods
+from .analysis import sampling
+from .analysis.static import Solved, solve
+from .formulations.domain import Domain
+from .formulations.methods import MINDLIN_METHODS, chosen_methods
 from .plate import Plate, domain_of
 from .ranks import on_root
-from .solving import Solved, solve
+from .results.panels import gathered_panel
 from .study_pictures import draw_fields, draw_peaks
 
 
@@ -62,14 +62,14 @@ class Study:
 
     def moments(self, solved: Solved) -> Array:
         """The watched moment on each cell's lattice."""
-        physical = sample(solved.fields.moment, lattice(values.ORDER)).real
+        physical = sample(solved.fields.moment, lattice(sampling.ORDER)).real
         return self.watched(physical / self.thickness**3)
 
     def summary(self, solved: Solved) -> dict[str, float]:
         """The numbers of one run."""
         return {
             **solved.sizes(),
-            "max_moment": values.greatest(solved.domain, abs(self.moments(solved))).value,
+            "max_moment": sampling.greatest(solved.domain, abs(self.moments(solved))).value,
             "deflection_integral": solved.integral(solved.fields.deflection),
             "seconds": solved.seconds,
         }
@@ -115,7 +115,7 @@ class Study:
                 self._write(solved, folder / f"{path.stem}_{method}.vtu")
                 title, w = f"{method}, {found['cells']} cells", solved.fields.deflection
                 moments[title] = gathered_panel(domain, self.moments(solved))
-                deflections[title] = gathered_panel(domain, sample(w, lattice(values.ORDER)).real)
+                deflections[title] = gathered_panel(domain, sample(w, lattice(sampling.ORDER)).real)
 
         def draw() -> None:
             draw_fields(folder / f"{self.name}_moments.png", self.label, moments, len(methods))

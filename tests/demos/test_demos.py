@@ -13,7 +13,7 @@ import stokes_mcs
 import two_materials
 from inf_sup import gmsh_cube, inf_sup
 
-from basix_templates.plates.solving import solve
+from basix_templates.plates.analysis.static import solve
 
 from helpers.paper_plates import PAPERS_METHODS, TWO_MATERIALS
 from helpers.slabs import grid_arrays, with_groups

@@ -12,9 +12,9 @@ import ufl
 from basix_templates.fem import sample
 from basix_templates.meshes.geometry.places import cells_at
 from basix_templates.meshes.geometry.shapes import lattice
-from basix_templates.plates.methods import MINDLIN_METHODS
-from basix_templates.plates.solving import solve
-from basix_templates.plates.values import probed
+from basix_templates.plates.analysis.sampling import probed
+from basix_templates.plates.analysis.static import solve
+from basix_templates.plates.formulations.methods import MINDLIN_METHODS
 
 from helpers.paper_plates import PAPERS_METHODS, TWO_MATERIALS
 from helpers.slabs import MESHES
@@ -118,7 +118,7 @@ def test_l_shape_regression(mesh):
 
 
 def test_curved_tdnns_agrees_with_basixs_own_elements(monkeypatch):
-    monkeypatch.setattr("basix_templates.plates.methods.tdnns.element", basix.ufl.element)
+    monkeypatch.setattr("basix_templates.plates.formulations.tdnns.element", basix.ufl.element)
     for mesh, peaks in L_SHAPE_PEAKS.items():
         solution = solve(l_shape.STUDY.domain(MESHES / f"l_shape_{mesh}.msh"), "tdnns", 3)
         assert l_shape.STUDY.summary(solution)["max_moment"] == pytest.approx(peaks[1], rel=1e-5)

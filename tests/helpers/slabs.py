@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay
 
 from basix_templates.meshes.loading import load_mesh
 from basix_templates.plates import Plate
-from basix_templates.plates.model import Description, build_model
+from basix_templates.plates.model.model import Description, build_model
 
 from helpers.support import ROOT, box_arrays
 

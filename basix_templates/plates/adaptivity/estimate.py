@@ -11,13 +11,13 @@ from ..._typing import Array
 from ...fem import sample
 from ...fem.collective import largest
 from ...meshes.geometry import shapes
-from ..domain import Domain
-from ..methods.formulation import Fields
+from ..analysis.sampling import ORDER
+from ..analysis.static import MOST_ROUND_OFF, Solved
+from ..formulations.domain import Domain
+from ..formulations.formulation import Fields
+from ..model.singularities import cells_at_points, least_exponents
+from ..model.supports import Support
 from ..ranks import from_root
-from ..singularities import cells_at_points, least_exponents
-from ..solving import MOST_ROUND_OFF, Solved
-from ..supports import Support
-from ..values import ORDER
 
 # The twisting moment fades like exp(-sqrt(10) s / t) from an edge, for a shear factor of 5/6.
 _LAYER_DECAY = 10**0.5

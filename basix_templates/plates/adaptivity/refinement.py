@@ -13,8 +13,8 @@ from ..._typing import Array
 from ...meshes.geometry import shapes
 from ...meshes.geometry.locating import Hits
 from ...meshes.geometry.mesh import PlateMesh
-from ..model import Model
-from ..supports import Support
+from ..model.model import Model
+from ..model.supports import Support
 
 
 def refined(model: Model, marked: Array) -> Model:

@@ -13,14 +13,14 @@ import numpy as np
 
 from ..._typing import Array
 from ...fem.collective import largest
-from ..accuracy import growth_at_points
-from ..domain import Domain
+from ..analysis.accuracy import growth_at_points
+from ..analysis.reactions import reactions_of
+from ..analysis.static import Solved, solve, solve_and_sample
 from ..errors import PlateError
-from ..features import Feature
-from ..methods import HIGHEST_DEGREE, METHODS
+from ..formulations.domain import Domain
+from ..formulations.methods import HIGHEST_DEGREE, METHODS
+from ..model.features import Feature
 from ..ranks import from_root, on_root
-from ..reactions import reactions_of
-from ..solving import Solved, solve, solve_and_sample
 from .estimate import Estimate, estimated
 from .peaks import End, growing, sightings
 from .refinement import refined

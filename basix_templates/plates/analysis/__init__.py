@@ -1,0 +1,1 @@
+"""Static and modal analysis of a formulation, and the checks of their accuracy."""

@@ -1,0 +1,191 @@
+"""Says where a solution depends on its method or its mesh more than a user would think."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import ufl
+
+from ..._typing import Array
+from ...meshes.geometry.locating import locate
+from ..errors import PlateError
+from ..formulations.domain import Domain
+from ..formulations.methods import HIGHEST_DEGREE
+from ..model.features import Feature
+from ..model.model import Model
+from ..model.singularities import carried_by_points, singular_vertices
+from ..model.supports import Support
+from ..ranks import from_root
+from .modal import Spectrum, find_spectrum
+from .sampling import MOMENTS, SHEAR_FORCES, Extreme
+from .static import Solved
+
+# Root mean square differences from TDNNS that get a warning. Each derivative costs accuracy.
+_LARGEST_DIFFERENCES = {
+    "deflection": (("w",), 0.01),
+    "moments": (MOMENTS, 0.05),
+    "shear forces": (SHEAR_FORCES, 0.25),
+}
+_WEAKNESSES = {
+    "primal": "It locks on cells much wider than the plate is thick",
+    "ffsrm": "It needs fine cells along soft and free edges, and at interfaces and corners",
+    "ffsrm-relaxed": "It needs fine cells along soft and free edges",
+}
+# The same for a frequency or a buckling factor.
+_LARGEST_MODAL_DIFFERENCE = 0.01
+# Beyond this many cells, checking TDNNS against itself would cost minutes and seldom find anything.
+_MOST_CELLS_TO_CHECK = 10_000
+# The share of the deflection that Kirchhoff's plate may leave out before that gets a warning.
+_SHEAR_SHARE = 0.05
+# What halving the cells may add to the deflection under a point force before that gets one.
+_GROWTH_SHARE = 1e-3
+# Round-off in the barycentric coordinates of an extreme on a cell's side.
+_ON_A_SIDE = 1e-6
+# A note names no more corners than this.
+_MOST_PLACES = 4
+
+
+def against_tdnns(
+    solved: Solved, values: Mapping[str, Array], reference: Mapping[str, Array]
+) -> list[str]:
+    """A warning if results on the lattices differ from those of TDNNS. Collective."""
+    found = []
+    for quantity, (names, limit) in _LARGEST_DIFFERENCES.items():
+        share = _difference(solved.domain, values, reference, names)
+        if share > limit:
+            found.append(f"{share:.1%} in the {quantity}")
+    if not found:
+        return []
+    return [
+        f"{solved.method} differs from tdnns by {' and '.join(found)}, in the mean over the plate. "
+        f"{_WEAKNESSES[solved.method]}: refine the mesh, raise --degree, or use --method tdnns."
+    ]
+
+
+def _difference(
+    domain: Domain,
+    values: Mapping[str, Array],
+    reference: Mapping[str, Array],
+    names: Sequence[str],
+) -> float:
+    """Of some results on the lattices, in the root mean square, against the reference's."""
+
+    def norm(fields: list[Array]) -> float:
+        squares = sum(domain.areas @ (field**2).sum(axis=1) for field in fields)
+        return float(np.sqrt(domain.comm.allreduce(squares)))
+
+    size = norm([reference[name] for name in names])
+    difference = norm([values[name] - reference[name] for name in names])
+    return difference / size if size else 0.0
+
+
+def against_finer_modes(spectrum: Spectrum) -> list[str]:
+    """A warning if TDNNS of one degree more has other frequencies or factors. Collective."""
+    analysis, method, found = spectrum.analysis, spectrum.method, spectrum.values
+    if method == "tdnns" and analysis.domain.cell_count > _MOST_CELLS_TO_CHECK:
+        return []
+    degree = min(spectrum.degree + 1, HIGHEST_DEGREE)
+    try:
+        reference = find_spectrum(analysis, len(found), "tdnns", degree).values
+    except PlateError:
+        # The values have still passed their own checks.
+        return []
+    shares = np.abs(found - reference) / np.where(reference > 0, reference, np.inf)
+    off = np.flatnonzero(shares > _LARGEST_MODAL_DIFFERENCE)
+    if not len(off):
+        return []
+    weakness = {"kirchhoff": "It leaves out shear deformation", **_WEAKNESSES}.get(method)
+    remedy = f"{weakness}: use --method tdnns, or refine" if weakness else "Refine"
+    return [
+        f"The {analysis.plural} of {method} differ from those of tdnns at degree {degree} by up to "
+        f"{shares.max():.1%}, first in mode {off[0] + 1}. {remedy} the mesh or raise --degree."
+    ]
+
+
+def may_need_shear(solved: Solved) -> bool:
+    """Whether the plate may be too thick for Kirchhoff's theory. Collective.
+
+    The energy of its shear forces is only an upper bound: at a singular corner it has no limit.
+    """
+    domain, (_, _, moment, shear) = solved.domain, solved.fields
+    bending = solved.integral(ufl.inner(domain.compliance(moment), moment))
+    shearing = solved.integral(ufl.inner(shear, shear) / domain.shear_stiffness)
+    return shearing > _SHEAR_SHARE * bending
+
+
+def neglected_shear(
+    solved: Solved, values: Mapping[str, Array], reference: Mapping[str, Array]
+) -> list[str]:
+    """A warning if TDNNS deflects much more than Kirchhoff's plate. Collective."""
+    share = _difference(solved.domain, reference, values, ["w"])
+    if not share > _SHEAR_SHARE:
+        return []
+    return [
+        f"kirchhoff leaves out shear deformation, which would add about {share:.0%} to this "
+        "plate's deflection. Use --method tdnns to include it."
+    ]
+
+
+def growth_at_points(model: Model, reactions: Mapping[str, float]) -> tuple[float, float]:
+    """The most that halving the cells adds to a Mindlin deflection: at forces, at supports."""
+    growths = np.log(2) / (2 * np.pi) / model.shear_stiffnesses()
+    hits = model.forces.hits
+    cells = model.supports.points(model.mesh).cells
+    at_forces = np.abs(model.forces.values[hits.points]) * growths[hits.cells]
+    at_supports = np.abs(carried_by_points(model, reactions)) * growths[cells]
+    return float(at_forces.max(initial=0)), float(at_supports.max(initial=0))
+
+
+def growth_under_points(
+    model: Model, reactions: Mapping[str, float], deflection: float
+) -> list[str]:
+    """A warning if that logarithmic singularity shows in the deflection."""
+    growth = max(growth_at_points(model, reactions))
+    if not growth > _GROWTH_SHARE * deflection > 0:
+        return []
+    return [
+        "In a plate this thick, the deflection at a point force or a point support has no limit: "
+        f"each halving of the cells there adds about {growth:.2g}, or {growth / deflection:.1%} of "
+        "the peak. Keep those cells about as large as the real contact, or mesh its area and load "
+        "or support that."
+    ]
+
+
+def notes_on(domain: Domain, method: str, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
+    """Which of the extremes belong to the mesh and not to the plate. Collective."""
+    notes = from_root(domain.comm, lambda: _at_corners(domain.model, extremes))
+    if {Feature.POINT_SUPPORTS, Feature.POINT_FORCES} & domain.features:
+        notes.append(
+            "At a point force or a point support, moments and shear forces grow without bound as "
+            "the mesh is refined. Read them at a distance, with --probe."
+        )
+    has_layer = domain.anywhere(domain.is_outer & domain.sides(Support.SOFT, Support.FREE))
+    if has_layer and method != "kirchhoff":
+        notes.append(
+            "Along soft and free edges the twisting moment turns into a shear force, in a layer as "
+            "wide as the plate is thick. Its extremes there depend on the size of the cells."
+        )
+    return notes
+
+
+def _at_corners(model: Model, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
+    """A note if an extreme lies in a cell at a singular vertex."""
+    mesh = model.mesh
+    is_singular = np.isin(mesh.triangles, singular_vertices(mesh, model.supports))
+    if not is_singular.any():
+        return []
+    names = [name for name in extremes if name != "w" for _ in extremes[name]]
+    places = [extreme.at for name in extremes if name != "w" for extreme in extremes[name]]
+    hits = locate(mesh, np.array(places) - mesh.plane.offset, _ON_A_SIDE)
+    hits = hits.chosen(is_singular[hits.cells].any(axis=1))
+    vertices = np.unique(mesh.triangles[hits.cells][is_singular[hits.cells]])
+    if not len(vertices):
+        return []
+    affected = ", ".join(dict.fromkeys(names[point] for point in np.sort(hits.points)))
+    corners = " and ".join(map(mesh.plane.place, mesh.vertices[vertices[:_MOST_PLACES]]))
+    if len(vertices) > _MOST_PLACES:
+        corners += " and elsewhere"
+    return [
+        f"Extremes of {affected} lie at {corners}. At such a corner or end of a support they grow "
+        "without bound as the mesh is refined, so those are no result. Read the values at a "
+        "distance, with --probe."
+    ]

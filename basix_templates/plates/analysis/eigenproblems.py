@@ -1,0 +1,131 @@
+"""Vibration and buckling: what each sets against a plate's stiffness."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import dolfinx
+import numpy as np
+import ufl
+from ufl import dx, grad, inner
+
+from ..._typing import Array
+from ..errors import PlateError
+from ..formulations.domain import Domain
+from ..formulations.formulation import Formulation
+from ..model.features import LOAD_FEATURES, Feature
+from ..model.properties import number
+from ..ranks import from_root
+
+DEFAULT_COUNT = 4
+# Against the largest membrane force, compression below this is round-off in the principal forces.
+_NO_COMPRESSION = 1e-12
+
+
+class Analysis(Protocol):
+    """The eigenproblem a(u, v) = lambda m(u, v), where a is a method's form.
+
+    Attributes:
+        domain: The plate.
+        features: What a method must be able to do for it.
+        quantity: Names one of its results in a table.
+        plural: Names them in a sentence.
+        rigid_motions: At most so many eigenvalues are zero.
+        lower_bound: The eigenvalues that are wanted are the lowest above this.
+        has_lower: Whether there may be others below it.
+    """
+
+    domain: Domain
+    features: set[Feature]
+    quantity: str
+    plural: str
+    rigid_motions: int
+    lower_bound: float
+    has_lower: bool
+
+    def form(self, formulation: Formulation, method: str) -> ufl.Form:
+        """m, for a form a in which a load does positive work."""
+
+    def results(self, eigenvalues: Array) -> Array:
+        """What the user is told."""
+
+
+class Vibration:
+    """An `Analysis` whose eigenvalues are the squares of the angular frequencies. Collective."""
+
+    quantity, plural = "frequency (Hz)", "frequencies"
+    has_lower = False
+
+    def __init__(self, domain: Domain, rigid_motions: int) -> None:
+        self.domain, self.rigid_motions = domain, rigid_motions
+        self.features = domain.features - LOAD_FEATURES
+        typical = from_root(domain.comm, self._low_eigenvalue)
+        # With rigid motions, the stiffness alone cannot be factorised.
+        self.lower_bound = -typical if rigid_motions else 0.0
+
+    def form(self, formulation: Formulation, method: str) -> ufl.Form:
+        domain, fields, pair = self.domain, formulation.fields, formulation.equations.trial_and_test
+        inertia = inner(*pair(fields.deflection))
+        if method != "kirchhoff":
+            inertia += domain.thickness**2 / 12 * inner(*pair(fields.rotation))
+        return domain.density * domain.thickness * inertia * dx
+
+    def results(self, eigenvalues: Array) -> Array:
+        return np.sqrt(eigenvalues) / (2 * np.pi)
+
+    def _low_eigenvalue(self) -> float:
+        """About that of a cantilever of the plate's size."""
+        model = self.domain.model
+        young, thickness, density = (model.fields[k] for k in ("young", "thickness", "density"))
+        is_massless = np.bincount(model.mesh.edges.pieces, density) == 0
+        if is_massless.all() or (self.rigid_motions and is_massless.any()):
+            raise PlateError(
+                "The plate, or a separate piece of it, has no mass. Give its --density, the mass "
+                "per volume."
+            )
+        stiffness, mass = (young * thickness**3).min(), (density * thickness).max()
+        return float(stiffness / mass / model.mesh.plane.size**4)
+
+
+class Buckling:
+    """An `Analysis` whose eigenvalues multiply uniform membrane forces."""
+
+    quantity, plural = "buckling factor", "buckling factors"
+    rigid_motions, lower_bound, has_lower = 0, 0.0, True
+
+    def __init__(self, domain: Domain, forces: Sequence[Any]) -> None:
+        self.domain = domain
+        self.features = (domain.features - LOAD_FEATURES) | {Feature.BUCKLING}
+        xx, yy, xy = checked_forces(forces)
+        tensor = np.array([[xx, xy], [xy, yy]], dolfinx.default_scalar_type)
+        self._forces = dolfinx.fem.Constant(domain.mesh, tensor)
+
+    def form(self, formulation: Formulation, method: str) -> ufl.Form:
+        w, dw = formulation.equations.trial_and_test(formulation.fields.deflection)
+        return -inner(self._forces * grad(w), grad(dw)) * dx
+
+    def results(self, eigenvalues: Array) -> Array:
+        return eigenvalues
+
+
+def checked_forces(forces: Any) -> tuple[float, ...]:
+    """N_xx, N_yy and N_xy, maybe given as text, which must compress the plate in some direction."""
+    if isinstance(forces, str) or np.shape(forces) != (3,):
+        raise PlateError(
+            f"--buckling needs three membrane forces NXX,NYY,NXY, such as -1,0,0, not {forces!r}."
+        )
+    xx, yy, xy = (number(force, "buckling") for force in forces)
+    principal = np.linalg.eigvalsh([[xx, xy], [xy, yy]])
+    if principal[0] >= -_NO_COMPRESSION * np.abs(principal).max():
+        raise PlateError(
+            f"The membrane forces {xx:g},{yy:g},{xy:g} compress the plate in no direction, so it "
+            "cannot buckle. Compression is negative."
+        )
+    return xx, yy, xy
+
+
+def checked_count(count: Any) -> int:
+    """The number of modes."""
+    if not isinstance(count, numbers.Integral) or int(count) < 1:
+        raise PlateError(f"--modes needs a whole number from 1 upwards, not {count!r}.")
+    return int(count)

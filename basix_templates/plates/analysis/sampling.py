@@ -1,0 +1,131 @@
+"""A solution's values: on a lattice in each cell, at their extremes, and at single points."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+import basix
+import numpy as np
+import ufl
+
+from ..._typing import Array
+from ...fem import sample
+from ...meshes.geometry import shapes
+from ...meshes.geometry.locating import Hits
+from ...meshes.geometry.places import cells_at, typed_points
+from ..formulations.domain import Domain
+from ..formulations.formulation import Fields
+from ..ranks import from_root
+
+MOMENTS = ("m_xx", "m_yy", "m_xy")
+SHEAR_FORCES = ("q_x", "q_y")
+RESULTS = ("w", *MOMENTS, *SHEAR_FORCES)
+# The orders of the lattices on which extremes are sought. The deflection's lie inside cells.
+ORDER, DEFLECTION_ORDER = 4, 12
+# Extremes this close, against the largest magnitude, are equal. The one in the mesh's first cell
+# is taken, so that round-off and the ranks do not choose between a symmetric plate's twins.
+_TIE = 1e-8
+# On curved cells the fields are no polynomials; so many more degrees interpolate them closely.
+_EXTRA_DEGREES = 3
+
+
+class Extreme(NamedTuple):
+    """A value, and its place in the user's coordinates.
+
+    Attributes:
+        is_singular: Whether it grows without bound as the mesh is refined; None if nobody looked.
+    """
+
+    value: float
+    at: tuple[float, float]
+    is_singular: bool | None = None
+
+    def entry(self) -> dict[str, Any]:
+        """As its user sees it."""
+        if self.is_singular is None:
+            return {"value": self.value, "at": self.at}
+        value = None if self.is_singular else self.value
+        return {"value": value, "at": self.at, "singular": self.is_singular}
+
+
+def named_fields(fields: Fields) -> dict[str, Any]:
+    """Each scalar field by its name."""
+    m, q, phi = fields.moment, fields.shear, fields.rotation
+    parts = (fields.deflection, m[0, 0], m[1, 1], m[0, 1], q[0], q[1], phi[0], phi[1])
+    return dict(zip((*RESULTS, "phi_x", "phi_y"), parts, strict=True))
+
+
+def sampled(fields: Fields, points: Array, cells: Array | None = None) -> dict[str, Array]:
+    """Each of the results at some reference points: shape (cells, points). Collective."""
+    named = named_fields(fields)
+    values = sample(ufl.as_vector([named[name] for name in RESULTS]), points, cells).real
+    return dict(zip(RESULTS, np.moveaxis(values, -1, 0), strict=True))
+
+
+def with_principal_moments(samples: Mapping[str, Array]) -> dict[str, tuple[Array, Array]]:
+    """For each result and for `m_principal`, the values that hold its least and its greatest."""
+    xx, yy, xy = (samples[name] for name in MOMENTS)
+    mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    both = {name: (values, values) for name, values in samples.items()}
+    return both | {"m_principal": (mean - radius, mean + radius)}
+
+
+def greatest(domain: Domain, values: Array, order: int = ORDER) -> Extreme:
+    """Of values on the lattices of all ranks' cells. Collective."""
+    comm = domain.comm
+    top = comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX)
+    size = comm.allreduce(float(np.abs(values).max(initial=0)), MPI.MAX)
+    cells, points = np.nonzero(values >= top - _TIE * size)
+    keys = domain.cells[cells] * values.shape[1] + points
+    first = comm.allreduce(int(keys.min(initial=np.iinfo(np.int64).max)), MPI.MIN)
+    cell, point = divmod(first, values.shape[1])
+
+    def place() -> Array:
+        nodes = domain.model.mesh.nodes[[cell]]
+        return shapes.positions(nodes, shapes.lattice(order)[[point]])[0, 0]
+
+    x, y = domain.plane.rounded(from_root(comm, place))
+    return Extreme(top + 0.0, (x, y))
+
+
+def extremes(domain: Domain, low: Array, high: Array, order: int) -> tuple[Extreme, Extreme]:
+    """The least of some values, and the greatest of others. Collective."""
+    value, at, _ = greatest(domain, -low, order)
+    return Extreme(0.0 - value, at), greatest(domain, high, order)
+
+
+def peak(least: Extreme, most: Extreme) -> Extreme:
+    """The one of larger magnitude; of twins, the greatest. A singular one outgrows the other."""
+    if bool(least.is_singular) != bool(most.is_singular):
+        return least if least.is_singular else most
+    return least if -least.value > (1 + _TIE) * most.value else most
+
+
+def located(domain: Domain, points: Sequence[Sequence[float]]) -> tuple[Array, Hits]:
+    """The local coordinates and the cells of probes as a user gives them. Collective."""
+
+    def locate() -> tuple[Array, Hits]:
+        local = typed_points(domain.model.mesh, points, "--probe")
+        return local, cells_at(domain.model.mesh, local, "The probe")
+
+    return from_root(domain.comm, locate)
+
+
+def probed(domain: Domain, fields: Fields, degree: int, hits: Hits) -> dict[str, Array]:
+    """Each result at some points; on an edge, the mean over its cells. Collective."""
+    # Interpolated, since each new set of reference points would be compiled.
+    element = basix.create_element(
+        basix.ElementFamily.P,
+        basix.CellType.triangle,
+        degree + _EXTRA_DEGREES,
+        basix.LagrangeVariant.gll_warped,
+    )
+    is_here, cells = domain.local(hits)
+    weights = element.tabulate(0, hits.reference)[0, is_here, :, 0]
+    counts = np.bincount(hits.points)
+    results = {}
+    for name, values in sampled(fields, element.points, cells).items():
+        sums = np.bincount(hits.points[is_here], (weights * values).sum(axis=1), len(counts))
+        results[name] = domain.comm.allreduce(sums) / counts
+    return results

@@ -1,0 +1,1 @@
+"""The plate on the ranks, and the spaces and forms of each method."""

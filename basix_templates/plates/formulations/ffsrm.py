@@ -1,0 +1,93 @@
+"""The four-field formulation FFSRM, with Hu-Zhang moments. Its q is minus our shear force."""
+
+import functools
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl import div, dx, inner
+
+from ...factory import element
+from ...fem import sample, trace_bc
+from ...meshes.geometry import shapes
+from ..model.features import Feature
+from ..model.supports import HOLDS_DEFLECTION, Support
+from ..ranks import on_root
+from .domain import Domain
+from .formulation import Equations, Fields, Formulation, SupportForces
+
+# On a soft support the paper fixes the whole moment at the vertices. On other edges that would
+# cancel the moment that carries the load, so there only m n, or a part of it, is fixed.
+_FIXED_PARTS = {
+    Support.SOFT: "all",
+    Support.FREE: "trace",
+    Support.HARD: "normal",
+    Support.SYMMETRY: "tangential",
+}
+# The outward normals of the reference triangle's sides, each as long as its side.
+_REFERENCE_NORMALS = np.array([[1.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
+
+
+def formulate(domain: Domain, p: int) -> Formulation:
+    """(m, q, w, phi) in HZ^p x RT^(p-1) x DG^(p-1) x [DG^(p-1)]^2."""
+    W = four_field_space(domain, element("HZ", "triangle", p), p)
+    a, L = four_field_forms(domain, ufl.TrialFunction(W), ufl.TestFunction(W))
+    bcs = []
+    for kind, part in _FIXED_PARTS.items():
+        sides = domain.is_outer & domain.sides(kind)
+        if domain.anywhere(sides):
+            bcs.append(trace_bc(W.sub(0), domain.facets(sides), part=part))
+    bcs.append(domain.zero_on(W.sub(1), domain.is_outer & ~domain.sides(*HOLDS_DEFLECTION)))
+    # A cell's bubbles do not feel its three rigid motions, so three deflections stay connected.
+    return four_field_formulation(domain, Equations(a, L, bcs=bcs, keep=[(W.sub(2), 3)]), p)
+
+
+def four_field_space(domain: Domain, moments: Any, p: int) -> fem.FunctionSpace:
+    """(m, q, w, phi). Basix's RT of degree p is the paper's of order p - 1."""
+    shears = basix.ufl.element("RT", "triangle", p, discontinuous=moments.discontinuous)
+    deflections = basix.ufl.element("DG", "triangle", p - 1)
+    rotations = basix.ufl.element("DG", "triangle", p - 1, shape=(2,))
+    elements = [moments, shears, deflections, rotations]
+    return fem.functionspace(domain.mesh, basix.ufl.mixed_element(elements))
+
+
+def four_field_forms(domain: Domain, trial: Any, test: Any) -> tuple[ufl.Form, ufl.Form]:
+    """The paper's two equations, summed."""
+    (m, q, w, phi), (dm, dq, dw, dphi) = ufl.split(trial), ufl.split(test)
+    a = (inner(domain.compliance(m), dm) + inner(q, dq) / domain.shear_stiffness) * dx
+    a += (inner(phi, div(dm)) - inner(w, div(dq)) - inner(phi, dq)) * dx
+    a += (inner(div(m), dphi) - inner(div(q), dw) - inner(q, dphi)) * dx
+    if Feature.FOUNDATION in domain.features:
+        a -= inner(domain.foundation * w, dw) * dx
+    return a, -inner(domain.load, dw) * dx
+
+
+def four_field_formulation(domain: Domain, equations: Equations, p: int) -> Formulation:
+    """For equations whose first block is the four fields."""
+    m, q, w, phi = ufl.split(equations.functions[0])
+    forces = functools.partial(_support_forces, domain, -q, p)
+    return Formulation(equations, Fields(w, phi, m, -q), forces, sign=-1)
+
+
+def _support_forces(domain: Domain, shear: Any, p: int) -> SupportForces:
+    """Each cell is in balance, so the shear force through the supported sides is all there is."""
+    mesh = domain.mesh
+    cells = np.flatnonzero(domain.sides(*HOLDS_DEFLECTION).any(axis=1))
+    fractions, weights = basix.make_quadrature(basix.CellType.interval, p)
+    pulled_back = abs(ufl.JacobianDeterminant(mesh)) * ufl.JacobianInverse(mesh) * shear
+    values = sample(pulled_back, shapes.on_sides(fractions[:, 0]).reshape(-1, 2), cells).real
+    values = values.reshape(len(cells), 3, len(weights), 2)
+    own_fluxes = np.einsum("csqx,q,sx->cs", values, weights, _REFERENCE_NORMALS)
+    numbers, fluxes = domain.gathered(own_fluxes, cells)
+
+    def by_entity() -> SupportForces:
+        model = domain.model
+        edges = model.mesh.edges
+        taken = np.bincount(edges.of_cells[numbers].ravel(), fluxes.ravel(), len(edges))
+        return SupportForces(
+            taken - model.line_forces(), np.zeros(len(model.mesh.vertices)), np.empty(0)
+        )
+
+    return on_root(domain.comm, by_entity)

@@ -1,0 +1,54 @@
+"""FFSRM with only m n continuous: no ties at the vertices.
+
+Moments and shear forces are broken. Two multipliers on the edges, which turn out to be the
+rotation and the deflection there, tie m n and q . n, and are all that PETSc solves for.
+"""
+
+import dolfinx
+import ufl
+from dolfinx import fem
+from ufl import dot, inner
+
+from ...fem import RelaxedHuZhang
+from ..model.features import Feature
+from ..model.supports import HOLDS_DEFLECTION, HOLDS_SLOPE, Support
+from .domain import SECOND_SIDE, Domain
+from .ffsrm import four_field_forms, four_field_formulation, four_field_space
+from .formulation import Equations, Formulation
+
+
+def formulate(domain: Domain, p: int) -> Formulation:
+    """FFSRM's spaces, broken, with edge rotations of degree p and deflections of degree p - 1."""
+    relaxed = RelaxedHuZhang(domain.mesh, p, domain.tags)
+    rotations, deflections = relaxed.multipliers, relaxed.functionspace(p - 1)
+    W = ufl.MixedFunctionSpace(four_field_space(domain, relaxed.element, p), rotations, deflections)
+    (u, phi_hat, w_hat), (du, dphi_hat, dw_hat) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    (m, q, _, _), (dm, dq, _, _) = ufl.split(u), ufl.split(du)
+    n, dK = ufl.FacetNormal(domain.mesh), relaxed.dK
+
+    a, L = four_field_forms(domain, u, du)
+    a -= relaxed.coupling(dm, phi_hat) + relaxed.coupling(m, dphi_hat)
+    a += (inner(w_hat, dot(dq, n)) + inner(dot(q, n), dw_hat)) * dK
+    if Feature.LINE_LOADS in domain.features:
+        L -= domain.line_work(relaxed, dw_hat)
+
+    # Where one rotation is held, the multiplier's components are along the first side's normal
+    # and tangent.
+    frame = ufl.as_matrix([[n[0], -n[1]], [n[1], n[0]]])
+    for kind in (Support.HARD, Support.SYMMETRY):
+        for tag, sign in [(int(kind), 1), (SECOND_SIDE + kind, -1)]:
+            if domain.has_tag(tag):
+                turn = sign * frame - ufl.Identity(2)
+                a -= (inner(turn * phi_hat, dm * n) + inner(m * n, turn * dphi_hat)) * dK(tag)
+
+    def held(space: fem.FunctionSpace, *kinds: Support) -> fem.DirichletBC:
+        dofs = relaxed.dofs(space, domain.facets(domain.sides(*kinds)))
+        return fem.dirichletbc(dolfinx.default_scalar_type(0), dofs, space)
+
+    bcs = [
+        held(rotations.sub(0), *HOLDS_SLOPE),
+        held(rotations.sub(1), Support.CLAMPED, Support.HARD),
+        held(deflections, *HOLDS_DEFLECTION),
+    ]
+    equations = Equations(a, L, relaxed.entity_maps, bcs=bcs, redundant=[rotations])
+    return four_field_formulation(domain, equations, p)

@@ -1,0 +1,49 @@
+"""The primal formulation: continuous deflection and rotations. It locks when the plate is thin."""
+
+import functools
+from typing import Any
+
+import basix.ufl
+import ufl
+from ufl import dot, dx, grad, inner
+
+from ..model.supports import Support
+from .continuous import Deflections
+from .domain import SECOND_SIDE, Domain
+from .formulation import Fields, Formulation
+
+# Times p^2 D / h. The trace inequality asks for about a third of this.
+_PENALTY = 20
+
+
+def formulate(domain: Domain, p: int) -> Formulation:
+    """(phi, w) in [CG^p]^2 x CG^p."""
+    rotations = basix.ufl.element("Lagrange", "triangle", p, shape=(2,))
+    deflections = Deflections(domain, [rotations], p)
+    W = deflections.space
+    u, v = ufl.TrialFunction(W), ufl.TestFunction(W)
+    (phi, w), (dphi, dw) = deflections.split(u), deflections.split(v)
+
+    a = inner(domain.moment(phi), ufl.sym(grad(dphi))) * dx
+    a += domain.shear_stiffness * inner(grad(w) - phi, grad(dw) - dphi) * dx
+    n = ufl.FacetNormal(domain.mesh)
+    for kind, direction in [(Support.HARD, ufl.perp(n)), (Support.SYMMETRY, n)]:
+        for tag in filter(domain.has_tag, (int(kind), SECOND_SIDE + kind)):
+            a += _nitsche(domain, p, phi, dphi, direction) * deflections.dK(tag, degree=2 * p + 2)
+
+    bcs = [domain.zero_on(W.sub(0), domain.sides(Support.CLAMPED))]
+    equations = deflections.equations(a, u, v, bcs)
+    phi_h, w_h = deflections.split(equations.functions[0])
+    shear = domain.shear_stiffness * (grad(w_h) - phi_h)
+    fields = Fields(w_h, phi_h, domain.moment(phi_h), shear)
+    return Formulation(equations, fields, functools.partial(deflections.support_forces, equations))
+
+
+def _nitsche(domain: Domain, p: int, phi: Any, dphi: Any, direction: Any) -> Any:
+    """Holds one rotation, which on a slanted edge is no DOF."""
+    mesh, n = domain.mesh, ufl.FacetNormal(domain.mesh)
+    height = abs(ufl.JacobianDeterminant(mesh)) / ufl.classes.FacetJacobianDeterminant(mesh)
+    penalty = _PENALTY * p**2 * domain.bending_stiffness / height
+    held, tested = dot(phi, direction), dot(dphi, direction)
+    moment, test_moment = (dot(domain.moment(r) * n, direction) for r in (phi, dphi))
+    return inner(penalty * held - moment, tested) - inner(held, test_moment)

@@ -1,0 +1,77 @@
+"""Forces on points and along lines."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ...meshes.geometry.groups import LINES, NODES, POINTS
+from ...meshes.geometry.locating import Hits
+from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.places import cells_at, places_of, typed_points
+from ..errors import PlateError
+from .properties import entries, number
+
+
+@dataclass(frozen=True)
+class Forces:
+    """Point forces.
+
+    Attributes:
+        points: Where they act.
+        values: How large they are.
+        hits: The cells that they lie in.
+    """
+
+    points: Array
+    values: Array
+    hits: Hits
+
+    @property
+    def shares(self) -> Array:
+        """For each hit its part of the force, which the cells at an edge share."""
+        cell_counts = np.bincount(self.hits.points, minlength=len(self.values))
+        return (self.values / cell_counts)[self.hits.points]
+
+
+def point_forces(mesh: PlateMesh, force: Any) -> Forces:
+    """The argument `force` of a `Plate`."""
+    pairs = force.items() if isinstance(force, Mapping) else force
+    points, values = [np.empty((0, 2))], []
+    for pair in () if pairs is None else pairs:
+        if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] is None:
+            raise PlateError(f"--force needs a place and a value, as in X,Y=VALUE, not {pair!r}.")
+        place, value = pair
+        if isinstance(place, str | int):
+            points.append(places_of(mesh, place, POINTS, NODES).points)
+        else:
+            points.append(typed_points(mesh, [place], "--force"))
+        values += [number(value, "force")] * len(points[-1])
+    places = np.vstack(points)
+    return Forces(places, np.array(values, dtype=np.float64), cells_at(mesh, places, "The force"))
+
+
+def loaded_lines(mesh: PlateMesh, line_load: Any) -> list[tuple[Array, float]]:
+    """The argument `line_load` of a `Plate`: each group's pairs of vertices, and its value."""
+    lines = []
+    for label, value in entries(line_load):
+        places = places_of(mesh, label, LINES, NODES)
+        if places.doubts:
+            raise PlateError(places.doubts[0])
+        if len(places.points):
+            raise PlateError(
+                f"The group {label!r} has nodes that are on no line, such as "
+                f"{mesh.plane.place(places.points[0])}. Take them out of it, or use --force."
+            )
+        lines.append((places.lines, number(value, "line-load")))
+    return lines
+
+
+def edge_loads(mesh: PlateMesh, lines: list[tuple[Array, float]]) -> Array:
+    """Each edge's force per length. Lines that overlap add up."""
+    values = np.zeros(len(mesh.edges))
+    for pairs, value in lines:
+        values[np.unique(mesh.edges.between(pairs))] += value
+    return values

@@ -1,0 +1,132 @@
+"""A plate as plain arrays, on one rank."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.repair.smoothing import border, smoothed
+from ..errors import PlateError
+from .loads import Forces, edge_loads, loaded_lines, point_forces
+from .properties import cell_values, entries
+from .rigid_motions import Freedom, freedom_of
+from .supports import Supports, named_supports, placed
+
+SHEAR_FACTOR = 5 / 6
+# Stiffnesses and deflections must stay within this factor of 1, so that their products are finite.
+_LARGEST_MAGNITUDE = 1e100
+
+
+@dataclass(frozen=True)
+class Description:
+    """The arguments of a `Plate` that concern more than its mesh."""
+
+    young: Any
+    poisson: Any
+    thickness: Any
+    load: Any = None
+    support: Any = None
+    column: Any = ()
+    force: Any = None
+    line_load: Any = None
+    foundation: Any = None
+    keep_straight: bool = False
+    density: Any = None
+
+    def regions(self) -> list[str | int]:
+        """The labels of those that have a value of their own."""
+        settings = (self.young, self.poisson, self.thickness, self.load, self.foundation)
+        labels = (label for setting in (*settings, self.density) for label, _ in entries(setting))
+        return [label for label in dict.fromkeys(labels) if label is not None]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A plate that can be solved.
+
+    Attributes:
+        mesh: The mesh, with its curves.
+        fields: For each cell its young, poisson, thickness, density, load and foundation.
+        supports: The supports.
+        forces: The point forces.
+        line_loads: Each edge's force per length.
+        bent_edges: The edges that were straight in the file, and are curved here.
+        cramped_edges: Those that stand for a curve too, but whose cells leave no room for it.
+        freedom: The rigid motions that it has. Only with a density may there be any.
+        is_loaded: Whether any load was given, be it zero.
+    """
+
+    mesh: PlateMesh
+    fields: dict[str, Array]
+    supports: Supports
+    forces: Forces
+    line_loads: Array
+    bent_edges: Array
+    cramped_edges: Array
+    freedom: Freedom
+    is_loaded: bool
+
+    def line_forces(self) -> Array:
+        """The whole line load on each edge."""
+        loaded, forces = np.flatnonzero(self.line_loads), np.zeros(len(self.line_loads))
+        forces[loaded] = self.line_loads[loaded] * self.mesh.lengths(loaded)
+        return forces
+
+    def load_parts(self) -> dict[str, float]:
+        """The sum of each kind of load."""
+        return {
+            "areas": float(self.fields["load"] @ self.mesh.areas),
+            "lines": float(self.line_forces().sum()),
+            "points": float(self.forces.values.sum()),
+        }
+
+    def shear_stiffnesses(self) -> Array:
+        """k G t in each cell."""
+        return shear_stiffness(*(self.fields[name] for name in ("young", "poisson", "thickness")))
+
+
+def shear_stiffness(young: Any, poisson: Any, thickness: Any) -> Any:
+    """k G t, of numbers or of UFL expressions."""
+    return SHEAR_FACTOR * young / (2 * (1 + poisson)) * thickness
+
+
+def build_model(mesh: PlateMesh, given: Description) -> tuple[Model, list[str]]:
+    """The model, and warnings about its supports."""
+    named = named_supports(mesh, given.support, given.column)
+    loaded = loaded_lines(mesh, given.line_load)
+    bent = cramped = np.empty(0, np.int64)
+    if not given.keep_straight:
+        lines = [support.places.lines for support in named] + [pairs for pairs, _ in loaded]
+        walls = np.vstack([np.empty((0, 2), np.int64), *lines])
+        borders = [border(mesh, mesh.groups.cells(label)) for label in given.regions()]
+        mesh, bent, cramped = smoothed(mesh, [walls, *borders])
+    forces = point_forces(mesh, given.force)
+    fields = {
+        "young": cell_values(mesh, "young", given.young),
+        "poisson": cell_values(mesh, "poisson", given.poisson),
+        "thickness": cell_values(mesh, "thickness", given.thickness),
+        "density": cell_values(mesh, "density", 0 if given.density is None else given.density),
+        "load": cell_values(mesh, "load", 0 if given.load is None else given.load),
+        "foundation": cell_values(mesh, "foundation", given.foundation, 0.0),
+    }
+    _check_magnitudes(fields)
+    supports, warnings = placed(mesh, named)
+    warnings += [doubt for support in named for doubt in support.places.doubts]
+    freedom = freedom_of(mesh, supports, fields["foundation"])
+    if freedom.motions and given.density is None:
+        raise PlateError(freedom.complaint)
+    is_loaded = given.load is not None or bool(loaded or len(forces.values))
+    line_loads = edge_loads(mesh, loaded)
+    model = Model(mesh, fields, supports, forces, line_loads, bent, cramped, freedom, is_loaded)
+    return model, warnings
+
+
+def _check_magnitudes(fields: dict[str, Array]) -> None:
+    digits = np.log10(fields["young"]) + 3 * np.log10(fields["thickness"])
+    if np.abs(digits).max() > np.log10(_LARGEST_MAGNITUDE):
+        raise PlateError(
+            f"The bending stiffness is about 1e{digits[np.abs(digits).argmax()]:.0f}, more or less "
+            "than floating point can work with. Check the units of --young and --thickness."
+        )

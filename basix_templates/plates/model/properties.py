@@ -1,0 +1,73 @@
+"""Values that a user gives for the whole plate, or group by group."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...meshes.geometry.mesh import PlateMesh
+from ..errors import PlateError
+
+Label = str | int | None
+
+
+class _Range(NamedTuple):
+    contains: Callable[[Array], Array]
+    rule: str
+
+
+_RANGES = {
+    "young": _Range(lambda x: x > 0, "Young's modulus must be positive"),
+    "poisson": _Range(
+        lambda x: (x > -1) & (x <= 0.5), "Poisson's ratio must be above -1 and at most 0.5"
+    ),
+    "thickness": _Range(lambda x: x > 0, "The thickness must be positive"),
+    "density": _Range(lambda x: x >= 0, "The density must not be negative"),
+    "load": _Range(np.isfinite, "The load must be finite"),
+    "foundation": _Range(lambda x: x >= 0, "The foundation's modulus must not be negative"),
+}
+
+
+def entries(setting: Any) -> list[tuple[Label, Any]]:
+    """Each group with its value, in the order in which they apply. None is the whole plate."""
+    if setting is None:
+        return []
+    pairs = setting.items() if isinstance(setting, Mapping) else [(None, setting)]
+    return sorted(pairs, key=lambda pair: pair[0] is not None)
+
+
+def number(value: Any, option: str) -> float:
+    """A finite number, maybe given as text."""
+    with contextlib.suppress(TypeError, ValueError):
+        if np.isfinite(found := float(value)):
+            return found
+    raise PlateError(f"--{option} needs a finite number such as 0.25 or 2e11, not {value!r}.")
+
+
+def cell_values(mesh: PlateMesh, name: str, setting: Any, default: float = np.nan) -> Array:
+    """One of the plate's properties in each cell."""
+    values = np.full(len(mesh.triangles), default)
+    is_given = ~np.isnan(values)
+    for label, value in entries(setting):
+        cells = np.arange(len(values)) if label is None else mesh.groups.cells(label)
+        if callable(value):
+            try:
+                values[cells] = value(*(mesh.middles(cells) + mesh.plane.offset).T)
+            except (TypeError, ValueError) as error:
+                raise PlateError(
+                    f"The function for {name} must take arrays x and y, and give a number for "
+                    f"each pair ({error}). Use numpy.where for a choice."
+                ) from error
+        else:
+            values[cells] = number(value, name)
+        is_given[cells] = True
+    if missing := (~is_given).sum():
+        raise PlateError(
+            f"--{name} is not given for {missing} of the {len(values)} cells. Add --{name} VALUE "
+            f"for the whole plate, or --{name} REGION=VALUE for each region."
+        )
+    if (wrong := values[~(_RANGES[name].contains(values) & np.isfinite(values))]).size:
+        raise PlateError(f"{_RANGES[name].rule}, but it is {wrong[0]:g}.")
+    return values

@@ -1,0 +1,111 @@
+"""The places at which a thin plate's moments have no limit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._typing import Array
+from ...meshes.geometry import shapes
+from ...meshes.geometry.locating import locate
+from ...meshes.geometry.mesh import PlateMesh
+from .model import Model
+from .supports import Support, Supports, is_on_held_edge
+
+# In degrees, the widest corner at which the moments stay finite, between free, simply supported,
+# clamped and symmetry edges (Williams, 1951). A symmetry edge halves a corner of the other kind.
+_WIDEST = np.array([[180, 90, 95, 90], [90, 90, 129, 45], [95, 129, 180, 90], [90, 45, 90, 90]])
+_ROWS = {Support.FREE: 0, Support.SOFT: 1, Support.HARD: 1, Support.CLAMPED: 2, Support.SYMMETRY: 3}
+# In degrees. Curved cells of low order meet with kinks of this size, and a singularity that is so
+# close to its limit grows too slowly to show.
+_MARGIN = 5
+# In degrees. Smaller kinks are what curved cells make of a smooth edge.
+_LEAST_KINK = 1
+# As a barycentric coordinate. A point this near a cell disturbs it like one inside.
+_NEARLY_TOUCHING = 0.25
+# And one this near a vertex is on it, as far as typed digits tell.
+_ON_A_VERTEX = 1e-3
+
+
+def singular_vertices(mesh: PlateMesh, supports: Supports) -> Array:
+    """Corners that are too wide for their edges, and the ends of walls inside the plate."""
+    edges = mesh.edges
+    corners, first, second, angles = _corners(mesh, supports)
+    goes_on = (first == second) & (np.abs(angles - 180) <= _MARGIN)
+    # Mirrored, these are smooth edges.
+    has_mirror = np.maximum(first, second) == _ROWS[Support.SYMMETRY]
+    goes_on |= has_mirror & (np.abs(angles - 90) <= _MARGIN)
+    too_wide = corners[~goes_on & (angles > _WIDEST[first, second] + _MARGIN)]
+    walls = edges.ends[(supports.kinds != Support.FREE) & (edges.counts > 1)]
+    wall_ends = np.setdiff1d(np.flatnonzero(np.bincount(walls.ravel()) == 1), corners)
+    return np.union1d(too_wide, wall_ends)
+
+
+def least_exponents(model: Model) -> Array:
+    """For each cell, a if its moments grow like r^(a - 1) between simple supports; otherwise 1."""
+    mesh = model.mesh
+    corners, first, second, angles = _corners(mesh, model.supports)
+    is_simple = (first == _ROWS[Support.SOFT]) & (second == _ROWS[Support.SOFT])
+    is_kink = is_simple & (np.abs(angles - 180) > _LEAST_KINK)
+    exponents = np.ones(len(mesh.vertices))
+    exponents[corners[is_kink]] = np.minimum(np.abs(180 / angles[is_kink] - 1), 1)
+    return exponents[mesh.triangles].min(axis=1)
+
+
+def cells_at_points(model: Model) -> Array:
+    """Those that hold or nearly touch a point force or a point support."""
+    points = np.vstack([model.forces.points, model.supports.points(model.mesh).places])
+    return np.unique(locate(model.mesh, points, _NEARLY_TOUCHING).cells)
+
+
+def singular_cells(model: Model, reactions: Mapping[str, float]) -> tuple[Array, Array, Array]:
+    """Those at singular vertices; and those around points that push along z, and against it."""
+    mesh, forces = model.mesh, model.forces
+    points = np.vstack([forces.points, model.supports.points(mesh).places])
+    pushes = np.r_[forces.values, carried_by_points(model, reactions)]
+    hits = locate(mesh, points, _NEARLY_TOUCHING)
+    inside = hits.chosen(hits.depths >= -_ON_A_VERTEX)
+    weights = shapes.barycentric(inside.reference)
+    vertices = mesh.triangles[inside.cells, weights.argmax(axis=1)]
+    # A force on a sharp corner only twists it, and one on a support never enters the plate.
+    is_idle = weights.max(axis=1) >= 1 - _ON_A_VERTEX
+    is_idle[is_idle] = _angles(mesh, vertices[is_idle]) <= 90 + _MARGIN
+    is_idle |= is_on_held_edge(mesh, model.supports.kinds, inside)
+    pushes[inside.points[is_idle]] = 0
+    along, against = (
+        mesh.triangles[hits.cells[sign * pushes[hits.points] > 0]] for sign in (1, -1)
+    )
+    corners = singular_vertices(mesh, model.supports)
+    return _cells_at(mesh, corners), _cells_at(mesh, along), _cells_at(mesh, against)
+
+
+def carried_by_points(model: Model, reactions: Mapping[str, float]) -> Array:
+    """The force of each point support, if those of one group share theirs evenly."""
+    owners = model.supports.points(model.mesh).owners
+    forces = [reactions[model.supports.given[owner].name] for owner in owners]
+    return np.array(forces) / np.bincount(owners)[owners]
+
+
+def _cells_at(mesh: PlateMesh, vertices: Array) -> Array:
+    return np.flatnonzero(np.isin(mesh.triangles, vertices).any(axis=1))
+
+
+def _corners(mesh: PlateMesh, supports: Supports) -> tuple[Array, Array, Array, Array]:
+    """The boundary's vertices, the rows in `_WIDEST` of their two edges, and their angles."""
+    edges = mesh.edges
+    ends = edges.ends[edges.boundary].ravel()
+    rows = np.zeros(max(Support) + 1, np.int64)
+    rows[list(_ROWS)] = list(_ROWS.values())
+    kinds = np.repeat(rows[supports.kinds[edges.boundary]], 2)
+    order = np.argsort(ends, kind="stable")
+    corners, (first, second) = ends[order][::2], kinds[order].reshape(-1, 2).T
+    return corners, first, second, _angles(mesh, corners)
+
+
+def _angles(mesh: PlateMesh, vertices: Array) -> Array:
+    """In degrees, the plate's angle at each of some vertices."""
+    cells, corners = np.nonzero(np.isin(mesh.triangles, vertices))
+    _, jacobians = shapes.mapped(mesh.nodes[cells], shapes.CORNERS[corners])
+    steps = shapes.CORNERS[shapes.SIDES[corners]] - shapes.CORNERS[corners, None]
+    first, second = np.einsum("cxd,csd->scx", jacobians, steps)
+    parts = np.arctan2(np.abs(shapes.cross(first, second)), (first * second).sum(axis=1))
+    return np.degrees(np.bincount(mesh.triangles[cells, corners], parts)[vertices])

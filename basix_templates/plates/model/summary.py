@@ -1,0 +1,89 @@
+"""A model in words, so that its user sees what is about to be solved."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._typing import Array
+from ...meshes.geometry.plane import Plane
+from .model import Model
+from .supports import Support
+
+_PROPERTIES = {"thickness": "thickness", "young": "Young's modulus", "poisson": "Poisson's ratio"}
+
+
+def described(model: Model) -> str:
+    """Its size, material, supports and loads."""
+    mesh = model.mesh
+    low, high = (mesh.plane.place(end(mesh.nodes, axis=(0, 1))) for end in (np.min, np.max))
+    pieces = int(mesh.edges.pieces.max()) + 1
+    rows = [
+        ("area", f"{mesh.areas.sum():.7g} in {_counted(pieces, 'piece')}, from {low} to {high}"),
+        *_plane(mesh.plane),
+        *_cells(model),
+        *((label, _span(model.fields[name])) for name, label in _PROPERTIES.items()),
+        *_supports(model),
+        *_mass(model),
+    ]
+    if model.is_loaded:
+        rows.append(("total load", _loads(model)))
+    return "\n".join([mesh.source, *(f"  {label:17}{text}" for label, text in rows)])
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _span(values: Array) -> str:
+    least, most = values.min(), values.max()
+    return f"{least:.6g}" if least == most else f"{least:.6g} to {most:.6g}"
+
+
+def _plane(plane: Plane) -> Iterator[tuple[str, str]]:
+    if not np.array_equal(plane.axes, np.eye(3)):
+        axes = ("({:.6g}, {:.6g}, {:.6g})".format(*axis) for axis in plane.axes.round(6) + 0.0)
+        yield "plane", "the plate's x, y and z run along {}, {} and {}".format(*axes)
+
+
+def _cells(model: Model) -> Iterator[tuple[str, str]]:
+    groups = model.mesh.groups
+    split = np.unique(groups.element_of[groups.corner_counts[groups.element_of] == 4])
+    origin = f", with {_counted(len(split), 'quadrilateral')} split" if len(split) else ""
+    yield "cells", _counted(len(model.mesh.triangles), "triangle") + origin
+    if len(model.bent_edges):
+        edges = _counted(len(model.bent_edges), "straight edge")
+        yield "smoothed", f"{edges} made into smooth curves; --keep-straight leaves them"
+
+
+def _supports(model: Model) -> Iterator[tuple[str, str]]:
+    mesh, supports = model.mesh, model.supports
+    edges = np.flatnonzero(supports.kinds != Support.FREE)
+    count = len(supports.given)
+    lengths = np.bincount(supports.edge_owners[edges], mesh.lengths(edges), count)
+    points = np.bincount(supports.points(mesh).owners, minlength=count)
+    for support, length, point_count in zip(supports.given, lengths, points.tolist(), strict=True):
+        parts = [f"length {length:.7g}"] if length else []
+        if point_count:
+            parts.append(_counted(point_count, "point"))
+        if support.kind != Support.FREE:
+            extent = " and ".join(parts) or "nowhere, since others take its place"
+            yield "support", f"{support.name}: {support.kind.name.lower()}, {extent}"
+    free = mesh.edges.boundary[supports.kinds[mesh.edges.boundary] == Support.FREE]
+    if len(free):
+        yield "free edges", f"length {mesh.lengths(free).sum():.7g}"
+    if (is_bedded := model.fields["foundation"] > 0).any():
+        modulus, area = _span(model.fields["foundation"][is_bedded]), mesh.areas[is_bedded].sum()
+        yield "foundation", f"modulus {modulus} on an area of {area:.7g}"
+
+
+def _mass(model: Model) -> Iterator[tuple[str, str]]:
+    if (density := model.fields["density"]).any():
+        mass = density * model.fields["thickness"] @ model.mesh.areas
+        yield "mass", f"{mass:.7g}, from a density of {_span(density)}"
+
+
+def _loads(model: Model) -> str:
+    parts = {name: value for name, value in model.load_parts().items() if value}
+    total = f"{sum(parts.values()):.7g}"
+    details = ", ".join(f"{value:.7g} on {name}" for name, value in parts.items())
+    return f"{total}: {details}" if len(parts) > 1 else total

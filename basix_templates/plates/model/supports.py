@@ -1,0 +1,183 @@
+"""What holds a plate: edges, lines and points."""
+
+import enum
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...meshes.geometry import shapes
+from ...meshes.geometry.groups import LINES, NODES, POINTS
+from ...meshes.geometry.locating import Hits
+from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.places import Places, cells_at, places_of, typed_points
+from ..errors import PlateError
+from .properties import entries
+
+FOUNDATION = "foundation"
+# As a barycentric coordinate. A column this near a vertex or a supported edge stands on it: apart,
+# the two would clamp the plate between them.
+_COINCIDENT = 1e-3
+
+
+class Support(enum.IntEnum):
+    """What an edge holds. Where it holds nothing, the conjugate force or moment is zero."""
+
+    FREE = 1
+    SOFT = 2  # the deflection
+    HARD = 3  # the deflection, and the rotation along the edge
+    CLAMPED = 4  # the deflection and both rotations
+    SYMMETRY = 5  # the rotation across the edge
+
+
+HOLDS_DEFLECTION = (Support.SOFT, Support.HARD, Support.CLAMPED)
+HOLDS_SLOPE = (Support.CLAMPED, Support.SYMMETRY)
+
+
+class NamedSupport(NamedTuple):
+    """One support as the user gave it."""
+
+    name: str
+    kind: Support
+    places: Places
+
+
+class PointSupports(NamedTuple):
+    """Their places, a cell at each, and their owners."""
+
+    places: Array
+    cells: Array
+    owners: Array
+
+
+@dataclass(frozen=True)
+class Supports:
+    """Of two supports at one place the later has it. An owner is an index into `given`, or -1.
+
+    Attributes:
+        given: The supports.
+        kinds: Each edge's `Support`.
+        edge_owners: Each edge's owner.
+        vertex_owners: For each vertex, the owner of a point support there.
+        columns: The point supports between vertices, each in one cell, with owners as `points`.
+    """
+
+    given: list[NamedSupport]
+    kinds: Array
+    edge_owners: Array
+    vertex_owners: Array
+    columns: Hits
+
+    @property
+    def held_edges(self) -> Array:
+        """The edges that cannot deflect."""
+        return np.flatnonzero(np.isin(self.kinds, HOLDS_DEFLECTION))
+
+    @property
+    def has_points(self) -> bool:
+        """Whether any support is a point."""
+        return bool(len(self.columns.cells) or (self.vertex_owners >= 0).any())
+
+    def points(self, mesh: PlateMesh) -> PointSupports:
+        """Those at vertices, then the others."""
+        vertices = np.flatnonzero(self.vertex_owners >= 0)
+        cell_at = np.empty(len(mesh.vertices), np.int64)
+        cell_at[mesh.triangles] = np.arange(len(mesh.triangles))[:, None]
+        owners, cells, reference = self.columns
+        between_vertices, _ = shapes.mapped(mesh.nodes[cells], reference)
+        return PointSupports(
+            places=np.vstack([mesh.vertices[vertices], between_vertices]),
+            cells=np.r_[cell_at[vertices], cells],
+            owners=np.r_[self.vertex_owners[vertices], owners],
+        )
+
+
+def named_supports(mesh: PlateMesh, support: Any, columns: Any) -> list[NamedSupport]:
+    """The arguments `support` and `column` of a `Plate`."""
+    given = entries(support)
+    taken = {str(label).strip() for label, _ in given}
+    named = []
+    for label, text in given:
+        general = "boundary" if "boundary" not in taken else "other edges"
+        name = general if label is None else str(label).strip()
+        kind, places = _kind(text), places_of(mesh, label, LINES, POINTS, NODES)
+        if len(places.points) and kind in HOLDS_SLOPE:
+            raise PlateError(
+                f"The group {name!r} has single points, such as "
+                f"{mesh.plane.place(places.points[0])}, and a point cannot hold a plate's "
+                "rotation. Make it soft, or mesh the column's outline and clamp that line."
+            )
+        named.append(NamedSupport(name, kind, places))
+    for typed in () if columns is None else columns:
+        places = Places(np.empty((0, 2), np.int64), typed_points(mesh, [typed], "--column"))
+        name = "column " + ",".join(f"{float(x):.12g}" for x in typed)
+        named.append(NamedSupport(name, Support.SOFT, places))
+    return named
+
+
+def _kind(text: Any) -> Support:
+    if (word := str(text).strip().upper()) not in Support.__members__:
+        raise PlateError(
+            f"Unknown support {text!r}. Use clamped, soft or hard (both simply supported), free "
+            "or symmetry."
+        )
+    return Support[word]
+
+
+def placed(mesh: PlateMesh, given: list[NamedSupport]) -> tuple[Supports, list[str]]:
+    """The supports on the mesh, and warnings about points that another support holds already."""
+    kinds = np.full(len(mesh.edges), Support.FREE, np.int8)
+    edge_owners = np.full(len(mesh.edges), -1)
+    for owner, support in enumerate(given):
+        edges = mesh.edges.between(support.places.lines)
+        kinds[edges], edge_owners[edges] = support.kind, owner
+    points = np.vstack([np.empty((0, 2)), *(support.places.points for support in given)])
+    owners = np.repeat(np.arange(len(given)), [len(support.places.points) for support in given])
+    hits = cells_at(mesh, points, "The point support")
+    hits = hits.chosen(np.argsort(hits.points, kind="stable"))
+    is_on_line = np.isin(hits.points, hits.points[is_on_held_edge(mesh, kinds, hits)])
+    hits = hits.chosen(~is_on_line)
+    hits = hits.chosen(_last_at_each_place(mesh, hits))
+    holds = np.array([support.kind != Support.FREE for support in given], dtype=bool)[owners]
+    idle = np.setdiff1d(np.flatnonzero(holds), hits.points)
+    hits = hits.chosen(holds[hits.points])
+    vertices = _vertices(mesh, hits)
+    vertex_owners = np.full(len(mesh.vertices), -1)
+    vertex_owners[vertices[vertices >= 0]] = owners[hits.points[vertices >= 0]]
+    columns = Hits(owners[hits.points], hits.cells, hits.reference).chosen(vertices < 0)
+    _, first_of_owner = np.unique(owners[idle], return_index=True)
+    warnings = [
+        f"The support {given[owners[point]].name!r} stands on another one at "
+        f"{mesh.plane.place(points[point])}. The force there counts as the other's."
+        for point in idle[first_of_owner]
+    ]
+    return Supports(given, kinds, edge_owners, vertex_owners, columns), warnings
+
+
+def _vertices(mesh: PlateMesh, hits: Hits) -> Array:
+    """The vertex at each point, or -1."""
+    weights = shapes.barycentric(hits.reference)
+    nearest = mesh.triangles[hits.cells, weights.argmax(axis=1)]
+    return np.where(weights.max(axis=1) >= 1 - 2 * _COINCIDENT, nearest, -1)
+
+
+def is_on_held_edge(mesh: PlateMesh, kinds: Array, hits: Hits) -> Array:
+    """Whether each point lies on an edge that cannot deflect."""
+    is_held = np.isin(kinds, HOLDS_DEFLECTION)
+    is_on_side = shapes.barycentric(hits.reference) <= _COINCIDENT
+    on_edge = (is_on_side & is_held[mesh.edges.of_cells[hits.cells]]).any(axis=1)
+    return on_edge | np.isin(_vertices(mesh, hits), mesh.edges.ends[is_held])
+
+
+def _last_at_each_place(mesh: PlateMesh, hits: Hits) -> Array:
+    """One hit for each place. The two lips of a slit are two places."""
+    weights, vertices = shapes.barycentric(hits.reference), _vertices(mesh, hits)
+    edges = mesh.edges.of_cells[hits.cells, weights.argmin(axis=1)]
+    entities = np.where(weights.min(axis=1) <= _COINCIDENT, edges, len(mesh.edges) + hits.cells)
+    places = shapes.mapped(mesh.nodes[hits.cells], hits.reference)[0]
+    # On a grid far finer than any cell, so that the same point typed twice is one.
+    grid = np.round(places / (mesh.plane.size * _COINCIDENT**3)) * (vertices < 0)[:, None]
+    keys = np.column_stack([np.where(vertices < 0, entities, -1 - vertices), grid])
+    _, from_the_end = np.unique(keys[::-1], axis=0, return_index=True)
+    return len(keys) - 1 - from_the_end

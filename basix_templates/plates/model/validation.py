@@ -1,0 +1,118 @@
+"""Warnings about a model that is solved, but may not behave as its user expects."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..._typing import Array
+from ...meshes.repair.kinks import Kinks
+from ...meshes.repair.smoothing import all_kinks
+from .model import Model
+from .supports import Support
+
+# A corner flatter than this is more often a piece of a curve than a feature of the plate.
+_SHALLOW = np.radians(25)
+# One flatter than this does not change the answer unless it is one of many.
+_NEGLIGIBLE_TURN = np.radians(2)
+# Where straight edges change the area by more than this share, the deflection is off by about 0.5%.
+_AREA_SHARE = 2.5e-3
+# Beyond this thickness against the plate's size, a plate theory says little about the solid.
+_THICKEST = 0.5
+# Two supports are close within a thickness, or within this share of a cell's width.
+_CLOSE = 0.25
+# Enough to measure that distance to a supported edge.
+_POINTS_ON_AN_EDGE = 9
+# Against the plate's size, round-off in a place.
+_SAME_POINT = 1e-12
+
+
+def doubts_about(model: Model) -> list[str]:
+    """All of them."""
+    return [
+        doubt
+        for about in (_about_kinks, _about_levers, _about_thickness, _about_load)
+        for doubt in about(model)
+    ]
+
+
+def _about_kinks(model: Model) -> list[str]:
+    mesh, kinds = model.mesh, model.supports.kinds
+    # A kink between two such edges holds a rotation that the curve would leave free.
+    suffers = np.isin(kinds, (Support.SOFT, Support.HARD, Support.SYMMETRY))
+    if len(cramped := model.cramped_edges):
+        harm = " The moments near it are not to be trusted." if suffers[cramped].any() else ""
+        return [
+            f"The curve near {mesh.edge_place(cramped[0])} keeps {len(cramped)} straight edge(s), "
+            f"since bending would fold their cells.{harm} Mesh it finer, or with curved cells."
+        ]
+    # In a fine mesh of few digits these still pass for straight.
+    suffers[model.bent_edges] = False
+    all_found = all_kinks(mesh, [mesh.edges.ends[suffers]])
+    for kinks in all_found:
+        is_held = suffers[kinks.edges].repeat(2)
+        is_held &= is_held[kinks.partners]
+        if (chosen := is_held & kinks.is_smooth).any():
+            return [_paradox(model, kinks, chosen, "Leave out --keep-straight.")]
+        chosen = is_held & kinks.is_kinked & (np.abs(kinks.angles) < _SHALLOW)
+        if np.abs(kinks.angles[chosen]).sum() / 2 > _NEGLIGIBLE_TURN:
+            remedy = "They are taken as true corners. If they are not, put all nodes on the curve."
+            return [_paradox(model, kinks, chosen, remedy)]
+    return [] if len(model.bent_edges) else _about_area(model, all_found[0])
+
+
+def _paradox(model: Model, kinks: Kinks, chosen: Array, remedy: str) -> str:
+    place = model.mesh.plane.place(model.mesh.vertices[kinks.vertices[chosen][0]])
+    return (
+        f"A simply supported or symmetry edge has {chosen.sum() // 2} shallow kink(s), one at "
+        f"{place}. Each clamps the plate a little, so where straight edges stand for a curve the "
+        f"moments and the deflection are wrong, however fine the mesh. {remedy}"
+    )
+
+
+def _about_area(model: Model, boundary: Kinks) -> list[str]:
+    edges, bulges = boundary.curves()
+    chords = model.mesh.chords(edges)[:, None]
+    # Simpson's three-eighths rule for the area between each chord and its curve.
+    slivers = 3 / 8 * (chords[..., 0] * bulges[..., 1] - chords[..., 1] * bulges[..., 0])
+    share = np.abs(slivers.sum(axis=1)).sum() / model.mesh.areas.sum()
+    if share <= _AREA_SHARE:
+        return []
+    return [
+        f"The straight edges miss their curves by {share:.1%} of the plate's area, and the results "
+        "by at least as much. Leave out --keep-straight, or mesh the curves finer."
+    ]
+
+
+def _about_levers(model: Model) -> list[str]:
+    """A point support close beside another support."""
+    mesh, supports = model.mesh, model.supports
+    points, cells, owners = supports.points(mesh)
+    if not len(points):
+        return []
+    on_lines = mesh.along(supports.held_edges, np.linspace(0, 1, _POINTS_ON_AN_EDGE))[0]
+    # The nearest is the point itself, and the next may be its twin on the other lip of a slit.
+    distances = KDTree(np.vstack([points, on_lines.reshape(-1, 2)])).query(points, 3)[0]
+    gaps = np.where(distances > _SAME_POINT * mesh.plane.size, distances, np.inf).min(axis=1)
+    widths = np.sqrt(2 * mesh.areas[cells])
+    close = np.flatnonzero(gaps < np.maximum(_CLOSE * widths, model.fields["thickness"][cells]))
+    return [
+        f"The support {supports.given[owners[point]].name!r} at {mesh.plane.place(points[point])} "
+        "is close beside another. The two clamp the plate between them, with large opposite "
+        "reactions that depend on the mesh. If it is meant to stand on the other, leave it out."
+        for point in close[:1]
+    ]
+
+
+def _about_thickness(model: Model) -> list[str]:
+    thickness, size = model.fields["thickness"].max(), model.mesh.plane.size
+    if thickness <= _THICKEST * size:
+        return []
+    return [
+        f"The plate is {thickness:g} thick and only {size:.4g} across, which is no plate. Check "
+        "that the mesh and --thickness have the same unit."
+    ]
+
+
+def _about_load(model: Model) -> list[str]:
+    loads = (model.fields["load"], model.line_loads, model.forces.values)
+    is_zero = model.is_loaded and not any(load.any() for load in loads)
+    return ["The plate carries no load."] if is_zero else []

@@ -1,0 +1,120 @@
+"""A solved plate, as its user sees it."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import ufl
+
+from ..._typing import Array
+from ...fem import sample
+from ...meshes.geometry.shapes import lattice
+from ..analysis import sampling
+from ..analysis.accuracy import notes_on
+from ..adaptivity.rounds import Adaptation
+from .figures import draw_plate
+from ..analysis.reactions import reactions_of
+from ..analysis.static import Solved
+
+
+class Solution:
+    """What `Plate.solve` returns. Its attributes are the same on all ranks; methods are collective.
+
+    An extreme is a dictionary with a `value` and its place `at`. After refinement it also says
+    whether it is `singular`, growing without bound; then its value is None.
+
+    Attributes:
+        method: The method's name.
+        degree: Its degree.
+        cells: The number of triangles.
+        dofs: The number of unknowns.
+        connected_dofs: How many of them are left after condensation, fixed ones included.
+        seconds: The time for spaces, assembly and solve, without compilation; or of all rounds.
+        estimated_error: With a tolerance, the estimate of the relative error; otherwise None.
+        rounds: With a tolerance, each mesh's `cells`, `dofs` and `estimated_error`.
+        deflection_integral: The integral of `w` over the plate.
+        ranges: The extremes `min` and `max` of `w`, `m_xx`, `m_yy`, `m_xy`, `q_x`, `q_y` and
+            `m_principal`, the principal moments.
+        peaks: For `w` and the moments, the extreme of larger magnitude.
+        reactions: By name, the force that each support exerts on the plate, positive along z.
+        notes: Which extremes depend on the mesh.
+    """
+
+    def __init__(
+        self, solved: Solved, samples: dict[str, Array], story: Adaptation | None = None
+    ) -> None:
+        self._solved, self._samples, domain = solved, samples, solved.domain
+        self.method, self.degree, self.seconds = solved.method, solved.degree, solved.seconds
+        self.cells, self.dofs, self.connected_dofs = solved.sizes().values()
+        self.deflection_integral = solved.integral(solved.fields.deflection)
+        self._extremes = found = _extremes(solved, samples)
+        self.rounds = story.rounds if story else []
+        self.estimated_error: float | None = story.rounds[-1]["estimated_error"] if story else None
+        if story:
+            for name, (least, most) in found.items():
+                found[name] = (
+                    least._replace(is_singular=(name, 0) in story.singular),
+                    most._replace(is_singular=(name, 1) in story.singular),
+                )
+        self.ranges = {
+            name: {"min": least.entry(), "max": most.entry()}
+            for name, (least, most) in found.items()
+        }
+        self.peaks = {
+            name: sampling.peak(*found[name]).entry()
+            for name in ("w", *sampling.MOMENTS, "m_principal")
+        }
+        self.reactions = reactions_of(solved)
+        self.notes = notes_on(domain, self.method, found) + (story.notes if story else [])
+
+    def probe(self, points: Sequence[Sequence[float]]) -> list[dict[str, Any]]:
+        """The results at some points. On an edge they are the mean over its cells.
+
+        Args:
+            points: Each (x, y), or (x, y, z) in the file's coordinates.
+
+        Returns:
+            For each point its place `at`, `w`, `m_xx`, `m_yy`, `m_xy`, `q_x` and `q_y`.
+        """
+        if not len(points):
+            return []
+        solved, domain = self._solved, self._solved.domain
+        local, hits = sampling.located(domain, points)
+        results = sampling.probed(domain, solved.fields, self.degree, hits)
+        places = [
+            tuple(map(float, typed)) if len(typed) == 2 else domain.plane.rounded(point)
+            for typed, point in zip(points, local, strict=True)
+        ]
+        return [
+            {"at": place, **{name: float(found[i]) for name, found in results.items()}}
+            for i, place in enumerate(places)
+        ]
+
+    def write_vtu(self, path: str | os.PathLike[str]) -> None:
+        """Write a ParaView file, with the plate where its mesh file has it.
+
+        It holds the results and the rotations `phi_x` and `phi_y` by name, the tensor `m`, and the
+        vector `displacement` to warp by. Components are along the plate's own axes.
+        """
+        fields, plane = self._solved.fields, self._solved.domain.plane
+        named = {**sampling.named_fields(fields), "m": fields.moment}
+        named["displacement"] = ufl.as_vector(plane.axes[2].tolist()) * fields.deflection
+        self._solved.domain.write_vtu(path, named)
+
+    def draw(self, path: str | os.PathLike[str]) -> None:
+        """Draw the supports and loads, and the results with contour lines and extremes."""
+        title = f"{self.method}, degree {self.degree}, {self.cells} cells"
+        draw_plate(Path(path), self._solved.domain, title, self._samples, self._extremes)
+
+
+def _extremes(
+    solved: Solved, samples: dict[str, Array]
+) -> dict[str, tuple[sampling.Extreme, sampling.Extreme]]:
+    deflections = sample(solved.fields.deflection, lattice(sampling.DEFLECTION_ORDER)).real
+    arrays = sampling.with_principal_moments({**samples, "w": deflections})
+    found = {}
+    for name, (low, high) in arrays.items():
+        order = sampling.DEFLECTION_ORDER if name == "w" else sampling.ORDER
+        found[name] = sampling.extremes(solved.domain, low, high, order)
+    return found
