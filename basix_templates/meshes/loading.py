@@ -1,12 +1,12 @@
-"""From what a user gives as the mesh to a checked `PlateMesh`."""
+"""From what a user gives as the mesh to a checked `FlatMesh`."""
 
 import os
 from pathlib import Path
 
 import meshio
 
-from ..plates.errors import PlateError
-from .geometry.mesh import PlateMesh, from_file
+from .errors import MeshError
+from .geometry.mesh import FlatMesh, from_file
 from .readers.formats import add_boundary, read_file
 from .readers.others import from_meshio
 from .repair.checks import check_cells, check_neighbours, check_overlaps
@@ -21,17 +21,17 @@ def load_mesh(
     *,
     join: bool = False,
     slit: bool = False,
-) -> tuple[PlateMesh, list[str]]:
+) -> tuple[FlatMesh, list[str]]:
     """The mesh, and warnings about it. The arguments are those of `Plate`."""
     if isinstance(given, meshio.Mesh):
         try:
             file, source = from_meshio(given), "The mesh"
-        except PlateError as error:
-            raise PlateError(f"Cannot use the mesh: {error}") from None
+        except MeshError as error:
+            raise MeshError(f"Cannot use the mesh: {error}") from None
     elif isinstance(given, str | os.PathLike):
         file, source = read_file(Path(given)), str(given)
     else:
-        raise PlateError(f"The mesh must be a file's name or a meshio.Mesh, not {type(given)}.")
+        raise MeshError(f"The mesh must be a file's name or a meshio.Mesh, not {type(given)}.")
     if boundary is not None:
         add_boundary(file, Path(boundary))
     mesh = from_file(file, source)

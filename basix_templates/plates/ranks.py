@@ -1,4 +1,4 @@
-"""Work that rank 0 does for all."""
+"""Work that rank 0 does for all ranks."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -6,16 +6,25 @@ from typing import Any, TypeVar
 from mpi4py import MPI
 
 from ..fem.collective import all_or_none
+from ..meshes.errors import MeshError
+from .errors import PlateError
 
 T = TypeVar("T")
 
 
 def on_root(comm: MPI.Comm, work: Callable[[], T]) -> Any:
-    """The result on rank 0, and None on the others. An error there is raised on all."""
+    """The result on rank 0, and None on the others. An error on rank 0 is raised on all.
+
+    All work on the mesh runs through here, so this is where a `MeshError` becomes the public
+    `PlateError`.
+    """
     with all_or_none(comm):
-        return work() if comm.rank == 0 else None
+        try:
+            return work() if comm.rank == 0 else None
+        except MeshError as error:
+            raise PlateError(str(error)) from error.__cause__
 
 
 def from_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
-    """The same, with the result on every rank."""
+    """Like `on_root`, but every rank gets the result."""
     return comm.bcast(on_root(comm, work))

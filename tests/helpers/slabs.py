@@ -1,5 +1,7 @@
 """Meshes and plates that the plate tests share."""
 
+from mpi4py import MPI
+
 import meshio
 import numpy as np
 from scipy.spatial import Delaunay
@@ -7,6 +9,7 @@ from scipy.spatial import Delaunay
 from basix_templates.meshes.loading import load_mesh
 from basix_templates.plates import Plate
 from basix_templates.plates.model.model import Description, build_model
+from basix_templates.plates.ranks import on_root
 
 from helpers.support import ROOT, box_arrays
 
@@ -33,7 +36,12 @@ def unit_plate(mesh, t=0.01, nu=NU, **options):
 def model_of(mesh, boundary=None, join=False, slit=False, **options):
     """What would be solved, without solving it."""
     given = Description(**{**material(), "load": 1, "support": "clamped", **options})
-    return build_model(load_mesh(mesh, boundary, join=join, slit=slit)[0], given)[0]
+
+    def build():
+        checked, _ = load_mesh(mesh, boundary, join=join, slit=slit)
+        return build_model(checked, given)[0]
+
+    return on_root(MPI.COMM_SELF, build)
 
 
 def with_groups(points, cells, lines=None, regions=None):

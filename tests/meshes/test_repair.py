@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay
 
+from basix_templates.meshes.errors import MeshError
 from basix_templates.meshes.loading import load_mesh
 from basix_templates.plates import PlateError, PlateWarning
 from basix_templates.plates.model.validation import doubts_about
@@ -303,7 +304,7 @@ def test_a_curved_seam_with_different_nodes_never_passes_in_silence(count):
     mesh = with_groups(np.vstack([inner, outer]), np.vstack([first, len(inner) + second]))
     try:
         (warning,) = load_mesh(mesh)[1]
-    except PlateError as error:
+    except MeshError as error:
         warning = str(error)
     assert "seam" in warning
 
@@ -336,7 +337,7 @@ def test_edges_touch_within_a_thousandth_of_their_length_and_are_apart_from_a_tw
     def warnings_at(share):
         return load_mesh(with_groups(*side_by_side(4, 4, share / 4)))[1]
 
-    with pytest.raises(PlateError, match="a seam"):
+    with pytest.raises(MeshError, match="a seam"):
         warnings_at(7e-4)
     assert [len(warnings_at(share)) for share in (1.5e-3, 0.04, 0.06)] == [1, 1, 0]
 

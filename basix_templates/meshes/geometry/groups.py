@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from ..readers.contents import FileGroup
 
 POINTS, LINES, CELLS, NODES = "point group", "line group", "region", "node set"
@@ -80,7 +80,7 @@ class Groups:
         for kind in kinds:
             if len(members := self._members(self._numbered(text, kind), kind)):
                 return {kind: members}
-        raise PlateError(self._absence(text, named, kinds))
+        raise MeshError(self._absence(text, named, kinds))
 
     def _cells_of(self, elements: Array) -> Array:
         is_chosen = np.zeros(len(self.original), dtype=bool)
@@ -106,7 +106,7 @@ class Groups:
         arrays = set(usual[:1]) or arrays
         if len(arrays) > 1:
             choices = " or ".join(sorted(f"{array}:{number}" for array in arrays))
-            raise PlateError(f"Several arrays in {self.source} number groups. Write {choices}.")
+            raise MeshError(f"Several arrays in {self.source} number groups. Write {choices}.")
         return [group for group in groups if group.array in arrays]
 
     def _has(self, group: FileGroup, kind: str) -> bool:

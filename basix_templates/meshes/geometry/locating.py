@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..._typing import Array
 from . import shapes
-from .mesh import PlateMesh
+from .mesh import FlatMesh
 
 # A curved cell, with a margin, lies within this many times the distance of its farthest node.
 _REACH = 1.1
@@ -55,7 +55,7 @@ def near_pairs(points: Array, centres: Array, radii: Array) -> Iterator[tuple[Ar
         yield inside, np.repeat(batch, counts[batch])
 
 
-def locate(mesh: PlateMesh, points: Array, margin: float) -> Hits:
+def locate(mesh: FlatMesh, points: Array, margin: float) -> Hits:
     """All cells that hold each point, or miss it by at most `margin`, barycentrically."""
     if not len(points):
         return NO_HITS

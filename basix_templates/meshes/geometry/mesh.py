@@ -7,7 +7,7 @@ import basix
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from ..readers.contents import MeshFile
 from . import shapes
 from .edges import Edges
@@ -21,7 +21,7 @@ LINE_DEGREE = 31
 
 
 @dataclass(frozen=True)
-class PlateMesh:
+class FlatMesh:
     """Coordinates are the plane's local ones.
 
     Attributes:
@@ -103,7 +103,7 @@ class PlateMesh:
         return self.plane.place(self.along(np.array([edge]), np.array([0.5]))[0][0, 0])
 
 
-def from_file(file: MeshFile, source: str) -> PlateMesh:
+def from_file(file: MeshFile, source: str) -> FlatMesh:
     """The surface elements of a file, not yet checked."""
     is_used = _used_nodes(file, source)
     plane = find_plane(file.points[is_used], source)
@@ -128,7 +128,7 @@ def from_file(file: MeshFile, source: str) -> PlateMesh:
         is_used=is_used,
         points=file.points,
     )
-    return PlateMesh(plane, points[is_vertex], vertex_of[corners], nodes, groups)
+    return FlatMesh(plane, points[is_vertex], vertex_of[corners], nodes, groups)
 
 
 def _used_nodes(file: MeshFile, source: str) -> Array:
@@ -136,12 +136,12 @@ def _used_nodes(file: MeshFile, source: str) -> Array:
     is_used = np.zeros(len(file.points), dtype=bool)
     for kind, _, nodes in file.blocks(1, 2, 3, 4):
         if not 0 <= nodes.min() <= nodes.max() < len(file.points):
-            raise PlateError(
+            raise MeshError(
                 f"{source} has cells with nodes that it does not define. Save it again."
             )
         is_used[nodes] |= kind.corners > 2
     if not is_used.any():
-        raise PlateError(
+        raise MeshError(
             f"{source} has no triangles or quadrilaterals. Mesh it in 2D, and if it has physical "
             "groups, put the surface in one. Gmsh also leaves out cells of an order that "
             "the format cannot hold."

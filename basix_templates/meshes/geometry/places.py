@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from . import shapes
 from .edges import components
 from .groups import LINES, NODES, POINTS
 from .locating import Hits, locate
-from .mesh import PlateMesh
+from .mesh import FlatMesh
 
 # As a barycentric coordinate: how far outside the mesh a point may lie, as one on a curved rim
 # does that is typed with four digits.
@@ -32,7 +32,7 @@ class Places(NamedTuple):
     doubts: tuple[str, ...] = ()
 
 
-def places_of(mesh: PlateMesh, label: str | int | None, *kinds: str) -> Places:
+def places_of(mesh: FlatMesh, label: str | int | None, *kinds: str) -> Places:
     """What a group of one of these kinds holds. With no label, the boundary."""
     lines, points = np.empty((0, 2), np.int64), np.empty((0, 2))
     if label is None:
@@ -42,7 +42,7 @@ def places_of(mesh: PlateMesh, label: str | int | None, *kinds: str) -> Places:
     if LINES in found:
         lines = groups.line_ends(found[LINES])
         if lines.min() < 0 or mesh.edges.between(lines).min() < 0:
-            raise PlateError(
+            raise MeshError(
                 f"The line group {label!r} does not run along the edges of the cells. Make it a "
                 "part of the surface (in Gmsh: Curve In Surface, or BooleanFragments)."
             )
@@ -61,7 +61,7 @@ def places_of(mesh: PlateMesh, label: str | int | None, *kinds: str) -> Places:
     return Places(lines, points, tuple(doubts))
 
 
-def _covered_cells(mesh: PlateMesh, nodes: Array) -> Array:
+def _covered_cells(mesh: FlatMesh, nodes: Array) -> Array:
     """The cells whose corners are all listed, but for the few where two lines meet."""
     is_covered = np.isin(mesh.triangles, mesh.groups.vertex_of[nodes]).all(axis=1)
     first, second = mesh.edges.first_side // 3, mesh.edges.last_side // 3
@@ -70,7 +70,7 @@ def _covered_cells(mesh: PlateMesh, nodes: Array) -> Array:
     return np.flatnonzero(np.bincount(patches)[patches] > _CELLS_AT_A_CROSSING)
 
 
-def _lines_and_nodes(mesh: PlateMesh, nodes: Array, has_lines: bool) -> tuple[Array, Array]:
+def _lines_and_nodes(mesh: FlatMesh, nodes: Array, has_lines: bool) -> tuple[Array, Array]:
     """A node set as the lines that it runs along, and its other nodes."""
     nodes, edges = np.unique(nodes), mesh.edges
     vertices = mesh.groups.vertex_of[nodes]
@@ -90,18 +90,18 @@ def _lines_and_nodes(mesh: PlateMesh, nodes: Array, has_lines: bool) -> tuple[Ar
     return lines, nodes[~np.isin(vertices, lines) & ~is_mid_side]
 
 
-def local_points(mesh: PlateMesh, points: Array, what: str, in_space: bool = False) -> Array:
+def local_points(mesh: FlatMesh, points: Array, what: str, in_space: bool = False) -> Array:
     """From the plane's two coordinates, or from the file's own."""
     plane = mesh.plane
     if points.shape[1] == 2 and not in_space:
         return points - plane.offset
     heights = np.abs(plane.heights(points))
     if (heights > _OFF_PLANE * plane.size).any():
-        raise PlateError(f"{what} lies {heights.max():.3g} off the plate's plane. Move it there.")
+        raise MeshError(f"{what} lies {heights.max():.3g} off the plate's plane. Move it there.")
     return plane.local(points)
 
 
-def typed_points(mesh: PlateMesh, points: Sequence[Sequence[float]], what: str) -> Array:
+def typed_points(mesh: FlatMesh, points: Sequence[Sequence[float]], what: str) -> Array:
     """Local coordinates of points that a user gives, each as X, Y or as X, Y, Z."""
     local = [np.empty((0, 2))]
     for point in points:
@@ -110,19 +110,19 @@ def typed_points(mesh: PlateMesh, points: Sequence[Sequence[float]], what: str) 
         except (TypeError, ValueError):
             given = np.empty(0)
         if given.shape not in [(2,), (3,)] or not np.isfinite(given).all():
-            raise PlateError(f"{what} needs a place X,Y of two finite numbers, not {point!r}.")
+            raise MeshError(f"{what} needs a place X,Y of two finite numbers, not {point!r}.")
         local.append(local_points(mesh, given[None], what))
     return np.concatenate(local)
 
 
-def cells_at(mesh: PlateMesh, points: Array, what: str) -> Hits:
+def cells_at(mesh: FlatMesh, points: Array, what: str) -> Hits:
     """The cells that each point lies in: several, if it is on an edge."""
     hits = locate(mesh, points, _MARGIN)
     deepest = np.full(len(points), -np.inf)
     np.maximum.at(deepest, hits.points, hits.depths)
     if len(outside := np.flatnonzero(np.isinf(deepest))):
         low, high = (mesh.plane.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
-        raise PlateError(
+        raise MeshError(
             f"{what} at {mesh.plane.place(points[outside[0]])} lies outside the plate or in a "
             f"hole. The plate reaches from {low} to {high}."
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 
 # No format writes fewer digits than this; where a file seems to, its numbers are just round.
 _FEWEST_DIGITS = 6
@@ -77,12 +77,12 @@ class Plane:
 def find_plane(points: Array, source: str) -> Plane:
     """The plane of some nodes. One along two axes keeps those as its coordinates."""
     if not np.isfinite(points).all():
-        raise PlateError(f"{source} has coordinates that are not finite. Save it again.")
+        raise MeshError(f"{source} has coordinates that are not finite. Save it again.")
     points = _spatial(points)
     extent = np.ptp(points, axis=0)
     size, precision = float(extent.max()), _precision(points)
     if size == 0:
-        raise PlateError(f"All nodes of {source} lie at one point. Save it with more digits.")
+        raise MeshError(f"All nodes of {source} lie at one point. Save it with more digits.")
     tolerance = np.clip(_ROUNDING * precision, _FLAT * size, _WARPED * size)
     centre = points.mean(axis=0)
     # The least extent first, so that a very narrow strip is not taken for its own edge.
@@ -94,7 +94,7 @@ def find_plane(points: Array, source: str) -> Plane:
     normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
     warp = np.ptp(offsets @ normal)
     if warp > tolerance:
-        raise PlateError(
+        raise MeshError(
             f"{source} is not flat: its nodes leave their best plane by {warp:.3g}. A plate must "
             "lie in one plane, which may be any."
         )

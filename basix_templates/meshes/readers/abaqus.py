@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .abaqus_cards import Card, element_rows, listed_numbers, node_rows, read_cards
 from .abaqus_sets import Sets
 from .contents import Labels, MeshFile
@@ -51,7 +51,7 @@ def _instances(cards: list[Card]) -> dict[str, _Part]:
     for card in cards:
         name = card.options.get("NAME", "").upper()
         if card.keyword in _GENERATORS or (card.keyword == "SYSTEM" and card.data.strip()):
-            raise PlateError(
+            raise MeshError(
                 f"it places nodes or elements with *{card.keyword}. Save it with each of them "
                 "listed, in global coordinates."
             )

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .contents import Kind, unusable_cells
 from .streams import decoded, expanded, included, numbers
 
@@ -54,7 +54,7 @@ def listed_numbers(data: bytes, dtype: type = np.float64) -> Array:
 def node_rows(card: Card) -> Array:
     """Labels and three coordinates. An empty or missing coordinate is zero."""
     if card.options.get("SYSTEM", "R").upper() != "R":
-        raise PlateError("its nodes are not in Cartesian coordinates. Save it with those.")
+        raise MeshError("its nodes are not in Cartesian coordinates. Save it with those.")
     rest = np.array(card.data.replace(b" ", b"").replace(b"\t", b"").split(), dtype=bytes)
     rows = np.zeros((len(rest), 4))
     for column in range(4 if len(rest) else 0):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .abaqus_cards import Card, element_rows, listed_numbers, node_rows
 from .contents import FileGroup, Labels, MeshFile
 from .streams import decoded
@@ -82,7 +82,7 @@ class Sets:
             if key in self._members:
                 return self._members[key]
         if not rest.isdigit():
-            raise PlateError(f"it uses the set {word}, but does not define it before.")
+            raise MeshError(f"it uses the set {word}, but does not define it before.")
         return [self._numbers(prefix or instance, kind, np.array([int(rest)]))]
 
     def _numbers(self, instance: str, kind: str, labels: Array) -> Array:

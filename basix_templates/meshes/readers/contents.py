@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 
 # An array with more values than this numbers the elements themselves, not groups of them.
 _MOST_GROUPS = 50_000
@@ -107,13 +107,13 @@ class Labels:
         self._order = np.argsort(labels, kind="stable")
         self._sorted, self._noun = np.asarray(labels)[self._order], noun
         if (repeated := self._sorted[1:][np.diff(self._sorted) == 0]).size:
-            raise PlateError(f"it defines {noun} {repeated[0]} twice. Renumber the {noun}s.")
+            raise MeshError(f"it defines {noun} {repeated[0]} twice. Renumber the {noun}s.")
 
     def places(self, labels: Array) -> Array:
         """Where each label stands in the list."""
         is_known = self.has(labels)
         if not is_known.all():
-            raise PlateError(
+            raise MeshError(
                 f"it uses {self._noun} {labels[~is_known][0]}, but does not define it. "
                 "Save the whole mesh."
             )
@@ -129,9 +129,9 @@ class Labels:
         return np.searchsorted(self._sorted, labels, "right") > first
 
 
-def unusable_cells(name: str) -> PlateError:
+def unusable_cells(name: str) -> MeshError:
     """The error for elements that are no part of a surface mesh."""
-    return PlateError(
+    return MeshError(
         f"it has cells of type {name}, but a plate needs triangles or quadrilaterals. Mesh only "
         "its middle surface."
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .abaqus import read_abaqus
 from .contents import MeshFile
 from .gmsh import is_gmsh, read_gmsh
@@ -33,20 +33,20 @@ def read_file(path: Path) -> MeshFile:
     """The mesh in a file."""
     if not path.is_file():
         state = "is a folder" if path.is_dir() else "does not exist"
-        raise PlateError(f"The mesh file {path} {state}.")
+        raise MeshError(f"The mesh file {path} {state}.")
     name, read = _reader(path)
     try:
         return read(path)
-    except PlateError as error:
-        raise PlateError(f"Cannot use {path}: {error}") from None
+    except MeshError as error:
+        raise MeshError(f"Cannot use {path}: {error}") from None
     except ImportError as error:
-        raise PlateError(f"Reading {path} needs {error.name}. Install it with pip.") from error
+        raise MeshError(f"Reading {path} needs {error.name}. Install it with pip.") from error
     except (MemoryError, PermissionError):
         raise
     except Exception as error:
         # A reader that meets what it does not expect can fail in any number of ways.
         detail = str(error) or type(error).__name__
-        raise PlateError(
+        raise MeshError(
             f"Cannot read {path} as {name} ({detail}). Check that it is complete. If it is, it "
             "uses a part of the format that is not supported: save it in another, such as Gmsh 4.1."
         ) from error
@@ -57,7 +57,7 @@ def _reader(path: Path) -> tuple[str, Reader]:
         start = file.read(_START)
     suffix = path.suffix.lower()
     if not start.strip():
-        raise PlateError(f"The mesh file {path} is empty. Save or copy it again.")
+        raise MeshError(f"The mesh file {path} is empty. Save or copy it again.")
     if is_gmsh(start):
         return "Gmsh", read_gmsh
     if suffix in _READERS:
@@ -66,10 +66,10 @@ def _reader(path: Path) -> tuple[str, Reader]:
     if suffix == ".dat" and b"ZONE" not in start.upper():
         return "Nastran", read_nastran
     if suffix == ".msh" and not start.lstrip().startswith(b"("):
-        raise PlateError(f"{path} has no $MeshFormat section. Save it as Gmsh 2.2 or 4.1.")
+        raise MeshError(f"{path} has no $MeshFormat section. Save it as Gmsh 2.2 or 4.1.")
     if formats := formats_of(path):
         return formats[0], read_other
-    raise PlateError(
+    raise MeshError(
         f"The format of {path} is unknown. Use Gmsh (.msh), XDMF, Abaqus (.inp), Nastran (.bdf), "
         "MED, VTU, VTK, Medit (.mesh) or another that meshio reads, with its usual ending."
     )
@@ -80,7 +80,7 @@ def add_boundary(mesh: MeshFile, path: Path) -> None:
     other = read_file(path)
     dim = min(mesh.points.shape[1], other.points.shape[1])
     if not np.array_equal(other.points[:, :dim], mesh.points[:, :dim]):
-        raise PlateError(f"{path} must have the same nodes as the mesh.")
+        raise MeshError(f"{path} must have the same nodes as the mesh.")
     numbers = np.full(other.count, -1)
     for kind, elements, nodes in other.blocks(1, 2):
         numbers[elements] = mesh.add(kind, nodes)

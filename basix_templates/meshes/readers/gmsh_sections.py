@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .streams import numbers, plain_text, without_mark
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d)?)\S*\s+([01])\s+(\d+)[ \t\r]*\n?(.{0,4})", re.S)
@@ -28,10 +28,10 @@ class Sections:
         content = without_mark(content)
         header = _HEADER.search(content)
         if header is None:
-            raise PlateError("it is truncated inside its header. Save or copy it again.")
+            raise MeshError("it is truncated inside its header. Save or copy it again.")
         self.version, self.is_binary = float(header[1]), header[2] == b"1"
         if int(self.version) != 2 and self.version not in (4.0, 4.1):
-            raise PlateError(f"it has Gmsh's format {self.version}. Save it as 2.2 or 4.1.")
+            raise MeshError(f"it has Gmsh's format {self.version}. Save it as 2.2 or 4.1.")
         endian = ">" if header[4] == (1).to_bytes(4, "big") else "<"
         self.dtypes = {
             INT: np.dtype(f"{endian}i4"),
@@ -46,7 +46,7 @@ class Sections:
         while start := opening.search(self._content, end):
             end = self._content.find(b"$End" + name.encode(), start.end())
             if end < 0:
-                raise PlateError(
+                raise MeshError(
                     f"it is truncated: it ends inside its ${name} section. Save or copy it again."
                 )
             yield self._content[start.end() : end]
@@ -55,7 +55,7 @@ class Sections:
         """The names and contents of some sections, of which there must be at least one."""
         found = [(name, body) for name in names for body in self.bodies(name)]
         if not found:
-            raise PlateError(
+            raise MeshError(
                 f"it has no ${names[0]} section: it is truncated or holds no mesh. Save it again."
             )
         return found
@@ -96,7 +96,7 @@ class Values:
 
     def _next(self, count: int) -> Array:
         if not 0 <= count <= len(self._rest):
-            raise PlateError(
+            raise MeshError(
                 "it is truncated or damaged: a section is shorter than its count says. Save or "
                 "copy it again."
             )

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ...plates.errors import PlateError
+from ..errors import MeshError
 
 
 def open_hdf(path: Path) -> Any:
@@ -11,5 +11,5 @@ def open_hdf(path: Path) -> Any:
     try:
         import h5py
     except ImportError as error:
-        raise PlateError(f"reading {path.name} needs h5py. Run: pip install h5py") from error
+        raise MeshError(f"reading {path.name} needs h5py. Run: pip install h5py") from error
     return h5py.File(path, "r")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .contents import FileGroup, Kind, MeshFile, by_value, unusable_cells
 from .hdf import open_hdf
 from .streams import decoded
@@ -33,7 +33,7 @@ def read_med(path: Path) -> MeshFile:
     with open_hdf(path) as file:
         names = list(file.get("ENS_MAA", ()))
         if len(names) != 1:
-            raise PlateError(f"it holds {len(names)} meshes. Save the plate's mesh alone.")
+            raise MeshError(f"it holds {len(names)} meshes. Save the plate's mesh alone.")
         whole = file["ENS_MAA"][names[0]]
         step = whole if "NOE" in whole else next(iter(whole.values()))
         families = whole["FAS"] if "FAS" in whole else file["FAS"][names[0]]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .contents import Kind, MeshFile, unusable_cells
 from .streams import numbers, plain_text
 
@@ -33,7 +33,7 @@ def read_medit(path: Path) -> MeshFile:
     sections = list(zip(parts[1::2], parts[2::2], strict=True))
     first = dict(reversed(sections))
     if b"Vertices" not in first or b"Dimension" not in first:
-        raise PlateError("it lacks its Dimension or its Vertices. Save it again.")
+        raise MeshError("it lacks its Dimension or its Vertices. Save it again.")
     vertices = _rows(first[b"Vertices"], int(first[b"Dimension"]) + 1)
     mesh, references = MeshFile(vertices[:, :-1]), [np.empty(0)]
     for keyword, body in sections:

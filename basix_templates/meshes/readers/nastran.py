@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .contents import FileGroup, Kind, Labels, MeshFile, unusable_cells
 from .streams import expanded, numbers
 
@@ -108,7 +108,7 @@ def read_nastran(path: Path) -> MeshFile:
         raise unusable_cells(name.decode())
     grid = cards.table(b"GRID", 5)
     if grid[:, 1].any() or cards.table(b"GRDSET", 2)[:, 1].any():
-        raise PlateError(
+        raise MeshError(
             "its nodes are given in a coordinate system of their own (the field CP). Save it with "
             "all nodes in the basic system."
         )
@@ -118,7 +118,7 @@ def read_nastran(path: Path) -> MeshFile:
         kind, size = _ELEMENTS[name]
         rows = cards.table(name, 2 + size).astype(np.int64)
         if kind.order > 1 and not rows[:, 2:].all():
-            raise PlateError(f"a {name.decode()} lacks a mid-side node. Give it all of them.")
+            raise MeshError(f"a {name.decode()} lacks a mid-side node. Give it all of them.")
         mesh.add(kind, nodes.places(rows[:, 2:]))
         heads.append(rows[:, :2])
     labels, properties = np.concatenate(heads).T

@@ -10,7 +10,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .contents import FileGroup, MeshFile
 from .streams import decoded, plain_text, without_mark
 from .vtk_cells import add_cells, name_numbers
@@ -46,7 +46,7 @@ def read_other(path: Path) -> MeshFile:
             # That is how meshio fails, once it has printed why.
             raise ValueError(output.getvalue().partition("Error:")[0].strip()) from None
     if _DROPPED_CELLS.search(output.getvalue()):
-        raise PlateError(
+        raise MeshError(
             f"meshio cannot read all its cells ({' '.join(output.getvalue().split())}) Save it "
             "with plain triangles or quadrilaterals."
         )

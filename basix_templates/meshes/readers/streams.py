@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 
 # Files that include each other deeper than this do so in a circle.
 _DEEPEST_INCLUSION = 20
@@ -53,9 +53,9 @@ def included(path: Path, name: bytes, depth: int) -> Path:
     """The file that another one includes."""
     other = path.parent / decoded(name).strip(" '\"").replace("\\", "/")
     if not other.is_file():
-        raise PlateError(f"it includes {other}, which is missing. Copy all its files.")
+        raise MeshError(f"it includes {other}, which is missing. Copy all its files.")
     if depth >= _DEEPEST_INCLUSION:
-        raise PlateError(f"{other} includes itself. Remove that line.")
+        raise MeshError(f"{other} includes itself. Remove that line.")
     return other
 
 

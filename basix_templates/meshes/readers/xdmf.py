@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, fromstring
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from .contents import MeshFile
 from .hdf import open_hdf
 from .streams import leading_run, numbers, without_mark
@@ -37,11 +37,11 @@ def read_xdmf(path: Path) -> MeshFile:
     geometries = [geometry for grid in grids for geometry in grid.findall("Geometry")]
     geometries = geometries or root.findall(".//Geometry")
     if not grids or not geometries:
-        raise PlateError("it holds no mesh.")
+        raise MeshError("it holds no mesh.")
     points = _points(path, root, geometries[0])
     for geometry in geometries[1:]:
         if not np.array_equal(_points(path, root, geometry), points):
-            raise PlateError("it holds several meshes. Save the plate's mesh alone.")
+            raise MeshError("it holds several meshes. Save the plate's mesh alone.")
     mesh = MeshFile(points)
     for grid in grids:
         first = mesh.count
@@ -78,7 +78,7 @@ def _points(path: Path, root: Element, geometry: Element) -> Array:
     if layout in ("X_Y", "X_Y_Z"):
         return np.column_stack([array.ravel() for array in arrays])
     if layout not in ("", "XY", "XYZ"):
-        raise PlateError(f"its geometry is a {layout} grid. Save it as an unstructured mesh.")
+        raise MeshError(f"its geometry is a {layout} grid. Save it as an unstructured mesh.")
     return arrays[0] if arrays[0].ndim == 2 else arrays[0].reshape(-1, len(layout) or 3)
 
 
@@ -114,7 +114,7 @@ def _referred(root: Element, element: Element) -> Element:
     route = (element.text or "" if reference == "XML" else reference).strip()
     found = root.find(route.removeprefix("/Xdmf/"))
     if found is None:
-        raise PlateError(f"it refers to {route}, which it does not hold.")
+        raise MeshError(f"it refers to {route}, which it does not hold.")
     return found
 
 
@@ -126,7 +126,7 @@ def _array(path: Path, root: Element, item: Element) -> Array:
     is_hdf = item.get("Format") == "HDF"
     name, _, dataset = text.rpartition(":") if is_hdf else (text, "", "")
     if not (file := path.parent / name).is_file():
-        raise PlateError(f"it keeps its data in {file}, which is missing. Copy both files.")
+        raise MeshError(f"it keeps its data in {file}, which is missing. Copy both files.")
     if is_hdf:
         with open_hdf(file) as data:
             return data[dataset][()].reshape(shape)

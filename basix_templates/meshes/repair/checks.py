@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from ..geometry import shapes
 from ..geometry.locating import locate, near_pairs
-from ..geometry.mesh import PlateMesh
+from ..geometry.mesh import FlatMesh
 
 # A cell's area against the square of its size, below which round-off decides its shape.
 _FLAT = 1e-10
@@ -17,7 +17,7 @@ _FRACTIONS = np.array([0.02, 0.5, 0.98])
 _DEPTH = 0.01
 
 
-def check_cells(mesh: PlateMesh) -> None:
+def check_cells(mesh: FlatMesh) -> None:
     """Each cell by itself."""
     sizes = ((mesh.nodes - mesh.nodes[:, :1]) ** 2).sum(axis=2).max(axis=1)
     bad = np.flatnonzero(shapes.least_determinants(mesh.nodes) <= _FLAT * sizes)
@@ -27,13 +27,13 @@ def check_cells(mesh: PlateMesh) -> None:
             remedy = (
                 "Its coordinates may have too few digits: save it with more, or nearer the origin."
             )
-        raise PlateError(
+        raise MeshError(
             f"{mesh.source} has {len(bad)} degenerate cell(s), flat or folded over; the first is "
             f"near {mesh.plane.place(mesh.middles(bad[:1])[0])}. {remedy}"
         )
 
 
-def check_neighbours(mesh: PlateMesh) -> None:
+def check_neighbours(mesh: FlatMesh) -> None:
     """Two cells at an edge must lie on its two sides, and agree on its shape."""
     edges, corners = mesh.edges, mesh.nodes[:, :3]
     turns = np.sign(shapes.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
@@ -47,13 +47,13 @@ def check_neighbours(mesh: PlateMesh) -> None:
     gaps = mesh.side_points(edges.first_side) - mesh.side_points(edges.last_side)
     lengths = np.linalg.norm(mesh.chords(np.arange(len(edges))), axis=1)
     if len(bad := np.flatnonzero(np.abs(gaps).max(axis=(1, 2)) > TOUCHING * lengths)):
-        raise PlateError(
+        raise MeshError(
             f"Two cells of {mesh.source} give their common edge near {mesh.edge_place(bad[0])} "
             "different shapes, which leaves a gap. Let them share its mid-side nodes."
         )
 
 
-def check_overlaps(mesh: PlateMesh) -> None:
+def check_overlaps(mesh: FlatMesh) -> None:
     """Where proper neighbours cover a place twice, a boundary edge runs through another cell."""
     cells, sides = np.divmod(mesh.edges.first_side[mesh.edges.boundary], 3)
     reference = (1 - _DEPTH) * shapes.on_sides(_FRACTIONS) + _DEPTH * shapes.CORNERS[:, None]
@@ -66,7 +66,7 @@ def check_overlaps(mesh: PlateMesh) -> None:
     _check_crossings(mesh)
 
 
-def _check_crossings(mesh: PlateMesh) -> None:
+def _check_crossings(mesh: FlatMesh) -> None:
     """Long, thin cells can cross with none of the points above inside the other."""
     edges = mesh.edges.boundary[is_straight(mesh, mesh.edges.boundary)]
     ends = mesh.vertices[mesh.edges.ends[edges]]
@@ -83,7 +83,7 @@ def _check_crossings(mesh: PlateMesh) -> None:
             raise _overlap(mesh, mesh.edge_place(edges[bad[0]]))
 
 
-def is_straight(mesh: PlateMesh, edges: Array) -> Array:
+def is_straight(mesh: FlatMesh, edges: Array) -> Array:
     """Whether each of some edges is, as far as the file's digits tell."""
     chords = mesh.chords(edges)
     lengths = np.linalg.norm(chords, axis=1)
@@ -93,8 +93,8 @@ def is_straight(mesh: PlateMesh, edges: Array) -> Array:
     return heights <= mesh.plane.noise(lengths)
 
 
-def _overlap(mesh: PlateMesh, place: str) -> PlateError:
-    return PlateError(
+def _overlap(mesh: FlatMesh, place: str) -> MeshError:
+    return MeshError(
         f"{mesh.source} has overlapping cells near {place}: a patch drawn over the plate, a fold, "
         "or a curved seam whose two sides have different nodes. Make the surfaces share their "
         "borders (in Gmsh: BooleanFragments or Coherence), and mesh again."

@@ -9,7 +9,7 @@ import numpy as np
 from ..._typing import Array
 from ..geometry import shapes
 from ..geometry.edges import components
-from ..geometry.mesh import PlateMesh
+from ..geometry.mesh import FlatMesh
 from .checks import is_straight
 
 # Gmsh gives a circle at least seven edges, and their kinks are of 51 degrees.
@@ -36,7 +36,7 @@ class Kinks:
         is_smooth: Whether the kink stands for a curve.
     """
 
-    def __init__(self, mesh: PlateMesh, edges: Array) -> None:
+    def __init__(self, mesh: FlatMesh, edges: Array) -> None:
         self.edges, self.vertices = edges, mesh.edges.ends[edges].ravel()
         self._ends = ends = np.arange(2 * len(edges))
         self._far = ends ^ 1

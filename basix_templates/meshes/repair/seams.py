@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 
 from ..._typing import Array
-from ...plates.errors import PlateError
+from ..errors import MeshError
 from ..geometry import shapes
 from ..geometry.edges import components
 from ..geometry.locating import locate, near_pairs
-from ..geometry.mesh import PlateMesh
+from ..geometry.mesh import FlatMesh
 from .checks import TOUCHING
 
 # Against an edge's length. Two polygons for one curve leave gaps of an eighth of their kinks, and
@@ -20,7 +20,7 @@ _IF_MEANT = "If the plate is meant to be cut there, add --slit."
 _SHARE = "make the surfaces share their borders (in Gmsh: BooleanFragments or Coherence)"
 
 
-def joined(mesh: PlateMesh) -> PlateMesh:
+def joined(mesh: FlatMesh) -> FlatMesh:
     """The mesh with boundary vertices that lie on each other made one."""
     edges = mesh.edges.boundary
     shortest = np.full(len(mesh.vertices), np.inf)
@@ -35,10 +35,10 @@ def joined(mesh: PlateMesh) -> PlateMesh:
     moves = shapes.straight_nodes(vertices[triangles] - mesh.nodes[:, :3], mesh.degree)
     vertex_of = np.where(mesh.groups.vertex_of < 0, -1, labels[mesh.groups.vertex_of])
     groups = dataclasses.replace(mesh.groups, vertex_of=vertex_of)
-    return PlateMesh(mesh.plane, vertices, triangles, mesh.nodes + moves, groups)
+    return FlatMesh(mesh.plane, vertices, triangles, mesh.nodes + moves, groups)
 
 
-def check_seams(mesh: PlateMesh) -> list[str]:
+def check_seams(mesh: FlatMesh) -> list[str]:
     """Refuse a cut that is most likely a mistake. Returns warnings about the others."""
     edges, pieces = mesh.edges.boundary, mesh.edges.pieces
     cells = mesh.edges.first_side[edges] // 3
@@ -51,7 +51,7 @@ def check_seams(mesh: PlateMesh) -> list[str]:
     tolerances = TOUCHING * np.linalg.norm(outwards[lips], axis=1)
     twins = np.concatenate([ball for _, ball in near_pairs(middles, middles[lips], tolerances)])
     if len(lonely := lips[np.bincount(twins) < 2]):
-        raise PlateError(
+        raise MeshError(
             f"{mesh.source} has hanging nodes near {mesh.edge_place(edges[lonely[0]])}: a seam "
             f"whose two sides have different nodes, and so are not joined. To mend it, {_SHARE} "
             f"and mesh again. {_IF_MEANT}"
@@ -59,7 +59,7 @@ def check_seams(mesh: PlateMesh) -> list[str]:
     extent = f"{mesh.lengths(edges[lips]).sum() / 2:.4g} long"
     parting = across.points[pieces[across.cells] != pieces[cells[across.points]]]
     if len(parting):
-        raise PlateError(
+        raise MeshError(
             f"{mesh.source} has a seam, {extent}, near {mesh.edge_place(edges[parting.min()])}: "
             f"pieces touch there but share no nodes. Add --join to join them, or {_SHARE}. "
             f"{_IF_MEANT}"
@@ -71,7 +71,7 @@ def check_seams(mesh: PlateMesh) -> list[str]:
     ]
 
 
-def _middles_and_normals(mesh: PlateMesh) -> tuple[Array, Array]:
+def _middles_and_normals(mesh: FlatMesh) -> tuple[Array, Array]:
     """Of the boundary edges. The normals point outwards, and are as long as the edges."""
     edges = mesh.edges.boundary
     middles, tangents = (part[:, 0] for part in mesh.along(edges, np.array([0.5])))
@@ -81,7 +81,7 @@ def _middles_and_normals(mesh: PlateMesh) -> tuple[Array, Array]:
     return middles, is_left[:, None] * tangents[:, ::-1] * np.array([1, -1])
 
 
-def _narrow_gap(mesh: PlateMesh, edge: int) -> str:
+def _narrow_gap(mesh: FlatMesh, edge: int) -> str:
     return (
         f"The plate has a gap near {mesh.edge_place(edge)} that is far narrower than its cells: a "
         f"slit, or a seam whose sides miss each other. It is solved as open. To close it, "
@@ -89,7 +89,7 @@ def _narrow_gap(mesh: PlateMesh, edge: int) -> str:
     )
 
 
-def _pinches(mesh: PlateMesh) -> list[str]:
+def _pinches(mesh: FlatMesh) -> list[str]:
     pinched = np.flatnonzero(np.bincount(mesh.edges.ends[mesh.edges.boundary].ravel()) > 2)
     return [
         f"Parts of the plate touch in a single node at {mesh.plane.place(mesh.vertices[vertex])}. "

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..geometry import shapes
-from ..geometry.mesh import PlateMesh
+from ..geometry.mesh import FlatMesh
 from .checks import is_straight
 from .kinks import Kinks
 
@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.05
 _CUBIC = 3
 
 
-def all_kinks(mesh: PlateMesh, lines: Sequence[Array]) -> list[Kinks]:
+def all_kinks(mesh: FlatMesh, lines: Sequence[Array]) -> list[Kinks]:
     """Those of the boundary, and of each list of pairs of vertices. An edge counts only once."""
     is_taken = mesh.edges.counts == 1
     found = [Kinks(mesh, mesh.edges.boundary)]
@@ -34,13 +34,13 @@ def all_kinks(mesh: PlateMesh, lines: Sequence[Array]) -> list[Kinks]:
     return found
 
 
-def border(mesh: PlateMesh, cells: Array) -> Array:
+def border(mesh: FlatMesh, cells: Array) -> Array:
     """The pairs of vertices between some cells and the others."""
     edges, counts = np.unique(mesh.edges.of_cells[cells], return_counts=True)
     return mesh.edges.ends[edges[counts < mesh.edges.counts[edges]]]
 
 
-def smoothed(mesh: PlateMesh, lines: Sequence[Array]) -> tuple[PlateMesh, Array, Array]:
+def smoothed(mesh: FlatMesh, lines: Sequence[Array]) -> tuple[FlatMesh, Array, Array]:
     """The mesh with its curves bent; the edges that are, and those whose cells leave no room.
 
     Args:
@@ -69,7 +69,7 @@ def smoothed(mesh: PlateMesh, lines: Sequence[Array]) -> tuple[PlateMesh, Array,
     return dataclasses.replace(mesh, nodes=nodes), edges[has_room], edges[~has_room]
 
 
-def _bent(mesh: PlateMesh, nodes: Array, edges: Array, bulges: Array) -> tuple[Array, Array]:
+def _bent(mesh: FlatMesh, nodes: Array, edges: Array, bulges: Array) -> tuple[Array, Array]:
     """The cells at some edges, and their nodes once those edges have these bulges."""
     rows = np.full(len(mesh.edges), -1)
     rows[edges] = np.arange(len(edges))
@@ -82,7 +82,7 @@ def _bent(mesh: PlateMesh, nodes: Array, edges: Array, bulges: Array) -> tuple[A
     return cells, nodes[cells] + shapes.displacements(changes)
 
 
-def _without_ears(mesh: PlateMesh, kinks: list[Kinks]) -> PlateMesh:
+def _without_ears(mesh: FlatMesh, kinks: list[Kinks]) -> FlatMesh:
     """A cell with two edges on one curve would get a flat corner, so its third edge is flipped."""
     edges = mesh.edges
     corners = np.concatenate([_smooth_corners(mesh, part) for part in kinks])
@@ -111,7 +111,7 @@ def _without_ears(mesh: PlateMesh, kinks: list[Kinks]) -> PlateMesh:
     return dataclasses.replace(mesh, triangles=triangles, nodes=nodes)
 
 
-def _smooth_corners(mesh: PlateMesh, kinks: Kinks) -> Array:
+def _smooth_corners(mesh: FlatMesh, kinks: Kinks) -> Array:
     """The corners, as 3 * cell + local number, whose two sides meet in a smooth kink."""
     is_on_curve = np.zeros(len(mesh.edges), dtype=bool)
     is_on_curve[kinks.edges] = True

@@ -12,7 +12,7 @@ import ufl
 from ..._typing import Array
 from ...meshes.geometry import shapes
 from ...meshes.geometry.locating import Hits
-from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.mesh import FlatMesh
 from ..model.model import Model
 from ..model.supports import Support
 
@@ -47,7 +47,7 @@ def refined(model: Model, marked: Array) -> Model:
     )
 
 
-def _children(mesh: PlateMesh, marked: Array) -> tuple[Array, Array]:
+def _children(mesh: FlatMesh, marked: Array) -> tuple[Array, Array]:
     """Each new cell's parent, ascending, and its corners in the parent's reference coordinates.
 
     DOLFINx bisects the straight cells. It always splits a longest edge, which keeps their shapes.
@@ -68,7 +68,7 @@ def _children(mesh: PlateMesh, marked: Array) -> tuple[Array, Array]:
     return parents[order], corners[order]
 
 
-def _mesh_of(old: PlateMesh, parents: Array, corners: Array) -> PlateMesh:
+def _mesh_of(old: FlatMesh, parents: Array, corners: Array) -> FlatMesh:
     """The old vertices keep their numbers, and the middles of the split edges follow."""
     points = shapes.positions(corners, shapes.lagrange(old.degree).points)
     holders = np.repeat(old.nodes[parents], points.shape[1], axis=0)
@@ -82,10 +82,10 @@ def _mesh_of(old: PlateMesh, parents: Array, corners: Array) -> PlateMesh:
     vertices = np.vstack([old.vertices, old.along(split, np.array([0.5]))[0][:, 0]])
     nodes[:, :3] = vertices[triangles]
     groups = dataclasses.replace(old.groups, element_of=old.groups.element_of[parents])
-    return PlateMesh(old.plane, vertices, triangles, nodes, groups)
+    return FlatMesh(old.plane, vertices, triangles, nodes, groups)
 
 
-def _origins(old: PlateMesh, new: PlateMesh, parents: Array, corners: Array) -> Array:
+def _origins(old: FlatMesh, new: FlatMesh, parents: Array, corners: Array) -> Array:
     """For each new edge, the old one that it is part of, or -1."""
     # Side i of a parent is where its corner i has no weight.
     is_on_side = (shapes.barycentric(corners)[:, shapes.SIDES] == 0).all(axis=2)

@@ -19,7 +19,7 @@ from ...fem.collective import on_any_rank
 from ...fem.io.vtu import write_placed
 from ...meshes.geometry import shapes
 from ...meshes.geometry.locating import Hits
-from ...meshes.geometry.mesh import LINE_DEGREE, PlateMesh
+from ...meshes.geometry.mesh import LINE_DEGREE, FlatMesh
 from ..model.features import features_of
 from ..model.model import Model, shear_stiffness
 from ..model.supports import Support
@@ -190,7 +190,7 @@ def _by_cell(model: Model) -> dict[str, Array]:
     }
 
 
-def _distributed(mesh: PlateMesh | None, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
+def _distributed(mesh: FlatMesh | None, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
     """Each cell keeps the order of its corners, and so the numbers of its sides."""
     degree = comm.bcast(mesh and mesh.degree)
     element = basix.ufl.element(
@@ -207,7 +207,7 @@ def _distributed(mesh: PlateMesh | None, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
     return distributed
 
 
-def _node_numbers(mesh: PlateMesh) -> Array:
+def _node_numbers(mesh: FlatMesh) -> Array:
     """The vertices come first, then the nodes of the edges, then those inside the cells."""
     count, size = mesh.nodes.shape[:2]
     steps = np.arange(mesh.degree - 1)

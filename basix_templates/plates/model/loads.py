@@ -9,7 +9,7 @@ import numpy as np
 from ..._typing import Array
 from ...meshes.geometry.groups import LINES, NODES, POINTS
 from ...meshes.geometry.locating import Hits
-from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.mesh import FlatMesh
 from ...meshes.geometry.places import cells_at, places_of, typed_points
 from ..errors import PlateError
 from .properties import entries, number
@@ -36,7 +36,7 @@ class Forces:
         return (self.values / cell_counts)[self.hits.points]
 
 
-def point_forces(mesh: PlateMesh, force: Any) -> Forces:
+def point_forces(mesh: FlatMesh, force: Any) -> Forces:
     """The argument `force` of a `Plate`."""
     pairs = force.items() if isinstance(force, Mapping) else force
     points, values = [np.empty((0, 2))], []
@@ -53,7 +53,7 @@ def point_forces(mesh: PlateMesh, force: Any) -> Forces:
     return Forces(places, np.array(values, dtype=np.float64), cells_at(mesh, places, "The force"))
 
 
-def loaded_lines(mesh: PlateMesh, line_load: Any) -> list[tuple[Array, float]]:
+def loaded_lines(mesh: FlatMesh, line_load: Any) -> list[tuple[Array, float]]:
     """The argument `line_load` of a `Plate`: each group's pairs of vertices, and its value."""
     lines = []
     for label, value in entries(line_load):
@@ -69,7 +69,7 @@ def loaded_lines(mesh: PlateMesh, line_load: Any) -> list[tuple[Array, float]]:
     return lines
 
 
-def edge_loads(mesh: PlateMesh, lines: list[tuple[Array, float]]) -> Array:
+def edge_loads(mesh: FlatMesh, lines: list[tuple[Array, float]]) -> Array:
     """Each edge's force per length. Lines that overlap add up."""
     values = np.zeros(len(mesh.edges))
     for pairs, value in lines:

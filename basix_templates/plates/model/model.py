@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.mesh import FlatMesh
 from ...meshes.repair.smoothing import border, smoothed
 from ..errors import PlateError
 from .loads import Forces, edge_loads, loaded_lines, point_forces
@@ -58,7 +58,7 @@ class Model:
         is_loaded: Whether any load was given, be it zero.
     """
 
-    mesh: PlateMesh
+    mesh: FlatMesh
     fields: dict[str, Array]
     supports: Supports
     forces: Forces
@@ -92,7 +92,7 @@ def shear_stiffness(young: Any, poisson: Any, thickness: Any) -> Any:
     return SHEAR_FACTOR * young / (2 * (1 + poisson)) * thickness
 
 
-def build_model(mesh: PlateMesh, given: Description) -> tuple[Model, list[str]]:
+def build_model(mesh: FlatMesh, given: Description) -> tuple[Model, list[str]]:
     """The model, and warnings about its supports."""
     named = named_supports(mesh, given.support, given.column)
     loaded = loaded_lines(mesh, given.line_load)

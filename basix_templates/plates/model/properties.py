@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.mesh import FlatMesh
 from ..errors import PlateError
 
 Label = str | int | None
@@ -46,7 +46,7 @@ def number(value: Any, option: str) -> float:
     raise PlateError(f"--{option} needs a finite number such as 0.25 or 2e11, not {value!r}.")
 
 
-def cell_values(mesh: PlateMesh, name: str, setting: Any, default: float = np.nan) -> Array:
+def cell_values(mesh: FlatMesh, name: str, setting: Any, default: float = np.nan) -> Array:
     """One of the plate's properties in each cell."""
     values = np.full(len(mesh.triangles), default)
     is_given = ~np.isnan(values)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.mesh import FlatMesh
 from .supports import HOLDS_SLOPE, Supports
 
 # Supports that leave one line by less than this share of their length lie on it, as far as a file
@@ -22,7 +22,7 @@ class Freedom(NamedTuple):
     complaint: str
 
 
-def freedom_of(mesh: PlateMesh, supports: Supports, foundation: Array) -> Freedom:
+def freedom_of(mesh: FlatMesh, supports: Supports, foundation: Array) -> Freedom:
     """Each piece has the rigid motions w = a + b x + c y that nothing resists."""
     pieces = mesh.edges.pieces
     count = pieces.max() + 1
@@ -46,7 +46,7 @@ def freedom_of(mesh: PlateMesh, supports: Supports, foundation: Array) -> Freedo
     )
 
 
-def _held_points(mesh: PlateMesh, supports: Supports, foundation: Array) -> tuple[Array, Array]:
+def _held_points(mesh: FlatMesh, supports: Supports, foundation: Array) -> tuple[Array, Array]:
     """Points whose deflection is resisted, and their cells."""
     edges, bedded = supports.held_edges, np.flatnonzero(foundation)
     on_edges = mesh.along(edges, _FRACTIONS)[0].reshape(-1, 2)
@@ -56,7 +56,7 @@ def _held_points(mesh: PlateMesh, supports: Supports, foundation: Array) -> tupl
     return points, np.r_[edge_cells, column_cells, np.repeat(bedded, 3)]
 
 
-def _held_slopes(mesh: PlateMesh, supports: Supports) -> tuple[Array, Array]:
+def _held_slopes(mesh: FlatMesh, supports: Supports) -> tuple[Array, Array]:
     """Directions in which the slope is held, and their cells."""
     edges = np.flatnonzero(np.isin(supports.kinds, HOLDS_SLOPE))
     normals = mesh.chords(edges)[:, ::-1] * np.array([1, -1])

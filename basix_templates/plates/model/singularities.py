@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ...meshes.geometry import shapes
 from ...meshes.geometry.locating import locate
-from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.mesh import FlatMesh
 from .model import Model
 from .supports import Support, Supports, is_on_held_edge
 
@@ -26,7 +26,7 @@ _NEARLY_TOUCHING = 0.25
 _ON_A_VERTEX = 1e-3
 
 
-def singular_vertices(mesh: PlateMesh, supports: Supports) -> Array:
+def singular_vertices(mesh: FlatMesh, supports: Supports) -> Array:
     """Corners that are too wide for their edges, and the ends of walls inside the plate."""
     edges = mesh.edges
     corners, first, second, angles = _corners(mesh, supports)
@@ -85,11 +85,11 @@ def carried_by_points(model: Model, reactions: Mapping[str, float]) -> Array:
     return np.array(forces) / np.bincount(owners)[owners]
 
 
-def _cells_at(mesh: PlateMesh, vertices: Array) -> Array:
+def _cells_at(mesh: FlatMesh, vertices: Array) -> Array:
     return np.flatnonzero(np.isin(mesh.triangles, vertices).any(axis=1))
 
 
-def _corners(mesh: PlateMesh, supports: Supports) -> tuple[Array, Array, Array, Array]:
+def _corners(mesh: FlatMesh, supports: Supports) -> tuple[Array, Array, Array, Array]:
     """The boundary's vertices, the rows in `_WIDEST` of their two edges, and their angles."""
     edges = mesh.edges
     ends = edges.ends[edges.boundary].ravel()
@@ -101,7 +101,7 @@ def _corners(mesh: PlateMesh, supports: Supports) -> tuple[Array, Array, Array, 
     return corners, first, second, _angles(mesh, corners)
 
 
-def _angles(mesh: PlateMesh, vertices: Array) -> Array:
+def _angles(mesh: FlatMesh, vertices: Array) -> Array:
     """In degrees, the plate's angle at each of some vertices."""
     cells, corners = np.nonzero(np.isin(mesh.triangles, vertices))
     _, jacobians = shapes.mapped(mesh.nodes[cells], shapes.CORNERS[corners])

@@ -10,7 +10,7 @@ from ..._typing import Array
 from ...meshes.geometry import shapes
 from ...meshes.geometry.groups import LINES, NODES, POINTS
 from ...meshes.geometry.locating import Hits
-from ...meshes.geometry.mesh import PlateMesh
+from ...meshes.geometry.mesh import FlatMesh
 from ...meshes.geometry.places import Places, cells_at, places_of, typed_points
 from ..errors import PlateError
 from .properties import entries
@@ -79,7 +79,7 @@ class Supports:
         """Whether any support is a point."""
         return bool(len(self.columns.cells) or (self.vertex_owners >= 0).any())
 
-    def points(self, mesh: PlateMesh) -> PointSupports:
+    def points(self, mesh: FlatMesh) -> PointSupports:
         """Those at vertices, then the others."""
         vertices = np.flatnonzero(self.vertex_owners >= 0)
         cell_at = np.empty(len(mesh.vertices), np.int64)
@@ -93,7 +93,7 @@ class Supports:
         )
 
 
-def named_supports(mesh: PlateMesh, support: Any, columns: Any) -> list[NamedSupport]:
+def named_supports(mesh: FlatMesh, support: Any, columns: Any) -> list[NamedSupport]:
     """The arguments `support` and `column` of a `Plate`."""
     given = entries(support)
     taken = {str(label).strip() for label, _ in given}
@@ -125,7 +125,7 @@ def _kind(text: Any) -> Support:
     return Support[word]
 
 
-def placed(mesh: PlateMesh, given: list[NamedSupport]) -> tuple[Supports, list[str]]:
+def placed(mesh: FlatMesh, given: list[NamedSupport]) -> tuple[Supports, list[str]]:
     """The supports on the mesh, and warnings about points that another support holds already."""
     kinds = np.full(len(mesh.edges), Support.FREE, np.int8)
     edge_owners = np.full(len(mesh.edges), -1)
@@ -155,14 +155,14 @@ def placed(mesh: PlateMesh, given: list[NamedSupport]) -> tuple[Supports, list[s
     return Supports(given, kinds, edge_owners, vertex_owners, columns), warnings
 
 
-def _vertices(mesh: PlateMesh, hits: Hits) -> Array:
+def _vertices(mesh: FlatMesh, hits: Hits) -> Array:
     """The vertex at each point, or -1."""
     weights = shapes.barycentric(hits.reference)
     nearest = mesh.triangles[hits.cells, weights.argmax(axis=1)]
     return np.where(weights.max(axis=1) >= 1 - 2 * _COINCIDENT, nearest, -1)
 
 
-def is_on_held_edge(mesh: PlateMesh, kinds: Array, hits: Hits) -> Array:
+def is_on_held_edge(mesh: FlatMesh, kinds: Array, hits: Hits) -> Array:
     """Whether each point lies on an edge that cannot deflect."""
     is_held = np.isin(kinds, HOLDS_DEFLECTION)
     is_on_side = shapes.barycentric(hits.reference) <= _COINCIDENT
@@ -170,7 +170,7 @@ def is_on_held_edge(mesh: PlateMesh, kinds: Array, hits: Hits) -> Array:
     return on_edge | np.isin(_vertices(mesh, hits), mesh.edges.ends[is_held])
 
 
-def _last_at_each_place(mesh: PlateMesh, hits: Hits) -> Array:
+def _last_at_each_place(mesh: FlatMesh, hits: Hits) -> Array:
     """One hit for each place. The two lips of a slit are two places."""
     weights, vertices = shapes.barycentric(hits.reference), _vertices(mesh, hits)
     edges = mesh.edges.of_cells[hits.cells, weights.argmin(axis=1)]
