@@ -7,8 +7,7 @@ Run: mpirun -n 2 python demos/reissner_mindlin/l_shape.py
 from pathlib import Path
 
 import numpy as np
-
-from basix_templates.plates.study import Study
+from study import Study
 
 MESHES = Path(__file__).resolve().parents[2] / "meshes"
 

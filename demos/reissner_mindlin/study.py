@@ -7,22 +7,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .cli.runtime import COMM, run, say
+from basix_templates.plates.cli.runtime import COMM, run, say
 
 # isort: split
 import meshio
+from study_pictures import draw_fields, draw_peaks
 
-from .._typing import Array
-from ..fem import sample
-from ..meshes.geometry.shapes import lattice
-from .analysis import sampling
-from .analysis.static import Solved, solve
-from .formulations.domain import Domain
-from .formulations.methods import MINDLIN_METHODS, chosen_methods
-from .plate import Plate, domain_of
-from .ranks import on_root
-from .results.panels import gathered_panel
-from .study_pictures import draw_fields, draw_peaks
+from basix_templates._typing import Array
+from basix_templates.fem import sample
+from basix_templates.meshes.geometry.shapes import lattice
+from basix_templates.plates.analysis import sampling
+from basix_templates.plates.analysis.static import Solved, solve
+from basix_templates.plates.formulations.domain import Domain
+from basix_templates.plates.formulations.methods import MINDLIN_METHODS, chosen_methods
+from basix_templates.plates.plate import Plate, domain_of
+from basix_templates.plates.ranks import on_root
+from basix_templates.plates.results.panels import gathered_panel
 
 
 @dataclass(frozen=True)
