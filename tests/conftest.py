@@ -9,12 +9,27 @@ _settings = tempfile.TemporaryDirectory()
 Path(_settings.name, "dolfinx").mkdir()
 Path(_settings.name, "dolfinx", "dolfinx_jit_options.json").write_text(json.dumps({"timeout": 600}))
 os.environ["XDG_CONFIG_HOME"] = _settings.name
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Test processes and ranks fill the cores, so BLAS must not.
+for _library in ("OMP", "OPENBLAS", "BLIS", "MKL"):
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 # Before any test imports PETSc, which needs the MPI library loaded.
 from mpi4py import MPI  # noqa: E402
 
 import pytest  # noqa: E402
+
+from helpers.builds import IS_WHEEL  # noqa: E402
+
+# scifem and dolfinx_mpc have no build for the DOLFINx wheel. Elsewhere they are required.
+collect_ignore = ["neighbours"] if IS_WHEEL else []
+
+
+def pytest_terminal_summary(terminalreporter):
+    if IS_WHEEL:
+        terminalreporter.write_line(
+            "tests/neighbours was left out: it needs the DOLFINx of conda-forge, not the wheel.",
+            yellow=True,
+        )
 
 
 @pytest.fixture

@@ -2,30 +2,41 @@
 
 import pytest
 
+from helpers.builds import IS_WHEEL
 from helpers.support import ROOT, run
 
+# The quick tier runs the quick tests of these modules only.
+QUICK_MODULES = ["tests/fem/solvers/test_solvers.py"]
+# Read from the text, since pytest has not yet collected the other modules. A test below checks it.
 MODULES = [
-    str(path.relative_to(ROOT / "tests"))
+    path.relative_to(ROOT).as_posix()
     for path in sorted(ROOT.glob("tests/**/test_*.py"))
-    if "mark.parallel" in path.read_text() and path.name != "test_ranks.py"
+    if "mark.parallel" in path.read_text("utf-8") and path.name != "test_ranks.py"
+    if not (IS_WHEEL and path.parent.name == "neighbours")
 ]
+PYTEST = ("-m", "pytest", "-q", "-p", "no:cacheprovider")
+
+
+def check_on_three_ranks(markers, *modules):
+    # Through mpi4py, so that a failure on one rank aborts the others.
+    result = run("-m", "mpi4py", *PYTEST, "-x", "-m", markers, *modules, ranks=3)
+    assert result.stdout.count(" passed") == 3
 
 
 @pytest.mark.mpirun
+def test_a_few_on_three_ranks():
+    check_on_three_ranks("parallel and not slow", *QUICK_MODULES)
+
+
+@pytest.mark.slow
+@pytest.mark.mpirun
 @pytest.mark.parametrize("module", MODULES)
 def test_on_three_ranks(module):
-    # Through mpi4py, so that a failure on one rank aborts the others.
-    result = run(
-        "-m",
-        "mpi4py",
-        "-m",
-        "pytest",
-        "-xq",
-        "-m",
-        "parallel",
-        "-p",
-        "no:cacheprovider",
-        f"tests/{module}",
-        ranks=3,
-    )
-    assert result.stdout.count(" passed") == 3
+    check_on_three_ranks("parallel", module)
+
+
+@pytest.mark.slow
+def test_every_module_with_a_parallel_test_runs_on_three_ranks():
+    listing = run(*PYTEST, "--collect-only", "-m", "parallel").stdout.splitlines()
+    collected = {line.split("::")[0] for line in listing if "::" in line}
+    assert collected == set(MODULES)

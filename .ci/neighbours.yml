@@ -1,0 +1,8 @@
+# The packages that tests/neighbours needs, on top of environment.yml.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - dolfinx_mpc=0.11
+  - io4dolfinx=1.4
+  - scifem=0.21

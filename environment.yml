@@ -1,0 +1,20 @@
+# The official DOLFINx build, and what basix-templates and its demos need beside it.
+# `make demo` and `make test` install this list into .venv.
+name: basix-templates
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12 # The tests add scifem, which was tried with this version only.
+  - fenics-dolfinx=0.11
+  - petsc=3.25.*=real* # The solvers fail to import with PETSc 3.24, and to solve with 3.26.
+  - petsc4py
+  - slepc4py
+  - mpich
+  - cffi
+  - h5py
+  - matplotlib-base
+  - meshio>=5.3.5
+  - numpy>=2
+  - scipy
+  - pip
