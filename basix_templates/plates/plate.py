@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 import meshio
 
+from .._arguments import argument
 from .._typing import Array
 from ..fem.collective import largest
 from ..meshes.loading import load_mesh
@@ -150,8 +151,8 @@ class Plate:
         self._require_held()
         if not self._is_loaded:
             raise PlateError(
-                "--load is not given, nor any other load. Add --load VALUE for the whole plate, or "
-                "ask for --modes or --buckling."
+                f"{argument('load')} is not given, nor any other load. Give one, or use "
+                f"{argument('Plate.vibrations')} or {argument('Plate.buckling')}, which need none."
             )
         if tolerance is None:
             solved, samples = self._sampled(self._domain, method, int(degree))

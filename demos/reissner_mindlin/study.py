@@ -18,8 +18,9 @@ from basix_templates.fem import sample
 from basix_templates.meshes.geometry.shapes import lattice
 from basix_templates.plates.analysis import sampling
 from basix_templates.plates.analysis.static import Solved, solve
+from basix_templates.plates.cli.tasks import chosen_methods
 from basix_templates.plates.formulations.domain import Domain
-from basix_templates.plates.formulations.methods import MINDLIN_METHODS, chosen_methods
+from basix_templates.plates.formulations.methods import MINDLIN_METHODS
 from basix_templates.plates.plate import Plate, domain_of
 from basix_templates.plates.ranks import on_root
 from basix_templates.plates.results.panels import gathered_panel

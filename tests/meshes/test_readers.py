@@ -181,7 +181,7 @@ def test_bad_options(options, message):
 
 
 def test_a_region_without_material():
-    with pytest.raises(PlateError, match="--young is not given for"):
+    with pytest.raises(PlateError, match="`young` is not given for"):
         Plate(TEXT, **plate_arguments(parse([str(TEXT), "--young", "tip=1"])))
 
 

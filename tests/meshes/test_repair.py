@@ -62,7 +62,7 @@ def test_a_simply_supported_polygon_is_the_disc(method, degree, support, recwarn
 
 
 def test_kept_straight_it_is_wrong_and_says_so():
-    with pytest.warns(PlateWarning, match="clamps the plate a little.*--keep-straight"):
+    with pytest.warns(PlateWarning, match="clamps the plate a little.*keep_straight=True"):
         plate = unit_plate(SAMPLES / "disc_straight.msh", support="soft", keep_straight=True)
     assert plate.solve().peaks["m_principal"]["value"] < 1.5 * DISC_MOMENT
     assert "smooth" not in str(plate)
@@ -265,7 +265,7 @@ def side_by_side(n, m, gap=0.0):
 @pytest.mark.parametrize("gap", [0, 1e-7, -1e-7])
 def test_a_seam_is_refused_joined_or_meant(gap):
     mesh = with_groups(*side_by_side(8, 8, gap))
-    with pytest.raises(PlateError, match=r"a seam, 1 long, near .*--join.*--slit"):
+    with pytest.raises(PlateError, match=r"a seam, 1 long, near .*join=True.*slit=True"):
         model_of(mesh)
     joined, apart = (
         unit_plate(mesh, 1e-3, support="clamped", **{k: True}) for k in ("join", "slit")

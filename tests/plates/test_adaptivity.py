@@ -230,7 +230,7 @@ def test_plates_that_need_no_refinement():
 def test_bad_tolerances():
     plate = unit_plate(rectangle(2), support="hard")
     for options in [{"tolerance": 0}, {"tolerance": 5}, {"tolerance": "1%"}, {"max_dofs": 0}]:
-        with pytest.raises(PlateError, match=r"--tolerance must|--max-dofs must"):
+        with pytest.raises(PlateError, match=r"`tolerance` must|`max_dofs` must"):
             plate.solve(**{"tolerance": 0.1, **options})
 
 

@@ -153,7 +153,7 @@ def test_other_methods_are_right_or_refuse(method, length):
         try:
             found = deflection(plate, method)
         except PlateError as error:
-            assert "round-off" in str(error) and "--method tdnns" in str(error)
+            assert "round-off" in str(error) and "method='tdnns'" in str(error)
         else:
             assert found == pytest.approx(wanted, rel=1e-4), t
             solved.append(t)

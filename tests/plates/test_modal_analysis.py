@@ -187,12 +187,12 @@ def test_a_slender_cantilever_is_right_or_refused():
 def test_what_cannot_be_found_is_refused():
     plate = Plate(rectangle(2), **material(), support="clamped")
     for call, words in [
-        (lambda: plate.vibrations(2), "no mass.*--density"),
-        (lambda: plate.solve(), "--load is not given"),
+        (lambda: plate.vibrations(2), "no mass.*`density`"),
+        (lambda: plate.solve(), "`load` is not given"),
         (lambda: plate.buckling((1, 1, 0.5)), "Compression is negative"),
         (lambda: plate.buckling((-1, 0)), "three membrane forces"),
-        (lambda: plate.buckling((-1, 0, 0), 0), "--modes needs a whole number"),
-        (lambda: plate.buckling((-1, 0, 0), 500), "Lower --modes"),
+        (lambda: plate.buckling((-1, 0, 0), 0), "`count` needs a whole number"),
+        (lambda: plate.buckling((-1, 0, 0), 500), "Lower `count`"),
         (lambda: plate.buckling((-1, 0, 0), 1, "ffsrm"), "cannot do buckling.*tdnns"),
         (lambda: plate.buckling((-1, 0, 0), 1, "ffsrm-relaxed"), "cannot do buckling"),
         (lambda: square(density=-1), "density must not be negative"),

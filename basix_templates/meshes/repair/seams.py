@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ..._arguments import argument
 from ..._typing import Array
 from ..errors import MeshError
 from ..geometry import shapes
@@ -16,7 +17,6 @@ from .checks import TOUCHING
 # this finds them up to 20 degrees.
 _NARROW = 0.05
 
-_IF_MEANT = "If the plate is meant to be cut there, add --slit."
 _SHARE = "make the surfaces share their borders (in Gmsh: BooleanFragments or Coherence)"
 
 
@@ -54,21 +54,26 @@ def check_seams(mesh: FlatMesh) -> list[str]:
         raise MeshError(
             f"{mesh.source} has hanging nodes near {mesh.edge_place(edges[lonely[0]])}: a seam "
             f"whose two sides have different nodes, and so are not joined. To mend it, {_SHARE} "
-            f"and mesh again. {_IF_MEANT}"
+            f"and mesh again. {_if_meant()}"
         )
     extent = f"{mesh.lengths(edges[lips]).sum() / 2:.4g} long"
     parting = across.points[pieces[across.cells] != pieces[cells[across.points]]]
     if len(parting):
         raise MeshError(
             f"{mesh.source} has a seam, {extent}, near {mesh.edge_place(edges[parting.min()])}: "
-            f"pieces touch there but share no nodes. Add --join to join them, or {_SHARE}. "
-            f"{_IF_MEANT}"
+            f"pieces touch there but share no nodes. Add {argument('join', True)} to join them, "
+            f"or {_SHARE}. {_if_meant()}"
         )
     return [
-        f"The plate has a slit or an unshared seam, {extent}, near "
-        f"{mesh.edge_place(edges[lips[0]])}. Its two lips are solved as separate edges, on which "
-        f"a general --support acts too. Add --join to close it. {_IF_MEANT}"
+        f"The mesh has a slit or an unshared seam, {extent}, near "
+        f"{mesh.edge_place(edges[lips[0]])}. Its two lips are separate parts of the boundary, so "
+        f"a support on the whole boundary acts on both. Add {argument('join', True)} to close it. "
+        f"{_if_meant()}"
     ]
+
+
+def _if_meant() -> str:
+    return f"If the mesh is meant to be cut there, add {argument('slit', True)}."
 
 
 def _middles_and_normals(mesh: FlatMesh) -> tuple[Array, Array]:
@@ -85,7 +90,7 @@ def _narrow_gap(mesh: FlatMesh, edge: int) -> str:
     return (
         f"The plate has a gap near {mesh.edge_place(edge)} that is far narrower than its cells: a "
         f"slit, or a seam whose sides miss each other. It is solved as open. To close it, "
-        f"{_SHARE}. {_IF_MEANT}"
+        f"{_SHARE}. {_if_meant()}"
     )
 
 

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...fem.collective import largest
 from ..analysis.accuracy import growth_at_points
@@ -51,12 +52,15 @@ class Goal:
         """Refuses those that make no sense."""
         if not isinstance(tolerance, numbers.Real) or not 0 < float(tolerance) < 1:
             raise PlateError(
-                f"--tolerance must lie between 0 and 1, such as 1e-2 for 1%, not {tolerance!r}."
+                f"{argument('tolerance')} must lie between 0 and 1, such as 1e-2 for 1%, not "
+                f"{tolerance!r}."
             )
         if not isinstance(max_dofs, numbers.Real) or not 1 <= float(max_dofs) < np.inf:
-            raise PlateError(f"--max-dofs must be a positive number, not {max_dofs!r}.")
+            raise PlateError(f"{argument('max_dofs')} must be a positive number, not {max_dofs!r}.")
         if degree >= HIGHEST_DEGREE:
-            raise PlateError(f"--tolerance needs a --degree below {HIGHEST_DEGREE}.")
+            raise PlateError(
+                f"{argument('tolerance')} needs a {argument('degree')} below {HIGHEST_DEGREE}."
+            )
         return cls(float(tolerance), int(float(max_dofs)))
 
 
@@ -120,8 +124,8 @@ def adapted(
         dofs = METHODS[method].formulate(finer, degree).equations.size
         if dofs > goal.max_dofs:
             obstacle = (
-                f"the next mesh would have {dofs} DOFs, more than --max-dofs {goal.max_dofs}. "
-                "Raise that or --degree."
+                f"the next mesh would have {dofs} DOFs, more than "
+                f"{argument('max_dofs', goal.max_dofs)}. Raise that limit or {argument('degree')}."
             )
             break
         try:
@@ -167,7 +171,7 @@ def _dead_end(last: _Round, rounds: list[dict[str, Any]]) -> str:
     if last.estimate.total <= 2 * last.at_supports:
         return (
             "in a plate this thick a point support gives way as its cells shrink. Mesh the "
-            "column's area and support that, or use --method kirchhoff."
+            f"column's area and support that, or use {argument('method', 'kirchhoff')}."
         )
     errors = [entry["estimated_error"] for entry in rounds]
     # The estimate rises while the cells begin to see a boundary layer.

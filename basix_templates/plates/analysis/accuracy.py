@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import ufl
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.locating import locate
 from ..errors import PlateError
@@ -57,7 +58,8 @@ def against_tdnns(
         return []
     return [
         f"{solved.method} differs from tdnns by {' and '.join(found)}, in the mean over the plate. "
-        f"{_WEAKNESSES[solved.method]}: refine the mesh, raise --degree, or use --method tdnns."
+        f"{_WEAKNESSES[solved.method]}: refine the mesh, raise {argument('degree')}, or use "
+        f"{argument('method', 'tdnns')}."
     ]
 
 
@@ -94,10 +96,11 @@ def against_finer_modes(spectrum: Spectrum) -> list[str]:
     if not len(off):
         return []
     weakness = {"kirchhoff": "It leaves out shear deformation", **_WEAKNESSES}.get(method)
-    remedy = f"{weakness}: use --method tdnns, or refine" if weakness else "Refine"
+    remedy = f"{weakness}: use {argument('method', 'tdnns')}, or refine" if weakness else "Refine"
     return [
         f"The {analysis.plural} of {method} differ from those of tdnns at degree {degree} by up to "
-        f"{shares.max():.1%}, first in mode {off[0] + 1}. {remedy} the mesh or raise --degree."
+        f"{shares.max():.1%}, first in mode {off[0] + 1}. {remedy} the mesh or raise "
+        f"{argument('degree')}."
     ]
 
 
@@ -121,7 +124,7 @@ def neglected_shear(
         return []
     return [
         f"kirchhoff leaves out shear deformation, which would add about {share:.0%} to this "
-        "plate's deflection. Use --method tdnns to include it."
+        f"plate's deflection. Use {argument('method', 'tdnns')} to include it."
     ]
 
 
@@ -156,7 +159,7 @@ def notes_on(domain: Domain, method: str, extremes: Mapping[str, Sequence[Extrem
     if {Feature.POINT_SUPPORTS, Feature.POINT_FORCES} & domain.features:
         notes.append(
             "At a point force or a point support, moments and shear forces grow without bound as "
-            "the mesh is refined. Read them at a distance, with --probe."
+            f"the mesh is refined. Read them at a distance, with {argument('Solution.probe')}."
         )
     has_layer = domain.anywhere(domain.is_outer & domain.sides(Support.SOFT, Support.FREE))
     if has_layer and method != "kirchhoff":
@@ -187,5 +190,5 @@ def _at_corners(model: Model, extremes: Mapping[str, Sequence[Extreme]]) -> list
     return [
         f"Extremes of {affected} lie at {corners}. At such a corner or end of a support they grow "
         "without bound as the mesh is refined, so those are no result. Read the values at a "
-        "distance, with --probe."
+        f"distance, with {argument('Solution.probe')}."
     ]

@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from ufl import dx, grad, inner
 
+from ..._arguments import argument
 from ..._typing import Array
 from ..errors import PlateError
 from ..formulations.domain import Domain
@@ -80,8 +81,8 @@ class Vibration:
         is_massless = np.bincount(model.mesh.edges.pieces, density) == 0
         if is_massless.all() or (self.rigid_motions and is_massless.any()):
             raise PlateError(
-                "The plate, or a separate piece of it, has no mass. Give its --density, the mass "
-                "per volume."
+                "The plate, or a separate piece of it, has no mass. Give its "
+                f"{argument('density')}, the mass per volume."
             )
         stiffness, mass = (young * thickness**3).min(), (density * thickness).max()
         return float(stiffness / mass / model.mesh.plane.size**4)
@@ -112,9 +113,10 @@ def checked_forces(forces: Any) -> tuple[float, ...]:
     """N_xx, N_yy and N_xy, maybe given as text, which must compress the plate in some direction."""
     if isinstance(forces, str) or np.shape(forces) != (3,):
         raise PlateError(
-            f"--buckling needs three membrane forces NXX,NYY,NXY, such as -1,0,0, not {forces!r}."
+            f"{argument('forces')} needs three membrane forces N_xx, N_yy and N_xy, as in "
+            f"{argument('forces', (-1, 0, 0))}, not {forces!r}."
         )
-    xx, yy, xy = (number(force, "buckling") for force in forces)
+    xx, yy, xy = (number(force, "forces") for force in forces)
     principal = np.linalg.eigvalsh([[xx, xy], [xy, yy]])
     if principal[0] >= -_NO_COMPRESSION * np.abs(principal).max():
         raise PlateError(
@@ -127,5 +129,5 @@ def checked_forces(forces: Any) -> tuple[float, ...]:
 def checked_count(count: Any) -> int:
     """The number of modes."""
     if not isinstance(count, numbers.Integral) or int(count) < 1:
-        raise PlateError(f"--modes needs a whole number from 1 upwards, not {count!r}.")
+        raise PlateError(f"{argument('count')} needs a whole number from 1 upwards, not {count!r}.")
     return int(count)

@@ -9,6 +9,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...fem import SolveError, form
 from ...fem.solvers.errors import TooFewEigenvaluesError
@@ -51,7 +52,8 @@ def find_spectrum(analysis: Analysis, count: int, method: str, degree: int) -> S
     except TooFewEigenvaluesError as error:
         raise PlateError(
             f"This mesh has too few {analysis.plural} for {method} of degree {degree}, or their "
-            "waves are too short for it. Lower --modes, refine the mesh, or raise --degree."
+            f"waves are too short for it. Lower {argument('count')}, refine the mesh, or raise "
+            f"{argument('degree')}."
         ) from error
     except SolveError as error:
         raise round_off_error(method, f"decides the {analysis.plural}") from error

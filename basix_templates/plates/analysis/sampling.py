@@ -9,6 +9,7 @@ import basix
 import numpy as np
 import ufl
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...fem import sample
 from ...meshes.geometry import shapes
@@ -106,7 +107,7 @@ def located(domain: Domain, points: Sequence[Sequence[float]]) -> tuple[Array, H
     """The local coordinates and the cells of probes as a user gives them. Collective."""
 
     def locate() -> tuple[Array, Hits]:
-        local = typed_points(domain.model.mesh, points, "--probe")
+        local = typed_points(domain.model.mesh, points, argument("Solution.probe"))
         return local, cells_at(domain.model.mesh, local, "The probe")
 
     return from_root(domain.comm, locate)

@@ -10,6 +10,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...fem import SolveError, collective, form, sample
 from ...meshes.geometry.shapes import lattice
@@ -114,9 +115,9 @@ def round_off_error(method: str, effect: str) -> PlateError:
         return PlateError(
             f"With {method}, round-off {effect}: the plate is too slender for cells this small, is "
             "barely held, or its stiffnesses differ too much. Use a coarser mesh or a lower "
-            "--degree, and check the supports and the units."
+            f"{argument('degree')}, and check the supports and the units."
         )
     return PlateError(
         f"With {method}, round-off {effect}: the plate is too thin or too slender for this method. "
-        "Use --method tdnns, which takes any thickness."
+        f"Use {argument('method', 'tdnns')}, which takes any thickness."
     )

@@ -12,14 +12,14 @@ from .runtime import COMM, progress, run, say
 # isort: split
 from ..analysis.sampling import located
 from ..errors import PlateError, PlateWarning
-from ..formulations.methods import chosen_methods, obstacle
+from ..formulations.methods import obstacle
 from ..plate import Plate, domain_of
 from ..ranks import from_root, on_root
 from ..results.modes import Modes
 from ..results.solution import Solution
 from .options import parse, plate_arguments
 from .report import Results, as_json, as_table
-from .tasks import Tasks
+from .tasks import Tasks, chosen_methods
 
 
 def main() -> None:

@@ -14,7 +14,9 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import TextIO
 
+from ..._arguments import arguments_spelt
 from ..errors import PlateError
+from .flags import as_flag
 
 # MPI already fills the cores. This must come before PETSc loads its BLAS.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -62,14 +64,17 @@ def progress(step: str) -> Iterator[None]:
 
 
 def run(main: Callable[[], None]) -> None:
-    """Call a program's main function, and turn its failures into a message and an exit status."""
+    """Call a program's main function, and turn its failures into a message and an exit status.
+
+    Meanwhile the library's messages name flags, and not Python's arguments.
+    """
     # PETSc takes a closed pipe for a crash.
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")
     try:
-        with contextlib.ExitStack() as stack:
+        with arguments_spelt(as_flag), contextlib.ExitStack() as stack:
             if COMM.rank > 0:
                 # Every rank parses the command line, but one complaint is enough.
                 stack.enter_context(contextlib.redirect_stdout(io.StringIO()))

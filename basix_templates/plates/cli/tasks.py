@@ -9,6 +9,7 @@ from typing import Any
 from ..adaptivity.rounds import DEFAULT_MAX_DOFS, Goal
 from ..analysis.eigenproblems import DEFAULT_COUNT, checked_count, checked_forces
 from ..errors import PlateError, PlateWarning
+from ..formulations.methods import MINDLIN_METHODS, check_method
 from ..model.features import LOAD_FEATURES, Feature
 from .options import point
 
@@ -58,6 +59,14 @@ class Tasks:
         """What a method must be able to do, for a plate with these features."""
         features = features if self.is_static else features - LOAD_FEATURES
         return features | {Feature.BUCKLING} if self.forces else features
+
+
+def chosen_methods(name: str, degree: int) -> list[str]:
+    """The methods that a value of --method stands for. Refuses a degree that one cannot use."""
+    names = MINDLIN_METHODS if name == "all" else [name]
+    for method in names:
+        check_method(method, degree)
+    return names
 
 
 def _refinement(options: argparse.Namespace, has_modes: bool) -> dict[str, Any]:

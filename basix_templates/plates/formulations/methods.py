@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+from ..._arguments import argument
 from ..errors import PlateError
 from ..model.features import Feature
 from . import ffsrm, ffsrm_relaxed, primal, tdnns
@@ -40,16 +41,8 @@ def check_method(name: str, degree: int) -> None:
     if degree not in range(lowest, HIGHEST_DEGREE + 1):
         raise PlateError(
             f"{name} needs a degree from {lowest} to {HIGHEST_DEGREE}, not {degree!r}. Change "
-            "--degree, or choose another --method."
+            f"{argument('degree')}, or choose another {argument('method')}."
         )
-
-
-def chosen_methods(name: str, degree: int) -> list[str]:
-    """The methods that a value of --method stands for, if the degree suits them."""
-    names = MINDLIN_METHODS if name == "all" else [name]
-    for method in names:
-        check_method(method, degree)
-    return names
 
 
 def obstacle(name: str, features: Collection[Feature]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.groups import LINES, NODES, POINTS
 from ...meshes.geometry.locating import Hits
@@ -42,12 +43,15 @@ def point_forces(mesh: FlatMesh, force: Any) -> Forces:
     points, values = [np.empty((0, 2))], []
     for pair in () if pairs is None else pairs:
         if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] is None:
-            raise PlateError(f"--force needs a place and a value, as in X,Y=VALUE, not {pair!r}.")
+            example = argument("force", {(1.5, 2): -100})
+            raise PlateError(
+                f"{argument('force')} needs a place and a value, as in {example}, not {pair!r}."
+            )
         place, value = pair
         if isinstance(place, str | int):
             points.append(places_of(mesh, place, POINTS, NODES).points)
         else:
-            points.append(typed_points(mesh, [place], "--force"))
+            points.append(typed_points(mesh, [place], argument("force")))
         values += [number(value, "force")] * len(points[-1])
     places = np.vstack(points)
     return Forces(places, np.array(values, dtype=np.float64), cells_at(mesh, places, "The force"))
@@ -63,9 +67,10 @@ def loaded_lines(mesh: FlatMesh, line_load: Any) -> list[tuple[Array, float]]:
         if len(places.points):
             raise PlateError(
                 f"The group {label!r} has nodes that are on no line, such as "
-                f"{mesh.plane.place(places.points[0])}. Take them out of it, or use --force."
+                f"{mesh.plane.place(places.points[0])}. Take them out of it, or use "
+                f"{argument('force')}."
             )
-        lines.append((places.lines, number(value, "line-load")))
+        lines.append((places.lines, number(value, "line_load")))
     return lines
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.mesh import FlatMesh
 from ...meshes.repair.smoothing import border, smoothed
@@ -128,5 +129,6 @@ def _check_magnitudes(fields: dict[str, Array]) -> None:
     if np.abs(digits).max() > np.log10(_LARGEST_MAGNITUDE):
         raise PlateError(
             f"The bending stiffness is about 1e{digits[np.abs(digits).argmax()]:.0f}, more or less "
-            "than floating point can work with. Check the units of --young and --thickness."
+            f"than floating point can work with. Check the units of {argument('young')} and "
+            f"{argument('thickness')}."
         )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.mesh import FlatMesh
 from ..errors import PlateError
@@ -38,12 +39,12 @@ def entries(setting: Any) -> list[tuple[Label, Any]]:
     return sorted(pairs, key=lambda pair: pair[0] is not None)
 
 
-def number(value: Any, option: str) -> float:
-    """A finite number, maybe given as text."""
+def number(value: Any, name: str) -> float:
+    """The value of the argument `name` as a finite number. It may be given as text."""
     with contextlib.suppress(TypeError, ValueError):
         if np.isfinite(found := float(value)):
             return found
-    raise PlateError(f"--{option} needs a finite number such as 0.25 or 2e11, not {value!r}.")
+    raise PlateError(f"{argument(name)} needs a finite number such as 0.25 or 2e11, not {value!r}.")
 
 
 def cell_values(mesh: FlatMesh, name: str, setting: Any, default: float = np.nan) -> Array:
@@ -65,8 +66,9 @@ def cell_values(mesh: FlatMesh, name: str, setting: Any, default: float = np.nan
         is_given[cells] = True
     if missing := (~is_given).sum():
         raise PlateError(
-            f"--{name} is not given for {missing} of the {len(values)} cells. Add --{name} VALUE "
-            f"for the whole plate, or --{name} REGION=VALUE for each region."
+            f"{argument(name)} is not given for {missing} of the {len(values)} cells. Give one "
+            "value for the whole plate, or one for each region, as in "
+            f"{argument(name, {'REGION': 0.25})}."
         )
     if (wrong := values[~(_RANGES[name].contains(values) & np.isfinite(values))]).size:
         raise PlateError(f"{_RANGES[name].rule}, but it is {wrong[0]:g}.")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.plane import Plane
 from .model import Model
@@ -52,7 +53,8 @@ def _cells(model: Model) -> Iterator[tuple[str, str]]:
     yield "cells", _counted(len(model.mesh.triangles), "triangle") + origin
     if len(model.bent_edges):
         edges = _counted(len(model.bent_edges), "straight edge")
-        yield "smoothed", f"{edges} made into smooth curves; --keep-straight leaves them"
+        switch = argument("keep_straight", True)
+        yield "smoothed", f"{edges} made into smooth curves; {switch} leaves them"
 
 
 def _supports(model: Model) -> Iterator[tuple[str, str]]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry import shapes
 from ...meshes.geometry.groups import LINES, NODES, POINTS
@@ -110,7 +111,7 @@ def named_supports(mesh: FlatMesh, support: Any, columns: Any) -> list[NamedSupp
             )
         named.append(NamedSupport(name, kind, places))
     for typed in () if columns is None else columns:
-        places = Places(np.empty((0, 2), np.int64), typed_points(mesh, [typed], "--column"))
+        places = Places(np.empty((0, 2), np.int64), typed_points(mesh, [typed], argument("column")))
         name = "column " + ",".join(f"{float(x):.12g}" for x in typed)
         named.append(NamedSupport(name, Support.SOFT, places))
     return named

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.repair.kinks import Kinks
 from ...meshes.repair.smoothing import all_kinks
@@ -51,7 +52,8 @@ def _about_kinks(model: Model) -> list[str]:
         is_held = suffers[kinks.edges].repeat(2)
         is_held &= is_held[kinks.partners]
         if (chosen := is_held & kinks.is_smooth).any():
-            return [_paradox(model, kinks, chosen, "Leave out --keep-straight.")]
+            remedy = f"Leave out {argument('keep_straight', True)}."
+            return [_paradox(model, kinks, chosen, remedy)]
         chosen = is_held & kinks.is_kinked & (np.abs(kinks.angles) < _SHALLOW)
         if np.abs(kinks.angles[chosen]).sum() / 2 > _NEGLIGIBLE_TURN:
             remedy = "They are taken as true corners. If they are not, put all nodes on the curve."
@@ -78,7 +80,8 @@ def _about_area(model: Model, boundary: Kinks) -> list[str]:
         return []
     return [
         f"The straight edges miss their curves by {share:.1%} of the plate's area, and the results "
-        "by at least as much. Leave out --keep-straight, or mesh the curves finer."
+        f"by at least as much. Leave out {argument('keep_straight', True)}, or mesh the curves "
+        "finer."
     ]
 
 
@@ -108,7 +111,7 @@ def _about_thickness(model: Model) -> list[str]:
         return []
     return [
         f"The plate is {thickness:g} thick and only {size:.4g} across, which is no plate. Check "
-        "that the mesh and --thickness have the same unit."
+        f"that the mesh and {argument('thickness')} have the same unit."
     ]
 
 
