@@ -83,7 +83,7 @@ def plate_assembly(refinements: int, repeats: int) -> dict:
     problem, times = two_material_plate(refinements), []
     before = None
     for _ in range(repeats):
-        condensed = tdnns.formulate(problem, 3).equations.problem
+        condensed = tdnns.formulate(problem, 3).equations.linear_problem()
         before = before or peak_megabytes()
         COMM.barrier()
         start = time.perf_counter()

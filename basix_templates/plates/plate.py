@@ -1,6 +1,5 @@
 """A plate, as its user describes and solves it."""
 
-import contextlib
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -11,14 +10,13 @@ from mpi4py import MPI
 import meshio
 
 from .._arguments import argument
-from .._typing import Array
-from ..fem.collective import largest
 from ..meshes.loading import load_mesh
 from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal, adapted
 from .analysis import accuracy
 from .analysis.eigenproblems import DEFAULT_COUNT, Analysis, Buckling, Vibration
 from .analysis.modal import find_spectrum
-from .analysis.static import Solved, solve_and_sample
+from .analysis.references import References
+from .analysis.static import StaticProblem
 from .errors import PlateError, PlateWarning
 from .formulations.domain import Domain
 from .formulations.methods import check_method, obstacle
@@ -29,9 +27,6 @@ from .model.validation import doubts_about
 from .ranks import from_root, on_root
 from .results.modes import Modes
 from .results.solution import Solution
-
-# TDNNS is accurate enough to judge the other methods from this degree on.
-_REFERENCE_DEGREE = 3
 
 
 class Plate:
@@ -118,7 +113,7 @@ class Plate:
         self._text = from_root(comm, lambda: described(model))
         self._freedom, self._is_loaded = from_root(comm, lambda: (model.freedom, model.is_loaded))
         self._domain = Domain(model, comm)
-        self._references: dict[int, dict[str, Array]] = {}
+        self._references = References(self._domain)
         _warn(comm.bcast(doubts))
 
     def __str__(self) -> str:
@@ -154,14 +149,17 @@ class Plate:
                 f"{argument('load')} is not given, nor any other load. Give one, or use "
                 f"{argument('Plate.vibrations')} or {argument('Plate.buckling')}, which need none."
             )
-        if tolerance is None:
-            solved, samples = self._sampled(self._domain, method, int(degree))
-            solution, misses = Solution(solved, samples), []
-        else:
+        degree, adaptation = int(degree), None
+        if tolerance is not None:
             goal = Goal.of(tolerance, max_dofs, degree)
-            solved, samples, story = adapted(self._domain, method, int(degree), goal, report)
-            solution, misses = Solution(solved, samples, story), story.warnings
-        _warn(misses + self._inaccuracies(solved, samples, solution))
+            solved, adaptation = adapted(StaticProblem(self._domain, method, degree), goal, report)
+        elif method == "tdnns":
+            solved = self._references.solution(self._domain, degree)
+        else:
+            solved = StaticProblem(self._domain, method, degree).solve()
+        solution = Solution(solved, adaptation)
+        inaccuracies = accuracy.static_warnings(solved, solution.reactions, self._references)
+        _warn((adaptation.warnings if adaptation else []) + inaccuracies)
         return solution
 
     def vibrations(self, count: int, method: str = "tdnns", degree: int = 3) -> Modes:
@@ -198,40 +196,12 @@ class Plate:
     def _modes(self, analysis: Analysis, count: int, method: str, degree: int) -> Modes:
         _require_able(method, degree, analysis.features)
         spectrum = find_spectrum(analysis, count, method, int(degree))
-        _warn(accuracy.against_finer_modes(spectrum), stacklevel=4)
+        _warn(accuracy.modal_warnings(spectrum, self._references), stacklevel=4)
         return Modes(spectrum)
 
     def _require_held(self) -> None:
         if self._freedom.motions:
             raise PlateError(self._freedom.complaint)
-
-    def _sampled(self, domain: Domain, method: str, degree: int) -> tuple[Solved, dict[str, Array]]:
-        solved, samples = solve_and_sample(domain, method, degree)
-        if method == "tdnns" and domain is self._domain:
-            self._references = {degree: samples}
-        return solved, samples
-
-    def _inaccuracies(
-        self, solved: Solved, samples: dict[str, Array], solution: Solution
-    ) -> list[str]:
-        domain, found = solved.domain, []
-        if solved.method == "kirchhoff":
-            compare, needs_reference = accuracy.neglected_shear, accuracy.may_need_shear(solved)
-        else:
-            compare, needs_reference = accuracy.against_tdnns, solved.method != "tdnns"
-            deflection = largest(samples["w"], domain.comm)
-            found = from_root(
-                domain.comm,
-                lambda: accuracy.growth_under_points(domain.model, solution.reactions, deflection),
-            )
-        if needs_reference:
-            degree = max(solved.degree, _REFERENCE_DEGREE)
-            # Without a reference, the solution has still passed its own checks.
-            with contextlib.suppress(PlateError):
-                known = self._references.get(degree) if domain is self._domain else None
-                reference = known or self._sampled(domain, "tdnns", degree)[1]
-                found += compare(solved, samples, reference)
-        return found
 
 
 def domain_of(plate: Plate) -> Domain:

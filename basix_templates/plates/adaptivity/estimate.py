@@ -11,8 +11,9 @@ from ..._typing import Array
 from ...fem import sample
 from ...fem.collective import largest
 from ...meshes.geometry import shapes
+from ..analysis.round_off import MOST_ROUND_OFF
 from ..analysis.sampling import ORDER
-from ..analysis.static import MOST_ROUND_OFF, Solved
+from ..analysis.static import Solved
 from ..formulations.domain import Domain
 from ..formulations.formulation import Fields
 from ..model.singularities import cells_at_points, least_exponents

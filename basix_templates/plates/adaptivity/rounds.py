@@ -1,6 +1,5 @@
 """Solves, estimates and refines, until the tolerance is met or cannot be."""
 
-import dataclasses
 import numbers
 import time
 from collections.abc import Callable
@@ -16,10 +15,10 @@ from ..._typing import Array
 from ...fem.collective import largest
 from ..analysis.accuracy import growth_at_points
 from ..analysis.reactions import reactions_of
-from ..analysis.static import Solved, solve, solve_and_sample
+from ..analysis.static import Solved, StaticProblem, solve
 from ..errors import PlateError
 from ..formulations.domain import Domain
-from ..formulations.methods import HIGHEST_DEGREE, METHODS
+from ..formulations.methods import HIGHEST_DEGREE
 from ..model.features import Feature
 from ..ranks import from_root, on_root
 from .estimate import Estimate, estimated
@@ -73,12 +72,14 @@ class Adaptation:
         singular: The extremes that have no limit.
         warnings: Why the tolerance is not met, if it is not.
         notes: What the estimate leaves out.
+        seconds: The time for all rounds on the slowest rank.
     """
 
     rounds: list[dict[str, Any]]
     singular: set[End]
     warnings: list[str]
     notes: list[str]
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,6 @@ class _Round:
     """
 
     solved: Solved
-    samples: dict[str, Array]
     reactions: dict[str, float]
     estimate: Estimate
     at_forces: float
@@ -106,30 +106,30 @@ class _Round:
 
 
 def adapted(
-    domain: Domain, method: str, degree: int, goal: Goal, report: Callable[[str], Any] | None
-) -> tuple[Solved, dict[str, Array], Adaptation]:
-    """The solution on the last mesh, its values on the lattices, and its story. Collective."""
+    problem: StaticProblem, goal: Goal, report: Callable[[str], object] | None
+) -> tuple[Solved, Adaptation]:
+    """The solution on the last mesh, and the record of the rounds. Collective."""
+    domain = problem.domain
     start, rounds, history = time.perf_counter(), [], []
-    last, obstacle = _solved_round(domain, method, degree), ""
+    last, obstacle = _solved_round(problem), ""
     while True:
         rounds.append(last.summary())
-        history.append(sightings(last.solved.domain, last.samples, last.reactions))
+        history.append(sightings(last.solved.domain, last.solved.samples, last.reactions))
         if report:
             report(_described(len(rounds), last))
         if last.estimate.total <= goal.tolerance:
             break
         if obstacle := _dead_end(last, rounds):
             break
-        finer = _finer(last, goal.tolerance)
-        dofs = METHODS[method].formulate(finer, degree).equations.size
-        if dofs > goal.max_dofs:
+        problem = StaticProblem(_finer(last, goal.tolerance), problem.method, problem.degree)
+        if problem.dofs > goal.max_dofs:
             obstacle = (
-                f"the next mesh would have {dofs} DOFs, more than "
+                f"the next mesh would have {problem.dofs} DOFs, more than "
                 f"{argument('max_dofs', goal.max_dofs)}. Raise that limit or {argument('degree')}."
             )
             break
         try:
-            last = _solved_round(finer, method, degree)
+            last = _solved_round(problem)
         except PlateError:
             obstacle = "on a finer mesh round-off would decide the solution."
             break
@@ -139,22 +139,22 @@ def adapted(
         f"{last.estimate.total:.2g}: {obstacle}"
     )
     warnings = [missed] if obstacle else []
-    story = Adaptation(rounds, singular, warnings, _notes(last, goal.tolerance))
     seconds = domain.comm.allreduce(time.perf_counter() - start, MPI.MAX)
-    return dataclasses.replace(last.solved, seconds=seconds), last.samples, story
+    notes = _notes(last, goal.tolerance)
+    return last.solved, Adaptation(rounds, singular, warnings, notes, seconds)
 
 
-def _solved_round(domain: Domain, method: str, degree: int) -> _Round:
-    # First, so that its factors are gone before the others are made.
-    better = solve(domain, method, degree + 1).fields
-    solved, samples = solve_and_sample(domain, method, degree)
+def _solved_round(problem: StaticProblem) -> _Round:
+    domain, method = problem.domain, problem.method
+    better = solve(domain, method, problem.degree + 1).fields
+    solved = problem.solve()
     growths = [0.0, 0.0]
     reactions = reactions_of(solved) if Feature.POINT_SUPPORTS in domain.features else {}
     if method != "kirchhoff":
-        peak = largest(samples["w"], domain.comm)
+        peak = largest(solved.samples["w"], domain.comm)
         found = from_root(domain.comm, lambda: growth_at_points(domain.model, reactions))
         growths = [growth / (peak or 1.0) for growth in found]
-    return _Round(solved, samples, reactions, estimated(solved, better), *growths)
+    return _Round(solved, reactions, estimated(solved, better), *growths)
 
 
 def _described(number: int, last: _Round) -> str:
@@ -213,7 +213,7 @@ def _bulk(shares: Array, comm: MPI.Comm) -> Array:
 
 def _singular_deflections(last: _Round, tolerance: float) -> set[End]:
     """The extremes under point forces, if shear makes those grow by more than the tolerance."""
-    domain, w = last.solved.domain, last.samples["w"]
+    domain, w = last.solved.domain, last.solved.samples["w"]
     if _HALVINGS * last.at_forces <= tolerance:
         return set()
     hits, forces = domain.forces

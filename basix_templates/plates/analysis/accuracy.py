@@ -1,5 +1,6 @@
 """Says where a solution depends on its method or its mesh more than a user would think."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import ufl
 
 from ..._arguments import argument
 from ..._typing import Array
+from ...fem.collective import largest
 from ...meshes.geometry.locating import locate
 from ..errors import PlateError
 from ..formulations.domain import Domain
@@ -16,10 +18,13 @@ from ..model.model import Model
 from ..model.singularities import carried_by_points, singular_vertices
 from ..model.supports import Support
 from ..ranks import from_root
-from .modal import Spectrum, find_spectrum
+from .modal import Spectrum
+from .references import References
 from .sampling import MOMENTS, SHEAR_FORCES, Extreme
 from .static import Solved
 
+# TDNNS is accurate enough to judge the other methods from this degree on.
+_REFERENCE_DEGREE = 3
 # Root mean square differences from TDNNS that get a warning. Each derivative costs accuracy.
 _LARGEST_DIFFERENCES = {
     "deflection": (("w",), 0.01),
@@ -45,13 +50,30 @@ _ON_A_SIDE = 1e-6
 _MOST_PLACES = 4
 
 
-def against_tdnns(
-    solved: Solved, values: Mapping[str, Array], reference: Mapping[str, Array]
+def static_warnings(
+    solved: Solved, reactions: Mapping[str, float], references: References
 ) -> list[str]:
+    """Warnings about the accuracy of a static solution. Collective."""
+    domain, found = solved.domain, []
+    if solved.method == "kirchhoff":
+        compare, needs_reference = _neglected_shear, _may_need_shear(solved)
+    else:
+        compare, needs_reference = _against_tdnns, solved.method != "tdnns"
+        peak = largest(solved.samples["w"], domain.comm)
+        found = from_root(domain.comm, lambda: _growth_under_points(domain.model, reactions, peak))
+    if needs_reference:
+        # Without a reference, the solution has still passed its own checks.
+        with contextlib.suppress(PlateError):
+            reference = references.solution(domain, max(solved.degree, _REFERENCE_DEGREE))
+            found += compare(solved, reference)
+    return found
+
+
+def _against_tdnns(solved: Solved, reference: Solved) -> list[str]:
     """A warning if results on the lattices differ from those of TDNNS. Collective."""
     found = []
     for quantity, (names, limit) in _LARGEST_DIFFERENCES.items():
-        share = _difference(solved.domain, values, reference, names)
+        share = _difference(solved, reference, names)
         if share > limit:
             found.append(f"{share:.1%} in the {quantity}")
     if not found:
@@ -63,31 +85,28 @@ def against_tdnns(
     ]
 
 
-def _difference(
-    domain: Domain,
-    values: Mapping[str, Array],
-    reference: Mapping[str, Array],
-    names: Sequence[str],
-) -> float:
-    """Of some results on the lattices, in the root mean square, against the reference's."""
+def _difference(solved: Solved, reference: Solved, names: Sequence[str]) -> float:
+    """The root mean square difference of some results, relative to the reference. Collective."""
+    domain, values, expected = solved.domain, solved.samples, reference.samples
 
     def norm(fields: list[Array]) -> float:
         squares = sum(domain.areas @ (field**2).sum(axis=1) for field in fields)
         return float(np.sqrt(domain.comm.allreduce(squares)))
 
-    size = norm([reference[name] for name in names])
-    difference = norm([values[name] - reference[name] for name in names])
+    size = norm([expected[name] for name in names])
+    difference = norm([values[name] - expected[name] for name in names])
     return difference / size if size else 0.0
 
 
-def against_finer_modes(spectrum: Spectrum) -> list[str]:
+def modal_warnings(spectrum: Spectrum, references: References) -> list[str]:
     """A warning if TDNNS of one degree more has other frequencies or factors. Collective."""
     analysis, method, found = spectrum.analysis, spectrum.method, spectrum.values
-    if method == "tdnns" and analysis.domain.cell_count > _MOST_CELLS_TO_CHECK:
-        return []
     degree = min(spectrum.degree + 1, HIGHEST_DEGREE)
+    is_large = analysis.domain.cell_count > _MOST_CELLS_TO_CHECK
+    if method == "tdnns" and (is_large or degree == spectrum.degree):
+        return []
     try:
-        reference = find_spectrum(analysis, len(found), "tdnns", degree).values
+        reference = references.modal_values(analysis, len(found), degree)
     except PlateError:
         # The values have still passed their own checks.
         return []
@@ -104,7 +123,7 @@ def against_finer_modes(spectrum: Spectrum) -> list[str]:
     ]
 
 
-def may_need_shear(solved: Solved) -> bool:
+def _may_need_shear(solved: Solved) -> bool:
     """Whether the plate may be too thick for Kirchhoff's theory. Collective.
 
     The energy of its shear forces is only an upper bound: at a singular corner it has no limit.
@@ -115,11 +134,9 @@ def may_need_shear(solved: Solved) -> bool:
     return shearing > _SHEAR_SHARE * bending
 
 
-def neglected_shear(
-    solved: Solved, values: Mapping[str, Array], reference: Mapping[str, Array]
-) -> list[str]:
+def _neglected_shear(solved: Solved, reference: Solved) -> list[str]:
     """A warning if TDNNS deflects much more than Kirchhoff's plate. Collective."""
-    share = _difference(solved.domain, reference, values, ["w"])
+    share = _difference(reference, solved, ["w"])
     if not share > _SHEAR_SHARE:
         return []
     return [
@@ -138,7 +155,7 @@ def growth_at_points(model: Model, reactions: Mapping[str, float]) -> tuple[floa
     return float(at_forces.max(initial=0)), float(at_supports.max(initial=0))
 
 
-def growth_under_points(
+def _growth_under_points(
     model: Model, reactions: Mapping[str, float], deflection: float
 ) -> list[str]:
     """A warning if that logarithmic singularity shows in the deflection."""

@@ -29,6 +29,7 @@ class Analysis(Protocol):
     Attributes:
         domain: The plate.
         features: What a method must be able to do for it.
+        membrane_forces: N_xx, N_yy and N_xy for buckling; empty for vibration.
         quantity: Names one of its results in a table.
         plural: Names them in a sentence.
         rigid_motions: At most so many eigenvalues are zero.
@@ -38,6 +39,7 @@ class Analysis(Protocol):
 
     domain: Domain
     features: set[Feature]
+    membrane_forces: tuple[float, ...]
     quantity: str
     plural: str
     rigid_motions: int
@@ -55,6 +57,7 @@ class Vibration:
     """An `Analysis` whose eigenvalues are the squares of the angular frequencies. Collective."""
 
     quantity, plural = "frequency (Hz)", "frequencies"
+    membrane_forces: tuple[float, ...] = ()
     has_lower = False
 
     def __init__(self, domain: Domain, rigid_motions: int) -> None:
@@ -97,7 +100,8 @@ class Buckling:
     def __init__(self, domain: Domain, forces: Sequence[Any]) -> None:
         self.domain = domain
         self.features = (domain.features - LOAD_FEATURES) | {Feature.BUCKLING}
-        xx, yy, xy = checked_forces(forces)
+        self.membrane_forces = checked_forces(forces)
+        xx, yy, xy = self.membrane_forces
         tensor = np.array([[xx, xy], [xy, yy]], dolfinx.default_scalar_type)
         self._forces = dolfinx.fem.Constant(domain.mesh, tensor)
 

@@ -17,7 +17,7 @@ from ..errors import PlateError
 from ..formulations.formulation import Equations, Formulation
 from ..formulations.methods import METHODS
 from .eigenproblems import Analysis, checked_count
-from .static import MOST_ROUND_OFF, round_off_error
+from .round_off import MOST_ROUND_OFF, round_off_error
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def find_spectrum(analysis: Analysis, count: int, method: str, degree: int) -> S
             f"{argument('degree')}."
         ) from error
     except SolveError as error:
-        raise round_off_error(method, f"decides the {analysis.plural}") from error
+        raise round_off_error(method, f"dominates the {analysis.plural}") from error
     seconds = domain.comm.allreduce(time.perf_counter() - start, MPI.MAX)
     modes = [mode if isinstance(mode, list) else [mode] for mode in found]
     is_rigid = np.abs(values) <= MOST_ROUND_OFF * np.abs(values[analysis.rigid_motions])

@@ -19,6 +19,9 @@ from ..formulations.domain import Domain
 from ..formulations.formulation import Fields
 from ..ranks import from_root
 
+# For each of `RESULTS`, its values with the shape (cells, points).
+Samples = dict[str, Array]
+
 MOMENTS = ("m_xx", "m_yy", "m_xy")
 SHEAR_FORCES = ("q_x", "q_y")
 RESULTS = ("w", *MOMENTS, *SHEAR_FORCES)
@@ -57,7 +60,7 @@ def named_fields(fields: Fields) -> dict[str, Any]:
     return dict(zip((*RESULTS, "phi_x", "phi_y"), parts, strict=True))
 
 
-def sampled(fields: Fields, points: Array, cells: Array | None = None) -> dict[str, Array]:
+def sampled(fields: Fields, points: Array, cells: Array | None = None) -> Samples:
     """Each of the results at some reference points: shape (cells, points). Collective."""
     named = named_fields(fields)
     values = sample(ufl.as_vector([named[name] for name in RESULTS]), points, cells).real

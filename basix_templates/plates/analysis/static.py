@@ -1,4 +1,4 @@
-"""Solves a plate by one method, and makes sure that round-off has not decided the result."""
+"""Solves a plate under its loads, and checks that round-off has not spoilt the solution."""
 
 import functools
 import time
@@ -10,30 +10,33 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..._arguments import argument
 from ..._typing import Array
-from ...fem import SolveError, collective, form, sample
+from ...fem import CondensedProblem, SolveError, collective, form, sample
 from ...meshes.geometry.shapes import lattice
-from ..errors import PlateError
 from ..formulations.domain import Domain
 from ..formulations.formulation import Fields, Formulation
 from ..formulations.methods import METHODS
-from .sampling import ORDER, sampled
+from .round_off import MOST_ROUND_OFF, round_off_error
+from .sampling import ORDER, Samples, sampled
 
-# The most that round-off may change the deflection or the moments, against their largest values.
-MOST_ROUND_OFF = 1e-4
-# Round-off is smooth, so few points in a cell show it.
-_FEW_POINTS = 2
+# The order of the lattice for the round-off check. That error is smooth, so few points show it.
+_CHECK_ORDER = 2
 
 
 @dataclass(frozen=True)
 class Solved:
-    """A solved formulation. `seconds` covers spaces, assembly and solve on the slowest rank."""
+    """A formulation whose fields are the solution. It keeps neither matrix nor factors.
+
+    Attributes:
+        connected_dofs: The size of the system that PETSc solved.
+        seconds: The time for spaces, assembly and solve on the slowest rank.
+    """
 
     domain: Domain
     method: str
     degree: int
     formulation: Formulation
+    connected_dofs: int
     seconds: float
 
     @property
@@ -41,83 +44,90 @@ class Solved:
         """The solution."""
         return self.formulation.fields
 
+    @functools.cached_property
+    def samples(self) -> Samples:
+        """The results on the lattice of order `ORDER` in each cell. Collective the first time."""
+        return sampled(self.fields, lattice(ORDER))
+
     def sizes(self) -> dict[str, int]:
         """The numbers of cells, of DOFs, and of the DOFs that PETSc solves for."""
-        equations = self.formulation.equations
         return {
             "cells": self.domain.cell_count,
-            "dofs": equations.size,
-            "connected_dofs": equations.problem.solver.getOperators()[0].getSize()[0],
+            "dofs": self.formulation.equations.size,
+            "connected_dofs": self.connected_dofs,
         }
 
     def integral(self, integrand: ufl.core.expr.Expr) -> float:
-        """Over the whole plate. Collective."""
+        """The integral over the whole plate. Collective."""
         part = dolfinx.fem.assemble_scalar(form(integrand * ufl.dx))
         return self.domain.comm.allreduce(float(np.real(part)))
 
 
-def solve(domain: Domain, method: str, degree: int) -> Solved:
-    """Collective."""
-    formulate, comm = METHODS[method].formulate, domain.comm
-    # Once untimed, which compiles whatever is not cached yet.
-    _ = formulate(domain, degree).equations.problem
-    comm.barrier()
-    start = time.perf_counter()
-    formulation = formulate(domain, degree)
-    try:
-        formulation.equations.problem.solve()
-    except SolveError as error:
-        raise round_off_error(method, "decides the solution") from error
-    seconds = comm.allreduce(time.perf_counter() - start, MPI.MAX)
-    return Solved(domain, method, degree, formulation, seconds)
+class StaticProblem:
+    """The spaces and forms of one method on a plate, not yet compiled. Collective.
 
-
-def solve_and_sample(domain: Domain, method: str, degree: int) -> tuple[Solved, dict[str, Array]]:
-    """A solution that round-off has not decided, and its results on the lattices. Collective."""
-    solved = solve(domain, method, degree)
-    _correct_round_off(solved)
-    return solved, sampled(solved.fields, lattice(ORDER))
-
-
-def _correct_round_off(solved: Solved) -> None:
-    """Take one step of refinement, and refuse the solution if that moves it too far. Collective.
-
-    The solver checks its result against the matrix, whose rounded entries already let a thin plate
-    resist rigid motions. A residual from the fields at the quadrature points does not.
+    Attributes:
+        dofs: The number of unknowns.
     """
-    equations, comm = solved.formulation.equations, solved.domain.comm
 
-    def snapshot() -> list[Array]:
-        watched = (solved.fields.deflection, solved.fields.moment)
-        return [sample(field, lattice(_FEW_POINTS)) for field in watched]
+    def __init__(self, domain: Domain, method: str, degree: int) -> None:
+        self.domain, self.method, self.degree = domain, method, degree
+        start = time.perf_counter()
+        self._formulation = METHODS[method].formulate(domain, degree)
+        self._seconds_for_spaces = time.perf_counter() - start
+        self.dofs = self._formulation.equations.size
 
-    largest = functools.partial(collective.largest, comm=comm)
-    before = snapshot()
-    try:
-        # The load with the residual added: alone, that would be mere noise to the solver's checks.
-        equations.problem.solve(equations.residual(2))
-    except SolveError as error:
-        raise round_off_error(solved.method, "decides the solution") from error
-    (deflection, moment), domain = snapshot(), solved.domain
-    changes = [largest(deflection - before[0]), largest(moment - before[1])]
-    # A plate that only settles on its foundation has no moments to compare with.
-    bending = sample(domain.bending_stiffness * solved.fields.deflection, lattice(_FEW_POINTS))
-    least_moment = MOST_ROUND_OFF * largest(bending) / domain.plane.size**2
-    sizes = [largest(deflection), max(largest(moment), least_moment)]
-    share = max(change / size if change else 0 for change, size in zip(changes, sizes, strict=True))
-    if not share <= MOST_ROUND_OFF:
-        raise round_off_error(solved.method, f"changes the solution by {share:.1g} of its size")
+    def solve(self, *, check_round_off: bool = True) -> Solved:
+        """Compile, assemble and solve. Collective.
 
-
-def round_off_error(method: str, effect: str) -> PlateError:
-    """Says what round-off does, and what to do about it."""
-    if method in ("tdnns", "kirchhoff"):
-        return PlateError(
-            f"With {method}, round-off {effect}: the plate is too slender for cells this small, is "
-            "barely held, or its stiffnesses differ too much. Use a coarser mesh or a lower "
-            f"{argument('degree')}, and check the supports and the units."
+        Raises:
+            PlateError: Round-off spoils the solution.
+        """
+        comm = self.domain.comm
+        # This compiles the forms and assembles nothing, so it is not timed.
+        problem = self._formulation.equations.linear_problem()
+        comm.barrier()
+        start = time.perf_counter()
+        try:
+            problem.solve()
+            seconds = self._seconds_for_spaces + time.perf_counter() - start
+            change = self._refine(problem) if check_round_off else 0.0
+        except SolveError as error:
+            raise round_off_error(self.method, "dominates the solution") from error
+        if not change <= MOST_ROUND_OFF:
+            raise round_off_error(self.method, f"changes the solution by {change:.1g} of its size")
+        connected_dofs = problem.solver.getOperators()[0].getSize()[0]
+        seconds = comm.allreduce(seconds, MPI.MAX)
+        return Solved(
+            self.domain, self.method, self.degree, self._formulation, connected_dofs, seconds
         )
-    return PlateError(
-        f"With {method}, round-off {effect}: the plate is too thin or too slender for this method. "
-        f"Use {argument('method', 'tdnns')}, which takes any thickness."
-    )
+
+    def _refine(self, problem: CondensedProblem) -> float:
+        """Take one step of iterative refinement, and return the relative change. Collective.
+
+        The solver checks its result against the matrix, but in a thin plate the rounded entries
+        resist rigid motions. A residual from the fields at the quadrature points has no such error.
+        """
+        domain, fields = self.domain, self._formulation.fields
+        largest = functools.partial(collective.largest, comm=domain.comm)
+
+        def values_of(field: ufl.core.expr.Expr) -> Array:
+            return sample(field, lattice(_CHECK_ORDER))
+
+        old_deflection, old_moment = values_of(fields.deflection), values_of(fields.moment)
+        # The right-hand side plus the residual. The solver's checks would take the residual alone
+        # for noise.
+        problem.solve(self._formulation.equations.residual(rhs_factor=2))
+        deflection, moment = values_of(fields.deflection), values_of(fields.moment)
+        changes = [largest(deflection - old_deflection), largest(moment - old_moment)]
+        # A plate that only settles on its foundation has no moments to compare with.
+        bending = values_of(domain.bending_stiffness * fields.deflection)
+        least_moment = MOST_ROUND_OFF * largest(bending) / domain.plane.size**2
+        sizes = [largest(deflection), max(largest(moment), least_moment)]
+        pairs = zip(changes, sizes, strict=True)
+        return max(change / size if change else 0 for change, size in pairs)
+
+
+def solve(domain: Domain, method: str, degree: int) -> Solved:
+    """Formulate and solve, without the round-off check. Collective."""
+    return StaticProblem(domain, method, degree).solve(check_round_off=False)

@@ -76,7 +76,7 @@ class Deflections:
     def support_forces(self, equations: Equations) -> SupportForces:
         """What the held DOFs' equations leave over. Their functions add up to 1 on a support."""
         domain, deflections = self._domain, self.space.sub(self._index)
-        residual = equations.residual(1)
+        residual = equations.residual(rhs_factor=1)
         if len(equations.functions) > 1:
             residual = ufl.extract_blocks(residual)[0]
         vector = fem.assemble_vector(form(residual, entity_maps=equations.entity_maps))

@@ -1,6 +1,5 @@
 """What every method gives for a plate."""
 
-import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -58,9 +57,8 @@ class Equations:
         dofmaps = [function.function_space.dofmap for function in self.functions]
         return sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in dofmaps)
 
-    @functools.cached_property
-    def problem(self) -> CondensedProblem:
-        """The problem, which puts its solution into the functions. Collective the first time."""
+    def linear_problem(self) -> CondensedProblem:
+        """A new problem, which puts its solution into `functions`. Collective."""
         return CondensedProblem(self.a, self._L, u=self.functions, **self._options)
 
     def eigenproblem(self, m: ufl.Form) -> EigenProblem:
@@ -80,13 +78,13 @@ class Equations:
         chosen = [argument for argument in form.arguments() if argument.number() in numbers]
         return ufl.replace(form, {v: self.functions[v.part() or 0] for v in chosen})
 
-    def residual(self, load_factor: float) -> ufl.Form:
-        """So many times L(v), less a(u, v) at the present solution."""
+    def residual(self, rhs_factor: float) -> ufl.Form:
+        """rhs_factor * L(v) - a(u, v), at the present solution u."""
         mesh = self.functions[0].function_space.mesh
         # A constant, so that all factors share one kernel.
-        factor = fem.Constant(mesh, dolfinx.default_scalar_type(load_factor))
-        loads = [part.reconstruct(factor * part.integrand()) for part in self._L.integrals()]
-        return ufl.Form(loads) - self.at_solution(self.a, 1)
+        factor = fem.Constant(mesh, dolfinx.default_scalar_type(rhs_factor))
+        rhs = [part.reconstruct(factor * part.integrand()) for part in self._L.integrals()]
+        return ufl.Form(rhs) - self.at_solution(self.a, 1)
 
     def _arguments(self, number: int) -> list[ufl.Argument]:
         chosen = [argument for argument in self.a.arguments() if argument.number() == number]

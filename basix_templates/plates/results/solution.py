@@ -41,21 +41,22 @@ class Solution:
         notes: Which extremes depend on the mesh.
     """
 
-    def __init__(
-        self, solved: Solved, samples: dict[str, Array], story: Adaptation | None = None
-    ) -> None:
-        self._solved, self._samples, domain = solved, samples, solved.domain
+    def __init__(self, solved: Solved, adaptation: Adaptation | None = None) -> None:
+        self._solved, domain = solved, solved.domain
         self.method, self.degree, self.seconds = solved.method, solved.degree, solved.seconds
         self.cells, self.dofs, self.connected_dofs = solved.sizes().values()
         self.deflection_integral = solved.integral(solved.fields.deflection)
-        self._extremes = found = _extremes(solved, samples)
-        self.rounds = story.rounds if story else []
-        self.estimated_error: float | None = story.rounds[-1]["estimated_error"] if story else None
-        if story:
+        self._extremes = found = _extremes(solved)
+        self.rounds = adaptation.rounds if adaptation else []
+        self.estimated_error: float | None = None
+        if adaptation:
+            self.estimated_error = adaptation.rounds[-1]["estimated_error"]
+            # All rounds count, and not only the last solve.
+            self.seconds = adaptation.seconds
             for name, (least, most) in found.items():
                 found[name] = (
-                    least._replace(is_singular=(name, 0) in story.singular),
-                    most._replace(is_singular=(name, 1) in story.singular),
+                    least._replace(is_singular=(name, 0) in adaptation.singular),
+                    most._replace(is_singular=(name, 1) in adaptation.singular),
                 )
         self.ranges = {
             name: {"min": least.entry(), "max": most.entry()}
@@ -66,7 +67,7 @@ class Solution:
             for name in ("w", *sampling.MOMENTS, "m_principal")
         }
         self.reactions = reactions_of(solved)
-        self.notes = notes_on(domain, self.method, found) + (story.notes if story else [])
+        self.notes = notes_on(domain, self.method, found) + (adaptation.notes if adaptation else [])
 
     def probe(self, points: Sequence[Sequence[float]]) -> list[dict[str, Any]]:
         """The results at some points. On an edge they are the mean over its cells.
@@ -105,14 +106,14 @@ class Solution:
     def draw(self, path: str | os.PathLike[str]) -> None:
         """Draw the supports and loads, and the results with contour lines and extremes."""
         title = f"{self.method}, degree {self.degree}, {self.cells} cells"
-        draw_plate(Path(path), self._solved.domain, title, self._samples, self._extremes)
+        draw_plate(Path(path), self._solved.domain, title, self._solved.samples, self._extremes)
 
 
 def _extremes(
-    solved: Solved, samples: dict[str, Array]
+    solved: Solved
 ) -> dict[str, tuple[sampling.Extreme, sampling.Extreme]]:
     deflections = sample(solved.fields.deflection, lattice(sampling.DEFLECTION_ORDER)).real
-    arrays = sampling.with_principal_moments({**samples, "w": deflections})
+    arrays = sampling.with_principal_moments({**solved.samples, "w": deflections})
     found = {}
     for name, (low, high) in arrays.items():
         order = sampling.DEFLECTION_ORDER if name == "w" else sampling.ORDER
