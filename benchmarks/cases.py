@@ -48,7 +48,7 @@ def seconds(work: Callable[[], Any]) -> float:
 
 
 def peak_megabytes() -> float:
-    """The most memory that this process has held."""
+    """The most memory that this process has used."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 

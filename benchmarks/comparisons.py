@@ -15,7 +15,7 @@ from workers import Worker, alternate, single_case
 # Both sides integrate the same polynomials, or smooth data by rules of one degree.
 SAME_ANSWER = 1e-8
 # On a deformed mesh NGSolve's divergence is not the derivative of its values, and the two sides'
-# spaces hold different interpolants.
+# spaces give different interpolants.
 NEAR_ANSWER = 5e-2
 # Relaxed and plain Hu-Zhang are two discretisations.
 SAME_PLATE = 1e-4

@@ -104,8 +104,8 @@ def plate(refinements: int) -> Work:
         shear = 5 / 6 * young / (2 * (1 + nu) * t**2) * dot(grad(w) - phi, grad(dw) - dphi)
         a = (bending - shear) * dx + pairing(mesh, M, dphi) + pairing(mesh, dM, phi)
         rim = dolfinx.mesh.exterior_facet_indices(mesh.topology)
-        held = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(2), 1, rim), W.sub(2))
-        solution = CondensedProblem(a, 100 * dw * dx, bcs=[trace_bc(W.sub(0), rim), held]).solve()
+        fixed = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(2), 1, rim), W.sub(2))
+        solution = CondensedProblem(a, 100 * dw * dx, bcs=[trace_bc(W.sub(0), rim), fixed]).solve()
         return lambda: integral(ufl.split(solution)[2] * dx)
 
     return work

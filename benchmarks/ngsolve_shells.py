@@ -18,10 +18,14 @@ CONORMAL = Cross(NORMAL, TANGENT)
 PROJECTOR = ng.Id(3) - ng.OuterProduct(NORMAL, NORMAL)
 
 
-def _space(mesh: ng.Mesh, held: dict[str, str], turned_not: str) -> ng.FESpace:
-    displacements = ng.VectorH1(mesh, order=2, **held)
+def _space(mesh: ng.Mesh, fixed: dict[str, str], fixed_rotations: str) -> ng.FESpace:
+    displacements = ng.VectorH1(mesh, order=2, **fixed)
     moments = ng.HDivDivSurface(mesh, order=1, discontinuous=True)
-    return displacements * moments * ng.NormalFacetSurface(mesh, order=1, dirichlet_bbnd=turned_not)
+    return (
+        displacements
+        * moments
+        * ng.NormalFacetSurface(mesh, order=1, dirichlet_bbnd=fixed_rotations)
+    )
 
 
 def _regge(mesh: ng.Mesh) -> ng.FESpace:
@@ -68,8 +72,8 @@ def hyperboloid(cells: int, compiles: bool) -> Callable[[], Callable[[], float]]
         return ng.Sym(PROJECTOR * gradient), _curvature(u, NORMAL), -NORMAL * (gradient * CONORMAL)
 
     mesh = MakeStructuredSurfaceMesh(False, cells, cells, mapping=shape, secondorder=True)
-    held = {"dirichletx_bbnd": "left", "dirichlety_bbnd": "bottom", "dirichletz_bbnd": "top"}
-    space = _space(mesh, held, "left|bottom|top")
+    fixed = {"dirichletx_bbnd": "left", "dirichlety_bbnd": "bottom", "dirichletz_bbnd": "top"}
+    space = _space(mesh, fixed, "left|bottom|top")
     a, state = _form(space, (2.85e4, 0.3, 1e-3), strains, compiles), ng.GridFunction(space)
     pressure = 1e-5 * (ng.z**2 - ng.y**2) / (ng.y**2 + ng.z**2)
     load = ng.LinearForm(

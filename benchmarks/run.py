@@ -25,13 +25,13 @@ def write(folder: Path, rows: list[Row]) -> None:
 def main() -> None:
     """Run the comparisons that the command line selects."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="run the rows whose name holds this text")
+    parser.add_argument("--only", default="", help="run the rows whose name contains this text")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--output", type=Path, default=Path("results"), metavar="FOLDER")
     options = parser.parse_args()
     chosen = [compare for name, compare in comparisons().items() if options.only in name]
     if not chosen:
-        parser.error(f"no row's name holds {options.only!r}; they are {list(comparisons())}")
+        parser.error(f"no row's name contains {options.only!r}: {list(comparisons())}")
     if options.rounds < 1:
         parser.error("--rounds must be at least 1")
     rows = []

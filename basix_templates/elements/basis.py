@@ -43,7 +43,7 @@ class BasisFunction:
 
     @property
     def tensor(self) -> Array:
-        """Its template vector or tensor."""
+        """Its template vector or tensor, of the element's value shape."""
         return self.template.tensor
 
     @property
@@ -52,7 +52,7 @@ class BasisFunction:
         return self.template.owner
 
     def scalar(self, points: Array) -> Array:
-        """Its scalar function at reference points of shape (points, cell dimension)."""
+        """Its scalar function, shape (points,), at reference points (points, cell dimension)."""
         return self.scalar_basis.tabulate(0, points)[0, :, self.scalar_index]
 
 
@@ -144,7 +144,7 @@ class TemplateBasis:
         return ValueSpace(self.tensors).components
 
     def physical_values(self, gdim: int) -> "ValueSpace":
-        """A space that holds the functions' values on every physical cell, straight or curved."""
+        """A space containing the functions' values on every physical cell, straight or curved."""
         if gdim not in self._value_spaces:
             size = gdim ** len(self.value_shape)
             # One template alone may reach every direction; twice as many keep the fit well posed.

@@ -25,9 +25,9 @@ class Definition:
         value_shape: The shape of a value.
         basis: The basis functions, in the order of the DOFs.
         wcoeffs: The span in Basix's orthonormal polynomials, shape (DOFs, size * polynomials).
-        x: `x[dim][entity]` holds an entity's points, shape (points, cell dimension). They lie in
+        x: `x[dim][entity]` are an entity's points, shape (points, cell dimension). They lie in
             its closure.
-        M: `M[dim][entity]` holds its functionals, shape (DOFs, size, points, 1).
+        M: `M[dim][entity]` are its functionals, shape (DOFs, size, points, 1).
         entity_dofs: `entity_dofs[dim][entity]` lists the DOFs that an entity owns.
         entity_closure_dofs: The same for the entity together with its boundary.
         map_type: Basix's push-forward, or the identity if Basix has none that fits.

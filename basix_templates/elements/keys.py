@@ -1,4 +1,4 @@
-"""The key under which caches hold an element, and the code compiled for it."""
+"""The key under which caches store an element, and the code compiled for it."""
 
 import numpy as np
 

@@ -11,7 +11,7 @@ from ufl.corealg.traversal import cutoff_unique_post_traversal
 from .._typing import Array
 from ..templates.precision import digest, without_round_off
 
-# The text names the operator in digests, which saved files hold.
+# The text names the operator in digests, which saved files contain.
 _OPERATORS: dict[type, tuple[Callable[..., Any], str]] = {
     classes.Sum: (np.add, "{} + {}"),
     classes.Product: (np.multiply, "{} * {}"),
@@ -55,7 +55,7 @@ class Program:
         return self._results(self._run(J, vertices, _apply), J.shape[:-2])
 
     def formal_values(self, dim: int, gdim: int, count: int) -> Array:
-        """Outputs (count, outputs) that obey only such linear relations as hold on every cell.
+        """Outputs (count, outputs) that obey only the linear relations common to all cells.
 
         The Jacobian, the vertices and each step that can branch are taken as independent unknowns.
         That leaves rational functions, and one that vanishes at random arguments is zero.

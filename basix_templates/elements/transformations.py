@@ -41,14 +41,15 @@ def _generic_cell(dim: int) -> Array:
 
 
 def _cells_for_all_branches(basis: TemplateBasis) -> Array:
-    """A few turned, mirrored, stretched and moved cells that take each branch both ways."""
+    """A few rotated, mirrored, stretched and moved cells that take each branch both ways."""
     dim, random = basis.cell.dim, np.random.default_rng(0)
-    turns = np.linalg.qr(random.normal(size=(_SEARCHED_CELLS, dim, dim)))[0]
+    rotations = np.linalg.qr(random.normal(size=(_SEARCHED_CELLS, dim, dim)))[0]
     stretches = random.choice([-1, 1], (_SEARCHED_CELLS, 1, dim)) * random.uniform(0.5, 2, dim)
     shifts = random.normal(size=(_SEARCHED_CELLS, 1, dim))
     # Sizes near one come first, and so are preferred.
     exponents = np.linspace(0, 3, _SEARCHED_CELLS) * random.choice([-1, 1], _SEARCHED_CELLS)
-    cells = ((_generic_cell(dim) * stretches) @ turns + shifts) * 10 ** exponents[:, None, None]
+    sizes = 10 ** exponents[:, None, None]
+    cells = ((_generic_cell(dim) * stretches) @ rotations + shifts) * sizes
     taken = basis.program(dim).branches(straight_jacobians(cells), cells)
     return cells[np.union1d(taken.argmax(axis=1), taken.argmin(axis=1))]
 

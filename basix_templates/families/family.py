@@ -15,7 +15,7 @@ class Template:
     """A constant vector or tensor that multiplies the scalar functions of a polytope.
 
     Attributes:
-        tensor: Its value on the reference cell.
+        tensor: Its value on the reference cell, of shape (), (dim,) or (dim, dim).
         owner: The entity on which its trace lives. Cells that share it share the functions.
         push_forward: Maps `tensor` to a physical cell, linearly.
     """
@@ -33,7 +33,7 @@ class Family:
         name: Its short name.
         templates: Gives the template set of a polytope. All sets must span the same space.
         trace: `trace(value, T, N)` is the part of a value that is continuous across a facet,
-            where T and N project on the facet's tangents and on its normal.
+            where T and N, of shape (dim, dim), project on the facet's tangents and on its normal.
         cell_dims: The dimensions of the simplices that it exists on.
         constant_templates: Gives the one template set of degree 0 for a cell, if there is one.
         sobolev_space: What Basix is told about its continuity.

@@ -54,7 +54,7 @@ class EdgeMap:
         signs = [_sign(way * component) for component in chord]
         t, chord = t * way, chord * (way / length)
         # The paper's formula frames the chord. Following t from there keeps the frame sound until
-        # t turns by a right angle, where the formula applied to t fails at half that.
+        # t rotates by a right angle, where the formula applied to t fails at half that.
         d2 = cross(t, cross(_orthogonal(chord, signs), chord))
         return [t, cross(d2, t), d2]
 

@@ -21,7 +21,8 @@ class Geometry:
 
     Attributes:
         J: The Jacobian, shape (geometric dimension, cell dimension).
-        vertices: The cell's vertices, one per row. Neighbours hold them bit for bit alike.
+        vertices: Shape (cell dimension + 1, geometric dimension). Cells that share a vertex have
+            bit for bit the same coordinates for it.
     """
 
     J: Array
@@ -36,18 +37,21 @@ class Geometry:
 
     @functools.cached_property
     def K(self) -> Array:
-        """The inverse of J; on a surface, its pseudo-inverse."""
+        """The (pseudo-)inverse of J, shape (cell dimension, geometric dimension)."""
         if self.J.shape[0] != self.J.shape[1]:
             metric = self.J.T @ self.J
             return _cofactors(metric) @ self.J.T / _determinant(metric)
         return _cofactors(self.J).T / self.det
 
     def normal(self, facet: Polytope) -> Array:
-        """The image of a facet's reference normal, whose length is the facet's area ratio."""
+        """The image of a facet's reference normal, shape (cell dimension,).
+
+        Its length is the facet's area ratio.
+        """
         return _cofactors(self.J) @ facet.normal
 
     def chords(self, polytope: Polytope) -> Array:
-        """The straight vectors from a polytope's first vertex to its others."""
+        """The vectors from a polytope's first vertex to its others, shape (polytope.dim, gdim)."""
         corners = self.vertices[list(polytope.vertices)]
         return corners[1:] - corners[0]
 

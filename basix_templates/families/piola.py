@@ -1,4 +1,8 @@
-"""Push-forwards that are the same for every polytope of a cell."""
+"""Push-forwards that are the same for every polytope of a cell.
+
+Each takes a reference vector (dim,) or tensor (dim, dim) to a physical one, (gdim,) or
+(gdim, gdim), where dim is the dimension of the cell and gdim that of the space around it.
+"""
 
 from collections.abc import Callable
 

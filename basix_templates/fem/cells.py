@@ -62,8 +62,8 @@ class CellMaps:
         # Relative to a vertex, so that the distance from the origin costs no digits.
         local, wanted = self.nodes - self.nodes[:, :1], points[:, None] - self.nodes[:, :1]
         for _ in range(iterations):
-            misses = (wanted - self._table(reference)[0] @ local)[..., None]
-            step = (left_inverse(self.jacobians(reference)) @ misses)[..., 0]
+            residuals = (wanted - self._table(reference)[0] @ local)[..., None]
+            step = (left_inverse(self.jacobians(reference)) @ residuals)[..., 0]
             reference = reference + step
             if self.is_affine or np.abs(step).max(initial=0) <= tolerance:
                 return reference
@@ -80,7 +80,7 @@ def left_inverse(matrices: Array) -> Array:
 
 
 def geometry_degree(mesh: dolfinx.mesh.Mesh) -> int:
-    """The degree of a Lagrange element that holds the cells' maps."""
+    """The degree of a Lagrange element that can represent the cells' maps."""
     return max(1, mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree)
 
 
@@ -131,13 +131,13 @@ def cell_dofs(space: dolfinx.fem.FunctionSpace, cells: Array) -> Array:
 
 
 def orientations(mesh: dolfinx.mesh.Mesh, cells: Array) -> Array:
-    """For each cell, DOLFINx's code for how its edges and faces are turned."""
+    """For each cell, DOLFINx's code for the orientations of its edges and faces."""
     mesh.topology.create_entity_permutations()
     return mesh.topology.get_cell_permutation_info()[cells]
 
 
 def transformation(element: Any, orientation: int) -> Array:
-    """The matrix that takes reference basis functions to those of a cell so oriented."""
+    """The DOF transformation: it takes reference basis functions to those of an oriented cell."""
     blocks = []
     for leaf, _ in leaves(element):
         block = np.eye(leaf.dim // leaf.block_size)
@@ -168,7 +168,7 @@ def reference_coefficients(function: dolfinx.fem.Function, cells: Array) -> Arra
 
 
 def oriented(space: dolfinx.fem.FunctionSpace, cells: Array, coefficients: Array) -> Array:
-    """Turn coefficients in the reference basis into those of `cell_dofs`, in place."""
+    """Transform coefficients in the reference basis into those of `cell_dofs`, in place."""
     for group, matrix in by_orientation(space, cells):
         coefficients[group] = coefficients[group] @ np.linalg.inv(matrix)
     return coefficients

@@ -73,7 +73,14 @@ class Skeleton:
     def dofs(self, space: Any, facets: Array) -> Array:
         """The DOFs of a facet space, or of a sub-space, on some facets of the parent mesh.
 
-        Collective. A facet that one rank lists counts on all ranks that hold it.
+        Collective. A facet that one rank lists counts on all ranks that have it.
+
+        Args:
+            space: The space, or a pair of spaces as for `dolfinx.fem.locate_dofs_topological`.
+            facets: This rank's facet numbers, shape (facets,).
+
+        Returns:
+            The DOFs, shape (DOFs,). A pair of spaces gives a pair of arrays.
         """
         for part in space if isinstance(space, list | tuple) else [space]:
             if part.mesh.ufl_domain() != self.mesh.ufl_domain():

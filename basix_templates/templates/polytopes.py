@@ -68,10 +68,13 @@ class Polytope:
 
     @property
     def normal(self) -> Array:
-        """The paper's normal of a facet: oriented by its vertex order, and not of unit length."""
+        """The paper's normal of a facet, shape (cell_dim,).
+
+        It is oriented by the facet's vertex order, and is not of unit length.
+        """
         if self.dim != self.cell_dim - 1:
             raise ValueError(f"Only a facet has a normal, and {self} is not one.")
-        # The paper lists the axes in reverse, which turns the sign of a determinant.
+        # The paper lists the axes in reverse, which flips the sign of a determinant.
         return np.round([-np.linalg.det([e, *self.tangents]) for e in np.eye(self.cell_dim)]) + 0.0
 
     def contains(self, other: Polytope) -> bool:
@@ -79,7 +82,7 @@ class Polytope:
         return set(other.vertices) <= set(self.vertices)
 
     def joined(self, vertices: Iterable[int]) -> Polytope:
-        """The smallest polytope that holds it and the given vertices."""
+        """The smallest polytope that contains it and the given vertices."""
         return Polytope(tuple(sorted({*self.vertices, *vertices})), self.cell_dim)
 
 

@@ -19,7 +19,7 @@ from .precision import NEGLIGIBLE
 # Functions are of order one, and the projection of a Lagrange basis of high degree loses digits.
 _RANK_TOLERANCE = 8 * NEGLIGIBLE
 
-# Saved files hold the names of custom bases, so this is fixed. Six digits are far above round-off,
+# Saved files store the names of custom bases, so this is fixed. Six digits are far above round-off,
 # and pi keeps round numbers from falling midway between two integers.
 _NAME_SCALE = np.pi * 1e6
 
@@ -34,7 +34,7 @@ class ScalarBasis:
     """A basis of all polynomials up to a degree.
 
     Attributes:
-        name: Its name; that of a custom basis holds a digest of six digits of its values.
+        name: Its name; that of a custom basis includes a digest of six digits of its values.
         degree: The polynomial degree.
         polytopes: The polytope that each function belongs to.
         coefficients: The functions in Basix's orthonormal polynomials, one per row.
@@ -80,7 +80,7 @@ class ScalarBasis:
     def hierarchical_degree(self) -> int:
         """The highest k for which, up to k, a subset of each polytope's span gives degree k.
 
-        It is -1 if the vertex functions alone do not hold the constants.
+        It is -1 if the vertex functions alone do not span the constants.
         """
         cell_dim = self.polytopes[0].cell_dim
         for k in range(self.degree + 1):

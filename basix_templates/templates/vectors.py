@@ -16,7 +16,7 @@ from .polytopes import Polytope
 
 
 class VectorTemplate(NamedTuple):
-    """A template vector, and the entity on which its trace lives."""
+    """A template vector of shape (cell_dim,), and the entity on which its trace lives."""
 
     vector: Array
     owner: Polytope

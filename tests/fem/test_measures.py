@@ -24,7 +24,7 @@ def total(functional, compile_form=fem.form, **options):
 
 
 def grid_arrays(dim, n):
-    """An irregular grid of the unit box, each cell turned or mirrored at random."""
+    """An irregular grid of the unit box, each cell rotated or mirrored at random."""
     rng = np.random.default_rng(5)
     points = np.indices((n + 1,) * dim).reshape(dim, -1).T / n
     points += rng.uniform(-0.15, 0.15, points.shape) / n * (np.abs(points - 0.5) < 0.49)

@@ -18,7 +18,7 @@ def elasticity(trial, test, force):
     ) * dx
 
 
-def relaxed_elasticity(domain, p, exact, is_held, traction=None, Problem=CondensedProblem):
+def relaxed_elasticity(domain, p, exact, is_fixed, traction=None, Problem=CondensedProblem):
     dim, n = domain.topology.dim, ufl.FacetNormal(domain)
     relaxed = RelaxedHuZhang(domain, p)
     displacements = basix.ufl.element("DG", domain.basix_cell(), p - 1, shape=(dim,))
@@ -29,10 +29,10 @@ def relaxed_elasticity(domain, p, exact, is_held, traction=None, Problem=Condens
     a, L = elasticity(u, v, div(stress))
     a -= relaxed.coupling(ufl.split(v)[0], u_hat) + relaxed.coupling(ufl.split(u)[0], v_hat)
     L -= inner(stress * n if traction is None else traction, v_hat) * ds(domain)
-    held = fem.Function(relaxed.multipliers)
-    held.interpolate(exact)
-    facets = mesh.locate_entities_boundary(domain, dim - 1, is_held)
-    bc = fem.dirichletbc(held, relaxed.dofs(relaxed.multipliers, facets))
+    prescribed = fem.Function(relaxed.multipliers)
+    prescribed.interpolate(exact)
+    facets = mesh.locate_entities_boundary(domain, dim - 1, is_fixed)
+    bc = fem.dirichletbc(prescribed, relaxed.dofs(relaxed.multipliers, facets))
     problem = Problem(
         a, L, bcs=[bc], redundant=[relaxed.multipliers], entity_maps=relaxed.entity_maps
     )

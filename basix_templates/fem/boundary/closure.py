@@ -52,7 +52,7 @@ class ClosureBC(dolfinx.fem.DirichletBC):
             dofs = cell_dofs(space, side.cells)[:, closure]
             np.add.at(sums.array, dofs, coefficients[:, closure])
             np.add.at(counts.array, dofs, 1)
-        # Facets that share a DOF get the mean, whichever ranks hold them.
+        # Facets that share a DOF get the mean, whichever ranks own them.
         for vector in (sums, counts):
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
             vector.scatter_forward()

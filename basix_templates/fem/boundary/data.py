@@ -140,8 +140,8 @@ class BoundaryData:
         size = values.shape[-1]
         front, back = self._unit_traces(size, 1), self._unit_traces(size, -1)
         is_even = np.abs(front - back).max() <= negligible(precision())
-        turned = values if self._expression is None else self._evaluate(normal_sign=-1)
-        disagreement = values - turned if is_even else values + turned
+        flipped = values if self._expression is None else self._evaluate(normal_sign=-1)
+        disagreement = values - flipped if is_even else values + flipped
         if not round_off.explains(round_off.largest(disagreement[self._is_interior])):
             raise ValueError(
                 "An interior facet has no outward normal, so this data has no sign there. Give a "

@@ -1,4 +1,4 @@
-"""A degree for each cell, as a condition that holds the DOFs of higher degrees at zero."""
+"""A degree for each cell, as a condition that fixes the DOFs of higher degrees at zero."""
 
 import functools
 import math
@@ -24,7 +24,7 @@ _NESTED_BASES = (
 
 
 class DegreeLimit(dolfinx.fem.DirichletBC):
-    """Holds DOFs at zero. This package's solvers leave them out of the system altogether."""
+    """Fixes DOFs at zero. This package's solvers leave them out of the system altogether."""
 
 
 def limit_degree(space: dolfinx.fem.FunctionSpace, degrees: npt.ArrayLike) -> DegreeLimit:
@@ -33,11 +33,11 @@ def limit_degree(space: dolfinx.fem.FunctionSpace, degrees: npt.ArrayLike) -> De
     A vertex, an edge or a face takes the least degree of its cells, so the space stays conforming.
 
     Args:
-        space: A space, or a sub-space of a mixed one, whose basis holds those of the lower degrees:
-            an element of this package with the default scalar basis, or Basix's Legendre DG.
-        degrees: One for each cell that this rank owns, or one number for all. Any entries for its
-            ghost cells may follow, and are ignored. They go from 1, or for Legendre DG from 0, up
-            to the space's own.
+        space: A space, or a sub-space of a mixed one, with a hierarchical basis: an element of this
+            package with the default scalar basis, or Basix's Legendre DG.
+        degrees: One number for all cells, or an array of shape (owned cells,). Entries for ghost
+            cells may follow, and are ignored. A degree lies between 1 (0 for Legendre DG) and the
+            degree of the space.
 
     Returns:
         A `dolfinx.fem.DirichletBC` for `bcs`. In this package's problem classes it overrules all
@@ -87,7 +87,7 @@ def function_degrees(element: Any) -> Array:
     degrees = np.searchsorted(counts, needed)
     found = np.cumsum(np.bincount(degrees, minlength=highest + 1))
     is_nested = np.array_equal(found[1:] * counts[-1], counts[1:] * element.dim)
-    if not is_nested or not _turns_within_degrees(element, degrees):
+    if not is_nested or not _transformations_keep_degrees(element, degrees):
         raise ValueError(
             f"The basis of this {element.family_name} element is not nested: those of its lower "
             f"degrees are no part of it. {_NESTED_BASES}"
@@ -95,8 +95,8 @@ def function_degrees(element: Any) -> Array:
     return degrees
 
 
-def _turns_within_degrees(element: Any, degrees: Array) -> bool:
-    """Whether a function keeps its degree however its edge or face is turned."""
+def _transformations_keep_degrees(element: Any, degrees: Array) -> bool:
+    """Whether no DOF transformation raises the degree of a function."""
     transformations = np.abs(element.basix_element.base_transformations())
     raising = transformations[:, degrees[:, None] < degrees]
     return bool((raising <= np.finfo(raising.dtype).eps ** 0.5).all())
@@ -108,7 +108,7 @@ def _checked(degrees: npt.ArrayLike, mesh: dolfinx.mesh.Mesh, own_degrees: Array
     owned, local = (len(local_cells(mesh, ghosts=ghosts)) for ghosts in (False, True))
     if given.shape not in ((), (owned,), (local,)):
         raise ValueError(
-            f"degrees must hold one number for each of this rank's {owned} cells, not have the "
+            f"degrees must have one number for each of this rank's {owned} cells, not the "
             f"shape {given.shape}."
         )
     given = np.broadcast_to(given, given.shape or owned)[:owned]

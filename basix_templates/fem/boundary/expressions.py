@@ -58,7 +58,7 @@ class SideExpression:
         self._compiled = _Compiled(_replaced(value, replacements), mesh, all_points, dtype)
 
     def values(self, index: int, normal_sign: int) -> Array:
-        """Flat values (cells, points, size) on one side, whose normal may be turned round."""
+        """Flat values (cells, points, size) on one side, whose normal may be reversed."""
         side, own_points = self._sides[index], self._slices[index]
         for compiled, there, stand_in in self._parts:
             follow_parent(there.mesh.ufl_domain())
@@ -103,11 +103,11 @@ def _check_terms(value: Expr, own: ufl.Mesh) -> None:
     for term in ufl.corealg.traversal.unique_pre_traversal(value):
         if isinstance(term, ufl.Argument | ufl.classes.NegativeRestricted):
             raise ValueError(
-                "Boundary data cannot hold a trial or test function, or a restriction to '-'."
+                "Boundary data cannot contain a trial or test function, or a restriction to '-'."
             )
         if isinstance(term, ufl.classes.GeometricFacetQuantity) and term != ufl.FacetNormal(own):
             raise ValueError(
-                f"Boundary data cannot hold this {type(term).__name__}. Of the facets' geometry "
+                f"Boundary data cannot contain this {type(term).__name__}. Of the facets' geometry "
                 "it may use the FacetNormal of the condition's own mesh."
             )
 
@@ -150,8 +150,8 @@ def _foreign_parts(value: Expr, own: ufl.Mesh) -> Iterator[Expr]:
             yield term
         elif isinstance(term, ufl.classes.Derivative):
             raise ValueError(
-                "Boundary data cannot hold the derivative of a term that reads several meshes or "
-                "has free indices. Apply the derivative to each function by itself."
+                "Boundary data cannot contain the derivative of a term that reads several meshes "
+                "or has free indices. Apply the derivative to each function by itself."
             )
         else:
             waiting += term.ufl_operands

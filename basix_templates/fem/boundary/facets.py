@@ -23,7 +23,7 @@ from ..collective import all_or_none
 class Side:
     """The chosen facets that have one local number, in the cells that this rank owns.
 
-    It holds no coordinates, so it stays right when the mesh moves.
+    It stores no coordinates, so it stays right when the mesh moves.
 
     Attributes:
         mesh: The mesh.

@@ -1,4 +1,4 @@
-"""Which condition holds where several name one facet: the last, as in DOLFINx.
+"""Which condition applies where several name one facet: the last, as in DOLFINx.
 
 `DirichletBC`s overwrite each other in order, but the equations of tractions add up, and yield to
 any fixed DOF. So on a space with tractions, each condition is cut back to what later ones leave.
@@ -110,7 +110,7 @@ def _refuse_hidden_tractions(bc: dolfinx.fem.DirichletBC, later: list[TractionBC
             raise ValueError(
                 "A dirichletbc fixes the DOFs of facets on which a later condition prescribes a "
                 "traction, and cannot be released there. Leave those facets out of it, or create "
-                "it with trace_bc(..., part='all'). If it is meant to hold, list it last."
+                "it with trace_bc(..., part='all'). If it should apply, list it last."
             )
 
 

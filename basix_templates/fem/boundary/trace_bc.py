@@ -27,22 +27,23 @@ def trace_bc(
 ) -> ClosureBC | TractionBC:
     """Impose a family's own trace on some facets. Collective.
 
-    Where several conditions of a problem name one facet, the last holds.
+    Where several conditions of a problem name one facet, the last applies.
 
     Args:
         space: A space with a template element, or such a sub-space of a mixed one.
-        facets: This rank's facet numbers. They are read once.
+        facets: This rank's facet numbers, shape (facets,). They are read once.
         value: A number or an array, a callable as for `Function.interpolate`, or a UFL
-            expression, which may hold `ufl.FacetNormal`. It is either a full value of the space,
-            of which the trace is taken, or the trace itself: the traction vector for HZ, HMS and
-            GLS, or a scalar for the normal-normal (HHJ, HZ, HMS), tangential-tangential (Regge)
-            or normal (BDM) component. It is not copied, so later changes to it count.
+            expression, which may contain `ufl.FacetNormal`. It is either a full value, of shape
+            `space.value_shape`, whose trace is taken; or the trace itself: the traction vector for
+            HZ, HMS and GLS, or a scalar for the normal-normal (HHJ, HZ, HMS), tangential-tangential
+            (Regge) or normal (BDM) component. A callable takes points of shape (3, points) and
+            returns shape (components, points). The value is not copied, so later changes count.
         part: For HZ and HMS: "trace" imposes the traction, "normal" or "tangential" one part of
             it, and "all" fixes every DOF on the facets as the paper does.
         corner_angle: For tractions: boundary kinks below about this many degrees count as smooth,
             so that the tangential-tangential stress stays free there.
         dtype: The scalar type; by default DOLFINx's, in the precision of the mesh.
-        entity_maps: If `value` holds functions on a submesh or on the parent mesh, the maps that
+        entity_maps: If `value` has functions on a submesh or on the parent mesh, the maps that
             `dolfinx.mesh.create_submesh` gave.
 
     Returns:

@@ -21,7 +21,7 @@ from .facets import Side
 
 
 def needs_equations(basis: TemplateBasis) -> bool:
-    """Whether the trace is the traction, and the DOFs on a facet hold more than that."""
+    """Whether the trace is the traction, and the DOFs on a facet determine more than that."""
     unit = np.eye(basis.cell.dim)
     axis = unit[:1]
     if not np.array_equal(trace_matrix(basis, axis), np.kron(unit, axis.T @ axis)):
@@ -31,8 +31,8 @@ def needs_equations(basis: TemplateBasis) -> bool:
     return basis.common_push_forward is None or len(basis.owned_by(vertex)) > 0
 
 
-def holds_tractions(element: Any) -> bool:
-    """Whether an element is a stress of that kind, broken or not."""
+def has_traction_trace(element: Any) -> bool:
+    """Whether an element, broken or not, is a stress whose tractions need equations."""
     return isinstance(element, TemplateElement) and needs_equations(element.basis)
 
 
@@ -65,16 +65,17 @@ class _Equations:
     """What the moments on one side take from the geometry alone.
 
     Attributes:
-        nodes: The nodes for which they hold.
+        nodes: The mesh nodes that they were computed for.
         normals: At the points of the data, shape (cells, points, dim).
-        loads: For each polytope, its rows and their weights (cells, points, rows, dim).
+        rhs_weights: For each polytope, its rows, and the weights (cells, points, rows, dim) that
+            take tractions to their right-hand side.
         transformations: Groups of cells, each with the transformation of the facet's closure.
         groups: Rows, and their moments without a right-hand side.
     """
 
     nodes: Array
     normals: Array
-    loads: list[tuple[Array, Array]]
+    rhs_weights: list[tuple[Array, Array]]
     transformations: list[tuple[Array, Array]]
     groups: list[tuple[Array, Moments]]
 
@@ -133,7 +134,7 @@ class TractionBC:
         data = self._traction(values[:, :, None], equations.normals)
         shape = (len(side.cells), len(self._basis.in_closure_of(side.facet)), 1)
         right = np.zeros(shape, dtype=np.result_type(values, float))
-        for rows, weights in equations.loads:
+        for rows, weights in equations.rhs_weights:
             here, data = np.split(data, [weights.shape[1]], axis=1)
             right[:, rows] = _products(weights, here)
         for group, T in equations.transformations:
@@ -146,7 +147,7 @@ class TractionBC:
         closure = basis.in_closure_of(side.facet)
         functions = [basis.functions[i] for i in closure]
         matrix, metric = np.zeros((2, len(side.cells), len(closure), len(closure)))
-        loads = []
+        rhs_weights = []
         for polytope in filter(side.facet.contains, self._tests):
             points, tests = self._tests[polytope]
             rows = np.flatnonzero([f.polytope == polytope for f in functions])
@@ -156,10 +157,10 @@ class TractionBC:
             first_scalar = basis.scalars.indices(polytope)[0]
             weights = tests[basis.scalar_indices[closure[rows]] - first_scalar]
             weights = (weights.T * _measure(side, polytope, points)[..., None])[..., None]
-            load = weights * tractions[:, :, rows]
-            matrix[:, rows] = _products(load, tractions * scalars)
+            weighted = weights * tractions[:, :, rows]
+            matrix[:, rows] = _products(weighted, tractions * scalars)
             metric[:, rows] = _products(weights * templates[:, :, rows], templates * scalars)
-            loads.append((rows, load))
+            rhs_weights.append((rows, weighted))
         transformations = list(self._transformations(side, closure))
         for group, T in transformations:
             matrix[group], metric[group] = T @ matrix[group] @ T.T, T @ metric[group] @ T.T
@@ -178,7 +179,7 @@ class TractionBC:
             )
             groups.append((rows, moments))
         normals = side.normals(self._points[side.facet.index])
-        return _Equations(side.maps.nodes, normals, loads, transformations, groups)
+        return _Equations(side.maps.nodes, normals, rhs_weights, transformations, groups)
 
     def _tabulate(self, side: Side, points: Array, functions: Array) -> tuple[Array, Array, Array]:
         """Scalars (points, functions, 1); templates and their tractions (cells, points, ...)."""

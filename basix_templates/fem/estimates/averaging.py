@@ -13,7 +13,7 @@ from ..boundary.traction import TractionBC
 from ..cells import local_cells, summed_over_ranks
 from ..collective import all_or_none
 from ..values.sampling import sample_on
-from .boundary import Condition, held_directions
+from .boundary import Condition, fixed_directions
 
 # In degrees, where no condition has a corner angle of its own. Only a roller depends on it.
 _ANY_ANGLE = 20.0
@@ -57,19 +57,20 @@ def _boundary_correction(
     closures = element.entity_closure_dofs[mesh.topology.dim - 1]
     points = [np.asarray(element.points[closure], np.float64) for closure in closures]
     nodes, data, projectors = [], [], []
-    for side, projector in held_directions(mesh, conditions, points):
+    for side, projector in fixed_directions(mesh, conditions, points):
         facet = side.facet.index
         nodes.append(V.dofmap.list[side.cells][:, closures[facet]])
         data.append(sample_on(mesh, prescribed, points[facet], side.cells))
         projectors.append(projector)
-    on_boundary, held = np.concatenate(nodes), np.concatenate(projectors)
-    # The data need have no meaning where nothing is held.
-    given = np.where(held.any(axis=(2, 3))[..., None], np.concatenate(data), 0)
+    on_boundary, fixed = np.concatenate(nodes), np.concatenate(projectors)
+    # The data need have no meaning where no direction is fixed.
+    given = np.where(fixed.any(axis=(2, 3))[..., None], np.concatenate(data), 0)
     with all_or_none(mesh.comm):
         if not np.isfinite(given).all():
             raise ValueError("boundary_displacement is not finite at some point of the boundary.")
-    misses = np.einsum("fnxy,fny->fnx", held, given - values[on_boundary])
-    return _least_change(_means(V, on_boundary, held), _means(V, on_boundary, misses), conditions)
+    errors = np.einsum("fnxy,fny->fnx", fixed, given - values[on_boundary])
+    mean_fixed, mean_errors = _means(V, on_boundary, fixed), _means(V, on_boundary, errors)
+    return _least_change(mean_fixed, mean_errors, conditions)
 
 
 def as_expression(field: Any, mesh: dolfinx.mesh.Mesh, degree: int, name: str) -> Any:
@@ -103,14 +104,17 @@ def _means(V: dolfinx.fem.FunctionSpace, nodes: Array, values: Array) -> Array:
     return (total / np.maximum(counts, 1)).T.reshape(-1, *shape)
 
 
-def _least_change(held: Array, misses: Array, conditions: Sequence[Condition]) -> Array:
-    """At each node, what removes the misses. Rollers with nearly one normal hold one direction."""
+def _least_change(fixed: Array, errors: Array, conditions: Sequence[Condition]) -> Array:
+    """The least change at each node that removes the errors in its fixed directions.
+
+    Rollers with nearly the same normal fix only one direction.
+    """
     angles = [bc.corner_angle for bc in conditions if isinstance(bc, TractionBC)]
     cutoff = np.sin(np.radians(min(angles, default=_ANY_ANGLE)) / 2) ** 2
-    changes, is_held = np.zeros_like(misses), held.any(axis=(1, 2))
-    weights, directions = np.linalg.eigh(held[is_held])
+    changes, is_fixed = np.zeros_like(errors), fixed.any(axis=(1, 2))
+    weights, directions = np.linalg.eigh(fixed[is_fixed])
     is_counted = weights > cutoff * weights[:, -1:]
-    amounts = np.einsum("nxd,nx->nd", directions, misses[is_held])
+    amounts = np.einsum("nxd,nx->nd", directions, errors[is_fixed])
     amounts /= np.where(is_counted, weights, np.inf)
-    changes[is_held] = np.einsum("nxd,nd->nx", directions, amounts)
+    changes[is_fixed] = np.einsum("nxd,nd->nx", directions, amounts)
     return changes

@@ -13,7 +13,7 @@ from ..boundary.data import BoundaryData
 from ..boundary.degrees import DegreeLimit
 from ..boundary.facets import Side, chosen_facets, find_sides
 from ..boundary.precedence import effective_conditions
-from ..boundary.traction import TractionBC, facet_measure, holds_tractions
+from ..boundary.traction import TractionBC, facet_measure, has_traction_trace
 from ..cells import local_cells
 from ..values.sampling import sample_on
 
@@ -21,11 +21,11 @@ Condition = ClosureBC | TractionBC
 
 
 def stress_conditions(bcs: Sequence[Any], mesh: dolfinx.mesh.Mesh) -> list[Condition]:
-    """Those that hold, of a problem's list. Collective."""
+    """The conditions of a problem's list that are in effect on the stress. Collective."""
     given = [bc for bc in bcs if not isinstance(bc, DegreeLimit)]
     for bc in given:
         space = bc.prescription.space if isinstance(bc, ClosureBC | TractionBC) else None
-        is_on_stress = space is not None and holds_tractions(space.ufl_element())
+        is_on_stress = space is not None and has_traction_trace(space.ufl_element())
         if space is None or not is_on_stress or space.ufl_domain() != mesh.ufl_domain():
             raise ValueError(
                 "bcs must come from limit_degree, or from trace_bc on an HZ or HMS space of the "
@@ -35,7 +35,7 @@ def stress_conditions(bcs: Sequence[Any], mesh: dolfinx.mesh.Mesh) -> list[Condi
     return effective_conditions(given)
 
 
-def held_directions(
+def fixed_directions(
     mesh: dolfinx.mesh.Mesh, conditions: Sequence[Condition], points: Sequence[Array]
 ) -> Iterator[tuple[Side, Array]]:
     """Boundary facets, and projectors on the displacement that is prescribed there. Collective.
@@ -47,17 +47,17 @@ def held_directions(
     boundary = chosen_facets(mesh, dolfinx.mesh.exterior_facet_indices(mesh.topology))
     for side, here in zip(find_sides(mesh, boundary), points, strict=True):
         normals = side.normals(here)
-        held = np.broadcast_to(np.eye(dim), (*normals.shape, dim)).copy()
+        fixed = np.broadcast_to(np.eye(dim), (*normals.shape, dim)).copy()
         for bc in conditions:
             is_chosen = bc.prescription.chosen[side.facets]
-            held[is_chosen] -= _projectors(bc.part, normals[is_chosen])
-        yield side, held
+            fixed[is_chosen] -= _projectors(bc.part, normals[is_chosen])
+        yield side, fixed
 
 
-def traction_misses(
+def traction_residuals(
     mesh: dolfinx.mesh.Mesh, stress: Any, conditions: Sequence[Condition], degree: int
 ) -> Array:
-    """For each owned cell, the integral of the square of its traction's miss. Collective."""
+    """For each owned cell, the integral of the squared residual of the tractions. Collective."""
     dim = mesh.topology.dim
     squares = np.zeros(len(local_cells(mesh, ghosts=False)))
     rules = [quadrature(facet, degree) for facet in polytopes(dim, dim - 1)]
@@ -68,8 +68,8 @@ def traction_misses(
         ):
             found, normals = sample_on(mesh, stress, points, side.cells), side.normals(points)
             excess = found - given.reshape(found.shape)
-            misses = _projectors(bc.part, normals) @ excess @ normals[..., None]
-            densities = (np.abs(misses) ** 2).sum(axis=(2, 3))
+            residuals = _projectors(bc.part, normals) @ excess @ normals[..., None]
+            densities = (np.abs(residuals) ** 2).sum(axis=(2, 3))
             squares[side.cells] += (densities * facet_measure(side, points)) @ weights
     return squares
 

@@ -19,7 +19,7 @@ from ..cells import local_cells
 from ..collective import on_all_ranks
 from ..compiler.forms import form
 from .averaging import as_expression, averaged
-from .boundary import stress_conditions, traction_misses
+from .boundary import stress_conditions, traction_residuals
 from .cell_problems import measure, solve_on_cells, strain_of
 from .material import Compliance, Material
 from .postprocessing import checked_mesh, degree_of, postprocess_displacement
@@ -36,7 +36,8 @@ class ErrorEstimate:
         total: The estimate of the stress's error.
         relative: The same against the stress's own norm.
         oscillation: The part of `total`, in its square, that comes from loads out of balance.
-        cells: The part of each cell that this rank owns. All their squares add up to `total`'s.
+        cells: The part of each cell, shape (owned cells,). Over all ranks, their squares add up to
+            the square of `total`.
         displacement: The continuous displacement of degree p + 1 that the estimate rests on.
     """
 
@@ -58,8 +59,8 @@ def estimate_error(
 ) -> ErrorEstimate:
     """Estimate the error of a Hellinger-Reissner stress in the energy norm. Collective.
 
-    It is an upper bound, with no unknown constant, on straight cells with data that the spaces
-    hold. It loses sharpness as Poisson's ratio nears 1/2.
+    It is an upper bound, with no unknown constant, on straight cells with data that lies in the
+    spaces. It loses sharpness as Poisson's ratio nears 1/2.
 
     Args:
         stress: The solution's stress: a function, or a part from `ufl.split`.
@@ -67,8 +68,9 @@ def estimate_error(
         compliance: Gives the strain of a stress, both as UFL tensors. It must be linear and
             positive definite.
         bcs: The problem's conditions, from `trace_bc` and `limit_degree`.
-        force: The force per volume f, where div(stress) + f = 0. It is a UFL expression, numbers,
-            or a callable as for `Function.interpolate`; by default zero.
+        force: The force per volume f, where div(stress) + f = 0. It is a UFL expression or an
+            array of shape (dim,), or a callable from points (3, points) to values (dim, points).
+            By default it is zero.
         boundary_displacement: Given in the same way. It counts wherever the boundary has no
             traction, and on a roller in the directions that have none.
     """
@@ -92,11 +94,11 @@ def estimate_error(
         material.softness * _square(resultant),
     )
     widths = mesh.h(mesh.topology.dim, local_cells(mesh, ghosts=False))
-    misses = traction_misses(mesh, stress, conditions, 2 * degree + 2)
-    # A cell's resultant is carried across the body. A traction's miss has next to no mean on any
-    # facet, and so fades within a cell's width over the degree.
+    residuals = traction_residuals(mesh, stress, conditions, 2 * degree + 2)
+    # A cell's resultant is carried across the body. A traction's residual has next to no mean on
+    # any facet, and so fades within a cell's width over the degree.
     oscillations = np.sqrt(local) + _extent(mesh) * np.sqrt(unbalanced)
-    oscillations += np.sqrt(widths / degree * softness * misses)
+    oscillations += np.sqrt(widths / degree * softness * residuals)
     cells = np.sqrt(mismatch + oscillations**2)
     squares = np.array([cells**2, oscillations**2, energy]).sum(axis=1)
     total, oscillation, size = np.sqrt(mesh.comm.allreduce(squares)).tolist()

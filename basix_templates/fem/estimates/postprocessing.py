@@ -6,7 +6,7 @@ import dolfinx
 import ufl
 
 from ...elements.ufl_elements import TemplateElement, leaves
-from ..boundary.traction import holds_tractions
+from ..boundary.traction import has_traction_trace
 from ..cells import mesh_of
 from ..hybrid import BROKEN_HU_ZHANG
 from .cell_problems import solve_on_cells, strain_of
@@ -71,4 +71,4 @@ def checked_mesh(stress: Any, displacement: Any, compliance: Compliance) -> dolf
 
 def _is_stress(element: Any) -> bool:
     is_relaxed = isinstance(element, TemplateElement) and element.basis.family is BROKEN_HU_ZHANG
-    return is_relaxed or holds_tractions(element)
+    return is_relaxed or has_traction_trace(element)

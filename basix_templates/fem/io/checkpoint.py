@@ -91,12 +91,12 @@ def load(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
         _require_same_element(name, entries, function.ufl_element(), epsilon)
         coefficients = real_if_needed(coefficients, function.dtype)
         saved = _saved_cells(entries, epsilon)
-    places, turns = match_cells(name, space, saved)
+    places, symmetry_numbers = match_cells(name, space, saved)
     with all_or_none(mesh.comm):
         sizes = _sizes(function.ufl_element(), coefficients)
         coefficients = coefficients[places].astype(np.result_type(coefficients, np.float64))
-        for turn in np.unique(turns[turns > 0]):
-            group, symmetry = turns == turn, symmetries(mesh.basix_cell())[turn]
+        for number in np.unique(symmetry_numbers[symmetry_numbers > 0]):
+            group, symmetry = symmetry_numbers == number, symmetries(mesh.basix_cell())[number]
             coefficients[group] = reordered(space, cells[group], symmetry, coefficients[group])
         coefficients = oriented(space, cells, coefficients)
     dofs = cell_dofs(space, cells)
@@ -118,7 +118,7 @@ def load(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
 def _require_function(function: object) -> None:
     if not isinstance(function, dolfinx.fem.Function):
         raise TypeError(
-            f"A file holds one dolfinx.fem.Function, not a {type(function).__name__}. Give each "
+            f"A file stores one dolfinx.fem.Function, not a {type(function).__name__}. Give each "
             "function its own file, and interpolate an expression first."
         )
 
@@ -146,12 +146,12 @@ def _require_same_element(
     if found.words != wanted.words:
         found_words, wanted_words = (text.words.replace('"', "") for text in (found, wanted))
         raise ValueError(
-            f"{name} holds a function in {found_words}, not in {wanted_words}. {remedy}"
+            f"{name} contains a function in {found_words}, not in {wanted_words}. {remedy}"
         )
     if not found.has_numbers_of(wanted, epsilon):
         raise ValueError(
-            f"{name} holds a function in {found.words}, but with other templates, basis functions "
-            f"or points. {remedy}"
+            f"{name} contains a function in {found.words}, but with other templates, basis "
+            f"functions or points. {remedy}"
         )
 
 

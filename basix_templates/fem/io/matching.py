@@ -35,9 +35,9 @@ class SavedCells:
 
     Attributes:
         nodes: Points of each cell, shape (cells, points, gdim).
-        degree: Those are the equispaced Lagrange nodes of this degree. None if the file holds only
+        degree: Those are the equispaced Lagrange nodes of this degree. None if the file has only
             the first dim + 1 vertices.
-        labels: From `cell_labels`, if the file holds them.
+        labels: From `cell_labels`, if the file has them.
         epsilon: The precision of the saved mesh or of the present one, whichever is coarser.
     """
 
@@ -89,14 +89,14 @@ def match_cells(
             raise ValueError(f"{name} was saved on another mesh. {_OTHER_MESH}")
     if mesh.comm.allreduce(len(fits) > len(cells), MPI.LOR):
         fits = _among_coincident(name, mesh, cells, saved, fits)
-    _, places, turns = fits.T
+    _, places, symmetry_numbers = fits.T
     uses = np.bincount(places[: index_map.size_local], minlength=len(saved.nodes))
     mesh.comm.Allreduce(MPI.IN_PLACE, uses)
     with all_or_none(mesh.comm):
         if (uses != 1).any():
             raise ValueError(f"{name} was saved on another mesh. {_OTHER_MESH}")
-        _require_same_frames(name, space, saved, places, turns)
-    return places, turns
+        _require_same_frames(name, space, saved, places, symmetry_numbers)
+    return places, symmetry_numbers
 
 
 def _lagrange(mesh: dolfinx.mesh.Mesh, degree: int) -> basix.finite_element.FiniteElement:
@@ -117,32 +117,34 @@ def _fits(mesh: dolfinx.mesh.Mesh, cells: Array, saved: SavedCells) -> Array:
     if mesh.topology.dim == 0:
         pairs = _near(KDTree(saved.nodes[:, 0]), nodes[:, 0], tolerances)
         return np.column_stack([pairs, np.zeros(len(pairs), dtype=int)])
-    reference, targets, turns = _comparison(mesh, saved)
+    reference, targets, candidates = _comparison(mesh, saved)
     count = min(len(reference), len(basix.geometry(mesh.basix_cell())))
     tree, maps = KDTree(targets[:, :count].mean(axis=1)), CellMaps(mesh, cells)
     # All vertices have one centre, but three of a quadrilateral have four.
-    corner_sets = {tuple(sorted(map(tuple, turn(reference[:count]).round()))) for turn in turns}
+    images = [symmetry(reference[:count]).round() for symmetry in candidates]
+    corner_sets = {tuple(sorted(map(tuple, image))) for image in images}
     centres = [maps.points(np.array(corners)).mean(axis=1) for corners in corner_sets]
     pairs = np.unique(np.vstack([_near(tree, centre, tolerances) for centre in centres]), axis=0)
     found = np.full(len(pairs), -1)
-    for number, turn in enumerate(turns):
+    for number, symmetry in enumerate(candidates):
         pending = np.flatnonzero(found < 0)
         mine, theirs = pairs[pending].T
-        misses = CellMaps(mesh, cells[mine]).points(turn(reference)) - targets[theirs]
-        found[pending[np.abs(misses).max(axis=(1, 2)) <= tolerances[mine]]] = number
+        offsets = CellMaps(mesh, cells[mine]).points(symmetry(reference)) - targets[theirs]
+        found[pending[np.abs(offsets).max(axis=(1, 2)) <= tolerances[mine]]] = number
     return np.column_stack([pairs, found])[found >= 0]
 
 
 def _comparison(mesh: dolfinx.mesh.Mesh, saved: SavedCells) -> tuple[Array, Array, list[Symmetry]]:
     """Reference points, where the saved cells put them, and the symmetries to try."""
-    turns, vertices = symmetries(mesh.basix_cell()), basix.geometry(mesh.basix_cell())
+    candidates, vertices = symmetries(mesh.basix_cell()), basix.geometry(mesh.basix_cell())
     if saved.degree is None:
-        # A hexahedron's first four vertices are a face, which a turned neighbour has too.
+        # A hexahedron's first four vertices are a face, which a rotated neighbour has too.
         is_face = mesh.topology.dim == 3 and len(vertices) > 4
-        return vertices[: saved.nodes.shape[1]], saved.nodes, turns[:1] if is_face else turns
+        candidates = candidates[:1] if is_face else candidates
+        return vertices[: saved.nodes.shape[1]], saved.nodes, candidates
     points = _lagrange(mesh, max(saved.degree, geometry_degree(mesh))).points
     weights = _lagrange(mesh, saved.degree).tabulate(0, points)[0, :, :, 0]
-    return points, weights @ saved.nodes, turns
+    return points, weights @ saved.nodes, candidates
 
 
 def _near(tree: KDTree, points: Array, tolerances: Array) -> Array:
@@ -181,7 +183,11 @@ def _among_coincident(
 
 
 def _require_same_frames(
-    name: str, space: dolfinx.fem.FunctionSpace, saved: SavedCells, places: Array, turns: Array
+    name: str,
+    space: dolfinx.fem.FunctionSpace,
+    saved: SavedCells,
+    places: Array,
+    symmetry_numbers: Array,
 ) -> None:
     """An edge that lies along an axis can change its frame when a coordinate is merely rounded."""
     for leaf, _ in leaves(space.ufl_element()):
@@ -189,7 +195,7 @@ def _require_same_frames(
             continue
         orders = np.array([symmetry.order for symmetry in symmetries(leaf.cell_type)])
         vertices = first_vertices(space.mesh, local_cells(space.mesh, ghosts=True))
-        now = np.take_along_axis(vertices, orders[turns, :, None], axis=1)
+        now = np.take_along_axis(vertices, orders[symmetry_numbers, :, None], axis=1)
         then = saved.nodes[places, : now.shape[1]]
         moved = (then != now).any(axis=(1, 2))
         now, then = now[moved], then[moved]
@@ -199,6 +205,6 @@ def _require_same_frames(
         allowed = _SMOOTH_CHANGE * shifts[:, None] * np.abs(old).max(axis=2)
         if (np.abs(new - old).max(axis=2) > allowed).any():
             raise ValueError(
-                f"The mesh differs from that of {name} by round-off, which turns the frames of "
+                f"The mesh differs from that of {name} by round-off, which flips the frames of "
                 f"{leaf.family_name}. Load it on a mesh with identical coordinates."
             )

@@ -100,7 +100,7 @@ def _of_polynomials(leaf: Any, symmetry: Symmetry, determinant: float, epsilon: 
     old = element.push_forward(old, J, det, K)
     old, new = (table.swapaxes(1, 2).reshape(-1, element.dim).astype(float) for table in (old, new))
     change = np.linalg.lstsq(new, old)[0]
-    # If the span is the same from every side, the fit misses by round-off only.
+    # If the span is the same from every side, the fit's residual is only round-off.
     if np.abs(new @ change - old).max() > epsilon**0.5 * np.abs(old).max():
         raise _cannot_reorder(leaf)
     return change.T

@@ -115,8 +115,8 @@ def _escaped(name: str) -> str:
     """A name as the text of an XML attribute, which meshio writes as it is."""
     if not name or _NOT_XML.search(name):
         raise ValueError(
-            f"A ParaView file cannot hold the name {name!a}. Choose one that is not empty and has "
-            "no control characters."
+            f"A ParaView file cannot store the name {name!a}. Choose one that is not empty and "
+            "has no control characters."
         )
     return _NEEDS_ESCAPE.sub(lambda found: f"&#{ord(found[0])};", name)
 

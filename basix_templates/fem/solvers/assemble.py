@@ -109,8 +109,8 @@ def _blocks(a: Any) -> CompiledBlocks:
                 )
             if form is not None and form.dtype != PETSc.ScalarType:
                 raise TypeError(
-                    f"This PETSc holds {np.dtype(PETSc.ScalarType)}, but the form is compiled for "
-                    f"{form.dtype}. Use dolfinx.fem.assemble_matrix for other types."
+                    f"This PETSc computes in {np.dtype(PETSc.ScalarType)}, but the form is "
+                    f"compiled for {form.dtype}. Use dolfinx.fem.assemble_matrix for other types."
                 )
     return blocks
 

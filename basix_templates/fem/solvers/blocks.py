@@ -132,7 +132,7 @@ def checked_functions(spaces: list[Space], u: Any) -> list[dolfinx.fem.Function]
     """The argument `u` of a problem, as one function for each space."""
     functions = functions_of(u)
     if [function.function_space for function in functions] != spaces:
-        raise ValueError("u must hold one function on each of the trial spaces, in order.")
+        raise ValueError("u must be one function on each of the trial spaces, in order.")
     for function in functions:
         if not np.can_cast(PETSc.ScalarType, function.dtype):
             raise TypeError(

@@ -33,7 +33,7 @@ def check_conditions(spaces: list[Space], bcs: Sequence[Any]) -> None:
             )
 
 
-class HeldDofs(NamedTuple):
+class ConstrainedDofs(NamedTuple):
     """For each space, its local DOFs that have no equation.
 
     Attributes:
@@ -46,10 +46,10 @@ class HeldDofs(NamedTuple):
 
 
 class Conditions:
-    """The conditions that hold, once later ones have overruled earlier ones. Collective.
+    """The conditions in effect, once later ones have overruled earlier ones. Collective.
 
     Attributes:
-        held: The DOFs that they fix or remove.
+        dofs: The DOFs that they fix or remove.
         tractions: The conditions that mix DOFs.
     """
 
@@ -60,7 +60,7 @@ class Conditions:
         self.tractions = [bc for bc in effective if isinstance(bc, TractionBC)]
         dirichlet = [bc for bc in effective if not isinstance(bc, TractionBC)]
         self._by_space = [_belonging_to(V, [*dirichlet, *limits]) for V in spaces]
-        self.held = HeldDofs(
+        self.dofs = ConstrainedDofs(
             fixed=[_dofs_of(_belonging_to(V, dirichlet)) for V in spaces],
             removed=[_dofs_of(_belonging_to(V, limits)) for V in spaces],
         )

@@ -30,7 +30,7 @@ class ConstrainedSystem:
     the same layout. In the matrix, too, each rank's multipliers follow its other rows.
 
     Args:
-        assembly: Holds A, already assembled.
+        assembly: The operator A, already assembled.
         conditions: Those that the assembly was made for.
         redundant: Spaces of multipliers that the equations may not determine.
         may_nest: Whether the solver can do with the matrix's blocks, which saves a copy of A.
@@ -99,7 +99,7 @@ class ConstrainedSystem:
         return g
 
     def padded(self, joined: Array) -> Array:
-        """A state or a load with zeros for the multipliers."""
+        """A state or a right-hand side, with zeros for the multipliers."""
         return np.pad(joined, (0, len(self.is_redundant) - self._size))
 
     def residual(self, b: Array, g: Array, state: Array) -> tuple[Array, Array]:
@@ -124,11 +124,11 @@ class ConstrainedSystem:
         return largest(state[chosen][counts] / scales[counts], self.assembly.numbering.comm)
 
     def reduce(self, residual: Array) -> tuple[Array, Array]:
-        """The matrix's load, and what `expand` needs besides the matrix's solution."""
+        """The matrix's right-hand side, and what `expand` needs besides the matrix's solution."""
         joined, of_multipliers = np.split(residual, [self._size])
         condensed = self.assembly.condense(joined)
-        load = np.where(self._fixed_rows, 0, condensed[self.assembly.numbering.rows])
-        return np.concatenate([load, of_multipliers]), condensed
+        rhs = np.where(self._fixed_rows, 0, condensed[self.assembly.numbering.rows])
+        return np.concatenate([rhs, of_multipliers]), condensed
 
     def expand(self, solution: Array, condensed: Array) -> Array:
         """The change of state that the matrix's solution stands for."""

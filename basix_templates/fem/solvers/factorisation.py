@@ -1,4 +1,4 @@
-"""Lets a KSP hold factors of the equilibrated matrix, while its operator stays the true one."""
+"""Lets a KSP use factors of the equilibrated matrix, while its operator stays the true one."""
 
 import ctypes
 
@@ -63,7 +63,7 @@ def forget_failure(ksp: PETSc.KSP) -> None:
 
 
 class Equilibration:
-    """Scales a matrix while MUMPS factorises it, and loads and solutions while those factors last.
+    """Scales a matrix while MUMPS factorises it, and the vectors of each solve with those factors.
 
     PETSc has no way to hand scales to MUMPS, whose own leave a saddle-point matrix at the mercy of
     the units. To PETSc the factors stay out of date, except between the two hooks of a lone solve.
@@ -80,7 +80,7 @@ class Equilibration:
         """Set the KSP up with its matrix scaled. Powers of two give the matrix back exactly."""
         matrix = ksp.getOperators()[1]
         self._factors = None
-        # Arrays: the KSP holds this object, and PETSc leaks a Vec that it drops while collecting.
+        # Arrays: the KSP owns this object, and PETSc leaks a Vec that it drops while collecting.
         self._rows, self._columns = scales
         self._set_mumps_scaling(ksp, 0)
         matrix.diagonalScale(*(as_vector(values, matrix.comm) for values in scales))
@@ -94,7 +94,7 @@ class Equilibration:
         self._set_mumps_scaling(ksp, _AUTOMATIC)
         self._factors, self._matrix = _version(factors_of(ksp)), _version(matrix)
 
-    def holds_for(self, ksp: PETSc.KSP) -> bool:
+    def applies_to(self, ksp: PETSc.KSP) -> bool:
         """Whether the KSP has the scaled factors, and they are the ones to use."""
         if self._factors is None or self._factors != _version(factors_of(ksp)):
             return False
@@ -102,7 +102,7 @@ class Equilibration:
 
     def before_solve(self, ksp: PETSc.KSP, b: PETSc.Vec) -> None:
         """The first hook."""
-        if self.holds_for(ksp) and ksp.getType() == PETSc.KSP.Type.PREONLY:
+        if self.applies_to(ksp) and ksp.getType() == PETSc.KSP.Type.PREONLY:
             matrix = ksp.getOperators()[1]
             self._state_to_restore = matrix.stateGet()
             matrix.stateSet(self._scaled_state)

@@ -42,7 +42,7 @@ void blocked_gemmt(const char* triangle, const char* op_a, const char* op_b, con
   }
 }
 
-/* The pointer through which the library that holds `caller` calls the function `name`. Null if
+/* The pointer through which the library that contains `caller` calls the function `name`. Null if
    there is none, or if the loader has made it read-only. */
 void** find_link(void* caller, const char* name) {
   Dl_info unused;

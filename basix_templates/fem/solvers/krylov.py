@@ -164,16 +164,16 @@ class Solver:
         if ksp.getPC().getFailedReason():
             forget_failure(ksp)
         self._set_mumps_defaults()
-        if self._scales and self._wants_scaling() and not self._equilibration.holds_for(ksp):
+        if self._scales and self._wants_scaling() and not self._equilibration.applies_to(ksp):
             with self._working():
                 self._equilibration.factorise(ksp, self._scales)
 
-    def solve(self, load: Array, *, is_correction: bool) -> Array:
+    def solve(self, rhs: Array, *, is_correction: bool) -> Array:
         """This rank's part of the solution, after `set_up`. A correction starts from zero."""
         ksp = self.ksp
         x, b = ksp.getOperators()[0].createVecs()
-        b.array[:] = load
-        guess = 0 if is_correction else self._useful_guess(load)
+        b.array[:] = rhs
+        guess = 0 if is_correction else self._useful_guess(rhs)
         while True:
             x.array[:] = guess
             with self._working():
@@ -193,12 +193,12 @@ class Solver:
         """Start the next solve from zero."""
         self._guess = None
 
-    def _useful_guess(self, load: Array) -> Array | float:
-        """The last solution, unless zero is nearer, as it is once the load has dropped."""
+    def _useful_guess(self, rhs: Array) -> Array | float:
+        """The last solution, unless zero leaves a smaller residual, as after unloading."""
         if self._guess is None:
             return 0
-        residual = load - times(self.ksp.getOperators()[0], self._guess)
-        return self._guess if largest(residual, self._comm) < largest(load, self._comm) else 0
+        residual = rhs - times(self.ksp.getOperators()[0], self._guess)
+        return self._guess if largest(residual, self._comm) < largest(rhs, self._comm) else 0
 
     @contextlib.contextmanager
     def _working(self) -> Iterator[None]:

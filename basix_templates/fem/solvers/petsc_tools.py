@@ -65,7 +65,7 @@ def rows_of(matrix: PETSc.Mat, rows: Array) -> PETSc.Mat:
 
 
 class Guard:
-    """Holds back the first exception of functions that PETSc calls, which it would mishandle.
+    """Defers the first exception of functions that PETSc calls, since PETSc would mishandle it.
 
     Attributes:
         failure: That exception. While there is one, the functions give only a filler.

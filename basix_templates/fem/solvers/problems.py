@@ -75,7 +75,7 @@ class LinearProblem:
             u = functions if isinstance(a, Sequence) else functions[0]
         self.u, self._functions = u, checked_functions(spaces, u)
         self._compile = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
-        # So that a wrong load is refused before anything is compiled.
+        # So that a wrong L is refused before anything is compiled.
         linear_blocks(L, spaces)
         self._system = compose(
             blocks,
@@ -86,7 +86,7 @@ class LinearProblem:
             petsc_options_prefix,
             petsc_options,
         )
-        self._set_load(L)
+        self._set_rhs(L)
 
     @property
     def solver(self) -> PETSc.KSP:
@@ -110,25 +110,25 @@ class LinearProblem:
             L: A new linear form, which replaces the old one.
         """
         if L is not None:
-            self._set_load(L)
-        for domain in self._load_domains:
+            self._set_rhs(L)
+        for domain in self._rhs_domains:
             follow_parent(domain)
         parts = self._system.solve(self._L, self.bcs)
         for function, part in zip(self._functions, parts, strict=True):
             function.x.array[:] = part
         return self.u
 
-    def _set_load(self, L: Any) -> None:
+    def _set_rhs(self, L: Any) -> None:
         blocks = linear_blocks(L, self._spaces)
-        self._L, self._load_domains = self._compile(blocks), domains_of(blocks)
+        self._L, self._rhs_domains = self._compile(blocks), domains_of(blocks)
 
 
 class CondensedProblem(LinearProblem):
     """A `LinearProblem` that eliminates each cell's own DOFs during assembly.
 
     PETSc sees only the connected DOFs: `A.getSize()[0]` counts them, fixed ones included. The
-    spaces live on one mesh or on submeshes of its facets, and `a` holds cell and `ds` integrals,
-    such as those of `element_boundary`.
+    spaces live on one mesh or on submeshes of its facets, and `a` has only cell and `ds`
+    integrals, such as those of `element_boundary`.
 
     Args:
         a: As for `LinearProblem`.

@@ -22,11 +22,12 @@ from .petsc_tools import EPSILON, as_vector
 _ROUND_OFF = 64 * EPSILON
 # The most that a backward error may be once nothing more can be tried.
 _HALF_THE_DIGITS = EPSILON**0.5
-# A correction, or a residual against the load, that leaves five digits beyond doubt.
+# A correction, or a relative residual, that leaves five digits beyond doubt.
 _SMALL = EPSILON ** (1 / 3)
 # One equation's residual against its own terms, which may be far smaller than others' terms.
 _ROW_ROUND_OFF = EPSILON ** (2 / 3)
-# Below this share of its field's largest terms, an equation is held to `_ROUND_OFF` against those.
+# An equation whose terms are below this share of its field's largest must meet `_ROUND_OFF` only
+# relative to those largest terms.
 _NEGLIGIBLE_TERMS = _ROUND_OFF / _ROW_ROUND_OFF
 # If refinement still moves the solution by this share, hardly three digits of it can be trusted.
 _LARGEST_CORRECTION = EPSILON**0.2
@@ -50,14 +51,14 @@ class _Errors:
     Attributes:
         backward: The residual against the state and the data.
         by_row: The largest residual of an equation against its own terms.
-        against_load: The residual against the first one. It exceeds `backward` by as much as the
-            matrix magnifies this load. Each field has one scale here, that of its softest row:
-            round-off in a stiff part is a load like any other.
+        relative: The residual relative to the first one. It exceeds `backward` by as much as the
+            inverse magnifies this right-hand side. Each field has one scale here, that of its
+            softest row, since round-off in a stiff part acts as a force like any other.
     """
 
     backward: float
     by_row: float
-    against_load: float
+    relative: float
 
     @property
     def are_round_off(self) -> bool:
@@ -78,14 +79,14 @@ class _Iteration:
         self._field_scales = rows.copy()
         for field in system.assembly.numbering.fields:
             self._field_scales[field] = self._largest(rows[field])
-        self._load = self._largest(self._field_scales * self._residual)
+        self._first_residual = self._largest(self._field_scales * self._residual)
         if not np.isfinite(self._data):
-            raise SolveError("The load or the boundary data is not finite.")
+            raise SolveError("The right-hand side or the boundary data is not finite.")
 
     def step(self) -> float:
         """Correct the state. Returns the size of the correction."""
-        load, condensed = self._system.reduce(self._residual)
-        solution = self._solver.solve(load, is_correction=self.steps > 0)
+        rhs, condensed = self._system.reduce(self._residual)
+        solution = self._solver.solve(rhs, is_correction=self.steps > 0)
         correction = self._system.expand(solution, condensed)
         self.state += correction
         self.steps += 1
@@ -100,15 +101,16 @@ class _Iteration:
         rows, size = self._system.scales.rows, self.size()
         self._residual, bound = self._system.residual(self._b, self._g, self.state)
         self._remove_null_space()
-        misses = rows * np.abs(self._residual)
-        worst = self._largest(misses)
+        residuals = rows * np.abs(self._residual)
+        worst = self._largest(residuals)
         if worst == 0:
             return _Errors(0, 0, 0)
-        by_row = self._by_row(misses, rows * bound)
+        by_row = self._by_row(residuals, rows * bound)
         unbalanced = self._largest(self._field_scales * self._residual)
-        errors = _Errors(worst / size, by_row, unbalanced / self._load if self._load else np.inf)
+        relative = unbalanced / self._first_residual if self._first_residual else np.inf
+        errors = _Errors(worst / size, by_row, relative)
         # The data has vanished in the state's round-off, so any null vector would pass.
-        if errors.against_load > 1 and EPSILON * size > self._data:
+        if errors.relative > 1 and EPSILON * size > self._data:
             raise SolveError(_failure(self._system, errors))
         return errors
 
@@ -118,17 +120,17 @@ class _Iteration:
         of_dofs, of_tractions = np.split(np.abs(self._residual) ** 2, [len(owned)])
         return self._comm.allreduce(of_dofs[owned].sum() + of_tractions.sum()) ** 0.5
 
-    def _by_row(self, misses: Array, terms: Array) -> float:
-        """Field by field, so that it holds even if the scales misjudge a whole field."""
+    def _by_row(self, residuals: Array, terms: Array) -> float:
+        """Field by field, so that the ratio is right even if a whole field is badly scaled."""
         ratios = [0.0]
         for field in self._system.assembly.numbering.fields:
             # Where the solution vanishes, an equation's terms are themselves round-off.
             if floor := _NEGLIGIBLE_TERMS * self._largest(terms[field]):
-                ratios.append(self._largest(misses[field] / (terms[field] + floor)))
+                ratios.append(self._largest(residuals[field] / (terms[field] + floor)))
         return max(ratios)
 
     def _remove_null_space(self) -> None:
-        """A user who declares one asks PETSc to ignore that part of the load."""
+        """A declared null space tells PETSc to ignore that part of the right-hand side."""
         matrix, numbering = self._system.matrix, self._system.assembly.numbering
         null_space = matrix.getTransposeNullSpace() or matrix.getNullSpace()
         if null_space:
@@ -147,8 +149,8 @@ class Solution:
 
     Attributes:
         state: The unknowns.
-        imbalance: If the matrix is singular, the share of the load that is left, and that has
-            given the state a huge free part. It is zero where that share is only round-off.
+        imbalance: If the matrix is singular, the relative residual that remains. It has given the
+            state a huge part in the null space. A residual that is only round-off counts as zero.
     """
 
     state: Array
@@ -158,12 +160,12 @@ class Solution:
 def checked_solution(
     system: ConstrainedSystem, solver: Solver, b: Array, g: Array, *, strict: bool
 ) -> Solution:
-    """The solution for a load b and conditions g, or `SolveError`. Collective.
+    """The solution for a right-hand side b and conditions g, or `SolveError`. Collective.
 
     Args:
-        system: The system, whose matrix the solver holds.
-        solver: A direct one is refined to round-off; an iterative one is held to its tolerance.
-        b: The load, padded to a state's length.
+        system: The system, whose matrix is the solver's operator.
+        solver: A direct one is refined to round-off; an iterative one must meet its tolerance.
+        b: The right-hand side, padded to a state's length.
         g: A state that meets the conditions.
         strict: Refuse a backward error that a more careful factorisation might better.
     """
@@ -193,14 +195,12 @@ def _refine(iteration: _Iteration, system: ConstrainedSystem, limit: float) -> S
             break
     errors = iteration.errors()
     # A factorisation survives a singular matrix by round-off, but then its steps do not shrink.
-    # That is harmless only if the load is balanced.
+    # That is harmless only if the right-hand side is consistent.
     is_settled = change <= _LARGEST_CORRECTION * iteration.size()
-    if min(errors.backward, errors.by_row) > limit or not (
-        is_settled or errors.against_load <= _SMALL
-    ):
+    if min(errors.backward, errors.by_row) > limit or not (is_settled or errors.relative <= _SMALL):
         raise SolveError(_failure(system, errors))
-    is_balanced = is_settled or errors.against_load <= _ROW_ROUND_OFF
-    return Solution(iteration.state, 0.0 if is_balanced else errors.against_load)
+    is_balanced = is_settled or errors.relative <= _ROW_ROUND_OFF
+    return Solution(iteration.state, 0.0 if is_balanced else errors.relative)
 
 
 def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -> None:
@@ -217,16 +217,17 @@ def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -
         if is_fixed_count:
             return
         errors = iteration.errors()
-        # Round-off is a rough load, on which a residual may rise before it falls.
+        # On a right-hand side of round-off, the residual may rise before it falls.
         ksp.rtol, ksp.divtol = max(rtol, min(limit, _LOOSEST_CORRECTION)), 1 / EPSILON
         has_run_out = reason == _REASONS.CONVERGED_ITS
         is_settled = change <= _LARGEST_CORRECTION * iteration.size() and not has_run_out
         # Round-off can keep the residual of an ill-conditioned matrix above any tolerance.
         if errors.are_round_off and is_settled:
             return
-        # A state that dwarfs its load is a slender body's or a free one's. Only the first settles.
-        must_settle |= errors.backward <= _ROW_ROUND_OFF and errors.against_load > max(rtol, _SMALL)
-        if errors.against_load <= limit and (is_settled or not must_settle):
+        # A state that dwarfs the right-hand side belongs to a slender body or to an unconstrained
+        # one. Only the slender body's settles.
+        must_settle |= errors.backward <= _ROW_ROUND_OFF and errors.relative > max(rtol, _SMALL)
+        if errors.relative <= limit and (is_settled or not must_settle):
             return
         # The KSP's own norm may be preconditioned, or a recurrence that has lost touch.
         trusts_atol = reason == _REASONS.CONVERGED_ATOL or ksp.atol != atol
@@ -234,8 +235,9 @@ def _iterate(iteration: _Iteration, system: ConstrainedSystem, ksp: PETSc.KSP) -
             return
         if has_run_out:
             raise SolveError(
-                f"The linear solve ran out of iterations at {errors.against_load:.1g} times the "
-                f"load. Raise ksp_max_it, or choose a better preconditioner. {_NO_FREE_MOTION}."
+                f"The linear solve ran out of iterations at a relative residual of "
+                f"{errors.relative:.1g}. Raise ksp_max_it, or choose a better preconditioner. "
+                f"{_NO_FREE_MOTION}."
             )
         if reason == _REASONS.CONVERGED_ATOL and ksp.atol:
             ksp.atol, ksp.rtol = 0, max(rtol, _ATOL_MARGIN * atol / iteration.residual_norm())
@@ -263,10 +265,10 @@ def _failure(system: ConstrainedSystem, errors: _Errors) -> str:
         return (
             "The matrix is singular, or so nearly that round-off decides the solution. "
             f"{_NO_FREE_MOTION}, and that no stiffness exceeds another by more than floating "
-            f"point can hold.{advice}"
+            f"point can resolve.{advice}"
         )
     return (
-        f"The solver's result leaves a residual of {errors.against_load:.1g} times the load. "
+        f"The solver's result leaves a relative residual of {errors.relative:.1g}. "
         f"{_NO_FREE_MOTION}, and that the PETSc options suit the matrix: 'preonly' needs an exact "
         f"preconditioner.{advice}"
     )

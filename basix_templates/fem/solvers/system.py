@@ -120,17 +120,18 @@ class LinearSystem:
         return self.update(bcs)
 
     def solve(self, L: Sequence[dolfinx.fem.Form | None], bcs: Sequence[Any]) -> list[Array]:
-        """The solution in each space, for a load with one block for each."""
+        """The solution in each space, for a linear form with one block for each."""
         system = self.prepare(bcs)
         # Early, the factorisation adds the least to the peak memory.
         self._set_up()
-        b = assembled_load(self.numbering, L)
+        b = assembled_rhs(self.numbering, L)
         solution = self._solved(b, system.prescribed(), checked=True)
         if solution.imbalance:
             warnings.warn(
-                f"The matrix is singular, and the load is balanced only to {solution.imbalance:.0e}"
-                ". So the solution holds a huge, arbitrary free part, such as a rigid motion or a "
-                "mean pressure. Fix that by a condition, or give the matrix its null space.",
+                "The matrix is singular, and the right-hand side is balanced only to "
+                f"{solution.imbalance:.0e}. So the solution contains a huge, arbitrary null "
+                "vector, such as a rigid motion or a mean pressure. Constrain it by a boundary "
+                "condition, or give the matrix its null space.",
                 RuntimeWarning,
                 stacklevel=3,
             )
@@ -140,7 +141,7 @@ class LinearSystem:
         """For the system as `prepare` left it. All three are joined arrays.
 
         Args:
-            b: The load, in the owned entries.
+            b: The right-hand side, in the owned entries.
             g: Meets the conditions.
             checked: Whether to refine the result and judge it. If not, it costs half or less.
         """
@@ -168,8 +169,8 @@ class LinearSystem:
         residual, state = system.padded(b), system.padded(g)
         if on_any_rank(g, self._comm):
             residual, _ = system.residual(residual, state, state)
-        load, condensed = system.reduce(residual)
-        return state + system.expand(self.solver.solve(load, is_correction=True), condensed)
+        rhs, condensed = system.reduce(residual)
+        return state + system.expand(self.solver.solve(rhs, is_correction=True), condensed)
 
     def _checked(self, b: Array, g: Array) -> Solution:
         data = self._data
@@ -199,10 +200,10 @@ class LinearSystem:
         may_halve = (
             not self._is_shown and self.solver.takes_one_triangle and not conditions.tractions
         )
-        self._assembly = self._assembler(conditions.held, may_halve)
+        self._assembly = self._assembler(conditions.dofs, may_halve)
         self._conditions = conditions
         self._data = self._system = None
-        # Held, so that no other condition can come to have one of their ids.
+        # Kept alive, so that no other condition can come to have one of their ids.
         self._bcs = list(bcs)
 
     def _assemble(self, data: FormData, *, careful: bool) -> None:
@@ -217,7 +218,7 @@ class LinearSystem:
         self._data, self._is_careful, self._state = data, careful, self._system.matrix.stateGet()
 
 
-def assembled_load(numbering: Numbering, L: Sequence[dolfinx.fem.Form | None]) -> Array:
+def assembled_rhs(numbering: Numbering, L: Sequence[dolfinx.fem.Form | None]) -> Array:
     """A linear form with one block for each space, in a joined array's owned entries."""
     b = numbering.zeros()
     for block, part in zip(L, numbering.split(b), strict=True):

@@ -60,30 +60,30 @@ class Tractions:
         self.matrix = self.directions.transposeMatMult(mass)
         self.matrix.diagonalScale(R=self._free)
 
-    def lifted(self, misses: Array) -> Array:
-        """The combination x of the directions that has `C x = misses`."""
-        return times(self.directions, self._solve_mass(misses))
+    def lifted(self, residuals: Array) -> Array:
+        """The combination x of the directions that has `C x = residuals`."""
+        return times(self.directions, self._solve_mass(residuals))
 
-    def reactions(self, load: Array) -> Array:
-        """The m for which `load - C^T m` does no work in the directions."""
-        return self._solve_mass(times(self.directions, load, transpose=True))
+    def reactions(self, rhs: Array) -> Array:
+        """The m for which `rhs - C^T m` does no work in the directions."""
+        return self._solve_mass(times(self.directions, rhs, transpose=True))
 
-    def unopposed(self, load: Array) -> Array:
-        """What the reactions leave of a load."""
-        return load - times(self.matrix, self.reactions(load), transpose=True)
+    def unopposed(self, rhs: Array) -> Array:
+        """The part of a right-hand side that the reactions do not balance."""
+        return rhs - times(self.matrix, self.reactions(rhs), transpose=True)
 
     def _solve_mass(self, values: Array) -> Array:
         """Multiply by the inverse of C D."""
-        solution, load = self._mass_solver.getOperators()[0].createVecs()
-        load.array[:] = values
-        self._mass_solver.solve(load, solution)
+        solution, rhs = self._mass_solver.getOperators()[0].createVecs()
+        rhs.array[:] = values
+        self._mass_solver.solve(rhs, solution)
         result = solution.array_r.copy()
         solution.destroy()
-        load.destroy()
+        rhs.destroy()
         return result
 
     def by_entity(self) -> PETSc.Mat:
-        """Constraints like C's that each hold one entity's DOFs. On flat facets they are equal."""
+        """Constraints like C's that each involve one entity's DOFs. On flat facets they equal C."""
         own = self._numbering.diagonal(0.0)
         for stage in self._stages.values():
             own.axpy(1.0, stage.own, PETSc.Mat.Structure.DIFFERENT)
@@ -116,8 +116,8 @@ class Tractions:
             for start, moments in shares:
                 np.add.at(right, start + moments.dofs, moments.right)
             numbering.add_ghosts_to_owners(right)
-            miss = right[numbering.rows] - times(stage.matrix, g)
-            amounts = times(stage.directions, miss, transpose=True)
+            residual = right[numbering.rows] - times(stage.matrix, g)
+            amounts = times(stage.directions, residual, transpose=True)
             g = g + times(stage.directions, amounts)
         return g
 

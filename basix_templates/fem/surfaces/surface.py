@@ -1,4 +1,4 @@
-"""A surface's frames, and the angles by which its cells turn about their edges."""
+"""A surface's frames, and the angles by which its cells rotate about their edges."""
 
 import functools
 from typing import Any
@@ -44,7 +44,7 @@ class Surface(Skeleton):
         edge_sign: 1 where `tangent` has the edge's own direction, and -1 elsewhere. Times this, a
             function on the edges is a rotation about them, the same for all their cells. An edge
             that lies along an axis has that axis's direction.
-        junctions: This rank's facets at which three or more cells meet.
+        junctions: This rank's facets at which three or more cells meet, shape (junctions,).
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class Surface(Skeleton):
         # Any vector that is not along its edge serves.
         self._first_vectors = normalised(np.cross(directions, UPWARDS))
         self._vectors = self._first_vectors.copy()
-        self._is_held = np.zeros(len(directions), dtype=bool)
+        self._is_fixed = np.zeros(len(directions), dtype=bool)
         # Each edge's turn at the last `follow`, about its own direction.
         self._last_turns = np.zeros(len(directions))
         space = self.functionspace(0, (3,))
@@ -99,10 +99,10 @@ class Surface(Skeleton):
         return _unit(cross(J[:, 0], J[:, 1]))
 
     def turn(self, displacement: Any) -> Any:
-        """The angle by which a displacement of any size turns a cell about its `tangent`.
+        """The angle by which a displacement of any size rotates a cell about its `tangent`.
 
-        It is measured against a vector that lives on the edge. Unless the edge is held, only its
-        differences between the edge's cells have a meaning of their own. To first order it is
+        It is measured against a vector that lives on the edge. Unless `hold` has fixed the edge,
+        only the differences between its cells' angles have a meaning. To first order the angle is
         `-dot(normal, grad(displacement) * conormal)`. It needs real scalars.
         """
         normal = self.deformed_normal(displacement)
@@ -116,27 +116,27 @@ class Surface(Skeleton):
         return self.edge_sign * last_angle + ufl.atan2(sine, cosine)
 
     def hold(self, facets: npt.ArrayLike, normal: npt.ArrayLike | None = None) -> None:
-        """Name edges whose rotation is prescribed, so that `follow` leaves them. Collective.
+        """Declare edges whose rotation is prescribed, so that `follow` skips them. Collective.
 
         Their `turn` then counts from the undeformed surface, through any number of circles.
 
         Args:
-            facets: This rank's facet numbers.
-            normal: If the edges slide in a plane, as in one of symmetry, its normal. Otherwise
-                their displacement must be fixed.
+            facets: This rank's facet numbers, shape (facets,).
+            normal: If the edges slide in a plane, as in one of symmetry, its normal, shape (3,).
+                Otherwise their displacement must be fixed.
         """
         is_chosen = chosen_facets(self._surface, facets)
         if normal is not None:
             self._first_vectors[is_chosen] = self._checked_normal(normal, is_chosen)
-        self._is_held |= is_chosen
+        self._is_fixed |= is_chosen
         self._vectors[is_chosen] = self._first_vectors[is_chosen]
         self._store()
 
     def follow(self, displacement: Any) -> None:
-        """Turn the edges' vectors with a displacement. Collective.
+        """Rotate the edges' vectors with a displacement. Collective.
 
-        Call it after each load step, in which no cell may turn by half a circle. It shifts the
-        angles that all cells of an edge share, unless that is held.
+        Call it after each load step, in which no cell may rotate by half a circle. It shifts the
+        angle that all cells of an edge share, unless `hold` has fixed that edge.
 
         Args:
             displacement: A function, or an expression.
@@ -147,9 +147,9 @@ class Surface(Skeleton):
         first_vectors = self._first_vectors[sides.edges]
         at_first = np.einsum("csvx,csx->csv", sides.frames(), first_vectors)
         carried = sides.summed(np.einsum("csv,csvx->csx", at_first, frames))
-        self._vectors[~self._is_held] = normalised(carried[~self._is_held])
+        self._vectors[~self._is_fixed] = normalised(carried[~self._is_fixed])
         now = np.einsum("csvx,csx->csv", frames, first_vectors)
-        self._last_turns[self._is_held] += self._further_turns(at_first, now)[self._is_held]
+        self._last_turns[self._is_fixed] += self._further_turns(at_first, now)[self._is_fixed]
         self._store()
 
     def _further_turns(self, at_first: Array, now: Array) -> Array:

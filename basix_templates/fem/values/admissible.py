@@ -1,4 +1,4 @@
-"""Refuses data that a space cannot hold."""
+"""Refuses data that a space cannot represent."""
 
 import dolfinx
 import numpy as np
@@ -44,7 +44,7 @@ def require_admissible(
     skew = (below - below.T).ravel()
     quality, fix = ("symmetric", "sym") if (skew @ lost).any() else ("trace-free", "dev")
     raise ValueError(
-        f"{element.family_name} holds {quality} tensors, but the data is not {quality}: it is off "
-        f"by {defect:.2g} in values up to {round_off.scale:.2g}. To drop that part, apply "
+        f"{element.family_name} consists of {quality} tensors, but the data is not {quality}: it "
+        f"is off by {defect:.2g} in values up to {round_off.scale:.2g}. To drop that part, apply "
         f"ufl.{fix} or its like first."
     )

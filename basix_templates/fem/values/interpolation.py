@@ -195,7 +195,7 @@ def _checked_cells(mesh: dolfinx.mesh.Mesh, cells: npt.ArrayLike | None) -> Arra
 
 def _check_expression(space: dolfinx.fem.FunctionSpace, expression: dolfinx.fem.Expression) -> None:
     if expression.argument_space is not None:
-        raise ValueError("Cannot interpolate an Expression that holds a trial or test function.")
+        raise ValueError("Cannot interpolate an Expression that has a trial or test function.")
     _check_shapes(space, expression.ufl_expression.ufl_shape)
 
 

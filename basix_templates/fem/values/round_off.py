@@ -181,6 +181,7 @@ def _samples(function: dolfinx.fem.Function) -> Array:
     if space.ufl_element().is_quadrature:
         return function.x.array[cell_dofs(space, cells)]
     midpoints = dolfinx.mesh.compute_midpoints(space.mesh, space.mesh.topology.dim, cells)
-    with contextlib.suppress(RuntimeError):  # The mean of its nodes may miss a curved cell.
+    # The mean of a curved cell's nodes may lie outside it.
+    with contextlib.suppress(RuntimeError):
         return function.eval(midpoints, cells)
     return np.zeros(0)

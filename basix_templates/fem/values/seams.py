@@ -1,6 +1,6 @@
 """Checks that a space conforms across the seams of a topologically periodic mesh.
 
-At a seam, cells share vertices but hold them at different places. A Piola map does not mind.
+At a seam, cells share vertices but place them differently. A Piola map does not mind.
 Other push-forwards need both sides to agree on directions, and some on the signs of components.
 """
 
@@ -93,7 +93,7 @@ def _relative_jump(space: dolfinx.fem.FunctionSpace, at_seam: Array) -> float:
     cells, local_facets = np.nonzero(at_seam)
     facets = cell_entities(mesh, dim - 1)[cells, local_facets]
 
-    # Both cells list the facet's vertices alike, and one of them turns its normal round.
+    # Both cells list the facet's vertices alike, and one of them reverses its normal.
     corners = _facet_corners(dim)[local_facets]
     vertices = cell_entities(mesh, 0)[cells[:, None], corners]
     numbers = topology.index_map(0).local_to_global(vertices.ravel()).reshape(vertices.shape)

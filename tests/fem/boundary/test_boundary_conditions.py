@@ -191,8 +191,8 @@ def test_each_facet_keeps_its_force_from_the_lowest_degree_in_any_order(family, 
     weight.interpolate(lambda x: np.sin(40 * x[:dim]))
     for facets, traction in [(top, 0 * shear), (right, shear)]:
         on_side = ds(1, subdomain_data=mesh.meshtags(domain, dim - 1, facets, 1))
-        missed = u * ufl.FacetNormal(domain) - fem.Constant(domain, traction.copy())
-        assert abs(integral(inner(missed, weight) * on_side)) < 1e-10
+        residual = u * ufl.FacetNormal(domain) - fem.Constant(domain, traction.copy())
+        assert abs(integral(inner(residual, weight) * on_side)) < 1e-10
 
 
 def test_facets_that_disagree_on_a_dof_give_it_their_mean():

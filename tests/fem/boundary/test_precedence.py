@@ -1,4 +1,4 @@
-"""Where several conditions name one facet, the last holds."""
+"""Where several conditions name one facet, the last applies."""
 
 import basix.ufl
 import numpy as np
@@ -132,7 +132,7 @@ def test_each_condition_keeps_its_own_corner_angle():
     for roof, is_corner in [
         ([trace_bc(V, top)], True),
         ([trace_bc(V, top, corner_angle=40)], False),
-        # Where two meet, the smaller angle holds.
+        # Where two meet, the smaller angle applies.
         ([sharp, blunt], True),
         ([blunt, sharp], True),
     ]:

@@ -29,7 +29,7 @@ pytestmark = pytest.mark.parallel
 
 
 class Body:
-    """A turned box with a made-up solution, whose sides but one may have a traction."""
+    """A rotated box with a made-up solution, whose sides but one may have a traction."""
 
     def __init__(
         self, dim, n, part=None, *, nu=0.3, young=1.0, fibres=0.0, bend=0.0, waves=2, height=1
@@ -70,8 +70,9 @@ class Body:
         return estimate_error(*ufl.split(self.solution), self.compliance, **data | options)
 
     def error(self):
-        miss = ufl.split(self.solution)[0] - self.stress
-        return abs(integral(inner(self.compliance(miss), miss) * dx(degree=12))) ** 0.5
+        difference = ufl.split(self.solution)[0] - self.stress
+        energy = inner(self.compliance(difference), difference) * dx(degree=12)
+        return abs(integral(energy)) ** 0.5
 
 
 SIZES = {2: (4, 8), 3: (2, 4)}
@@ -129,10 +130,10 @@ def test_a_relaxed_stress_takes_its_tractions_from_a_conforming_space():
     domain = box(2)
     exact = Polynomial("BDM", 2, 5)
 
-    def is_held(x):
+    def is_fixed(x):
         return (x[0] < 1e-9) | (x[1] < 1e-9) | (x[1] > 1 - 1e-9)
 
-    found, stress = relaxed_elasticity(domain, 3, exact, is_held)
+    found, stress = relaxed_elasticity(domain, 3, exact, is_fixed)
     loaded = mesh.locate_entities_boundary(domain, 1, lambda x: np.isclose(x[0], 1))
     data = {"force": -div(stress), "boundary_displacement": exact.ufl(domain)}
     bcs = [trace_bc(space(domain, "HZ", 3), loaded, stress)]
@@ -140,11 +141,11 @@ def test_a_relaxed_stress_takes_its_tractions_from_a_conforming_space():
     assert 1 <= estimate.total / norm(found.sub(0) - stress) <= 3
 
 
-def test_only_loads_that_the_spaces_miss_oscillate():
+def test_only_loads_outside_the_spaces_oscillate():
     body = Body(2, 4, waves=12)
-    rough, held = body.estimate(), body.estimate(force=-div(ufl.split(body.solution)[0]))
-    assert held.oscillation < 1e-10 * held.total and rough.oscillation > 1e-2 * rough.total
-    assert rough.total**2 == pytest.approx(held.total**2 + rough.oscillation**2)
+    rough, resolved = body.estimate(), body.estimate(force=-div(ufl.split(body.solution)[0]))
+    assert resolved.oscillation < 1e-10 * resolved.total and rough.oscillation > 1e-2 * rough.total
+    assert rough.total**2 == pytest.approx(resolved.total**2 + rough.oscillation**2)
 
 
 def test_two_materials_of_any_contrast():

@@ -35,7 +35,7 @@ parallel = pytest.mark.parallel
 
 @parallel
 @pytest.mark.parametrize(("family", "dim"), FAMILIES)
-def test_vtu_holds_the_field_with_its_jumps(family, dim, shared_path):
+def test_vtu_contains_the_field_with_its_jumps(family, dim, shared_path):
     domain, field = box(dim, 2), Polynomial(family, dim, 3)
     u = fem.Function(space(domain, family, 3, discontinuous=True), name="stress")
     middles = domain.geometry.x[domain.geometry.dofmaps[0]].mean(axis=1)
@@ -100,7 +100,7 @@ def test_fields_that_cannot_be_written_are_refused(shared_path):
         ({1: u, "1": u}, ValueError, "different names"),
         ([u, z], ValueError, "different names"),
         ({"a\0b": u}, ValueError, "control characters"),
-        ({"\udce9": u}, ValueError, "cannot hold"),
+        ({"\udce9": u}, ValueError, "cannot store"),
         ({"": u}, ValueError, "not empty"),
         ({"one": 1.0}, ValueError, "Constant"),
         ({"v": ufl.TestFunction(V)}, ValueError, "test or trial"),
@@ -177,7 +177,7 @@ SAMPLES += [
 
 
 def sample(family, dim, degree, scalars):
-    """A function on one cell, the polynomial that its stored sample holds, and that file."""
+    """A function on one cell, the polynomial that its stored sample represents, and that file."""
     points = np.array([[0.25, 0.5, 0], [-0.75, 0.125, 0.25], [0.5, -0.625, 0], [0.25, 0.5, 1]])
     domain = create_mesh(points[: dim + 1, :dim], [range(dim + 1)])
     path = ROOT / "tests" / "data" / "format_1" / f"{family}_{dim}d_{degree}_{scalars}.npz"
@@ -253,7 +253,7 @@ def test_a_new_file_has_the_entries_of_format_1(tmp_path):
         assert sorted(file["labels"].ravel()) == list(range(32))
 
 
-def test_round_off_that_turns_an_edge_frame_is_refused(tmp_path):
+def test_round_off_that_flips_an_edge_frame_is_refused(tmp_path):
     points, cells = cube_mesh(1)
     save(tmp_path / "u.npz", random_function(space(create_mesh(points, cells), "HMS", 2)))
     nudged = points + 1e-15 * np.random.default_rng(0).normal(size=points.shape)

@@ -134,7 +134,7 @@ def test_another_order_on_curved_cells(family, dim, shared_path):
     u.interpolate(field)
     loaded = restarted(shared_path / "u.npz", u, space(curved(dim, COMM, 1), family, 3))
     x, cells = inner_points(loaded.function_space.mesh)
-    # Rank 0 saved, but each rank holds the whole of `u`, and its cells by their input numbers.
+    # Rank 0 saved, but each rank has the whole of `u`, and its cells by their input numbers.
     numbers = loaded.function_space.mesh.topology.original_cell_index[cells]
     whole = np.argsort(u.function_space.mesh.topology.original_cell_index)[numbers]
     assert largest(values_at(loaded, x, cells) - values_at(u, x, whole)) < 1e-9
@@ -170,7 +170,7 @@ def test_tangential_fields_on_facets(shared_path):
     def make_space(comm, seed):
         return space(Skeleton(simplices(3, comm, seed)).mesh, "N2curl", 2, discontinuous=True)
 
-    # A linear field's tangential part lies in the space, whichever way a facet is turned.
+    # A linear field's tangential part lies in the space, whichever way a facet is oriented.
     alone, together = (fem.Function(make_space(*key)) for key in [(SELF, 0), (COMM, 1)])
     for u in (alone, together):
         u.interpolate(Polynomial("N2curl", 3, 1))
@@ -387,7 +387,7 @@ def test_another_basis_is_refused(difference, tmp_path):
     u, other = (fem.Function(fem.functionspace(domain, e)) for e in DIFFERENT[difference]())
     u.x.array[:] = 1
     save(tmp_path / "u.npz", u)
-    with pytest.raises(ValueError, match="holds a function in"):
+    with pytest.raises(ValueError, match="contains a function in"):
         load(tmp_path / "u.npz", other)
     assert not other.x.array.any()
     again = fem.Function(u.function_space)

@@ -92,8 +92,8 @@ def test_blocks_with_a_facet_space(kind):
     a = (inner(s, t) + inner(u, v) + inner(div(s), v)) * dx
     a += (inner(s * n, q) + inner(p, t * n)) * skeleton.dK
     a = form(ufl.extract_blocks(a), entity_maps=skeleton.entity_maps)
-    held = fem.locate_dofs_topological(U, 1, left_side(domain))
-    bcs = [trace_bc(V, left_side(domain)), fem.dirichletbc(np.zeros(2, SCALAR), held, U)]
+    fixed = fem.locate_dofs_topological(U, 1, left_side(domain))
+    bcs = [trace_bc(V, left_side(domain)), fem.dirichletbc(np.zeros(2, SCALAR), fixed, U)]
     wanted = stock(a, bcs, kind=kind)
     found = assemble_matrix(a, bcs, kind=kind)
     assert found.getType() == wanted.getType()

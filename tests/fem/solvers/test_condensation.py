@@ -230,7 +230,7 @@ def test_relaxed_hu_zhang_reports_a_body_that_floats(Problem):
 
 
 @both
-def test_relaxed_hu_zhang_reports_tractions_that_a_one_cell_corner_cannot_hold(Problem):
+def test_relaxed_hu_zhang_reports_tractions_that_a_one_cell_corner_cannot_carry(Problem):
     domain = mesh.create_unit_square(COMM, 3, 3)
     shear = ufl.as_vector([0, ufl.conditional(ufl.FacetNormal(domain)[0] > 0.5, 1.0, 0.0)])
     with pytest.raises(SolveError, match="one cell"):

@@ -97,11 +97,11 @@ def test_blocks_entity_maps_and_redundant_multipliers():
     tau, v, v_hat = ufl.TestFunctions(ufl.MixedFunctionSpace(*spaces))
     F = bar.residual(sigma, u, tau, v) - relaxed.coupling(tau, u_hat)
     F -= relaxed.coupling(sigma - bar.stress, v_hat)
-    held = relaxed.dofs(spaces[2], np.setdiff1d(exterior_facets(bar.domain), bar.free))
+    fixed = relaxed.dofs(spaces[2], np.setdiff1d(exterior_facets(bar.domain), bar.free))
     problem = NonlinearProblem(
         F,
         functions,
-        bcs=[fem.dirichletbc(np.zeros(2, SCALAR), held, spaces[2])],
+        bcs=[fem.dirichletbc(np.zeros(2, SCALAR), fixed, spaces[2])],
         condense=True,
         redundant=[spaces[2]],
         entity_maps=relaxed.entity_maps,
@@ -257,7 +257,7 @@ def test_a_halved_step_grows_again():
     assert steps[0] <= 0.5 and steps[-1] == 1
 
 
-def test_an_absolute_tolerance_holds_without_further_checks():
+def test_an_absolute_tolerance_applies_without_further_checks():
     problem, _ = pointwise(ufl.exp, load=np.e, petsc_options={"snes_atol": 1e3})
     assert largest(problem.solve().x.array) == problem.solver.getIterationNumber() == 0
 

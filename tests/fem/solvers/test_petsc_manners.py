@@ -133,10 +133,10 @@ def test_the_ksp_solves_with_the_matrix_that_it_shows(Problem):
         found = wanted.duplicate()
         for multiply, solve in [("mult", "solve"), ("multTranspose", "solveTranspose")]:
             getattr(matrix, multiply)(wanted, b)
-            load = b.array_r.copy()
+            rhs = b.array_r.copy()
             getattr(problem.solver, solve)(b, found)
             assert largest(found.array_r - wanted.array_r) < 1e-11
-            np.testing.assert_array_equal(b.array_r, load)
+            np.testing.assert_array_equal(b.array_r, rhs)
         matrix.mult(wanted, b)
         problem.solver.getPC().apply(b, found)
         assert largest(found.array_r - wanted.array_r) < 1e-11
@@ -254,7 +254,7 @@ def test_the_last_solution_is_the_next_guess_if_asked():
 
 
 @parallel
-def test_a_guess_does_no_harm_once_the_load_has_dropped():
+def test_a_guess_does_no_harm_once_the_right_hand_side_has_dropped():
     domain = box(2)
     source = constant(domain, 1)
     a, L, _, _ = poisson(domain, source)
@@ -269,7 +269,7 @@ def test_a_guess_does_no_harm_once_the_load_has_dropped():
 
 @parallel
 @both
-def test_an_absolute_tolerance_holds_for_the_true_residual(Problem):
+def test_an_absolute_tolerance_applies_to_the_true_residual(Problem):
     """In SI units, the preconditioned residual of zero is below any usual tolerance."""
     a, L, _, stiffness = poisson(box(2), 1.0)
     V, stiffness.value = L.arguments()[0].ufl_function_space(), 2e11

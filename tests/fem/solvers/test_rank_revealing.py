@@ -1,4 +1,4 @@
-"""`CondensedProblem` finds the cell DOFs that must stay in the global system."""
+"""Rank-revealing pivoting: `CondensedProblem` finds the cell DOFs that must stay global."""
 
 import basix.ufl
 import numpy as np
@@ -37,7 +37,7 @@ def elasticity(W, shear=1.0):
 
 MESHES = {
     "shuffled": lambda dim: box(dim, 2),
-    # No one choice of nodal values holds the rigid motions of all these cells.
+    # No one choice of nodal values determines the rigid motions of all these cells.
     "aligned": lambda dim: (mesh.create_unit_square, mesh.create_unit_cube)[dim - 2](
         COMM, *[2] * dim
     ),

@@ -40,7 +40,7 @@ both = pytest.mark.parametrize("Problem", [LinearProblem, CondensedProblem])
     [(LinearProblem, False), (CondensedProblem, True), (CondensedProblem, False)],
 )
 def test_a_tiny_penalty_costs_no_accuracy(Problem, keeps):
-    """Poiseuille flow by the MCS method, which holds it exactly."""
+    """Poiseuille flow by the MCS method, whose spaces contain it."""
     domain = box(2)
     parts = [element("GLS", "triangle", 2), element("BDM", "triangle", 2)]
     W = fem.functionspace(
@@ -109,7 +109,7 @@ def test_a_solve_after_a_failure(Problem):
 
 
 @both
-def test_a_singular_matrix_with_a_balanced_load_is_solved(Problem):
+def test_a_singular_matrix_with_a_consistent_right_hand_side_is_solved(Problem):
     domain = box(2)
     a, L, _, _ = poisson(domain, 6 - 12 * ufl.SpatialCoordinate(domain)[0])
     x = ufl.SpatialCoordinate(domain)[0]
@@ -119,7 +119,7 @@ def test_a_singular_matrix_with_a_balanced_load_is_solved(Problem):
 @both
 @pytest.mark.parametrize("options", [None, {"ksp_type": "gmres"}, MUMPS, {"pc_type": "jacobi"}])
 def test_a_solution_that_round_off_decides_is_an_error(Problem, options):
-    """Only a soft half holds a stiff half, and the solution is 1 throughout."""
+    """Only a soft half constrains a stiff half, and the solution is 1 throughout."""
     domain = mesh.create_unit_square(COMM, 8, 8)
     V, contrast = fem.functionspace(domain, ("P", 3)), constant(domain, 1)
     u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(domain)
@@ -178,7 +178,7 @@ def test_a_tighter_tolerance_loses_no_stiff_inclusion(rtol):
 
 
 @both
-def test_a_load_that_is_nearly_balanced_gets_a_warning(Problem):
+def test_a_nearly_consistent_right_hand_side_gets_a_warning(Problem):
     domain = box(2)
     x = ufl.SpatialCoordinate(domain)[0]
     a, L, _, _ = poisson(domain, 6 - 12 * x + 1e-8)
@@ -306,7 +306,7 @@ def test_the_list_of_conditions_may_change(Problem):
 
 
 def shuffled(cell_type):
-    """Bent cells that are no simplices, each turned at random."""
+    """Bent cells that are no simplices, each oriented at random."""
     dim = mesh.cell_dim(cell_type)
     create = [mesh.create_unit_interval, mesh.create_unit_square, mesh.create_unit_cube][dim - 1]
     regular = create(COMM.Split(COMM.rank), *[5 - dim] * dim, *[cell_type] * (dim > 1))
@@ -403,7 +403,7 @@ def test_a_measure_on_ghost_cells_is_condensed_rightly_or_refused():
 
 @both
 def test_a_damped_harmonic_bar(Problem):
-    """A bar in plane stress with nu = 0, held at x = 0 and pulled at x = 1, by Hu-Zhang.
+    """A bar in plane stress with nu = 0, fixed at x = 0 and pulled at x = 1, by Hu-Zhang.
 
     Its displacement is sin(k x) / (E k cos k), with k^2 = omega^2 / E. A complex PETSc takes a
     modulus with hysteretic damping, and a real one takes the undamped limit.

@@ -59,15 +59,15 @@ def test_the_interpolant_has_regges_moments(degree, is_surface):
     domain = saddle() if is_surface else box(2, 2, curved=True)
     x, J = ufl.SpatialCoordinate(domain), ufl.Jacobian(domain)
     tensor = ufl.outer(x, x) * ufl.sin(2 * x[0]) + ufl.Identity(len(x))
-    miss = J.T * (interpolated(domain, degree, tensor) - tensor) * J
+    error = J.T * (interpolated(domain, degree, tensor) - tensor) * J
     points, weights = basix.make_quadrature(basix.CellType.triangle, 14)
-    values = sample(miss, points)
+    values = sample(error, points)
     for i, j in np.argwhere(np.add.outer(range(degree), range(degree)) < degree):
         monomial = points[:, 0] ** i * points[:, 1] ** j
         assert largest(np.einsum("cqab,q->cab", values, weights * monomial)) < 1e-12
     s, weights = basix.make_quadrature(basix.CellType.interval, 14)
     for start, end in CORNERS[[[0, 1], [0, 2], [1, 2]]]:
-        along = sample(miss, start + s * (end - start)) @ (end - start) @ (end - start)
+        along = sample(error, start + s * (end - start)) @ (end - start) @ (end - start)
         assert largest(along @ (weights[:, None] * s ** np.arange(degree + 1))) < 1e-12
     assert largest(values) > 1e-7
 
@@ -229,7 +229,7 @@ def squares(field, surface):
     return abs(total(inner(field, field) * surface.dK(degree=8), surface))
 
 
-def test_files_hold_fields_on_sheets_that_meet(shared_path):
+def test_files_store_fields_on_sheets_that_meet(shared_path):
     domain = t_section.t_section(1)
     fields = {name: random_function(space(domain, name, 2)) for name in ("Regge", "HHJ", "H1")}
     fields["edges"] = random_function(Surface(domain).functionspace(2))

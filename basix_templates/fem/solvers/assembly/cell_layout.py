@@ -13,7 +13,7 @@ from ...cells import local_cells
 from ..blocks import BilinearForm, Space
 from ..numbering import joined_starts
 from .form_patches import cells_in
-from .local_dofmaps import Axis, joined_axes, space_axis
+from .local_dofmaps import LocalDofmap, joined_dofmaps, space_dofmap
 from .patches import Window
 
 # Spaces whose cell DOFs stay in the global system, each with how many of them, or None for all.
@@ -26,23 +26,25 @@ class CellLayout:
     Attributes:
         mesh: The mesh whose owned cells are the patches.
         windows: Where each space lies among the local DOFs.
-        axis: The local DOFs of all cells.
+        dofmap: The local DOFs of all cells.
         is_inner: For each local DOF, whether it may be eliminated.
     """
 
     def __init__(self, a: BilinearForm, keep: Kept, fixed_dofs: Sequence[Array]) -> None:
         self.mesh, self._spaces = a.mesh, a.spaces
         starts = joined_starts(a.spaces)
-        axes = [_axis(a, V, start, starts[-1]) for V, start in zip(a.spaces, starts, strict=False)]
-        self.axis = joined_axes(axes)
-        offsets = np.cumsum([0, *(axis.dofs.shape[1] for axis in axes)])
+        dofmaps = [
+            _dofmap(a, V, start, starts[-1]) for V, start in zip(a.spaces, starts, strict=False)
+        ]
+        self.dofmap = joined_dofmaps(dofmaps)
+        offsets = np.cumsum([0, *(dofmap.dofs.shape[1] for dofmap in dofmaps)])
         self.windows = []
         self.is_inner = np.zeros(offsets[-1], dtype=bool)
         for block, space in enumerate(a.spaces):
             size, is_on_cells = space.ufl_element().dim, is_on(space, a.mesh)
             self.windows.append(Window(int(offsets[block]), size, 0 if is_on_cells else size))
             if is_on_cells:
-                dofs = axes[block].dofs - starts[block]
+                dofs = dofmaps[block].dofs - starts[block]
                 self.is_inner[offsets[block] + _free_inner(space, dofs, fixed_dofs[block])] = True
         for part, count in keep:
             self.is_inner[self.cell_dofs_of(part)[:count]] = False
@@ -81,13 +83,13 @@ def is_on(space: Space, mesh: dolfinx.mesh.Mesh) -> bool:
     return space.ufl_domain() == mesh.ufl_domain()
 
 
-def _axis(a: BilinearForm, space: Space, start: int, spare: int) -> Axis:
+def _dofmap(a: BilinearForm, space: Space, start: int, spare: int) -> LocalDofmap:
     mesh, cells = a.mesh, local_cells(a.mesh, ghosts=False)
     if is_on(space, mesh):
-        return space_axis(space, cells, start, spare)
+        return space_dofmap(space, cells, start, spare)
     count = dolfinx.cpp.mesh.cell_num_entities(mesh.topology.cell_type, mesh.topology.dim - 1)
     covering = cells_in(space.mesh, mesh, cells[:, None], np.arange(count), a.entity_maps)
-    return joined_axes([space_axis(space, facets, start, spare) for facets in covering.T])
+    return joined_dofmaps([space_dofmap(space, facets, start, spare) for facets in covering.T])
 
 
 def _free_inner(space: Space, dofs: Array, fixed_dofs: Array) -> Array:

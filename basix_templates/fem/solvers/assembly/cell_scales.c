@@ -42,7 +42,7 @@ static void find_scales(int n, const scalar* K, real* restrict scale) {
 }
 
 /* Ruiz's iteration: brings the largest entry of each row and column to one, within a factor of
-   two. Each sweep halves the exponent of the miss. */
+   two. Each sweep halves the exponent of the imbalance. */
 static void balance_scales(int n, const scalar* K, real* restrict scale) {
   real largest[n];
   for (int sweep = 0, is_balanced = 0; sweep < DBL_MANT_DIG && !is_balanced; ++sweep) {
@@ -76,13 +76,13 @@ static int is_symmetric(int n, const scalar* K, const real* scale, const real* s
                         real tolerance) {
   const int width = padded(n);
   for (int i = 0; i < n; ++i) {
-    real miss = 0;
+    real asymmetry = 0;
     for (int j = 0; j < i; ++j) {
       const scalar difference = K[i * width + j] - K[j * width + i];
       /* Tuned kernels mirror most entries exactly. */
-      if (difference != 0) miss += magnitude(difference) * (scale[j] > 0 ? scale[j] : 1);
+      if (difference != 0) asymmetry += magnitude(difference) * (scale[j] > 0 ? scale[j] : 1);
     }
-    if (!(miss <= tolerance * sizes[i])) return 0;
+    if (!(asymmetry <= tolerance * sizes[i])) return 0;
   }
   return 1;
 }

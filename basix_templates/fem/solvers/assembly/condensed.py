@@ -8,7 +8,7 @@ import numpy as np
 from ...._typing import Array
 from ...collective import all_or_none
 from ..blocks import BilinearForm
-from ..conditions import HeldDofs
+from ..conditions import ConstrainedDofs
 from ..errors import SolveError
 from ..numbering import Numbering, joined_places
 from ..ordering import Graph
@@ -37,7 +37,7 @@ class CondensedAssembly:
 
     Args:
         a: A form that `check_condensable` accepts.
-        held: The DOFs that conditions hold.
+        constrained: The DOFs that conditions fix or remove.
         may_halve: Whether a symmetric matrix may be stored as one triangle.
         keep: The cell DOFs that stay in the matrix. If there are none, those that must are found.
         basis: Other functions for one space, which `keep` and the matrix then refer to.
@@ -49,7 +49,7 @@ class CondensedAssembly:
     def __init__(
         self,
         a: BilinearForm,
-        held: HeldDofs,
+        constrained: ConstrainedDofs,
         may_halve: bool,
         keep: Kept = (),
         basis: CellBasis | None = None,
@@ -59,15 +59,16 @@ class CondensedAssembly:
         self._a, self._may_halve, self._chooses = a, may_halve, not keep
         self._is_factorised = is_factorised
         self.advice = f" The cell blocks may be nearly singular, too. {_KEEP}" if keep else ""
-        layout = CellLayout(a, keep, held.fixed)
+        layout = CellLayout(a, keep, constrained.fixed)
         self._library = assembly_library(a.mesh.comm, a.jit_options)
-        self._cells = Patches(self._library, a.mesh, _terms(a, layout), layout.axis, layout.axis)
+        terms = _terms(a, layout)
+        self._cells = Patches(self._library, a.mesh, terms, layout.dofmap, layout.dofmap)
         self._elimination = Elimination(self._library, layout, self._cells, basis)
-        self._removed = joined_places(a.spaces, held.removed)
+        self._removed = joined_places(a.spaces, constrained.removed)
         if len(self._removed):
             self._elimination.roles[np.isin(self._elimination.inner, self._removed)] = Role.REMOVED
         self._number()
-        self.fixed = self.numbering.mask(*held)
+        self.fixed = self.numbering.mask(*constrained)
 
     @property
     def matrix(self) -> PETSc.Mat:
@@ -221,7 +222,7 @@ class CondensedAssembly:
 
 def _terms(a: BilinearForm, layout: CellLayout) -> list[Term]:
     """Every integral of every block, with the owned cells as its patches. Collective."""
-    count = len(layout.axis.dofs)
+    count = len(layout.dofmap.dofs)
     integrals = [
         integral for i, j, form in each_block(a.blocks) for integral in integrals_of(form, (i, j))
     ]

@@ -1,7 +1,8 @@
 
 /* Static condensation: eliminates each cell's inner DOFs, and hands the Schur complement to PETSc.
-   Inner DOFs are never transformed, so all this works in the reference bases, and only what
-   leaves a cell is turned. The struct is mirrored in elimination.py. */
+   Inner DOFs are never transformed, so all this works in the reference bases, and the DOF
+   transformations apply only to what leaves a cell.
+   The struct is mirrored in elimination.py. */
 
 enum { DONE, SINGULAR, NOT_FINITE, NOT_SYMMETRIC, INSERTION_FAILED, UNDETERMINED };
 enum { ELIMINATED, KEPT, REMOVED };
@@ -11,7 +12,7 @@ typedef struct {
   const patches* cells;
   /* The local DOFs with the inner ones first. */
   const int32_t* order;
-  axis inner, outer;
+  local_dofmap inner, outer;
   /* For each cell, what becomes of each inner DOF. */
   uint8_t* roles;
   /* Null, or for each cell a matrix whose columns replace some consecutive inner functions. */
@@ -45,7 +46,7 @@ static void append_inner(const elimination* e, int64_t cell, int role, arrangeme
   }
 }
 
-/* `room` holds two numbers for each local DOF. */
+/* `room` has space for two numbers for each local DOF. */
 static arrangement arrange(const elimination* e, int64_t cell, int32_t* room) {
   const int outer = e->outer.size;
   arrangement a = {0, 0, room, room + e->cells->rows.size};
@@ -100,7 +101,7 @@ static void reorder(const elimination* e, const arrangement* a, const scalar* re
   }
 }
 
-/* Subtracts multiples of earlier rows from a padded row, from the strip that holds `first` on. */
+/* Subtracts multiples of earlier rows from a padded row, from the strip that contains `first`. */
 static inline void subtract_rows(int count, const scalar* factor, const scalar* const* earlier,
                                  int first, int width, scalar* restrict row) {
   for (int j = first / STRIP * STRIP; j < width; j += STRIP) {
@@ -262,14 +263,14 @@ int assemble_condensed(elimination* e, target* t, scalar* work) {
     scalar* schur = raw;
     for (int i = 0; i < left; ++i)
       memcpy(schur + i * left, K + (m + i) * padded(n) + m, left * sizeof *K);
-    turn_rows(&e->outer, cell, left, schur, K);
-    turn_columns(&e->outer, cell, left, left, schur, K);
+    transform_rows(&e->outer, cell, left, schur, K);
+    transform_columns(&e->outer, cell, left, left, schur, K);
     if (add_block(t, left, a.dofs + m, left, a.dofs + m, schur)) return INSERTION_FAILED;
   }
   return DONE;
 }
 
-/* Forward substitution. The eliminated entries of b are left holding its result. */
+/* Forward substitution. The eliminated entries of b receive its result. */
 void condense(const elimination* e, scalar* b) {
   scalar y[e->cells->rows.size];
   int32_t room[2 * e->cells->rows.size];

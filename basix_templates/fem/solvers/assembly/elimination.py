@@ -17,7 +17,7 @@ from .cell_layout import CellLayout
 from .form_data import FormData
 from .insertion import Target
 from .library import Struct, fields
-from .local_dofmaps import AxisStruct
+from .local_dofmaps import LocalDofmapStruct
 from .patches import Patches
 
 # All against the size of an equilibrated row.
@@ -65,7 +65,7 @@ class CellBasis(NamedTuple):
 class _Elimination(Struct):
     _fields_ = (
         *fields(ctypes.c_void_p, "cells order"),
-        *fields(AxisStruct, "inner outer"),
+        *fields(LocalDofmapStruct, "inner outer"),
         *fields(ctypes.c_void_p, "roles bases"),
         *fields(ctypes.c_int64, "basis_first basis_size"),
         *fields(ctypes.c_void_p, "factors offsets pivots weights"),
@@ -95,9 +95,9 @@ class Elimination:
     ) -> None:
         self._library, self._layout, self._cells, self._basis = library, layout, cells, basis
         order = np.argsort(~layout.is_inner, kind="stable").astype(np.int32)
-        count, size = layout.axis.dofs.shape
+        count, size = layout.dofmap.dofs.shape
         inner_size = int(layout.is_inner.sum())
-        inner, outer = map(layout.axis.chosen, np.split(order, [inner_size]))
+        inner, outer = map(layout.dofmap.chosen, np.split(order, [inner_size]))
         self.inner, self.outer = inner.dofs, outer.dofs
         self.roles = np.full((count, inner_size), Role.ELIMINATED, np.uint8)
         self._struct = _Elimination(
@@ -117,7 +117,7 @@ class Elimination:
         )
         if basis:
             local_dofs = layout.cell_dofs_of(basis.space)
-            self._rebased = layout.axis.dofs[:, local_dofs]
+            self._rebased = layout.dofmap.dofs[:, local_dofs]
             self._struct.set(basis_first=local_dofs[0], basis_size=len(local_dofs))
 
     @property

@@ -12,7 +12,7 @@ from ...compiler.origins import Origin, origin_of
 from ..blocks import Space
 from ..numbering import joined_starts
 from .library import assembly_library
-from .local_dofmaps import Axis, joined_axes, space_axis
+from .local_dofmaps import LocalDofmap, joined_dofmaps, space_dofmap
 from .patches import Integral, Patches, Term, Window, integrals_of
 
 _known: weakref.WeakKeyDictionary[dolfinx.fem.Form, list[Patches]] = weakref.WeakKeyDictionary()
@@ -37,8 +37,8 @@ def _patches(mesh: dolfinx.mesh.Mesh, origin: Origin, integrals: list[Integral])
     spaces = [argument.ufl_function_space() for argument in origin.form.arguments()]
     own_cells = [cells_in(V.mesh, mesh, cells, entities, origin.entity_maps) for V in spaces]
     first, patch_of = _distinct_rows(np.hstack(own_cells))
-    rows, columns = (_axis(V, found[first]) for V, found in zip(spaces, own_cells, strict=True))
-    windows = [Window(0, axis.dofs.shape[1]) for axis in (rows, columns)]
+    rows, columns = (_dofmap(V, found[first]) for V, found in zip(spaces, own_cells, strict=True))
+    windows = [Window(0, dofmap.dofs.shape[1]) for dofmap in (rows, columns)]
     ends = np.cumsum([len(integral.cells) for integral in integrals])
     terms = [
         Term(integral, patches, len(first), *windows)
@@ -77,6 +77,6 @@ def _distinct_rows(table: Array) -> tuple[Array, Array]:
     return order[is_new], which
 
 
-def _axis(space: Space, cells: Array) -> Axis:
+def _dofmap(space: Space, cells: Array) -> LocalDofmap:
     spare, sides = joined_starts([space])[-1], enumerate(cells.T)
-    return joined_axes([space_axis(space, found, 0, spare, side) for side, found in sides])
+    return joined_dofmaps([space_dofmap(space, found, 0, spare, side) for side, found in sides])

@@ -49,15 +49,15 @@ class Struct(ctypes.Structure):
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
-        self._held: dict[str, Any] = {}
+        self._alive: dict[str, Any] = {}
         self.set(**values)
 
     def set(self, **values: Any) -> None:
         """Set fields. An array must already have the C type of its field."""
         for name, value in values.items():
             if isinstance(value, np.ndarray):
-                self._held[name] = np.ascontiguousarray(value)
-                setattr(self, name, self._held[name].ctypes.data)
+                self._alive[name] = np.ascontiguousarray(value)
+                setattr(self, name, self._alive[name].ctypes.data)
             else:
-                self._held[name] = value
+                self._alive[name] = value
                 setattr(self, name, value)

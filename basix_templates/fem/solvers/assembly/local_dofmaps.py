@@ -1,4 +1,4 @@
-"""The rows or the columns of many patches' matrices, with their DOF transformations."""
+"""Local dofmaps: the DOFs of each patch's rows or columns, with their DOF transformations."""
 
 import ctypes
 import functools
@@ -19,15 +19,15 @@ from ....elements.ufl_elements import leaves
 from ...cells import cell_dofs, orientations, transformation
 from .library import Struct, fields
 
-# DOLFINx codes how a face is turned in three bits, and an edge in one.
+# DOLFINx codes the orientation of a face in three bits, and that of an edge in one.
 _FACE_BITS = 3
 _CODES = 2**_FACE_BITS
 # Each cell of a patch has this many bits of the patch's orientation.
 _CELL_BITS = 32
 
 
-class AxisStruct(Struct):
-    """The struct `axis` of `patches.c`."""
+class LocalDofmapStruct(Struct):
+    """The struct `local_dofmap` of `patches.c`."""
 
     _fields_ = (
         *fields(ctypes.c_int64, "size"),
@@ -36,7 +36,7 @@ class AxisStruct(Struct):
 
 
 @dataclass(frozen=True)
-class Axis:
+class LocalDofmap:
     """The DOFs of each patch.
 
     A transformation mixes only DOFs of one entity, so each of its rows follows from that entity's
@@ -56,19 +56,19 @@ class Axis:
     mask: Array
     matrices: Array
 
-    def chosen(self, local_dofs: Array) -> "Axis":
-        """Some of the local DOFs, which must hold each transformed entity whole."""
+    def chosen(self, local_dofs: Array) -> "LocalDofmap":
+        """Some of the local DOFs, which must include all or none of a transformed entity's."""
         matrices = self.matrices[:, local_dofs][:, :, local_dofs]
         dofs = self.dofs[:, local_dofs]
-        return Axis(
+        return LocalDofmap(
             dofs, self.orientations, self.shift[local_dofs], self.mask[local_dofs], matrices
         )
 
-    def struct(self) -> AxisStruct:
-        """The same for C."""
+    def struct(self) -> LocalDofmapStruct:
+        """This dofmap as a C struct."""
         size = self.dofs.shape[1]
         stacked = scipy.sparse.csr_array(self.matrices.reshape(_CODES * size, size))
-        return AxisStruct(
+        return LocalDofmapStruct(
             size=size,
             dofs=np.asarray(self.dofs, np.int32),
             orientations=np.asarray(self.orientations, np.uint64),
@@ -80,9 +80,9 @@ class Axis:
         )
 
 
-def space_axis(
+def space_dofmap(
     space: dolfinx.fem.FunctionSpace, cells: Array, start: int, spare: int, side: int = 0
-) -> Axis:
+) -> LocalDofmap:
     """A space's DOFs in some cells of its own mesh. Collective.
 
     Args:
@@ -100,17 +100,17 @@ def space_axis(
     if mask.any():
         codes[exists] = orientations(space.mesh, cells[exists])
     offset = side * _CELL_BITS
-    return Axis(dofs, codes << np.uint64(offset), shift + offset, mask, matrices)
+    return LocalDofmap(dofs, codes << np.uint64(offset), shift + offset, mask, matrices)
 
 
-def joined_axes(axes: Sequence[Axis]) -> Axis:
-    """One axis after the other. Those of one side must have their cells in common."""
-    by_code = zip(*(axis.matrices for axis in axes), strict=True)
-    return Axis(
-        np.hstack([axis.dofs for axis in axes]),
-        np.bitwise_or.reduce([axis.orientations for axis in axes]),
-        np.concatenate([axis.shift for axis in axes]),
-        np.concatenate([axis.mask for axis in axes]),
+def joined_dofmaps(dofmaps: Sequence[LocalDofmap]) -> LocalDofmap:
+    """Concatenate dofmaps. Those on one side of a facet must refer to the same cells."""
+    by_code = zip(*(dofmap.matrices for dofmap in dofmaps), strict=True)
+    return LocalDofmap(
+        np.hstack([dofmap.dofs for dofmap in dofmaps]),
+        np.bitwise_or.reduce([dofmap.orientations for dofmap in dofmaps]),
+        np.concatenate([dofmap.shift for dofmap in dofmaps]),
+        np.concatenate([dofmap.mask for dofmap in dofmaps]),
         np.array([scipy.linalg.block_diag(*blocks) for blocks in by_code]),
     )
 
@@ -133,5 +133,5 @@ def _transformations(element: Any, cell: basix.CellType) -> tuple[Array, Array, 
         uniform |= (np.arange(_CODES) & largest) << first_bit
         first_bit += width
     matrices = np.array([transformation(element, code) for code in uniform])
-    never_turns = (matrices == np.eye(element.dim)).all(axis=(0, 2))
-    return shift, np.where(never_turns, 0, mask), matrices
+    is_untransformed = (matrices == np.eye(element.dim)).all(axis=(0, 2))
+    return shift, np.where(is_untransformed, 0, mask), matrices

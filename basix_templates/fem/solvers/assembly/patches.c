@@ -19,7 +19,7 @@ typedef struct {
   int64_t sides, stride, row, rows, row_step, column, columns, column_step;
 } term;
 
-/* The rows or the columns of all patches, and their DOF transformation T. Row i of T is row
+/* The DOFs of all patches' rows or columns, and their DOF transformation T. Row i of T is row
    `code * size + i` of a sparse matrix, where the code is some bits of the patch's orientation. */
 typedef struct {
   int64_t size;
@@ -28,14 +28,14 @@ typedef struct {
   const uint8_t *shift, *mask;
   const int32_t *start, *source;
   const real* factor;
-} axis;
+} local_dofmap;
 
 typedef struct {
   int64_t count, nodes, term_count;
   const term* const* terms;
   const real* x;
   const int32_t* geometry;
-  axis rows, columns;
+  local_dofmap rows, columns;
 } patches;
 
 /* The patch's matrix in the reference bases. `work` has room for another. */
@@ -69,9 +69,9 @@ static void tabulate(const patches* p, int64_t patch, scalar* restrict K, scalar
 /* A row of T that is not the unit matrix's. */
 typedef struct {
   int dof, start, end;
-} turned_row;
+} transformed_row;
 
-static int find_turned_rows(const axis* a, int64_t patch, turned_row* rows) {
+static int find_transformed_rows(const local_dofmap* a, int64_t patch, transformed_row* rows) {
   int count = 0;
   const uint64_t orientation = a->orientations[patch];
   if (!orientation) return 0;
@@ -80,16 +80,16 @@ static int find_turned_rows(const axis* a, int64_t patch, turned_row* rows) {
     const int32_t* range = a->start + code * a->size + i;
     const int has_one_entry = range[1] == range[0] + 1;
     const int is_unit = has_one_entry && a->source[range[0]] == i && a->factor[range[0]] == 1;
-    if (!is_unit) rows[count++] = (turned_row){i, range[0], range[1]};
+    if (!is_unit) rows[count++] = (transformed_row){i, range[0], range[1]};
   }
   return count;
 }
 
 /* K = T K, for rows of the given width. `work` has room for K. */
-static void turn_rows(const axis* a, int64_t patch, int width, scalar* restrict K,
-                      scalar* restrict work) {
-  turned_row rows[a->size + 1];
-  const int count = find_turned_rows(a, patch, rows);
+static void transform_rows(const local_dofmap* a, int64_t patch, int width, scalar* restrict K,
+                           scalar* restrict work) {
+  transformed_row rows[a->size + 1];
+  const int count = find_transformed_rows(a, patch, rows);
   memset(work, 0, count * width * sizeof *work);
   for (int r = 0; r < count; ++r)
     for (int k = rows[r].start; k < rows[r].end; ++k) {
@@ -102,10 +102,10 @@ static void turn_rows(const axis* a, int64_t patch, int width, scalar* restrict 
 }
 
 /* K = K T^T, in the first of its n columns. `work` has room for K. */
-static void turn_columns(const axis* a, int64_t patch, int height, int n, scalar* restrict K,
-                         scalar* restrict work) {
-  turned_row columns[a->size + 1];
-  const int count = find_turned_rows(a, patch, columns);
+static void transform_columns(const local_dofmap* a, int64_t patch, int height, int n,
+                              scalar* restrict K, scalar* restrict work) {
+  transformed_row columns[a->size + 1];
+  const int count = find_transformed_rows(a, patch, columns);
   memset(work, 0, count * height * sizeof *work);
   for (int c = 0; c < count; ++c)
     for (int k = columns[c].start; k < columns[c].end; ++k) {
@@ -118,20 +118,20 @@ static void turn_columns(const axis* a, int64_t patch, int height, int n, scalar
 }
 
 /* A patch's entries of a joined array, in the reference basis: T^T x. */
-static void gather(const axis* a, int64_t patch, const scalar* x, scalar* out) {
+static void gather(const local_dofmap* a, int64_t patch, const scalar* x, scalar* out) {
   const int32_t* dofs = a->dofs + patch * a->size;
-  turned_row rows[a->size + 1];
-  const int count = find_turned_rows(a, patch, rows);
+  transformed_row rows[a->size + 1];
+  const int count = find_transformed_rows(a, patch, rows);
   for (int i = 0; i < a->size; ++i) out[i] = x[dofs[i]];
   for (int r = 0; r < count; ++r) out[rows[r].dof] = 0;
-  for (const turned_row* r = rows; r < rows + count; ++r)
+  for (const transformed_row* r = rows; r < rows + count; ++r)
     for (int k = r->start; k < r->end; ++k) out[a->source[k]] += a->factor[k] * x[dofs[r->dof]];
 }
 
 /* b += T y, overwriting y. */
-static void scatter(const axis* a, int64_t patch, scalar* y, scalar* b) {
+static void scatter(const local_dofmap* a, int64_t patch, scalar* y, scalar* b) {
   scalar work[a->size + 1];
-  turn_rows(a, patch, 1, y, work);
+  transform_rows(a, patch, 1, y, work);
   for (int i = 0; i < a->size; ++i) b[a->dofs[patch * a->size + i]] += y[i];
 }
 
@@ -156,8 +156,8 @@ int add_patches(const patches* p, target* t, scalar* work) {
   for (int64_t patch = 0; patch < p->count; ++patch) {
     prefetch_rows(t, m, p->rows.dofs + patch * m, n);
     tabulate(p, patch, K, spare);
-    turn_rows(&p->rows, patch, n, K, spare);
-    turn_columns(&p->columns, patch, m, n, K, spare);
+    transform_rows(&p->rows, patch, n, K, spare);
+    transform_columns(&p->columns, patch, m, n, K, spare);
     const int error = add_block(t, m, p->rows.dofs + patch * m, n, p->columns.dofs + patch * n, K);
     if (error) return error;
   }

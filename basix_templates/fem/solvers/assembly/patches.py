@@ -17,7 +17,7 @@ from ...compiler.origins import integration_entities
 from .form_data import FormData
 from .insertion import Target
 from .library import Struct, fields
-from .local_dofmaps import Axis, AxisStruct
+from .local_dofmaps import LocalDofmap, LocalDofmapStruct
 
 _Kind = dolfinx.fem.IntegralType
 FACET_KINDS = (_Kind.exterior_facet, _Kind.interior_facet)
@@ -36,7 +36,7 @@ class Integral:
         address: Its kernel.
         cells: Shape (entities, sides), where an interior facet has two sides.
         entities: Their local facets, ridges or vertices; zeros in a cell integral.
-        permutations: How those are turned.
+        permutations: DOLFINx's permutation code of each facet; zeros if the kernel reads none.
     """
 
     block: tuple[int, int]
@@ -124,7 +124,7 @@ class _Patches(Struct):
     _fields_ = (
         *fields(ctypes.c_int64, "count nodes term_count"),
         *fields(ctypes.c_void_p, "terms x geometry"),
-        *fields(AxisStruct, "rows columns"),
+        *fields(LocalDofmapStruct, "rows columns"),
     )
 
 
@@ -142,8 +142,8 @@ class Patches:
         library: ctypes.CDLL,
         mesh: dolfinx.mesh.Mesh,
         terms: Sequence[Term],
-        rows: Axis,
-        columns: Axis,
+        rows: LocalDofmap,
+        columns: LocalDofmap,
     ) -> None:
         self._library, self._mesh, self._terms = library, mesh, terms
         self.rows, self.columns = rows, columns

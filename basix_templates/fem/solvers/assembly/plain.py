@@ -5,7 +5,7 @@ import numpy as np
 from ...._compat.petsc_library import absolute
 from ...._typing import Array
 from ..blocks import BilinearForm
-from ..conditions import HeldDofs
+from ..conditions import ConstrainedDofs
 from ..numbering import Numbering, joined_places
 from ..ordering import Graph
 from ..petsc_tools import times
@@ -20,7 +20,7 @@ class PlainAssembly:
 
     Args:
         a: The form.
-        held: The DOFs that conditions hold.
+        constrained: The DOFs that conditions fix or remove.
         may_halve: Unused, since it never knows a matrix to be symmetric.
     """
 
@@ -28,9 +28,10 @@ class PlainAssembly:
     graph = Graph()
     advice = ""
 
-    def __init__(self, a: BilinearForm, held: HeldDofs, may_halve: bool) -> None:
-        self.numbering = numbering = Numbering(a.spaces, joined_places(a.spaces, held.removed))
-        self.fixed = numbering.mask(*held)
+    def __init__(self, a: BilinearForm, constrained: ConstrainedDofs, may_halve: bool) -> None:
+        removed = joined_places(a.spaces, constrained.removed)
+        self.numbering = numbering = Numbering(a.spaces, removed)
+        self.fixed = numbering.mask(*constrained)
         self._fixed_places = numbering.rows[self.fixed[numbering.rows]]
         self._blocks = a.blocks
         assembly_library(numbering.comm, a.jit_options)

@@ -6,7 +6,7 @@ from typing import Protocol
 from petsc4py import PETSc
 
 from ...._typing import Array
-from ..conditions import HeldDofs
+from ..conditions import ConstrainedDofs
 from ..numbering import Numbering
 from ..ordering import Graph
 from ..scaling import Scales
@@ -16,7 +16,7 @@ from .form_data import FormData
 class Assembly(Protocol):
     """A bilinear form as an operator on joined arrays, and a matrix that helps to invert it.
 
-    All methods are collective. Loads and products are in a joined array's owned entries.
+    All methods are collective. Right-hand sides and products are in a joined array's owned entries.
 
     Attributes:
         numbering: The unknowns, and the rows of the matrix. `assemble` may add rows.
@@ -56,12 +56,12 @@ class Assembly(Protocol):
         """The form's own A x, and |A| |x|, in the entries that are not fixed."""
 
     def condense(self, b: Array) -> Array:
-        """From a load, a joined array whose `rows` are the matrix's load."""
+        """Condense a right-hand side. The result's `rows` are the right-hand side of `matrix`."""
 
     def recover(self, solution: Array, condensed: Array) -> Array:
         """All unknowns, ghosts too, from the matrix's solution and what `condense` gave."""
 
 
-# Makes an assembly from the DOFs that conditions hold, and whether it may store a symmetric
-# matrix as one triangle. Collective.
-Assembler = Callable[[HeldDofs, bool], Assembly]
+# Makes an assembly from the constrained DOFs, and whether it may store a symmetric matrix
+# as one triangle. Collective.
+Assembler = Callable[[ConstrainedDofs, bool], Assembly]

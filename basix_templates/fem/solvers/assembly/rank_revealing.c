@@ -1,7 +1,7 @@
 
-/* Finds the inner DOFs to keep in the global system, so that the block of the others is regular.
-   Elimination with complete pivoting stops at the block's rank, and leaves DOFs on which its null
-   vectors are independent. */
+/* Rank-revealing pivoting: finds the inner DOFs to keep in the global system, so that the block of
+   the others is regular. Elimination with complete pivoting stops at the block's rank, and leaves
+   DOFs on which the block's null vectors are independent. */
 
 typedef struct {
   /* Pivots up to this size, against their rows, count as none. */

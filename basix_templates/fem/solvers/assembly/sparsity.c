@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* List k holds the values from starts[k] up to starts[k + 1]. */
+/* List k consists of the values from starts[k] up to starts[k + 1]. */
 typedef struct {
   int64_t* starts;
   petsc_int* values;

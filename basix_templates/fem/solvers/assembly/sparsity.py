@@ -141,7 +141,7 @@ def _csr(starts: Array, columns: Array) -> tuple[Array, Array, Array]:
     count = starts[-1]
     if count > np.iinfo(PETSc.IntType).max:
         raise MemoryError(
-            f"One rank would hold {count} matrix entries, more than PETSc's indices can count. "
+            f"One rank would store {count} matrix entries, more than PETSc's indices can count. "
             "Use more ranks."
         )
     return starts.astype(PETSc.IntType), columns[:count], np.zeros(count, PETSc.ScalarType)

@@ -23,20 +23,20 @@ def eigenpairs(
     pencil: Pencil, subspace: Subspace, request: Request, round_off: float
 ) -> tuple[Array, Array]:
     """The wanted values, ascending, and their joined arrays as rows. Collective."""
-    comm, loads = pencil.comm, subspace.basis
+    comm, basis = pencil.comm, subspace.basis
     _require_enough(len(subspace.inverses), request)
-    xs = np.array([pencil.inverse(load, checked=True) for load in loads])
+    xs = np.array([pencil.inverse(rhs, checked=True) for rhs in basis])
     images = np.array([pencil.mass(x) for x in xs])
-    projected = comm.allreduce(loads.conj() @ images.T)
+    projected = comm.allreduce(basis.conj() @ images.T)
     # From one rank, so that all take the same vectors of a multiple value.
     inverses, weights = comm.bcast(np.linalg.eig(projected))
     is_finite = subspace.is_finite(inverses)
     inverses, weights = inverses[is_finite], weights.T[is_finite]
-    shares = _residuals(pencil, weights @ images, inverses[:, None] * (weights @ loads))
+    shares = _residuals(pencil, weights @ images, inverses[:, None] * (weights @ basis))
     blurs = _blurs(pencil, shares)
     values = pencil.shift + 1 / inverses
     is_real = np.abs(values.imag) <= blurs / np.abs(inverses)
-    if not np.iscomplexobj(loads):
+    if not np.iscomplexobj(basis):
         # Round-off can split a double value into a conjugate pair.
         parts = np.where(inverses.imag[:, None] < 0, weights.imag, weights.real)
         weights = np.where(is_real[:, None], parts, weights)
@@ -49,9 +49,9 @@ def eigenpairs(
     values, inverses, weights = values[chosen], inverses[chosen], weights[chosen]
     if is_real[chosen].all():
         values = values.real
-        weights = weights if np.iscomplexobj(loads) else weights.real
+        weights = weights if np.iscomplexobj(basis) else weights.real
     xs, images = weights @ xs, weights @ images
-    shares = _residuals(pencil, images, inverses[:, None] * (weights @ loads))
+    shares = _residuals(pencil, images, inverses[:, None] * (weights @ basis))
     _check_residuals(pencil, shares, values, round_off)
     return values, _normalised(xs, pencil.work(xs, images), inverses, blurs[chosen])
 
@@ -76,12 +76,12 @@ def _require_enough(found: int, request: Request) -> None:
 
 
 def _residuals(pencil: Pencil, images: Array, expected: Array) -> Array:
-    """Each row's, against its size."""
-    misses, sizes = (
+    """The norm of each row's residual, relative to the norm of its expected value."""
+    residual_squares, expected_squares = (
         pencil.comm.allreduce((np.abs(rows) ** 2).sum(axis=1))
         for rows in (images - expected, expected)
     )
-    return np.sqrt(misses / sizes)
+    return np.sqrt(residual_squares / expected_squares)
 
 
 def _check_residuals(pencil: Pencil, shares: Array, values: Array, round_off: float) -> None:

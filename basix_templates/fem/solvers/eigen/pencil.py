@@ -1,4 +1,4 @@
-"""The operator of shift-and-invert, M (A - shift M)^-1, which takes loads to loads.
+"""The operator of shift-and-invert, M (A - shift M)^-1, which acts on right-hand sides.
 
 Its eigenvalues are 1 / (lambda - shift). What M does not see, such as a stress, a fixed DOF or a
 pressure's free constant, has the eigenvalue zero and never comes first. Condensation does not
@@ -15,14 +15,14 @@ from ...._typing import Array
 from ...collective import largest
 from ..errors import SolveError
 from ..petsc_tools import EPSILON
-from ..system import LinearSystem, assembled_load
+from ..system import LinearSystem, assembled_rhs
 
 # If checking a solve changes it by less, the eigensolver would not notice, and may do without.
 _UNNOTICED = EPSILON ** (2 / 3)
 
 
 class Pencil:
-    """Loads are this rank's owned entries, in the system's scales. Collective.
+    """A right-hand side is given by this rank's owned entries, in the system's scales. Collective.
 
     Args:
         system: That of `a - shift * m`.
@@ -48,7 +48,7 @@ class Pencil:
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """The local and the global length of a load."""
+        """The local and the global length of a right-hand side."""
         return len(self._rows), self.comm.allreduce(len(self._rows))
 
     def assemble(self, shift: complex, bcs: Sequence[Any]) -> None:
@@ -61,16 +61,16 @@ class Pencil:
 
     def factorise(self) -> None:
         """Raise `SolveError` if the shift is an eigenvalue."""
-        load = self.random_load()
-        checked = self.inverse(load, checked=True)
-        miss = self._system.constrained.size_of(self.inverse(load, checked=False) - checked)
+        rhs = self.random_rhs()
+        checked = self.inverse(rhs, checked=True)
+        error = self._system.constrained.size_of(self.inverse(rhs, checked=False) - checked)
         size = self._system.constrained.size_of(checked)
-        self.noise = miss / size if size else 0.0
+        self.noise = error / size if size else 0.0
         self._take_scales()
 
     def reach(self) -> float:
         """About the largest magnitude that an eigenvalue can have."""
-        size = largest(self.random_load(), self.comm)
+        size = largest(self.random_rhs(), self.comm)
         if not np.isfinite(size):
             raise SolveError("m is not finite. Check its coefficients.")
         if size == 0:
@@ -78,31 +78,31 @@ class Pencil:
         return 1 / size
 
     def is_hermitian(self) -> bool:
-        """Whether A and M both are, as far as two random loads tell."""
-        loads = np.array([self.random_load() for _ in range(2)])
-        xs = np.array([self.inverse(load, checked=False) for load in loads])
-        # The loads equal A x only as far as an iterative solver has gone.
+        """Whether A and M both are, as far as two random right-hand sides tell."""
+        rhs_rows = np.array([self.random_rhs() for _ in range(2)])
+        xs = np.array([self.inverse(rhs, checked=False) for rhs in rhs_rows])
+        # The right-hand sides equal A x only as far as an iterative solver has gone.
         products = [self.work(xs, np.array(list(map(f, xs)))) for f in (self._stiffness, self.mass)]
         tolerance = max(EPSILON**0.5, self.noise)
         return all(np.abs(p - p.conj().T).max() <= tolerance * np.abs(p).max() for p in products)
 
-    def random_load(self) -> Array:
-        """One that M can give."""
+    def random_rhs(self) -> Array:
+        """A random right-hand side in the range of M."""
         numbering = self._system.numbering
         x = numbering.zeros()
         x[numbering.owned] = self._columns * self._random.uniform(-1, 1, len(self._columns))
         numbering.update_ghosts(x)
         return self.mass(x)
 
-    def times(self, load: Array, blur: float) -> Array:
+    def times(self, rhs: Array, blur: float) -> Array:
         """The operator, for a caller that does not mind errors up to some share."""
-        return self.mass(self.inverse(load, checked=self.noise > max(_UNNOTICED, blur)))
+        return self.mass(self.inverse(rhs, checked=self.noise > max(_UNNOTICED, blur)))
 
-    def inverse(self, load: Array, *, checked: bool) -> Array:
-        """The joined array that a load causes, with all conditions' values taken as zero."""
+    def inverse(self, rhs: Array, *, checked: bool) -> Array:
+        """The solution as a joined array, with all conditions' values taken as zero."""
         numbering = self._system.numbering
         b = numbering.zeros()
-        b[numbering.owned] = self._unscaled(load)
+        b[numbering.owned] = self._unscaled(rhs)
         return self._system.solution(b, numbering.zeros(), checked=checked)
 
     def mass(self, x: Array) -> Array:
@@ -110,19 +110,19 @@ class Pencil:
         numbering = self._system.numbering
         for function, part in zip(self._functions, numbering.split(x), strict=True):
             function.x.array[:] = part
-        return self._rows * assembled_load(numbering, self._mass)[numbering.owned]
+        return self._rows * assembled_rhs(numbering, self._mass)[numbering.owned]
 
-    def work(self, xs: Array, loads: Array) -> Array:
-        """Of each load on each joined array, where both are rows: shape (arrays, loads)."""
+    def work(self, xs: Array, rhs_rows: Array) -> Array:
+        """x^H b for each row x of `xs` and each row b of `rhs_rows`; shape (xs, rhs_rows)."""
         owned = xs[:, self._system.numbering.owned]
-        return self.comm.allreduce(owned.conj() @ self._unscaled(loads).T)
+        return self.comm.allreduce(owned.conj() @ self._unscaled(rhs_rows).T)
 
     def _stiffness(self, x: Array) -> Array:
         product, _ = self._system.constrained.assembly.apply(x)
         return self._rows * product[self._system.numbering.owned]
 
-    def _unscaled(self, loads: Array) -> Array:
-        return loads * (self._rows > 0) / np.where(self._rows > 0, self._rows, 1)
+    def _unscaled(self, rhs: Array) -> Array:
+        return rhs * (self._rows > 0) / np.where(self._rows > 0, self._rows, 1)
 
     def _take_scales(self) -> None:
         owned = np.flatnonzero(self._system.numbering.owned)

@@ -15,7 +15,7 @@ from .subspace import Subspace
 
 # How far to step aside from an eigenvalue, against the largest: from just above round-off upwards.
 _SIDESTEPS = EPSILON ** np.array([3 / 4, 5 / 8, 1 / 2, 1 / 4, 0])
-# A sidestep is too short if round-off changes a solve by more. Another load might then fail.
+# A sidestep is too short if round-off changes a solve by more. Other solves might then fail.
 _MOST_NOISE = EPSILON ** (1 / 5)
 # The nearest eigenvalue costs the others as many digits as it is nearer, so this is the limit.
 _WIDEST_RATIO = EPSILON ** (-1 / 4)
@@ -68,7 +68,7 @@ def _scatter(distances: Array, round_off: float) -> float:
 def search(
     pencil: Pencil, bcs: Sequence[Any], request: Request, new_subspace: Callable[[float], Subspace]
 ) -> tuple[Subspace, float]:
-    """A subspace that holds the wanted eigenvectors, and their values' round-off. Collective."""
+    """A subspace containing the wanted eigenvectors, and their values' round-off. Collective."""
     reach, failure = _reach(pencil, bcs, request.near), None
     for sidestep in (0, *_SIDESTEPS * max(reach, abs(request.near))):
         # If the matrix is regular at `near`, no value is `near` itself, however close it looks.

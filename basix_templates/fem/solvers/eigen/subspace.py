@@ -1,6 +1,6 @@
 """An invariant subspace of the shifted and inverted operator, which SLEPc enlarges step by step.
 
-A Krylov space holds one vector of a multiple eigenvalue; others enter only by round-off. So each
+A Krylov space contains one vector of a multiple eigenvalue; others enter only by round-off. So each
 step starts from a new random vector, and leaves out what has been found.
 """
 
@@ -51,7 +51,7 @@ class Subspace:
         blur: The share by which round-off may scatter a multiple value, and which is not resolved.
 
     Attributes:
-        basis: Orthonormal loads, as rows.
+        basis: Orthonormal right-hand sides, as rows.
         inverses: The operator's eigenvalues in it, but for the zeros.
     """
 
@@ -74,9 +74,9 @@ class Subspace:
         They are those of the largest magnitudes, or if `rightwards` of the largest real parts.
         """
         pencil = self._pencil
-        load = pencil.random_load()
-        start = self._deflated(load)
-        if self._norm(start) <= _NOISE * self._largest * self._norm(load):
+        rhs = pencil.random_rhs()
+        start = self._deflated(rhs)
+        if self._norm(start) <= _NOISE * self._largest * self._norm(rhs):
             return np.empty(0, complex)
         guard = Guard(filler=0)
         eps = self._create_solver(count, start, guard, rightwards)
@@ -118,14 +118,14 @@ class Subspace:
         eps.setInitialSpace(as_vector(start, pencil.comm))
         return eps
 
-    def _deflated(self, load: Array) -> Array:
-        return self._rest(self._pencil.times(self._rest(load), self._blur))
+    def _deflated(self, vector: Array) -> Array:
+        return self._rest(self._pencil.times(self._rest(vector), self._blur))
 
-    def _rest(self, load: Array) -> Array:
+    def _rest(self, vector: Array) -> Array:
         """The part that is orthogonal to the basis. Twice is enough for round-off, too."""
         for _ in range(2):
-            load = load - self._pencil.comm.allreduce(self.basis.conj() @ load) @ self.basis
-        return load
+            vector = vector - self._pencil.comm.allreduce(self.basis.conj() @ vector) @ self.basis
+        return vector
 
     def _append(self, unit: Array) -> None:
         rest = self._rest(unit)
@@ -133,5 +133,5 @@ class Subspace:
         if (size := self._norm(rest)) > _TOLERANCE**0.5:
             self.basis = np.vstack([self.basis, rest / size])
 
-    def _norm(self, load: Array) -> float:
-        return self._pencil.comm.allreduce(np.vdot(load, load).real) ** 0.5
+    def _norm(self, vector: Array) -> float:
+        return self._pencil.comm.allreduce(np.vdot(vector, vector).real) ** 0.5

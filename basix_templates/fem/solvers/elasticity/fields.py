@@ -11,13 +11,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...._typing import Array
-from ...boundary.traction import holds_tractions
+from ...boundary.traction import has_traction_trace
 from ...cells import CellMaps, cell_dofs, cell_entities, local_cells
 from ...collective import on_any_rank
 from ..assembly.condensed import CondensedAssembly
 from ..assembly.elimination import CellBasis
 from ..blocks import BilinearForm, Space
-from ..conditions import HeldDofs
+from ..conditions import ConstrainedDofs
 from ..numbering import Numbering
 from .pieces import piece_numbers
 
@@ -54,21 +54,23 @@ class ElasticFields:
         self.rigid_count = dim * (dim + 1) // 2
         self._cells = local_cells(self._mesh, ghosts=False)
 
-    def assembly(self, a: BilinearForm, held: HeldDofs, may_halve: bool) -> CondensedAssembly:
+    def assembly(
+        self, a: BilinearForm, constrained: ConstrainedDofs, may_halve: bool
+    ) -> CondensedAssembly:
         """An assembly that keeps each cell's rigid motions, and eliminates what is orthogonal.
 
         Keeping some nodal values instead would leave stresses with spiky divergences, on which the
         iteration takes ten times as long. Collective.
         """
         block = next(i for i, space in enumerate(a.spaces) if space.contains(self.displacement))
-        is_fixed = np.isin(self._displacement_dofs(), held.fixed[block]).any()
+        is_fixed = np.isin(self._displacement_dofs(), constrained.fixed[block]).any()
         if on_any_rank(is_fixed, self._mesh.comm):
             raise ValueError(
-                "iterative=True takes no dirichletbc on the displacement. Prescribe it in the "
-                "load, as inner(u_D, tau * n) * ds, or use the direct solver."
+                "iterative=True takes no dirichletbc on the displacement. Prescribe it in L, "
+                "as inner(u_D, tau * n) * ds, or use the direct solver."
             )
         lacks_motions = np.isin(
-            self._displacement_dofs()[:, : self.rigid_count], held.removed[block]
+            self._displacement_dofs()[:, : self.rigid_count], constrained.removed[block]
         )
         if on_any_rank(lacks_motions, self._mesh.comm):
             raise ValueError(
@@ -76,7 +78,7 @@ class ElasticFields:
             )
         keep = [(self.displacement, self.rigid_count)]
         basis = CellBasis(self.displacement, self._cell_bases)
-        assembly = CondensedAssembly(a, held, False, keep, basis, is_factorised=False)
+        assembly = CondensedAssembly(a, constrained, False, keep, basis, is_factorised=False)
         assembly.advice = ""
         return assembly
 
@@ -172,7 +174,7 @@ def _unmixed(space: Space) -> Iterator[Space]:
 
 
 def _is_stress(space: Space) -> bool:
-    return holds_tractions(space.ufl_element()) and not space.ufl_element().discontinuous
+    return has_traction_trace(space.ufl_element()) and not space.ufl_element().discontinuous
 
 
 def _is_broken(space: Space) -> bool:

@@ -1,5 +1,5 @@
 
-/* Fills a sparse factor H of an approximate inverse H^T H. The rows of one entity hold the last
+/* Fills a sparse factor H of an approximate inverse H^T H. The rows of one entity are the last
    rows of L^-1, where L L^T is the matrix on the entity's patch, with the entity's own DOFs last.
    The structs are mirrored in inverse_factor.py. */
 #include <complex.h>

@@ -18,7 +18,7 @@ class PatchSet:
 
     Attributes:
         rows: Each entity's own DOFs, as the columns of its row; local numbers.
-        dofs: Its patch, which holds those too; global numbers.
+        dofs: Its patch, which includes those; global numbers.
     """
 
     rows: scipy.sparse.csr_array

@@ -24,7 +24,8 @@ from .fields import ElasticFields
 from .inverse_factor import Summand, inverse_factor
 from .patches import EntityPatches
 
-# Against the diagonal. It holds the tractions to a third of the digits, and costs the rest as many.
+# Relative to the diagonal. The penalty enforces the tractions to a third of the digits, and costs
+# the other unknowns as many digits.
 _PENALTY = EPSILON ** (-1 / 3)
 # The factors that give a matrix's real and imaginary parts.
 _PARTS = (1, 1j) if np.issubdtype(PETSc.ScalarType, np.complexfloating) else (1,)
@@ -106,10 +107,10 @@ def _schur_complement(
     schur = coupling.transposeMatMult(coupling)
     coupling.destroy()
     factor = -phase / _ratio(B, Bt)
-    turn = 1 / _mean_phase(schur.getDiagonal().array_r, schur.comm.tompi4py())
+    phase_correction = 1 / _mean_phase(schur.getDiagonal().array_r, schur.comm.tompi4py())
     schur.axpy(factor, C, PETSc.Mat.Structure.SUBSET)
-    schur.scale(turn)
-    return schur, factor * turn
+    schur.scale(phase_correction)
+    return schur, factor * phase_correction
 
 
 def _ratio(B: PETSc.Mat, Bt: PETSc.Mat) -> complex:

@@ -22,7 +22,8 @@ _SPLITS = ("stress", "displacement")
 # Against the diagonal, what round-off leaves of the pressure's energy if nu is 1/2.
 _NO_ENERGY = 1000 * EPSILON
 # Against the scaled solution, the residual that round-off leaves. A slender body's solution is so
-# much larger than its load that this comes first. Finding it costs an iteration, so that is rare.
+# much larger than its right-hand side that this limit is reached first. The test costs as much as
+# an iteration, so it runs only at intervals.
 _ROUND_OFF, _ROUND_OFF_INTERVAL = 64 * EPSILON, 10
 # PETSC_ERR_SUP
 _NOT_SUPPORTED = 56
@@ -102,21 +103,21 @@ class ElasticitySolver(Solver):
             pc.setFieldSplitIS(*zip(_SPLITS, blocks.splits, strict=True))
             pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, blocks.schur)
 
-    def solve(self, load: Array, *, is_correction: bool) -> Array:
+    def solve(self, rhs: Array, *, is_correction: bool) -> Array:
         system = self._system
         tractions, matrix = system.tractions, system.assembly.matrix
         if tractions is None:
-            return self._iterate(load, is_correction)
-        load, misses = np.split(load, [matrix.getLocalSize()[0]])
-        x = tractions.lifted(misses / system.border_factors)
-        x += self._iterate(load - times(matrix, x), is_correction)
-        multipliers = tractions.reactions(load - times(matrix, x)) / system.border_factors
+            return self._iterate(rhs, is_correction)
+        rhs, traction_residuals = np.split(rhs, [matrix.getLocalSize()[0]])
+        x = tractions.lifted(traction_residuals / system.border_factors)
+        x += self._iterate(rhs - times(matrix, x), is_correction)
+        multipliers = tractions.reactions(rhs - times(matrix, x)) / system.border_factors
         return np.concatenate([x, multipliers])
 
-    def _iterate(self, load: Array, is_correction: bool) -> Array:
-        load = self._operator.load(load)
+    def _iterate(self, rhs: Array, is_correction: bool) -> Array:
+        rhs = self._operator.rhs(rhs)
         try:
-            solution = super().solve(load, is_correction=is_correction)
+            solution = super().solve(rhs, is_correction=is_correction)
         except SolveError as error:
             raise SolveError(
                 f"{error} The iterative solver also stalls on flat cells, on strongly anisotropic "
@@ -130,16 +131,16 @@ class ElasticitySolver(Solver):
                 "iterative=True needs a KSP that is preconditioned from the right and measures the "
                 "true residual, as gmres does. Leave ksp_type and ksp_norm_type out."
             ) from error
-        return self._operator.unknowns(solution + self._missing_pressure(load, solution))
+        return self._operator.unknowns(solution + self._mean_pressure_correction(rhs, solution))
 
-    def _missing_pressure(self, load: Array, solution: Array) -> Array:
+    def _mean_pressure_correction(self, rhs: Array, solution: Array) -> Array:
         """An enclosed piece's mean pressure hardly shows in the residual if nu is near 1/2."""
         pressure, times = self._pressure, self._operator.times
-        vectors = np.array([load - times(solution), times(pressure), pressure])
+        vectors = np.array([rhs - times(solution), times(pressure), pressure])
         works = self._pieces.T @ (vectors * pressure.conj()).T
-        misses, energies, sizes = self._comm.allreduce(works).T
+        residuals, energies, sizes = self._comm.allreduce(works).T
         is_determined = np.abs(energies) > _NO_ENERGY * np.abs(sizes)
-        amplitudes = np.divide(misses, energies, np.zeros_like(misses), where=is_determined)
+        amplitudes = np.divide(residuals, energies, np.zeros_like(residuals), where=is_determined)
         return pressure * (self._pieces @ amplitudes)
 
     def _require_field_split(self) -> None:
@@ -177,8 +178,8 @@ class _Operator:
             x -= self._tractions.lifted(times(self._tractions.matrix, x))
         return x
 
-    def load(self, b: Array) -> Array:
+    def rhs(self, b: Array) -> Array:
         return self._rows * (self._tractions.unopposed(b) if self._tractions else b)
 
     def times(self, scaled: Array) -> Array:
-        return self.load(times(self._matrix, self.unknowns(scaled)))
+        return self.rhs(times(self._matrix, self.unknowns(scaled)))

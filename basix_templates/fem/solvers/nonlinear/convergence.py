@@ -19,7 +19,7 @@ _Reason = PETSc.SNES.ConvergedReason
 _MOST_ROUND_OFF = EPSILON ** (1 / 3)
 # It must have failed to shrink so many times running, since early steps can as well.
 _STALLS = 2
-# A field that is smaller than this share of the largest may be zero, and is held to that size.
+# A field that is smaller than this share of the largest may be zero, so it counts as that large.
 _NEGLIGIBLE_FIELD = EPSILON ** (1 / 4)
 # An iteration that has bettered neither its residual nor its step for so long is lost.
 _PATIENCE = 8

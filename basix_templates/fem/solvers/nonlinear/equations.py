@@ -9,11 +9,11 @@ import numpy as np
 from ...._typing import Array
 from ...collective import largest
 from ..petsc_tools import EPSILON, times
-from ..system import LinearSystem, assembled_load
+from ..system import LinearSystem, assembled_rhs
 
 # Data that is evaluated twice agrees to far more than half its digits.
 _SAME_DATA = EPSILON**0.5
-# Against the unknowns. A singular tangent flings them far out, where round-off holds them and any
+# Against the unknowns. A singular tangent flings them far out, where round-off stalls them and any
 # further step looks small.
 _LONGEST_UNCHECKED = 100
 
@@ -21,9 +21,9 @@ _LONGEST_UNCHECKED = 100
 class Equations:
     """R(x) = 0, where R is the residual form but for the conditions. Collective.
 
-    In a fixed DOF, R is the miss x - g. Under tractions the form's part that their reactions take
-    gives way to a penalty on their miss, C^T W C (x - g), where W has the first tangent's scale. So
-    R needs no multipliers, and the first Newton step meets all conditions.
+    In a fixed DOF, R is x - g. With tractions, the part of the form that their reactions balance is
+    replaced by the penalty C^T W C (x - g), where W has the first tangent's scale. So R needs no
+    multipliers, and the first Newton step satisfies all conditions.
 
     Args:
         system: The tangent's.
@@ -66,7 +66,7 @@ class Equations:
     def residual(self, x: Array) -> Array:
         """R(x)."""
         self.place(x)
-        forces = assembled_load(self._system.numbering, self._residual)
+        forces = assembled_rhs(self._system.numbering, self._residual)
         return self._with_conditions(forces, self._joined(x) - self._g)
 
     def linearise(self, x: Array) -> None:
@@ -127,12 +127,12 @@ class Equations:
         self._system.numbering.update_ghosts(joined)
         return joined
 
-    def _with_conditions(self, forces: Array, misses: Array) -> Array:
+    def _with_conditions(self, forces: Array, violations: Array) -> Array:
         system, numbering = self._system.constrained, self._system.numbering
-        result = np.where(system.assembly.fixed, misses, forces)
+        result = np.where(system.assembly.fixed, violations, forces)
         if tractions := system.tractions:
             C, rows = tractions.matrix, numbering.rows
-            penalty = self._penalties * times(C, misses[rows])
+            penalty = self._penalties * times(C, violations[rows])
             amplitudes = penalty - tractions.reactions(result[rows])
             result[rows] += times(C, amplitudes, transpose=True)
         return result[numbering.owned]

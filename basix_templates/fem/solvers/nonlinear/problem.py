@@ -40,7 +40,7 @@ class NonlinearProblem:
     Args:
         F: The residual, a linear form; or a list of its blocks. A form on a
             `ufl.MixedFunctionSpace` is split into blocks.
-        u: The function in `F`, or one for each block. It holds the first guess.
+        u: The function in `F`, or one for each block. Its values are the first guess.
         bcs: Conditions from `dolfinx.fem.dirichletbc`, `trace_bc` or `limit_degree`.
         J: The tangent, or nested lists of its blocks; by default the derivative of `F`.
         condense: Eliminate each cell's own DOFs in every step, as `CondensedProblem` does.
