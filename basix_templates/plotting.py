@@ -6,11 +6,15 @@ from typing import Any
 
 import basix
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from mpl_toolkits.mplot3d import Axes3D
 
 from ._typing import Array
 from .elements.definition import Definition
+from .families.family import Template
 from .templates.polytopes import Polytope, polytopes
 from .templates.precision import NEGLIGIBLE
 
@@ -26,7 +30,7 @@ def plot_templates(definition: Definition) -> Figure:
     that point outwards for tension, inwards for compression, and sideways for shear.
     """
     functions = definition.basis
-    sets: dict[Polytope, dict[Any, None]] = {f.polytope: {} for f in functions}
+    sets: dict[Polytope, dict[Template, None]] = {f.polytope: {} for f in functions}
     for function in functions:
         sets[function.polytope][function.template] = None
     count, dim = len(next(iter(sets.values()))), functions[0].polytope.cell_dim
@@ -59,11 +63,13 @@ def plot_basis_function(definition: Definition, index: int) -> Figure:
     limit = np.abs(values).max()
     figure = Figure(figsize=(4.4, 3.8), layout="constrained")
     axes = _cell_axes(figure, dim, (1, 1, 1))
-    style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    x, y, *z = points.T
+    colours: Collection
     if dim == 2:
-        colours = axes.tripcolor(*points.T, values, shading="gouraud", **style)
+        colours = axes.tripcolor(x, y, values, shading="gouraud", **style)
     else:
-        colours = axes.scatter(*points.T, c=values, s=30 * np.abs(values) / limit, **style)
+        colours = axes.scatter(x, y, zs=z[0], c=values, s=30 * np.abs(values) / limit, **style)
     figure.colorbar(colours, ax=axes, shrink=0.8, label="scalar function")
     _glyph(axes, points[np.abs(values).argmax()], function.tensor, "black")
     owner = function.owner
@@ -75,20 +81,20 @@ def _kind(polytope: Polytope) -> str:
     return "cell" if polytope == polytope.cell else list(_COLOURS)[polytope.dim]
 
 
-def _cell_axes(figure: Figure, dim: int, place: tuple[int, int, int]) -> Any:
-    axes: Any = figure.add_subplot(*place, projection="3d" if dim == 3 else None)
+def _cell_axes(figure: Figure, dim: int, place: tuple[int, int, int]) -> Axes:
+    axes = figure.add_subplot(*place, projection="3d" if dim == 3 else None)
     for a, b in itertools.combinations(polytopes(dim)[-1].coordinates, 2):
         axes.plot(*np.transpose([a, b]), color="black", linewidth=0.6)
     axes.set(**{f"{name}lim": (-0.25, 1.25) if dim == 2 else (-0.05, 1) for name in "xyz"[:dim]})
-    if dim == 3:
+    if isinstance(axes, Axes3D):
         axes.view_init(18, 25)
     axes.set_aspect("equal")
     axes.set_axis_off()
     return axes
 
 
-def _glyph(axes: Any, centre: Array, tensor: Array, colour: str) -> None:
-    style = {}
+def _glyph(axes: Axes, centre: Array, tensor: Array, colour: str) -> None:
+    style: dict[str, Any] = {}
     if len(centre) == 2:
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.008}
     if tensor.ndim == 1:

@@ -9,12 +9,11 @@ import functools
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import ufl
 
-from .._typing import Array
+from .._typing import Array, Expr
 from ..families.geometry import cell_geometry
 from ..families.piola import PushForward
 from ..templates.precision import EPSILON
@@ -59,7 +58,7 @@ class Slots:
         table = SlotTable(self.scalars, self.scalar_indices[span], self.weights[span, slot])
         return table, int(used[0]), stride
 
-    def push_forward(self, reference_value: Any, domain: ufl.Mesh) -> Any:
+    def push_forward(self, reference_value: Expr, domain: ufl.Mesh) -> Expr:
         """The physical value as a UFL expression."""
         cell = cell_geometry(domain)
         if len(self.templates) > MANY_SLOTS and any(

@@ -3,13 +3,13 @@
 Physical frames are scaled to lengths near one, so that no basis function carries a unit of length.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import ufl
 
-from .._typing import Array
+from .._typing import Array, Expr, ScalarExpr
 from ..templates.polytopes import Polytope
 from ..templates.precision import DIGITS
 from .geometry import Geometry, congruent, cross
@@ -59,13 +59,13 @@ class EdgeMap:
         return [t, cross(d2, t), d2]
 
 
-def _orthogonal(t: Array, signs: Any) -> Array:
+def _orthogonal(t: Array, signs: Array | Sequence[Expr]) -> Array:
     """The paper's orth(t), given the signs of t's components."""
     last = -signs[0] * t[0] - signs[1] * t[1]
     return np.array([signs[0] * t[2], signs[1] * t[2], last]) * signs[2]
 
 
-def _sign(value: Any) -> Any:
+def _sign(value: ScalarExpr) -> Expr:
     return ufl.conditional(ufl.ge(ufl.real(value), 0), 1.0, -1.0)
 
 

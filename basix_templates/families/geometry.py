@@ -6,12 +6,11 @@ Everything is a NumPy array of scalar UFL expressions. A push-forward is thus wr
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import ufl
 
-from .._typing import Array
+from .._typing import Array, Expr, ScalarExpr
 from ..templates.polytopes import Polytope
 
 
@@ -29,7 +28,7 @@ class Geometry:
     vertices: Array
 
     @functools.cached_property
-    def det(self) -> Any:
+    def det(self) -> ScalarExpr:
         """The determinant of J; on a surface, the area ratio."""
         if self.J.shape[0] != self.J.shape[1]:
             return ufl.sqrt(_determinant(self.J.T @ self.J))
@@ -55,7 +54,7 @@ class Geometry:
         corners = self.vertices[list(polytope.vertices)]
         return corners[1:] - corners[0]
 
-    def size(self, polytope: Polytope) -> Any:
+    def size(self, polytope: Polytope) -> ScalarExpr:
         """A length that measures a polytope, the same from every cell that shares it."""
         corners = self.vertices[list(polytope.vertices)]
         edges = [a - b for i, a in enumerate(corners) for b in corners[:i]]
@@ -80,7 +79,7 @@ def congruent(A: Array, tensor: Array) -> Array:
     return image
 
 
-def _entries(matrix: Any) -> Array:
+def _entries(matrix: Expr) -> Array:
     entries = np.empty(matrix.ufl_shape, dtype=object)
     for index in np.ndindex(matrix.ufl_shape):
         entries[index] = matrix[index]
@@ -93,5 +92,5 @@ def _cofactors(matrix: Array) -> Array:
     return np.array([cross(matrix[i - 2], matrix[i - 1]) for i in range(3)])
 
 
-def _determinant(matrix: Array) -> Any:
+def _determinant(matrix: Array) -> ScalarExpr:
     return matrix[0] @ _cofactors(matrix)[0]

@@ -1,15 +1,15 @@
 """The geometry and the coefficients of many cells at once, as NumPy arrays."""
 
 from collections.abc import Iterator
-from typing import Any
 
+import basix
 import dolfinx
 import numpy as np
 import numpy.typing as npt
 import scipy.linalg
 import ufl
 
-from .._typing import Array
+from .._typing import Array, Element
 from ..elements.ufl_elements import leaves
 from ..templates.polytopes import straight_jacobians
 
@@ -102,6 +102,12 @@ def cell_entities(mesh: dolfinx.mesh.Mesh, dim: int) -> Array:
     return topology.connectivity(topology.dim, dim).array.reshape(-1, topology.dim + 1)
 
 
+def facets_per_cell(topology: dolfinx.mesh.Topology) -> int:
+    """For a cell of any type."""
+    cell = basix.CellType[topology.cell_type.name]
+    return len(basix.topology(cell)[topology.dim - 1])
+
+
 def summed_over_ranks(
     index_map: dolfinx.common.IndexMap, indices: Array, *terms: npt.ArrayLike
 ) -> Array:
@@ -136,7 +142,7 @@ def orientations(mesh: dolfinx.mesh.Mesh, cells: Array) -> Array:
     return mesh.topology.get_cell_permutation_info()[cells]
 
 
-def transformation(element: Any, orientation: int) -> Array:
+def transformation(element: Element, orientation: int) -> Array:
     """The DOF transformation: it takes reference basis functions to those of an oriented cell."""
     blocks = []
     for leaf, _ in leaves(element):

@@ -2,14 +2,15 @@
 
 import dataclasses
 import numbers
-from typing import Any
+from collections.abc import Sequence
 
 import basix.ufl
 import dolfinx
 import numpy as np
+import numpy.typing as npt
 import ufl
 
-from .._typing import Array
+from .._typing import Array, Expr
 from ..factory import element
 from ..families.hu_zhang import HU_ZHANG, hu_zhang_templates
 from .boundary.facets import checked_facets
@@ -40,13 +41,13 @@ class Skeleton:
     def __init__(
         self, mesh: dolfinx.mesh.Mesh, facet_tags: dolfinx.mesh.MeshTags | None = None
     ) -> None:
-        self.dK = element_boundary(mesh, facet_tags)
+        self.dK: ufl.Measure = element_boundary(mesh, facet_tags)
         dim = mesh.topology.dim - 1
         index_map = mesh.topology.index_map(dim)
         facets = np.arange(local_count(index_map), dtype=np.int32)
         self._mesh, entity_map, _, nodes = dolfinx.mesh.create_submesh(mesh, dim, facets)
         self._mesh.topology.create_connectivity(dim, dim)
-        self.entity_maps = [entity_map]
+        self.entity_maps: list[dolfinx.mesh.EntityMap] = [entity_map]
         attach(self._mesh, mesh, nodes)
         # So that interpolation on the facets follows the mesh, too.
         stock_calls.install()
@@ -70,7 +71,11 @@ class Skeleton:
         polynomials = basix.ufl.element("DG", cell, degree, shape=shape, dtype=dtype)
         return dolfinx.fem.functionspace(self.mesh, polynomials)
 
-    def dofs(self, space: Any, facets: Array) -> Array:
+    def dofs(
+        self,
+        space: dolfinx.fem.FunctionSpace | Sequence[dolfinx.fem.FunctionSpace],
+        facets: npt.ArrayLike,
+    ) -> Array | list[Array]:
         """The DOFs of a facet space, or of a sub-space, on some facets of the parent mesh.
 
         Collective. A facet that one rank lists counts on all ranks that have it.
@@ -82,7 +87,7 @@ class Skeleton:
         Returns:
             The DOFs, shape (DOFs,). A pair of spaces gives a pair of arrays.
         """
-        for part in space if isinstance(space, list | tuple) else [space]:
+        for part in space if isinstance(space, Sequence) else [space]:
             if part.mesh.ufl_domain() != self.mesh.ufl_domain():
                 raise ValueError("The space is not on this skeleton. Make it with functionspace.")
         index_map = self.mesh.topology.index_map(self.mesh.topology.dim)
@@ -122,9 +127,13 @@ class RelaxedHuZhang(Skeleton):
         self.multipliers = self.functionspace(degree, (mesh.topology.dim,))
         self._normal = ufl.FacetNormal(mesh)
 
-    def coupling(self, stress: Any, multiplier: Any) -> ufl.Form:
+    def coupling(self, stress: Expr, multiplier: Expr) -> ufl.Form:
         """The work of the stress's traction on the multiplier, over every cell's boundary.
 
         Either may be the test function.
+
+        Args:
+            stress: Shape (dim, dim).
+            multiplier: Shape (dim,).
         """
         return tested_inner(stress * self._normal, multiplier) * self.dK

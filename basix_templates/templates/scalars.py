@@ -6,15 +6,18 @@ import functools
 import hashlib
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import basix
 import numpy as np
 from scipy.special import eval_jacobi
 
-from .._typing import Array
+from .._typing import Array, Element
 from .polytopes import SIMPLICES, Polytope, barycentric, polytopes, quadrature
 from .precision import NEGLIGIBLE
+
+# The argument `scalar_basis` of `element` and `definition`.
+ScalarBasisChoice: TypeAlias = str | basix.finite_element.FiniteElement | Element
 
 # Functions are of order one, and the projection of a Lagrange basis of high degree loses digits.
 _RANK_TOLERANCE = 8 * NEGLIGIBLE
@@ -93,7 +96,7 @@ class ScalarBasis:
         return self.degree
 
 
-def scalar_basis(choice: Any, cell_dim: int, degree: int) -> ScalarBasis:
+def scalar_basis(choice: ScalarBasisChoice, cell_dim: int, degree: int) -> ScalarBasis:
     """The basis with a given name, or that of a Basix element."""
     if not isinstance(choice, str):
         return _from_user_element(choice, cell_dim, degree)
@@ -159,7 +162,9 @@ def _projected(name: str, degree: int, functions: list[tuple[Polytope, Array]]) 
     return ScalarBasis(name, degree, homes, coefficients)
 
 
-def _from_user_element(choice: Any, cell_dim: int, degree: int) -> ScalarBasis:
+def _from_user_element(
+    choice: basix.finite_element.FiniteElement | Element, cell_dim: int, degree: int
+) -> ScalarBasis:
     is_plain_ufl = getattr(choice, "reference_value_shape", None) == () and not choice.is_quadrature
     element = choice.basix_element if is_plain_ufl else choice
     if not isinstance(element, basix.finite_element.FiniteElement):
@@ -195,7 +200,9 @@ def _entity_counts(cell_dim: int, degree: int) -> list[list[int]]:
     ]
 
 
-def _from_element(name: str | None, element: Any, cell_dim: int) -> ScalarBasis:
+def _from_element(
+    name: str | None, element: basix.finite_element.FiniteElement, cell_dim: int
+) -> ScalarBasis:
     degree, everything = element.embedded_superdegree, polytopes(cell_dim)
     table = element.tabulate(0, quadrature(everything[-1], 2 * degree)[0])[0, :, :, 0]
     functions = [(p, table[:, i]) for p in everything for i in element.entity_dofs[p.dim][p.index]]

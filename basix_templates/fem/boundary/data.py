@@ -11,6 +11,7 @@ import ufl
 
 from ..._typing import Array
 from ...elements.transformations import trace_matrix
+from .._typing import FieldData
 from ..collective import all_or_none, on_any_rank
 from ..values.admissible import cast_to_kind, require_admissible
 from ..values.interpolation import call
@@ -39,7 +40,7 @@ class Prescription:
 
     space: dolfinx.fem.FunctionSpace
     chosen: Array
-    value: Any
+    value: FieldData
     dtype: npt.DTypeLike
     entity_maps: Sequence[dolfinx.mesh.EntityMap]
 

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import basix
 import dolfinx
@@ -10,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ..._compat import dolfinx_internals
-from ..._typing import Array
+from ..._typing import Array, Element
 from ...elements.ufl_elements import TemplateElement
 from ..cells import cell_dofs, local_cells
 from ..collective import all_or_none
@@ -63,7 +62,7 @@ def limit_degree(space: dolfinx.fem.FunctionSpace, degrees: npt.ArrayLike) -> De
 
 
 @functools.lru_cache(maxsize=64)
-def function_degrees(element: Any) -> Array:
+def function_degrees(element: Element) -> Array:
     """The degree of each basis function. Refuses a basis in which no subset has a lower degree."""
     if element.is_mixed:
         raise ValueError("limit_degree takes one part of a mixed space at a time: pass W.sub(i).")
@@ -95,7 +94,7 @@ def function_degrees(element: Any) -> Array:
     return degrees
 
 
-def _transformations_keep_degrees(element: Any, degrees: Array) -> bool:
+def _transformations_keep_degrees(element: Element, degrees: Array) -> bool:
     """Whether no DOF transformation raises the degree of a function."""
     transformations = np.abs(element.basix_element.base_transformations())
     raising = transformations[:, degrees[:, None] < degrees]

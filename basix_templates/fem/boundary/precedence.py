@@ -6,7 +6,6 @@ any fixed DOF. So on a space with tractions, each condition is cut back to what 
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -16,10 +15,10 @@ from ..._typing import Array
 from ..cells import cell_dofs, local_count, summed_over_ranks
 from ..collective import on_any_rank
 from .closure import ClosureBC
-from .traction import TractionBC
+from .traction import BoundaryCondition, TractionBC
 
 
-def effective_conditions(bcs: Sequence[Any]) -> list[Any]:
+def effective_conditions(bcs: Sequence[BoundaryCondition]) -> list[BoundaryCondition]:
     """The conditions that a solver imposes, in order. Collective.
 
     A condition that later ones leave whole is returned itself. Any other is replaced by new ones,
@@ -35,7 +34,7 @@ def effective_conditions(bcs: Sequence[Any]) -> list[Any]:
     return effective
 
 
-def _is_on(bc: Any, space: dolfinx.fem.FunctionSpace) -> bool:
+def _is_on(bc: BoundaryCondition, space: dolfinx.fem.FunctionSpace) -> bool:
     # Not by equality, since each call of W.sub(i) makes a new object.
     if not isinstance(bc, ClosureBC | TractionBC):
         return False
@@ -43,7 +42,9 @@ def _is_on(bc: Any, space: dolfinx.fem.FunctionSpace) -> bool:
     return own.contains(space) and space.contains(own)
 
 
-def _cut_back(bcs: list[Any], space: dolfinx.fem.FunctionSpace) -> Iterator[Any]:
+def _cut_back(
+    bcs: list[BoundaryCondition], space: dolfinx.fem.FunctionSpace
+) -> Iterator[BoundaryCondition]:
     """What remains of the conditions after those on one space have met, from last to first."""
     index_map = space.mesh.topology.index_map(space.mesh.topology.dim - 1)
     normal_taken, tangential_taken = np.zeros((2, local_count(index_map)), bool)

@@ -1,12 +1,10 @@
 """The one entry point for boundary conditions."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import dolfinx
 import numpy.typing as npt
 
 from ...elements.ufl_elements import TemplateElement
+from .._typing import EntityMaps, FieldData
 from .closure import ClosureBC
 from .data import Prescription, default_dtype
 from .facets import chosen_facets
@@ -18,12 +16,12 @@ _PARTS = ("trace", "normal", "tangential", "all")
 def trace_bc(
     space: dolfinx.fem.FunctionSpace,
     facets: npt.ArrayLike,
-    value: Any = 0.0,
+    value: FieldData = 0.0,
     *,
     part: str = "trace",
     corner_angle: float = 20.0,
     dtype: npt.DTypeLike | None = None,
-    entity_maps: Sequence[dolfinx.mesh.EntityMap] | None = None,
+    entity_maps: EntityMaps | None = None,
 ) -> ClosureBC | TractionBC:
     """Impose a family's own trace on some facets. Collective.
 

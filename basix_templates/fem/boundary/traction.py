@@ -6,11 +6,12 @@ facet's share; `solvers.tractions` merges the shares of all facets and condition
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NoReturn, TypeAlias
 
+import dolfinx
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Element
 from ...elements.basis import TemplateBasis
 from ...elements.transformations import trace_matrix
 from ...elements.ufl_elements import TemplateElement
@@ -31,7 +32,7 @@ def needs_equations(basis: TemplateBasis) -> bool:
     return basis.common_push_forward is None or len(basis.owned_by(vertex)) > 0
 
 
-def has_traction_trace(element: Any) -> bool:
+def has_traction_trace(element: Element) -> bool:
     """Whether an element, broken or not, is a stress whose tractions need equations."""
     return isinstance(element, TemplateElement) and needs_equations(element.basis)
 
@@ -102,7 +103,7 @@ class TractionBC:
         self._data.full_values()
 
     @property
-    def _cpp_object(self) -> Any:
+    def _cpp_object(self) -> NoReturn:
         raise TypeError(
             "A traction on Hu-Zhang or Hu-Ma-Sun mixes DOFs, which DOLFINx's own solvers cannot "
             "impose. Use basix_templates.fem.LinearProblem or one of its kin there, or fix the "
@@ -200,6 +201,10 @@ class TractionBC:
     def _transformations(self, side: Side, closure: Array) -> Iterator[tuple[Array, Array]]:
         for group, matrix in by_orientation(self.function_space, side.cells):
             yield group, matrix[np.ix_(closure, closure)]
+
+
+# An entry of a problem's `bcs`: from `dolfinx.fem.dirichletbc`, `trace_bc` or `limit_degree`.
+BoundaryCondition: TypeAlias = dolfinx.fem.DirichletBC | TractionBC
 
 
 def _products(tests: Array, trials: Array) -> Array:

@@ -1,14 +1,14 @@
 """From a broken displacement to a continuous one that meets the displacement condition."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import basix
 import dolfinx
 import numpy as np
 import ufl
 
-from ..._typing import Array
+from ..._typing import Array, Expr
+from .._typing import FieldData
 from ..boundary.traction import TractionBC
 from ..cells import local_cells, summed_over_ranks
 from ..collective import all_or_none
@@ -21,7 +21,7 @@ _ANY_ANGLE = 20.0
 
 def averaged(
     broken: dolfinx.fem.Function,
-    prescribed: Any,
+    prescribed: Expr,
     conditions: Sequence[Condition],
     stiffnesses: Array,
 ) -> dolfinx.fem.Function:
@@ -50,7 +50,7 @@ def averaged(
 
 
 def _boundary_correction(
-    V: dolfinx.fem.FunctionSpace, values: Array, prescribed: Any, conditions: Sequence[Condition]
+    V: dolfinx.fem.FunctionSpace, values: Array, prescribed: Expr, conditions: Sequence[Condition]
 ) -> Array:
     """What the values (nodes, dim) lack of the displacement condition. Collective."""
     mesh, element = V.mesh, V.ufl_element().basix_element
@@ -73,7 +73,7 @@ def _boundary_correction(
     return _least_change(mean_fixed, mean_errors, conditions)
 
 
-def as_expression(field: Any, mesh: dolfinx.mesh.Mesh, degree: int, name: str) -> Any:
+def as_expression(field: FieldData | None, mesh: dolfinx.mesh.Mesh, degree: int, name: str) -> Expr:
     """A vector that is given as UFL, as numbers or as None; or as a callable, to interpolate."""
     dim = mesh.topology.dim
     if callable(field) and not isinstance(field, ufl.core.expr.Expr):
@@ -83,14 +83,15 @@ def as_expression(field: Any, mesh: dolfinx.mesh.Mesh, degree: int, name: str) -
         with all_or_none(mesh.comm):
             function.interpolate(field)
         return function
+    vector: Expr = field
     if not isinstance(field, ufl.core.expr.Expr):
         numbers = np.zeros(dim) if field is None else field
-        field = dolfinx.fem.Constant(mesh, np.asarray(numbers, dolfinx.default_scalar_type))
-    if field.ufl_shape != (dim,):
+        vector = dolfinx.fem.Constant(mesh, np.asarray(numbers, dolfinx.default_scalar_type))
+    if vector.ufl_shape != (dim,):
         raise ValueError(
-            f"{name} must be a vector of {dim} components, not of shape {field.ufl_shape}."
+            f"{name} must be a vector of {dim} components, not of shape {vector.ufl_shape}."
         )
-    return field
+    return vector
 
 
 def _means(V: dolfinx.fem.FunctionSpace, nodes: Array, values: Array) -> Array:

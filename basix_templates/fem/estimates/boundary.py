@@ -1,26 +1,25 @@
 """What a problem's conditions on the stress mean for its boundary, facet by facet."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import dolfinx
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Expr
 from ...templates.polytopes import polytopes, quadrature
 from ..boundary.closure import ClosureBC
 from ..boundary.data import BoundaryData
 from ..boundary.degrees import DegreeLimit
 from ..boundary.facets import Side, chosen_facets, find_sides
 from ..boundary.precedence import effective_conditions
-from ..boundary.traction import TractionBC, facet_measure, has_traction_trace
+from ..boundary.traction import BoundaryCondition, TractionBC, facet_measure, has_traction_trace
 from ..cells import local_cells
 from ..values.sampling import sample_on
 
 Condition = ClosureBC | TractionBC
 
 
-def stress_conditions(bcs: Sequence[Any], mesh: dolfinx.mesh.Mesh) -> list[Condition]:
+def stress_conditions(bcs: Sequence[BoundaryCondition], mesh: dolfinx.mesh.Mesh) -> list[Condition]:
     """The conditions of a problem's list that are in effect on the stress. Collective."""
     given = [bc for bc in bcs if not isinstance(bc, DegreeLimit)]
     for bc in given:
@@ -55,7 +54,7 @@ def fixed_directions(
 
 
 def traction_residuals(
-    mesh: dolfinx.mesh.Mesh, stress: Any, conditions: Sequence[Condition], degree: int
+    mesh: dolfinx.mesh.Mesh, stress: Expr, conditions: Sequence[Condition], degree: int
 ) -> Array:
     """For each owned cell, the integral of the squared residual of the tractions. Collective."""
     dim = mesh.topology.dim

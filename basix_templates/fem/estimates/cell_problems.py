@@ -2,18 +2,18 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import basix.ufl
 import dolfinx
 import ufl
 from ufl import inner
 
+from ..._typing import Expr
 from ..cells import geometry_degree
 from ..solvers.problems import CondensedProblem
 
 
-def strain_of(displacement: Any) -> Any:
+def strain_of(displacement: Expr) -> Expr:
     """The symmetric gradient."""
     return ufl.sym(ufl.grad(displacement))
 
@@ -26,10 +26,10 @@ def measure(mesh: dolfinx.mesh.Mesh, degree: int) -> ufl.Measure:
 def solve_on_cells(
     mesh: dolfinx.mesh.Mesh,
     degree: int,
-    weighted: Callable[[Any], Any],
-    work: Callable[[Any], Any],
-    like: Any = None,
-) -> tuple[dolfinx.fem.Function, Any]:
+    weighted: Callable[[Expr], Expr],
+    work: Callable[[Expr], Expr],
+    like: Expr | None = None,
+) -> tuple[dolfinx.fem.Function, Expr]:
     """Find a broken displacement u, and a rigid motion r on each cell that balances the load.
 
     For all v, `weighted(strain(u)) . weighted(strain(v)) + r . v = work(v)` in the mean.
@@ -53,11 +53,11 @@ def solve_on_cells(
     r, s, dx = _rigid_motion(mesh, amplitudes), _rigid_motion(mesh, tests), measure(mesh, degree)
     a = inner(weighted(strain_of(u)), weighted(strain_of(v))) + inner(r, v) + inner(u, s)
     L = work(v) if like is None else work(v) + inner(like, s)
-    solution = CondensedProblem(a * dx, L * dx).solve()
+    solution: dolfinx.fem.Function = CondensedProblem(a * dx, L * dx).solve()
     return solution.sub(0), _rigid_motion(mesh, ufl.split(solution)[1])
 
 
-def _rigid_motion(mesh: dolfinx.mesh.Mesh, amplitudes: Any) -> Any:
+def _rigid_motion(mesh: dolfinx.mesh.Mesh, amplitudes: Expr) -> Expr:
     """About the cell's first vertex, so that its distance from the origin costs no digits."""
     dim, vertices = mesh.topology.dim, ufl.classes.CellVertices(mesh)
     x = [ufl.SpatialCoordinate(mesh)[i] - vertices[0, i] for i in range(dim)]

@@ -7,14 +7,15 @@ comes from the loads that it does not balance, the oscillation.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
 from ufl import inner
 
-from ..._typing import Array
+from ..._typing import Array, Expr, ScalarExpr
+from .._typing import FieldData
+from ..boundary.traction import BoundaryCondition
 from ..cells import local_cells
 from ..collective import on_all_ranks
 from ..compiler.forms import form
@@ -49,13 +50,13 @@ class ErrorEstimate:
 
 
 def estimate_error(
-    stress: Any,
-    displacement: Any,
+    stress: Expr,
+    displacement: Expr,
     compliance: Compliance,
     *,
-    bcs: Sequence[Any] | None = None,
-    force: Any = None,
-    boundary_displacement: Any = None,
+    bcs: Sequence[BoundaryCondition] | None = None,
+    force: FieldData | None = None,
+    boundary_displacement: FieldData | None = None,
 ) -> ErrorEstimate:
     """Estimate the error of a Hellinger-Reissner stress in the energy norm. Collective.
 
@@ -63,8 +64,8 @@ def estimate_error(
     spaces. It loses sharpness as Poisson's ratio nears 1/2.
 
     Args:
-        stress: The solution's stress: a function, or a part from `ufl.split`.
-        displacement: Its displacement.
+        stress: The solution's stress, shape (dim, dim): a function, or a part from `ufl.split`.
+        displacement: Its displacement, shape (dim,).
         compliance: Gives the strain of a stress, both as UFL tensors. It must be linear and
             positive definite.
         bcs: The problem's conditions, from `trace_bc` and `limit_degree`.
@@ -109,11 +110,11 @@ def estimate_error(
     return ErrorEstimate(total, relative, oscillation, cells, continuous)
 
 
-def _square(vector: Any) -> Any:
+def _square(vector: Expr) -> Expr:
     return inner(vector, vector)
 
 
-def _cell_integrals(mesh: dolfinx.mesh.Mesh, degree: int, *integrands: Any) -> Array:
+def _cell_integrals(mesh: dolfinx.mesh.Mesh, degree: int, *integrands: ScalarExpr) -> Array:
     """Their magnitudes, with a row for each integrand and a column for each owned cell."""
     V = dolfinx.fem.functionspace(mesh, ("DG", 0, (len(integrands),)))
     integrals = inner(ufl.as_vector(integrands), ufl.TestFunction(V)) * measure(mesh, degree)

@@ -1,10 +1,9 @@
 """Stenberg's displacement of higher degree, fitted to the stress cell by cell."""
 
-from typing import Any
-
 import dolfinx
 import ufl
 
+from ..._typing import Element, Expr
 from ...elements.ufl_elements import TemplateElement, leaves
 from ..boundary.traction import has_traction_trace
 from ..cells import mesh_of
@@ -14,7 +13,7 @@ from .material import Compliance
 
 
 def postprocess_displacement(
-    stress: Any, displacement: Any, compliance: Compliance
+    stress: Expr, displacement: Expr, compliance: Compliance
 ) -> dolfinx.fem.Function:
     """A broken displacement of degree p + 1, from a Hellinger-Reissner solution. Collective.
 
@@ -22,8 +21,9 @@ def postprocess_displacement(
     given displacement. On straight cells its order is p + 2, where that of the latter is p.
 
     Args:
-        stress: The solution's stress of degree p: a function, or a part from `ufl.split`.
-        displacement: Its displacement.
+        stress: The solution's stress of degree p and shape (dim, dim): a function, or a part from
+            `ufl.split`.
+        displacement: Its displacement, shape (dim,).
         compliance: Gives the strain of a stress, both as UFL tensors.
     """
     mesh = checked_mesh(stress, displacement, compliance)
@@ -38,13 +38,13 @@ def postprocess_displacement(
     return fitted.collapse()
 
 
-def degree_of(stress: Any) -> int:
+def degree_of(stress: Expr) -> int:
     """The highest degree of the functions that it is made of."""
     functions = ufl.algorithms.extract_coefficients(stress)
     return max(function.ufl_element().embedded_superdegree for function in functions)
 
 
-def checked_mesh(stress: Any, displacement: Any, compliance: Compliance) -> dolfinx.mesh.Mesh:
+def checked_mesh(stress: Expr, displacement: Expr, compliance: Compliance) -> dolfinx.mesh.Mesh:
     """The mesh of a solution. Refuses arguments that are none."""
     for name, field in [("stress", stress), ("displacement", displacement)]:
         is_expression = isinstance(field, ufl.core.expr.Expr)
@@ -69,6 +69,6 @@ def checked_mesh(stress: Any, displacement: Any, compliance: Compliance) -> dolf
     return mesh
 
 
-def _is_stress(element: Any) -> bool:
+def _is_stress(element: Element) -> bool:
     is_relaxed = isinstance(element, TemplateElement) and element.basis.family is BROKEN_HU_ZHANG
     return is_relaxed or has_traction_trace(element)

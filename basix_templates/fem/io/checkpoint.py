@@ -11,9 +11,8 @@ import zlib
 
 import dolfinx
 import numpy as np
-import ufl
 
-from ..._typing import Array
+from ..._typing import Array, Element
 from ...elements.ufl_elements import leaves
 from ..cells import (
     cell_dofs,
@@ -135,7 +134,7 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Array]:
 
 
 def _require_same_element(
-    name: str, entries: dict[str, Array], element: ufl.AbstractFiniteElement, epsilon: float
+    name: str, entries: dict[str, Array], element: Element, epsilon: float
 ) -> None:
     found, wanted = Description(str(entries["element"]), []), Description(short_name(element), [])
     if "definition" in entries:
@@ -163,7 +162,7 @@ def _saved_cells(entries: dict[str, Array], epsilon: float) -> SavedCells:
     return SavedCells(nodes, degree, entries.get("labels"), epsilon)
 
 
-def _sizes(element: ufl.AbstractFiniteElement, coefficients: Array) -> Array:
+def _sizes(element: Element, coefficients: Array) -> Array:
     """For each DOF of a cell, the largest coefficient of its part, since parts differ in units."""
     largest = np.abs(coefficients).max(axis=0, initial=0)
     parts = [largest[first : first + leaf.dim] for leaf, first in leaves(element)]

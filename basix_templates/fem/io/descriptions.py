@@ -2,13 +2,11 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any
 
 import basix
 import numpy as np
-import ufl
 
-from ..._typing import Array
+from ..._typing import Array, Element
 from ...elements.ufl_elements import TemplateElement, leaves
 
 
@@ -34,14 +32,14 @@ class Description:
         )
 
 
-def describe(element: ufl.AbstractFiniteElement) -> Description:
+def describe(element: Element) -> Description:
     """The definition of any element, whatever its dtype."""
     numbers: list[Array] = []
     words = _words(element, numbers)
     return Description(words, [np.asarray(table, dtype=np.float64) for table in numbers])
 
 
-def short_name(element: ufl.AbstractFiniteElement) -> str:
+def short_name(element: Element) -> str:
     """The file's `element` entry, which some different bases share."""
     names = []
     for leaf, _ in leaves(element):
@@ -58,7 +56,7 @@ def short_name(element: ufl.AbstractFiniteElement) -> str:
     return " x ".join(names)
 
 
-def _words(element: Any, numbers: list[Array]) -> str:
+def _words(element: Element, numbers: list[Array]) -> str:
     """An element's words. Appends its tables to `numbers`."""
     if isinstance(element, TemplateElement):
         return _template_words(element, numbers)

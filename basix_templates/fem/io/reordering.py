@@ -1,13 +1,11 @@
 """The coefficients of one function after its cells have listed their vertices in another order."""
 
-from typing import Any
-
 import basix
 import dolfinx
 import numpy as np
 import ufl
 
-from ..._typing import Array
+from ..._typing import Array, Element
 from ...elements.basis import TemplateBasis
 from ...elements.ufl_elements import TemplateElement, leaves
 from ...templates.polytopes import quadrature, straight_jacobians
@@ -77,7 +75,7 @@ def _tensors(basis: TemplateBasis, coefficients: Array, J: Array, vertices: Arra
     return tensors
 
 
-def _of_points(leaf: Any, symmetry: Symmetry, epsilon: float) -> Array:
+def _of_points(leaf: Element, symmetry: Symmetry, epsilon: float) -> Array:
     points, _ = leaf.custom_quadrature()
     distances = np.abs(symmetry(points)[:, None] - points[None]).max(axis=2)
     # Tabulated rules may lack their last digits.
@@ -88,7 +86,7 @@ def _of_points(leaf: Any, symmetry: Symmetry, epsilon: float) -> Array:
     return is_same.astype(np.float64)
 
 
-def _of_polynomials(leaf: Any, symmetry: Symmetry, determinant: float, epsilon: float) -> Array:
+def _of_polynomials(leaf: Element, symmetry: Symmetry, determinant: float, epsilon: float) -> Array:
     element = leaf.basix_element
     points, _ = basix.make_quadrature(
         element.cell_type, 2 * element.embedded_superdegree, polyset_type=element.polyset_type
@@ -106,7 +104,7 @@ def _of_polynomials(leaf: Any, symmetry: Symmetry, determinant: float, epsilon: 
     return change.T
 
 
-def _cannot_reorder(leaf: Any) -> ValueError:
+def _cannot_reorder(leaf: Element) -> ValueError:
     return ValueError(
         "The saved cells list their vertices in another order, to which the element "
         f"{leaf.family_name} cannot be converted. Load the file on the mesh that it was saved on "

@@ -6,20 +6,26 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import basix
 import dolfinx
 import meshio
 import numpy as np
+import numpy.typing as npt
 import ufl
 from ufl.algorithms import extract_coefficients
 
-from ..._typing import Array
+from ..._typing import Array, Expr
 from ..cells import CellMaps, local_cells, mesh_of
 from ..collective import all_or_none
 from ..values.sampling import check_has_values, sample_on
 from .files import replacing
+
+# Functions are written under their own names. A mapping also takes expressions and numbers.
+Fields: TypeAlias = (
+    dolfinx.fem.Function | Iterable[dolfinx.fem.Function] | Mapping[str, Expr | npt.ArrayLike]
+)
 
 # XML 1.0 has no way to write these characters, not even by number.
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -28,7 +34,7 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _NEEDS_ESCAPE = re.compile(r"""[^ -~]|[&<>"']""")
 
 
-def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None = None) -> None:
+def write_vtu(path: str | os.PathLike[str], fields: Fields, *, degree: int | None = None) -> None:
     """Write fields to one ParaView file, each cell with its own nodes so that jumps stay.
 
     Collective; rank 0 gathers and writes. Vectors and tensors are padded to three dimensions, and
@@ -44,7 +50,10 @@ def write_vtu(path: str | os.PathLike[str], fields: Any, *, degree: int | None =
 
 
 def write_placed(
-    path: str | os.PathLike[str], fields: Any, degree: int | None, place: Callable[[Array], Array]
+    path: str | os.PathLike[str],
+    fields: Fields,
+    degree: int | None,
+    place: Callable[[Array], Array],
 ) -> None:
     """`write_vtu`, with a function that takes rows of the mesh's coordinates to the file's."""
     if Path(path).suffix != ".vtu":
@@ -75,12 +84,12 @@ def write_placed(
                 meshio.vtu.write(temporary, meshio.Mesh(points, [(kind, connectivity)], data))
 
 
-def _named(fields: Any) -> dict[str, ufl.core.expr.Expr]:
+def _named(fields: Fields) -> dict[str, Expr]:
     if isinstance(fields, Mapping):
         pairs = [(str(key), field) for key, field in fields.items()]
     else:
         is_single = isinstance(fields, ufl.core.expr.Expr) or not isinstance(fields, Iterable)
-        functions = [fields] if is_single else list(fields)
+        functions: list[dolfinx.fem.Function] = [fields] if is_single else list(fields)
         if not all(isinstance(function, dolfinx.fem.Function) for function in functions):
             raise TypeError("Only a Function has a name of its own. Pass {name: expression}.")
         pairs = [(function.name, function) for function in functions]
@@ -88,7 +97,7 @@ def _named(fields: Any) -> dict[str, ufl.core.expr.Expr]:
     return {name: _as_expression(name, field) for name, field in pairs}
 
 
-def _as_expression(name: str, field: Any) -> ufl.core.expr.Expr:
+def _as_expression(name: str, field: Expr | npt.ArrayLike) -> Expr:
     if isinstance(field, ufl.core.expr.Expr):
         check_has_values(field, f"The field {name!r}")
         return field
@@ -121,7 +130,7 @@ def _escaped(name: str) -> str:
     return _NEEDS_ESCAPE.sub(lambda found: f"&#{ord(found[0])};", name)
 
 
-def _common_mesh(fields: Iterable[ufl.core.expr.Expr]) -> dolfinx.mesh.Mesh:
+def _common_mesh(fields: Iterable[Expr]) -> dolfinx.mesh.Mesh:
     domains = {domain for field in fields for domain in ufl.domain.extract_domains(field)}
     if len(domains) != 1:
         raise ValueError(
@@ -135,7 +144,7 @@ def _common_mesh(fields: Iterable[ufl.core.expr.Expr]) -> dolfinx.mesh.Mesh:
     return mesh
 
 
-def _degree(given: Any, mesh: dolfinx.mesh.Mesh, fields: Iterable[ufl.core.expr.Expr]) -> int:
+def _degree(given: int | None, mesh: dolfinx.mesh.Mesh, fields: Iterable[Expr]) -> int:
     if given is None:
         elements = [f.ufl_element() for field in fields for f in extract_coefficients(field)]
         elements.append(mesh.ufl_domain().ufl_coordinate_element())

@@ -1,8 +1,8 @@
 """`assemble_matrix`: DOLFINx's function of that name, with this package's loop and insertion."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeAlias, cast, overload
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -13,14 +13,43 @@ import numpy as np
 
 from ..._compat import dolfinx_internals
 from ..._compat.petsc_library import AIJ_TYPES
+from ..._typing import Array
 from ..compiler.origins import origin_of
 from .assembly.blockwise import Indices, add_blocks, create_block_matrix
-from .assembly.form_data import CompiledBlocks, FormData, each_block
+from .assembly.form_data import CompiledBlocks, FormData, PackedCoefficients, each_block
 from .blocks import Space
 from .numbering import Numbering, joined_starts
 
+_Forms: TypeAlias = dolfinx.fem.Form | CompiledBlocks
+_Constants: TypeAlias = Array | Sequence[Sequence[Array]]
+_Coefficients: TypeAlias = PackedCoefficients | Sequence[Sequence[PackedCoefficients]]
+# PETSc's name for a type of matrix, or one for each block of a nested matrix.
+_Kind: TypeAlias = str | Sequence[Sequence[str]]
 
-def assemble_matrix(*arguments: Any, **options: Any) -> PETSc.Mat:
+
+@overload
+def assemble_matrix(
+    a: _Forms,
+    bcs: Sequence[dolfinx.fem.DirichletBC] | None = None,
+    diag: float = 1,
+    constants: _Constants | None = None,
+    coeffs: _Coefficients | None = None,
+    kind: _Kind | None = None,
+) -> PETSc.Mat: ...
+
+
+@overload
+def assemble_matrix(
+    A: PETSc.Mat,
+    a: _Forms,
+    bcs: Sequence[dolfinx.fem.DirichletBC] | None = None,
+    diag: float = 1,
+    constants: _Constants | None = None,
+    coeffs: _Coefficients | None = None,
+) -> PETSc.Mat: ...
+
+
+def assemble_matrix(*arguments: object, **options: object) -> PETSc.Mat:
     """Assemble a bilinear form, or nested lists of them, into a PETSc matrix. Collective.
 
     Call it as you would `dolfinx.fem.petsc.assemble_matrix`, and then the matrix's `assemble`:
@@ -33,16 +62,17 @@ def assemble_matrix(*arguments: Any, **options: Any) -> PETSc.Mat:
     `basix_templates.fem.form`, and other types of matrix, go to DOLFINx's function.
     """
     adds = "A" in options or (arguments and isinstance(arguments[0], PETSc.Mat))
-    return (_added if adds else _new)(*arguments, **options)
+    assemble: Callable[..., PETSc.Mat] = _added if adds else _new
+    return assemble(*arguments, **options)
 
 
 def _new(
-    a: Any,
+    a: _Forms,
     bcs: Sequence[dolfinx.fem.DirichletBC] | None = None,
     diag: float = 1,
-    constants: Any = None,
-    coeffs: Any = None,
-    kind: Any = None,
+    constants: _Constants | None = None,
+    coeffs: _Coefficients | None = None,
+    kind: _Kind | None = None,
 ) -> PETSc.Mat:
     blocks = _blocks(a)
     if kind is None and (spaces := _spaces(blocks)):
@@ -58,11 +88,11 @@ def _new(
 
 def _added(
     A: PETSc.Mat,
-    a: Any,
+    a: _Forms,
     bcs: Sequence[dolfinx.fem.DirichletBC] | None = None,
     diag: float = 1,
-    constants: Any = None,
-    coeffs: Any = None,
+    constants: _Constants | None = None,
+    coeffs: _Coefficients | None = None,
 ) -> PETSc.Mat:
     blocks, bcs = _blocks(a), list(bcs or [])
     for bc in bcs:
@@ -76,12 +106,9 @@ def _added(
     spaces = _spaces(blocks)
     if spaces is None or A.getType() not in AIJ_TYPES:
         return dolfinx.fem.petsc.assemble_matrix(A, a, bcs, diag, constants, coeffs)
-    if not isinstance(a, Sequence):
-        constants = None if constants is None else [[constants]]
-        coeffs = None if coeffs is None else [[coeffs]]
     data = FormData(
-        constants or [dolfinx.fem.pack_constants(row) for row in blocks],
-        coeffs or [dolfinx.fem.pack_coefficients(row) for row in blocks],
+        _as_blocks(a, constants) or [dolfinx.fem.pack_constants(row) for row in blocks],
+        _as_blocks(a, coeffs) or [dolfinx.fem.pack_coefficients(row) for row in blocks],
     )
     rows, columns = map(functools.partial(_indices, bcs), spaces, A.getLGMap(), A.getLocalSize())
     add_blocks(A, blocks, data, rows, columns)
@@ -97,7 +124,7 @@ def _added(
     return A
 
 
-def _blocks(a: Any) -> CompiledBlocks:
+def _blocks(a: _Forms) -> CompiledBlocks:
     blocks = a if isinstance(a, Sequence) else [[a]]
     for row in blocks:
         for form in row if isinstance(row, Sequence) else [row]:
@@ -113,6 +140,12 @@ def _blocks(a: Any) -> CompiledBlocks:
                     f"compiled for {form.dtype}. Use dolfinx.fem.assemble_matrix for other types."
                 )
     return blocks
+
+
+def _as_blocks(a: _Forms, packed: _Constants | _Coefficients | None) -> Sequence | None:
+    """Packed data is nested as the form is."""
+    is_nested = packed is None or isinstance(a, Sequence)
+    return cast(Sequence | None, packed) if is_nested else [[packed]]
 
 
 def _spaces(blocks: CompiledBlocks) -> tuple[list[Space], list[Space]] | None:

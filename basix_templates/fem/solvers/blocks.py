@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 from petsc4py import PETSc
 
@@ -11,26 +11,36 @@ import ffcx
 import numpy as np
 import ufl
 
+from .._typing import (
+    BilinearForms,
+    Block,
+    EntityMaps,
+    FormCompilerOptions,
+    Functions,
+    JitOptions,
+    LinearForms,
+)
 from ..compiler.analysis.trial_spaces import own_transformations
 from ..compiler.forms import form
 
 Space: TypeAlias = dolfinx.fem.FunctionSpace
 UflBlocks = list[list[ufl.Form | None]]
+_Forms = TypeVar("_Forms", bound=BilinearForms | LinearForms | None)
 
 
 @dataclass(frozen=True)
 class Compiler:
     """A problem's arguments for `form`."""
 
-    form_compiler_options: dict[str, Any] | None
-    jit_options: dict[str, Any] | None
-    entity_maps: Sequence[dolfinx.mesh.EntityMap]
+    form_compiler_options: FormCompilerOptions | None
+    jit_options: JitOptions | None
+    entity_maps: EntityMaps
 
     def __post_init__(self) -> None:
         if ffcx.get_options(self.form_compiler_options)["part"] != "full":
             raise ValueError("A solver needs the whole matrix. Drop the compiler option 'part'.")
 
-    def __call__(self, blocks: Any) -> Any:
+    def __call__(self, blocks: list[ufl.Form | None] | UflBlocks) -> list:
         """Compile nested lists of forms for PETSc's scalars. Collective."""
         return form(
             blocks,
@@ -72,13 +82,13 @@ def main_mesh(spaces: list[Space]) -> dolfinx.mesh.Mesh:
     return max((space.mesh for space in spaces), key=lambda mesh: mesh.topology.dim)
 
 
-def split_parts(form: Any) -> Any:
+def split_parts(form: _Forms) -> _Forms:
     """The blocks of a form on a `ufl.MixedFunctionSpace`; anything else as it is."""
     has_parts = isinstance(form, ufl.Form) and any(v.part() is not None for v in form.arguments())
     return ufl.extract_blocks(form) if has_parts else form
 
 
-def bilinear_blocks(a: Any) -> UflBlocks:
+def bilinear_blocks(a: BilinearForms) -> UflBlocks:
     """The rows of blocks."""
     rows = a if isinstance(a, Sequence) else [[a]]
     if not all(isinstance(row, Sequence) for row in rows):
@@ -86,7 +96,7 @@ def bilinear_blocks(a: Any) -> UflBlocks:
     return [[_or_none(block) for block in row] for row in rows]
 
 
-def linear_blocks(L: Any, spaces: list[Space]) -> list[ufl.Form | None]:
+def linear_blocks(L: LinearForms | None, spaces: list[Space]) -> list[ufl.Form | None]:
     """One block for each space."""
     L = split_parts(L)
     blocks = [_or_none(block) for block in (L if isinstance(L, Sequence) else [L])]
@@ -96,11 +106,12 @@ def linear_blocks(L: Any, spaces: list[Space]) -> list[ufl.Form | None]:
     return (blocks + [None] * len(spaces))[: len(spaces)]
 
 
-def _or_none(block: Any) -> ufl.Form | None:
-    is_zero = block is None or isinstance(block, ufl.ZeroBaseForm)
-    if not is_zero and not isinstance(block, ufl.Form):
+def _or_none(block: Block) -> ufl.Form | None:
+    if block is None or isinstance(block, ufl.ZeroBaseForm):
+        return None
+    if not isinstance(block, ufl.Form):
         raise TypeError(f"Expected a UFL form, not {type(block).__name__}.")
-    return None if is_zero or block.empty() else block
+    return None if block.empty() else block
 
 
 def spaces_of(blocks: UflBlocks) -> list[Space]:
@@ -128,7 +139,7 @@ def spaces_of(blocks: UflBlocks) -> list[Space]:
     return [spaces[i] for i in range(len(blocks))]
 
 
-def checked_functions(spaces: list[Space], u: Any) -> list[dolfinx.fem.Function]:
+def checked_functions(spaces: list[Space], u: Functions) -> list[dolfinx.fem.Function]:
     """The argument `u` of a problem, as one function for each space."""
     functions = functions_of(u)
     if [function.function_space for function in functions] != spaces:
@@ -142,7 +153,7 @@ def checked_functions(spaces: list[Space], u: Any) -> list[dolfinx.fem.Function]
     return functions
 
 
-def functions_of(u: Any) -> list[dolfinx.fem.Function]:
+def functions_of(u: Functions) -> list[dolfinx.fem.Function]:
     """A function, or several, as a list."""
     functions = [u] if isinstance(u, ufl.core.expr.Expr) or not isinstance(u, Iterable) else list(u)
     if not all(isinstance(function, dolfinx.fem.Function) for function in functions):
@@ -150,7 +161,7 @@ def functions_of(u: Any) -> list[dolfinx.fem.Function]:
     return functions
 
 
-def is_part_of(part: Any, spaces: list[Space]) -> bool:
+def is_part_of(part: object, spaces: list[Space]) -> bool:
     """Whether something is one of some spaces, or a sub-space of one."""
     is_space = isinstance(part, dolfinx.fem.FunctionSpace)
     return is_space and any(space.contains(part) for space in spaces)

@@ -1,13 +1,15 @@
 """Chooses the parts of a `LinearSystem` for the arguments that all problem classes share."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from .assembly.condensable import check_condensable, checked_keep
+from .._typing import PetscOptions
+from ..boundary.traction import BoundaryCondition
+from .assembly.condensable import Keep, check_condensable, checked_keep
 from .assembly.condensed import CondensedAssembly
 from .assembly.plain import PlainAssembly
+from .assembly.protocol import Assembly
 from .blocks import BilinearForm, Compiler, Space, UflBlocks, is_part_of, main_mesh, spaces_of
 from .conditions import check_conditions
 from .elasticity.fields import ElasticFields
@@ -21,18 +23,18 @@ class Method:
     """How a system is solved. The fields are the problem classes' arguments of the same names."""
 
     condense: bool = False
-    keep: Sequence[Any] = ()
+    keep: Keep = ()
     iterative: bool = False
 
 
 def compose(
     blocks: UflBlocks,
     compiler: Compiler,
-    bcs: Sequence[Any],
+    bcs: Sequence[BoundaryCondition],
     method: Method,
     redundant: Sequence[Space],
     prefix: str | None,
-    options: Mapping[str, Any] | None,
+    options: PetscOptions | None,
 ) -> LinearSystem:
     """Check the arguments, and only then compile the form. Collective."""
     spaces = spaces_of(blocks)
@@ -45,7 +47,7 @@ def compose(
         check_condensable(blocks, spaces)
     elif keep:
         raise ValueError("keep has a meaning only with condense=True.")
-    assembly: Any = PlainAssembly
+    assembly: Callable[..., Assembly] = PlainAssembly
     solver: Solver
     if method.iterative:
         if keep or redundant:

@@ -1,7 +1,7 @@
 """A problem's list of boundary conditions, sorted by what they do."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dolfinx
 import numpy as np
@@ -11,11 +11,11 @@ from ..._typing import Array
 from ..boundary.closure import ClosureBC
 from ..boundary.degrees import DegreeLimit
 from ..boundary.precedence import effective_conditions
-from ..boundary.traction import TractionBC
+from ..boundary.traction import BoundaryCondition, TractionBC
 from .blocks import Space
 
 
-def check_conditions(spaces: list[Space], bcs: Sequence[Any]) -> None:
+def check_conditions(spaces: list[Space], bcs: Sequence[BoundaryCondition]) -> None:
     """Refuse a condition that would have no effect."""
     for bc in bcs:
         if isinstance(bc, TractionBC):
@@ -53,7 +53,7 @@ class Conditions:
         tractions: The conditions that mix DOFs.
     """
 
-    def __init__(self, spaces: list[Space], bcs: Sequence[Any]) -> None:
+    def __init__(self, spaces: list[Space], bcs: Sequence[BoundaryCondition]) -> None:
         check_conditions(spaces, bcs)
         limits = [bc for bc in bcs if isinstance(bc, DegreeLimit)]
         effective = effective_conditions([bc for bc in bcs if not isinstance(bc, DegreeLimit)])
@@ -74,9 +74,11 @@ class Conditions:
                 bc.set(part)
 
 
-def _belonging_to(space: Space, bcs: Sequence[Any]) -> list[Any]:
+def _belonging_to(
+    space: Space, bcs: Sequence[dolfinx.fem.DirichletBC]
+) -> list[dolfinx.fem.DirichletBC]:
     return [bc for bc in bcs if dolfinx_internals.bc_belongs_to(bc, space)]
 
 
-def _dofs_of(bcs: Sequence[Any]) -> Array:
+def _dofs_of(bcs: Sequence[dolfinx.fem.DirichletBC]) -> Array:
     return np.concatenate([np.empty(0, np.int32), *(bc.dof_indices()[0] for bc in bcs)])

@@ -3,8 +3,7 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -13,6 +12,7 @@ import numpy as np
 
 from ..._compat.petsc_library import call
 from ..._typing import Array
+from .._typing import PetscOptions
 from ..collective import largest, on_all_ranks
 from .constraints import ConstrainedSystem
 from .errors import SolveError
@@ -68,7 +68,7 @@ class Solver:
         self,
         comm: MPI.Intracomm,
         prefix: str | None,
-        options: Mapping[str, Any] | None,
+        options: PetscOptions | None,
         *,
         may_be_symmetric: bool,
     ) -> None:

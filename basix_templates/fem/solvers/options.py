@@ -1,20 +1,21 @@
 """A user's PETSc options, and their stay in the database."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from petsc4py import PETSc
 
+from .._typing import PetscOptions
 
-def without_dashes(options: Mapping[str, Any] | None) -> dict[str, Any]:
+
+def without_dashes(options: PetscOptions | None) -> dict[str, object]:
     """A user's options, whose names may be spelt as on a command line."""
     return {key.lstrip("-"): value for key, value in (options or {}).items()}
 
 
 def split_options(
-    options: Mapping[str, Any], *starts: str
-) -> tuple[dict[str, Any], dict[str, Any]]:
+    options: PetscOptions, *starts: str
+) -> tuple[dict[str, object], dict[str, object]]:
     """The options whose names start in one of these ways, and the others."""
     chosen = {key: value for key, value in options.items() if key.startswith(starts)}
     others = {key: value for key, value in options.items() if key not in chosen}
@@ -23,7 +24,7 @@ def split_options(
 
 @contextlib.contextmanager
 def options_in_database(
-    prefix: str | None, options: Mapping[str, Any], hidden: Sequence[str] = ()
+    prefix: str | None, options: PetscOptions, hidden: Sequence[str] = ()
 ) -> Iterator[None]:
     """Set and hide some options for the length of a block, then leave the database as it was."""
     database = PETSc.Options(prefix)

@@ -1,7 +1,7 @@
 """Between NumPy's arrays and functions, and PETSc's objects."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -12,7 +12,7 @@ from ..._typing import Array
 
 EPSILON = float(np.finfo(PETSc.RealType).eps)
 
-
+_Result = TypeVar("_Result")
 _lasting_comms = [MPI.COMM_WORLD, MPI.COMM_SELF]
 
 
@@ -44,7 +44,7 @@ def times(matrix: PETSc.Mat, values: Array, *, transpose: bool = False) -> Array
     return product
 
 
-def as_vector(values: Array, comm: Any) -> PETSc.Vec:
+def as_vector(values: Array, comm: MPI.Comm | PETSc.Comm) -> PETSc.Vec:
     """A new vector with these values on this rank. Collective."""
     vector = PETSc.Vec().create(comm)
     vector.setSizes((len(values), PETSc.DETERMINE))
@@ -53,7 +53,7 @@ def as_vector(values: Array, comm: Any) -> PETSc.Vec:
     return vector
 
 
-def index_set(numbers: Array, comm: Any) -> PETSc.IS:
+def index_set(numbers: Array, comm: MPI.Comm | PETSc.Comm) -> PETSc.IS:
     """This rank's numbers as part of an index set."""
     return PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=comm)
 
@@ -75,7 +75,7 @@ class Guard:
         self._filler = filler
         self.failure: BaseException | None = None
 
-    def call(self, function: Callable[[Array], Any], values: Array) -> Any:
+    def call(self, function: Callable[[Array], _Result], values: Array) -> _Result | Array:
         """A function's result, or an array like its argument."""
         if self.failure is None:
             try:
@@ -93,6 +93,8 @@ class _Shell:
         y.array[:] = self._product(x.array_r)
 
 
-def shell_matrix(sizes: tuple[int, int], product: Callable[[Array], Array], comm: Any) -> PETSc.Mat:
+def shell_matrix(
+    sizes: tuple[int, int], product: Callable[[Array], Array], comm: MPI.Comm | PETSc.Comm
+) -> PETSc.Mat:
     """A square matrix of these local and global sizes, from its product with this rank's part."""
     return PETSc.Mat().createPython((sizes, sizes), _Shell(product), comm=comm).setUp()

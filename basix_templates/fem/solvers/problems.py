@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict, Unpack
 
 from petsc4py import PETSc
 
@@ -11,7 +11,18 @@ import dolfinx
 # Programs rely on finding `dolfinx.fem.petsc` once they have imported this package.
 import dolfinx.fem.petsc
 
+from .._typing import (
+    BilinearForms,
+    EntityMaps,
+    FormCompilerOptions,
+    Functions,
+    JitOptions,
+    LinearForms,
+    PetscOptions,
+)
+from ..boundary.traction import BoundaryCondition
 from ..motion import follow_parent
+from .assembly.condensable import Keep
 from .blocks import (
     Compiler,
     Space,
@@ -50,21 +61,23 @@ class LinearProblem:
         bcs: The boundary conditions.
     """
 
+    u: Functions
+    bcs: list[BoundaryCondition]
     _method = Method()
 
     def __init__(
         self,
-        a: Any,
-        L: Any,
+        a: BilinearForms,
+        L: LinearForms | None,
         *,
-        bcs: Sequence[Any] | None = None,
-        u: dolfinx.fem.Function | Sequence[dolfinx.fem.Function] | None = None,
+        bcs: Sequence[BoundaryCondition] | None = None,
+        u: Functions | None = None,
         petsc_options_prefix: str | None = None,
-        petsc_options: dict[str, Any] | None = None,
+        petsc_options: PetscOptions | None = None,
         redundant: Sequence[Space] = (),
-        form_compiler_options: dict[str, Any] | None = None,
-        jit_options: dict[str, Any] | None = None,
-        entity_maps: Sequence[dolfinx.mesh.EntityMap] | None = None,
+        form_compiler_options: FormCompilerOptions | None = None,
+        jit_options: JitOptions | None = None,
+        entity_maps: EntityMaps | None = None,
     ) -> None:
         a = split_parts(a)
         blocks = bilinear_blocks(a)
@@ -100,7 +113,7 @@ class LinearProblem:
         # A reference of the user's own, which they may destroy.
         return copy.copy(self._system.update(self.bcs).matrix)
 
-    def solve(self, L: Any = None) -> Any:
+    def solve(self, L: LinearForms | None = None) -> Functions:
         """Solve, and return `u`. Collective.
 
         The matrix and its factorisation are reused unless a coefficient or a constant of `a`,
@@ -118,9 +131,22 @@ class LinearProblem:
             function.x.array[:] = part
         return self.u
 
-    def _set_rhs(self, L: Any) -> None:
+    def _set_rhs(self, L: LinearForms | None) -> None:
         blocks = linear_blocks(L, self._spaces)
         self._L, self._rhs_domains = self._compile(blocks), domains_of(blocks)
+
+
+class _ProblemOptions(TypedDict, total=False):
+    """The keyword arguments of `LinearProblem`."""
+
+    bcs: Sequence[BoundaryCondition] | None
+    u: Functions | None
+    petsc_options_prefix: str | None
+    petsc_options: PetscOptions | None
+    redundant: Sequence[Space]
+    form_compiler_options: FormCompilerOptions | None
+    jit_options: JitOptions | None
+    entity_maps: EntityMaps | None
 
 
 class CondensedProblem(LinearProblem):
@@ -142,7 +168,13 @@ class CondensedProblem(LinearProblem):
     """
 
     def __init__(
-        self, a: Any, L: Any, *, keep: Sequence[Any] = (), iterative: bool = False, **options: Any
+        self,
+        a: BilinearForms,
+        L: LinearForms | None,
+        *,
+        keep: Keep = (),
+        iterative: bool = False,
+        **options: Unpack[_ProblemOptions],
     ) -> None:
         self._method = Method(condense=True, keep=keep, iterative=iterative)
         super().__init__(a, L, **options)

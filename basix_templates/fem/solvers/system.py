@@ -3,7 +3,6 @@
 import contextlib
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -11,6 +10,7 @@ from petsc4py import PETSc
 import dolfinx
 
 from ..._typing import Array
+from ..boundary.traction import BoundaryCondition
 from ..collective import on_any_rank
 from ..motion import follow_parent
 from ..values.seams import require_conforming
@@ -46,7 +46,7 @@ class LinearSystem:
         a: BilinearForm,
         assembler: Assembler,
         solver: Solver,
-        bcs: Sequence[Any],
+        bcs: Sequence[BoundaryCondition],
         redundant: Sequence[Space],
     ) -> None:
         self._a, self._assembler, self.solver, self._redundant = a, assembler, solver, redundant
@@ -56,7 +56,7 @@ class LinearSystem:
         self._is_shown = False
         self._data: FormData | None = None
         self._system: ConstrainedSystem | None = None
-        self._bcs: list[Any] = []
+        self._bcs: list[BoundaryCondition] = []
         self._lay_out(bcs)
         # One rank alone may ask for the KSP, so several cannot wait until then to make the matrix.
         if self._comm.size > 1:
@@ -87,7 +87,7 @@ class LinearSystem:
         if self._assembly.store_whole():
             self._data = None
 
-    def update(self, bcs: Sequence[Any]) -> ConstrainedSystem:
+    def update(self, bcs: Sequence[BoundaryCondition]) -> ConstrainedSystem:
         """The system, assembled anew if a constant, a coefficient, a mesh or the list changed."""
         self.solver.read_new_options()
         if not self.solver.takes_one_triangle:
@@ -111,7 +111,7 @@ class LinearSystem:
             self._fingerprint = fingerprint
         return self.constrained
 
-    def prepare(self, bcs: Sequence[Any]) -> ConstrainedSystem:
+    def prepare(self, bcs: Sequence[BoundaryCondition]) -> ConstrainedSystem:
         """`update`, before solves. As with DOLFINx, this undoes the user's changes to entries."""
         PETSc.garbage_cleanup(self._comm)
         is_touched = self._data is not None and self._state != self.constrained.matrix.stateGet()
@@ -119,7 +119,9 @@ class LinearSystem:
             self._data = None
         return self.update(bcs)
 
-    def solve(self, L: Sequence[dolfinx.fem.Form | None], bcs: Sequence[Any]) -> list[Array]:
+    def solve(
+        self, L: Sequence[dolfinx.fem.Form | None], bcs: Sequence[BoundaryCondition]
+    ) -> list[Array]:
         """The solution in each space, for a linear form with one block for each."""
         system = self.prepare(bcs)
         # Early, the factorisation adds the least to the peak memory.
@@ -194,7 +196,7 @@ class LinearSystem:
             self._assemble(data, careful=True)
         return attempt(strict=False)
 
-    def _lay_out(self, bcs: Sequence[Any]) -> None:
+    def _lay_out(self, bcs: Sequence[BoundaryCondition]) -> None:
         PETSc.garbage_cleanup(self._comm)
         conditions = Conditions(self._a.spaces, bcs)
         may_halve = (

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import basix
 import basix.ufl
@@ -11,6 +10,7 @@ import numpy as np
 import ufl
 from ufl import dot
 
+from ..._typing import Element, Expr
 from ...factory import element
 from ..measures import element_boundary, tested_inner
 
@@ -41,8 +41,8 @@ class ReggeInterpolant:
                 f"ReggeInterpolant needs triangles, not {mesh.basix_cell().name} cells."
             )
         dtype = mesh.geometry.x.dtype
-        self.elements = [element("Regge", _TRIANGLE, degree, discontinuous=True, dtype=dtype)]
-        self.elements.append(_edge_element(degree, dtype))
+        regge = element("Regge", _TRIANGLE, degree, discontinuous=True, dtype=dtype)
+        self.elements: list[Element] = [regge, _edge_element(degree, dtype)]
         if degree > 0:
             self.elements.append(
                 basix.ufl.element("DG", _TRIANGLE, degree - 1, shape=(3,), dtype=dtype)
@@ -50,7 +50,7 @@ class ReggeInterpolant:
         self._mesh, self._degree, self._dK = mesh, degree, element_boundary(mesh)
 
     def moments(
-        self, tensor: Any, multipliers: Sequence[Any], quadrature_degree: int | None = None
+        self, tensor: Expr, multipliers: Sequence[Expr], quadrature_degree: int | None = None
     ) -> ufl.Form:
         """A form that is zero for all multipliers if the tensor's interpolant is.
 
@@ -58,7 +58,7 @@ class ReggeInterpolant:
         and of the whole tensor inside.
 
         Args:
-            tensor: A symmetric UFL tensor. On a surface only its tangential part counts.
+            tensor: Symmetric, of shape (gdim, gdim). On a surface only its tangential part counts.
             multipliers: Functions, test functions or trial functions, for `elements[1:]`.
             quadrature_degree: By default it is exact for a tensor of twice the space's degree,
                 such as Green's strain of a displacement of one degree more.
@@ -86,7 +86,7 @@ class ReggeInterpolant:
 
 
 @functools.cache
-def _edge_element(degree: int, dtype: np.dtype[Any]) -> Any:
+def _edge_element(degree: int, dtype: np.dtype[np.floating]) -> Element:
     """Broken vectors whose normal parts are any polynomials on the edges: BDM less its bubbles."""
     family = basix.ElementFamily.BDM if degree else basix.ElementFamily.RT
     variant, count = basix.LagrangeVariant.legendre, 3 * (degree + 1)

@@ -1,7 +1,7 @@
 """A surface's frames, and the angles by which its cells rotate about their edges."""
 
 import functools
-from typing import Any
+from collections.abc import Sequence
 
 import basix
 import dolfinx
@@ -10,7 +10,7 @@ import numpy.typing as npt
 import ufl
 from ufl import cross, dot
 
-from ..._typing import Array
+from ..._typing import Array, Expr
 from ..boundary.data import default_dtype
 from ..boundary.facets import chosen_facets
 from ..cells import local_cells
@@ -58,16 +58,17 @@ class Surface(Skeleton):
         require_whole(mesh)
         self._surface, self._sides = mesh, Sides(mesh)
         super().__init__(mesh, None if facet_tags is None else self._tagged_sides(facet_tags))
-        self.junctions = np.flatnonzero(self._sides.counts > 2).astype(np.int32)
+        self.junctions: Array = np.flatnonzero(self._sides.counts > 2).astype(np.int32)
         J = ufl.Jacobian(mesh)
-        self.normal, self.conormal = _unit(cross(J[:, 0], J[:, 1])), ufl.FacetNormal(mesh)
-        self.tangent = cross(self.normal, self.conormal)
+        self.normal: Expr = _unit(cross(J[:, 0], J[:, 1]))
+        self.conormal: Expr = ufl.FacetNormal(mesh)
+        self.tangent: Expr = cross(self.normal, self.conormal)
 
         tangents = self._sides.frames()[:, :, 0]
         directions = self._sides.of_first(tangents)
         directions[directions @ UPWARDS < 0] *= -1
         self._signs = np.sign((tangents * directions[self._sides.edges]).sum(axis=2))
-        self.edge_sign = _on_own_side(self._on_cells(self._signs))
+        self.edge_sign: Expr = _on_own_side(self._on_cells(self._signs))
 
         # Any vector that is not along its edge serves.
         self._first_vectors = normalised(np.cross(directions, UPWARDS))
@@ -91,14 +92,14 @@ class Surface(Skeleton):
         """
         return self._on_cells(orientation_signs(self._surface))
 
-    def deformed_normal(self, displacement: Any) -> Any:
-        """`normal` after a displacement of any size."""
+    def deformed_normal(self, displacement: Expr) -> Expr:
+        """`normal` after a displacement of shape (3,) and of any size."""
         self._check(displacement)
         J = ufl.Jacobian(self._surface)
         J += ufl.grad(displacement) * J
         return _unit(cross(J[:, 0], J[:, 1]))
 
-    def turn(self, displacement: Any) -> Any:
+    def turn(self, displacement: Expr) -> Expr:
         """The angle by which a displacement of any size rotates a cell about its `tangent`.
 
         It is measured against a vector that lives on the edge. Unless `hold` has fixed the edge,
@@ -132,14 +133,14 @@ class Surface(Skeleton):
         self._vectors[is_chosen] = self._first_vectors[is_chosen]
         self._store()
 
-    def follow(self, displacement: Any) -> None:
+    def follow(self, displacement: Expr) -> None:
         """Rotate the edges' vectors with a displacement. Collective.
 
         Call it after each load step, in which no cell may rotate by half a circle. It shifts the
         angle that all cells of an edge share, unless `hold` has fixed that edge.
 
         Args:
-            displacement: A function, or an expression.
+            displacement: A function or an expression, of shape (3,).
         """
         self._check(displacement)
         sides = self._sides
@@ -161,7 +162,7 @@ class Surface(Skeleton):
         cosine, sine = _angle_between(last, whole)
         return np.arctan2(sine, cosine)
 
-    def _check(self, displacement: Any) -> None:
+    def _check(self, displacement: Expr) -> None:
         is_vector = getattr(displacement, "ufl_shape", None) == (3,)
         domains = ufl.domain.extract_domains(displacement) if is_vector else ()
         if list(domains) != [self._surface.ufl_domain()]:
@@ -213,16 +214,18 @@ class Surface(Skeleton):
             function.x.array.reshape(-1, 3)[blocks] = rows
 
 
-def _unit(vector: Any) -> Any:
+def _unit(vector: Expr) -> Expr:
     return vector / ufl.sqrt(dot(vector, vector))
 
 
-def _angle_between(start: Any, end: Any) -> tuple[Any, Any]:
+def _angle_between(
+    start: Sequence[Expr] | Array, end: Sequence[Expr] | Array
+) -> tuple[Expr | Array, Expr | Array]:
     """Its cosine and sine, up to a factor, for two vectors in a plane; in UFL or in NumPy."""
     return start[0] * end[0] + start[1] * end[1], start[0] * end[1] - start[1] * end[0]
 
 
-def _on_own_side(values: dolfinx.fem.Function) -> Any:
+def _on_own_side(values: dolfinx.fem.Function) -> Expr:
     """Of a cell's three values, that of the side which an integral is on."""
     outwards = ufl.classes.ReferenceNormal(values.function_space.mesh)
     on_last_sides = ufl.conditional(outwards[0] < 0, values[1], values[2])

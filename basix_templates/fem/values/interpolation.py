@@ -1,6 +1,6 @@
 """Interpolation into and out of template spaces."""
 
-from typing import Any
+from typing import TypeAlias
 
 import dolfinx
 import numpy as np
@@ -11,11 +11,14 @@ from scipy.spatial import KDTree
 from ..._compat import dolfinx_internals
 from ..._typing import Array
 from ...elements.ufl_elements import TemplateElement
+from .._typing import PointFunction
 from ..cells import CellMaps, cell_dofs, local_cells, mesh_of, oriented
 from ..collective import all_or_none
 from .admissible import COMPLEX_DATA, cast_to_kind, require_admissible
 from .point_values import evaluate, interpolant
 from .round_off import RoundOff, accumulated, domains_read, precision
+
+Source: TypeAlias = dolfinx.fem.Function | dolfinx.fem.Expression | PointFunction
 
 # Points match if they could be one point that was stored in single precision.
 _SAME_POINT = 8 * precision(np.float32)
@@ -23,20 +26,21 @@ _SAME_POINT = 8 * precision(np.float32)
 
 def interpolate(
     target: dolfinx.fem.Function,
-    source: Any,
+    source: Source,
     source_cells: npt.ArrayLike | None,
     target_cells: npt.ArrayLike | None,
 ) -> None:
     """`Function.interpolate`, for when either side has a template element. Collective."""
     space = target.function_space
     is_function = isinstance(source, dolfinx.fem.Function)
+    function: dolfinx.fem.Function = source if is_function else None
     if space.ufl_element().is_mixed:
-        if not is_function or source.function_space.num_sub_spaces != space.num_sub_spaces:
+        if not is_function or function.function_space.num_sub_spaces != space.num_sub_spaces:
             raise ValueError("Interpolate into a mixed space part by part, with u.sub(i).")
         for i in range(space.num_sub_spaces):
-            target.sub(i).interpolate(source.sub(i), source_cells, target_cells)
+            target.sub(i).interpolate(function.sub(i), source_cells, target_cells)
         return
-    source_mesh = source.function_space.mesh if is_function else _mesh_of(source, space.mesh)
+    source_mesh = function.function_space.mesh if is_function else _mesh_of(source, space.mesh)
     if source_mesh.basix_cell() != space.mesh.basix_cell():
         raise ValueError(
             "The source lives on cells of another kind. Use interpolate_nonmatching, or for "
@@ -46,10 +50,10 @@ def interpolate(
         mesh.topology.create_entity_permutations()
     points, sampled = _points(space), source
     if is_function:
-        _check_shapes(space, source.ufl_shape)
-        if not isinstance(source.ufl_element(), TemplateElement):
+        _check_shapes(space, function.ufl_shape)
+        if not isinstance(function.ufl_element(), TemplateElement):
             real = source_mesh.geometry.x.dtype
-            sampled = dolfinx.fem.Expression(source, points.astype(real))
+            sampled = dolfinx.fem.Expression(function, points.astype(real))
 
     def sample() -> Array:
         if isinstance(sampled, dolfinx.fem.Function):
@@ -107,7 +111,9 @@ def interpolate_nonmatching(
     _assign(target, cells, values, RoundOff(space.mesh, values, source, None))
 
 
-def call(function: Any, maps: CellMaps, points: Array, shapes: list[tuple[int, ...]]) -> Array:
+def call(
+    function: PointFunction, maps: CellMaps, points: Array, shapes: list[tuple[int, ...]]
+) -> Array:
     """A callable's flat values (cells, points, size), which must have one of the given shapes."""
     if not callable(function) or hasattr(function, "ufl_shape"):
         raise TypeError(
@@ -175,7 +181,7 @@ def _places(wanted: Array, given: Array) -> Array:
     raise ValueError("Create the Expression at V.element.interpolation_points of the target space.")
 
 
-def _mesh_of(source: Any, default: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:
+def _mesh_of(source: Source, default: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:
     """The mesh on which an Expression is defined."""
     if isinstance(source, dolfinx.fem.Expression):
         expression = source.ufl_expression

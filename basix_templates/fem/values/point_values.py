@@ -1,7 +1,5 @@
 """Between the coefficients of a template element and its values at points of physical cells."""
 
-from typing import Any
-
 import dolfinx
 import numpy as np
 
@@ -35,7 +33,7 @@ def _partial_sum(
         weights[np.arange(len(basis)), basis.scalar_indices] = coordinates[basis.template_indices]
         amplitudes = scalars @ np.tensordot(coefficients, weights, 1)
         return _times(amplitudes, _templates(basis, first, J, maps))
-    total: Any = 0
+    total = np.zeros(())
     for polytope in among:
         own_scalars = scalars[..., basis.scalars.indices(polytope)]
         amplitudes = own_scalars @ coefficients[:, basis.on(polytope)]

@@ -19,6 +19,7 @@ import ufl
 
 from ..._typing import Array
 from ...elements.ufl_elements import leaves
+from .._typing import FieldData
 from ..cells import cell_dofs, local_cells, mesh_of
 
 
@@ -60,7 +61,7 @@ class RoundOff:
         self,
         mesh: dolfinx.mesh.Mesh,
         values: Array,
-        source: Any,
+        source: FieldData,
         evaluate: Callable[[], Array] | None,
     ) -> None:
         self._mesh, self._values, self._source, self._evaluate = mesh, values, source, evaluate
@@ -116,7 +117,7 @@ class RoundOff:
         others = [domain for domain in domains_read(self._source) if domain != own]
         return [self._mesh, *map(mesh_of, others)]
 
-    def _response(self, inputs: Sequence[tuple[Array, Any]]) -> float:
+    def _response(self, inputs: Sequence[tuple[Array, Array | float]]) -> float:
         """How far the values move when each array is disturbed by up to its amplitudes."""
         change = np.zeros(0)
         # Data need not be defined beside the mesh. Then nothing is explained.
@@ -134,7 +135,7 @@ def domains_read(expression: ufl.core.expr.Expr) -> list[ufl.Mesh]:
     return sorted(domains, key=lambda domain: domain.ufl_id())
 
 
-def _inputs(source: Any) -> tuple[list[dolfinx.fem.Function], list[dolfinx.fem.Constant]]:
+def _inputs(source: FieldData) -> tuple[list[dolfinx.fem.Function], list[dolfinx.fem.Constant]]:
     if not isinstance(source, ufl.core.expr.Expr):
         return [], []
     analysis = ufl.algorithms.analysis
@@ -142,7 +143,7 @@ def _inputs(source: Any) -> tuple[list[dolfinx.fem.Function], list[dolfinx.fem.C
 
 
 @contextlib.contextmanager
-def _disturbed(inputs: Sequence[tuple[Array, Any]]) -> Iterator[None]:
+def _disturbed(inputs: Sequence[tuple[Array, Array | float]]) -> Iterator[None]:
     """Change arrays at random, and restore them bit for bit."""
     rng = np.random.default_rng(0)
     originals = [array.copy() for array, _ in inputs]

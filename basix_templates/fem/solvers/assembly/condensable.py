@@ -2,10 +2,13 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 from ..blocks import Space, UflBlocks, is_part_of, main_mesh
 from .cell_layout import Kept, is_on
+
+# The argument `keep`: spaces, or pairs of a space and how many of its cell DOFs to keep.
+Keep: TypeAlias = Sequence[Space | tuple[Space, int]]
 
 
 def check_condensable(blocks: UflBlocks, spaces: list[Space]) -> None:
@@ -35,7 +38,7 @@ def check_condensable(blocks: UflBlocks, spaces: list[Space]) -> None:
             )
 
 
-def checked_keep(keep: Sequence[Any], spaces: list[Space]) -> Kept:
+def checked_keep(keep: Keep, spaces: list[Space]) -> Kept:
     """The argument `keep` of `CondensedProblem`, with a count for each entry."""
     pairs = [tuple(entry) if isinstance(entry, tuple | list) else (entry, None) for entry in keep]
     for part, count in pairs:

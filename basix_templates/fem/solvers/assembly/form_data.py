@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from ...._typing import Array
 
 CompiledBlocks = Sequence[Sequence[dolfinx.fem.Form | None]]
+PackedCoefficients = dict[tuple[dolfinx.fem.IntegralType, int], Array]
 
 
 def each_block(a: CompiledBlocks) -> Iterator[tuple[int, int, dolfinx.fem.Form]]:
@@ -23,8 +23,8 @@ def each_block(a: CompiledBlocks) -> Iterator[tuple[int, int, dolfinx.fem.Form]]
 class FormData:
     """The constants and coefficients of each block of a bilinear form, as DOLFINx packs them."""
 
-    constants: Sequence[Sequence[Any]]
-    coefficients: Sequence[Sequence[Any]]
+    constants: Sequence[Sequence[Array | None]]
+    coefficients: Sequence[Sequence[PackedCoefficients]]
 
     @classmethod
     def of(cls, a: CompiledBlocks) -> "FormData":

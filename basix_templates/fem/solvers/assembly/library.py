@@ -2,13 +2,13 @@
 
 import ctypes
 from importlib import resources
-from typing import Any
 
 from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
+from ..._typing import JitOptions
 from ...compiler.jit import c_source, load_library
 
 # Each may use what the earlier ones define.
@@ -26,7 +26,7 @@ INDEX_TYPE = f"typedef {'int' if PETSc.IntType == np.int32 else 'long long'} pet
 _loaded: list[ctypes.CDLL] = []
 
 
-def assembly_library(comm: MPI.Comm, jit_options: dict[str, Any] | None = None) -> ctypes.CDLL:
+def assembly_library(comm: MPI.Comm, jit_options: JitOptions | None = None) -> ctypes.CDLL:
     """The compiled C code, for PETSc's number types. Collective; only the first options count."""
     if not comm.allreduce(bool(_loaded), MPI.LAND):
         _loaded.append(load_library(comm, _source(), jit_options))
@@ -39,7 +39,7 @@ def _source() -> str:
     return "\n".join(parts)
 
 
-def fields(c_type: Any, names: str) -> list[tuple[str, Any]]:
+def fields(c_type: type, names: str) -> list[tuple[str, type]]:
     """Fields of one type, for a `Struct`."""
     return [(name, c_type) for name in names.split()]
 
@@ -47,17 +47,17 @@ def fields(c_type: Any, names: str) -> list[tuple[str, Any]]:
 class Struct(ctypes.Structure):
     """A C struct that takes arrays for its pointers, and keeps them alive."""
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, **values: object) -> None:
         super().__init__()
-        self._alive: dict[str, Any] = {}
+        self._alive: dict[str, object] = {}
         self.set(**values)
 
-    def set(self, **values: Any) -> None:
+    def set(self, **values: object) -> None:
         """Set fields. An array must already have the C type of its field."""
         for name, value in values.items():
             if isinstance(value, np.ndarray):
-                self._alive[name] = np.ascontiguousarray(value)
-                setattr(self, name, self._alive[name].ctypes.data)
+                self._alive[name] = array = np.ascontiguousarray(value)
+                setattr(self, name, array.ctypes.data)
             else:
                 self._alive[name] = value
                 setattr(self, name, value)

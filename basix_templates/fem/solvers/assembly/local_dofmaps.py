@@ -4,7 +4,6 @@ import ctypes
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from petsc4py import PETSc
 
@@ -14,7 +13,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ...._typing import Array
+from ...._typing import Array, Element
 from ....elements.ufl_elements import leaves
 from ...cells import cell_dofs, orientations, transformation
 from .library import Struct, fields
@@ -116,7 +115,7 @@ def joined_dofmaps(dofmaps: Sequence[LocalDofmap]) -> LocalDofmap:
 
 
 @functools.lru_cache(maxsize=64)
-def _transformations(element: Any, cell: basix.CellType) -> tuple[Array, Array, Array]:
+def _transformations(element: Element, cell: basix.CellType) -> tuple[Array, Array, Array]:
     """An element's `shift`, `mask` and `matrices`."""
     topology = basix.topology(cell)
     dim = len(topology) - 1

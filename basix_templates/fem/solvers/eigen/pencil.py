@@ -6,12 +6,12 @@ commute with an eigenproblem, but it serves as the inverse.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import dolfinx
 import numpy as np
 
 from ...._typing import Array
+from ...boundary.traction import BoundaryCondition
 from ...collective import largest
 from ..errors import SolveError
 from ..petsc_tools import EPSILON
@@ -51,7 +51,7 @@ class Pencil:
         """The local and the global length of a right-hand side."""
         return len(self._rows), self.comm.allreduce(len(self._rows))
 
-    def assemble(self, shift: complex, bcs: Sequence[Any]) -> None:
+    def assemble(self, shift: complex, bcs: Sequence[BoundaryCondition]) -> None:
         """Take a shift, or raise `SolveError` if even the cells' blocks are singular for it."""
         self.shift = shift
         for constant in self._shifts:

@@ -3,17 +3,27 @@
 import functools
 import numbers
 from collections.abc import Sequence
-from typing import Any
 
 from petsc4py import PETSc
 
 import dolfinx
 import numpy as np
+import numpy.typing as npt
 import ufl
 
 from ...._typing import Array
+from ..._typing import (
+    BilinearForms,
+    EntityMaps,
+    FormCompilerOptions,
+    Functions,
+    JitOptions,
+    PetscOptions,
+)
+from ...boundary.traction import BoundaryCondition
 from ...cells import mesh_of
 from ...motion import follow_parent
+from ..assembly.condensable import Keep
 from ..blocks import Compiler, Space, UflBlocks, bilinear_blocks, domains_of, spaces_of, split_parts
 from ..composition import Method, compose
 from ..options import split_options, without_dashes
@@ -51,20 +61,22 @@ class EigenProblem:
         ImportError: SLEPc is not installed.
     """
 
+    bcs: list[BoundaryCondition]
+
     def __init__(
         self,
-        a: Any,
-        m: Any,
+        a: BilinearForms,
+        m: BilinearForms,
         *,
-        bcs: Sequence[Any] | None = None,
+        bcs: Sequence[BoundaryCondition] | None = None,
         condense: bool = False,
-        keep: Sequence[Any] = (),
+        keep: Keep = (),
         petsc_options_prefix: str | None = None,
-        petsc_options: dict[str, Any] | None = None,
+        petsc_options: PetscOptions | None = None,
         redundant: Sequence[Space] = (),
-        form_compiler_options: dict[str, Any] | None = None,
-        jit_options: dict[str, Any] | None = None,
-        entity_maps: Sequence[dolfinx.mesh.EntityMap] | None = None,
+        form_compiler_options: FormCompilerOptions | None = None,
+        jit_options: JitOptions | None = None,
+        entity_maps: EntityMaps | None = None,
     ) -> None:
         import_slepc()
         a = split_parts(a)
@@ -86,7 +98,7 @@ class EigenProblem:
 
     def solve(
         self, count: int, near: complex = 0.0, *, above: bool = False
-    ) -> tuple[Array, list[Any]]:
+    ) -> tuple[Array, list[Functions]]:
         """Find the eigenvalues nearest a number, each as often as it occurs. Collective.
 
         Args:
@@ -95,8 +107,9 @@ class EigenProblem:
             above: Take only those whose real part exceeds it, as for the lowest buckling loads.
 
         Returns:
-            The values, ascending, and for each its function, or a list with one for each block.
-            They have |m(u, u)| = 1. Both are complex only if a value is, or PETSc.
+            The values in ascending order, shape (count,), and for each value its function, or a
+            list with one for each block. The functions have |m(u, u)| = 1. Values and functions
+            are complex only if some value is. With a complex PETSc the functions always are.
         """
         request = _checked_request(count, near, above)
         for domain in self._domains:
@@ -113,11 +126,11 @@ class EigenProblem:
             modes.append(functions if self._is_blocked else functions[0])
         return values, modes
 
-    def _new_functions(self, dtype: Any) -> list[dolfinx.fem.Function]:
+    def _new_functions(self, dtype: npt.DTypeLike) -> list[dolfinx.fem.Function]:
         return [dolfinx.fem.Function(space, dtype=dtype) for space in self._spaces]
 
 
-def _checked_request(count: Any, near: Any, above: bool) -> Request:
+def _checked_request(count: object, near: object, above: bool) -> Request:
     if isinstance(count, bool) or not isinstance(count, numbers.Integral) or int(count) < 1:
         raise ValueError(f"count must be an integer from 1 upwards, not {count!r}.")
     if not isinstance(near, numbers.Complex) or not np.isfinite(complex(near)):

@@ -3,11 +3,11 @@
 import enum
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...._typing import Array
+from ...boundary.traction import BoundaryCondition
 from ..errors import SolveError, TooFewEigenvaluesError
 from ..petsc_tools import EPSILON
 from .pencil import Pencil
@@ -66,7 +66,10 @@ def _scatter(distances: Array, round_off: float) -> float:
 
 
 def search(
-    pencil: Pencil, bcs: Sequence[Any], request: Request, new_subspace: Callable[[float], Subspace]
+    pencil: Pencil,
+    bcs: Sequence[BoundaryCondition],
+    request: Request,
+    new_subspace: Callable[[float], Subspace],
 ) -> tuple[Subspace, float]:
     """A subspace containing the wanted eigenvectors, and their values' round-off. Collective."""
     reach, failure = _reach(pencil, bcs, request.near), None
@@ -109,7 +112,7 @@ def search(
     return subspace, round_off
 
 
-def _reach(pencil: Pencil, bcs: Sequence[Any], near: complex) -> float:
+def _reach(pencil: Pencil, bcs: Sequence[BoundaryCondition], near: complex) -> float:
     try:
         pencil.assemble(near, bcs)
     except SolveError:

@@ -5,18 +5,22 @@ step starts from a new random vector, and leaves out what has been found.
 """
 
 import functools
-from collections.abc import Mapping
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from petsc4py import PETSc
 
 import numpy as np
 
 from ...._typing import Array
+from ..._typing import PetscOptions
 from ..errors import TooFewEigenvaluesError
 from ..options import options_in_database
 from ..petsc_tools import EPSILON, Guard, as_vector, shell_matrix
 from .pencil import Pencil
+
+if TYPE_CHECKING:
+    from slepc4py.SLEPc import EPS
 
 # For an eigenvalue's residual. It leaves some digits between itself and the solves' round-off.
 _TOLERANCE = EPSILON ** (2 / 3)
@@ -28,7 +32,7 @@ _FEWEST_VECTORS = 20
 _MOST_RESTARTS = 500
 
 
-def import_slepc() -> Any:
+def import_slepc() -> ModuleType:
     """The module `SLEPc`, or an error that says how to get it."""
     try:
         from slepc4py import SLEPc
@@ -55,9 +59,7 @@ class Subspace:
         inverses: The operator's eigenvalues in it, but for the zeros.
     """
 
-    def __init__(
-        self, pencil: Pencil, prefix: str, options: Mapping[str, Any], blur: float
-    ) -> None:
+    def __init__(self, pencil: Pencil, prefix: str, options: PetscOptions, blur: float) -> None:
         self._blur = blur
         self._pencil, self._prefix, self._options = pencil, prefix, options
         self.basis = np.empty((0, pencil.sizes[0]), PETSc.ScalarType)
@@ -101,7 +103,7 @@ class Subspace:
         self.inverses = np.append(self.inverses, found)
         return found
 
-    def _create_solver(self, count: int, start: Array, guard: Guard, rightwards: bool) -> Any:
+    def _create_solver(self, count: int, start: Array, guard: Guard, rightwards: bool) -> "EPS":
         SLEPc, pencil = import_slepc(), self._pencil
         eps = SLEPc.EPS().create(pencil.comm)
         eps.setOptionsPrefix(self._prefix)

@@ -6,7 +6,8 @@ undoes whatever the scalar basis, the templates and the cells' shapes do to the 
 
 import ctypes
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -15,6 +16,7 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from ...._compat.petsc_library import address_of, pointer
+from ..._typing import JitOptions
 from ...collective import all_or_none
 from ...compiler.jit import c_source, load_library
 from ..assembly.library import INDEX_TYPE, Struct, fields
@@ -51,7 +53,7 @@ class _Factoring(Struct):
     )
 
 
-def factor_library(comm: MPI.Comm, jit_options: dict[str, Any] | None) -> ctypes.CDLL:
+def factor_library(comm: MPI.Comm, jit_options: JitOptions | None) -> ctypes.CDLL:
     """The compiled `inverse_factor.c`. Collective."""
     source = c_source(__package__, "inverse_factor.c", PETSc.ScalarType)
     return load_library(comm, INDEX_TYPE + source, jit_options)
@@ -140,7 +142,7 @@ def _preallocated(matrix: PETSc.Mat, patches: EntityPatches, chosen: PatchSet) -
     return PETSc.Mat().createAIJ((size, size), nnz=counts if size[0] else (0, 0), comm=matrix.comm)
 
 
-def _routine(module: Any, name: str) -> int:
+def _routine(module: ModuleType, name: str) -> int:
     """The address of a routine of SciPy's BLAS or LAPACK."""
     capsule, api = ctypes.py_object(module.__pyx_capi__[name]), ctypes.pythonapi
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))

@@ -1,14 +1,12 @@
 """GMRES on the condensed system, with a field split for its preconditioner."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
 from ...._typing import Array
+from ..._typing import JitOptions, PetscOptions
 from ..constraints import ConstrainedSystem
 from ..errors import SolveError
 from ..krylov import Solver, new_prefix
@@ -66,8 +64,8 @@ class ElasticitySolver(Solver):
         fields: ElasticFields,
         comm: MPI.Intracomm,
         prefix: str | None,
-        options: Mapping[str, Any] | None,
-        jit_options: dict[str, Any] | None,
+        options: PetscOptions | None,
+        jit_options: JitOptions | None,
     ) -> None:
         prefix = prefix or new_prefix()
         defaults = {k: v for k, v in _DEFAULTS.items() if k not in PETSc.Options(prefix)}

@@ -1,12 +1,12 @@
 """Nonlinear equations and their conditions, as functions of this rank's owned DOFs."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import dolfinx
 import numpy as np
 
 from ...._typing import Array
+from ...boundary.traction import BoundaryCondition
 from ...collective import largest
 from ..petsc_tools import EPSILON, times
 from ..system import LinearSystem, assembled_rhs
@@ -40,7 +40,7 @@ class Equations:
         self._system, self._residual, self._functions = system, residual, functions
         self.comm = system.numbering.comm
 
-    def begin(self, bcs: Sequence[Any]) -> None:
+    def begin(self, bcs: Sequence[BoundaryCondition]) -> None:
         """Take the conditions, with their data as it is now."""
         self._bcs = list(bcs)
         self.place(self.unknowns())

@@ -1,12 +1,13 @@
 """A SNES that belongs to the user, and takes its steps with a `LinearSystem`."""
 
 import functools
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from petsc4py import PETSc
 
 from ...._typing import Array
+from ..._typing import PetscOptions
+from ...boundary.traction import BoundaryCondition
 from ..errors import SolveError
 from ..options import options_in_database
 from ..petsc_tools import Guard, as_vector, shell_matrix
@@ -83,7 +84,7 @@ class Newton:
             the conditions, and calls that.
     """
 
-    def __init__(self, equations: Equations, ksp: PETSc.KSP, options: Mapping[str, Any]) -> None:
+    def __init__(self, equations: Equations, ksp: PETSc.KSP, options: PetscOptions) -> None:
         self._equations, self._ksp, comm = equations, ksp, equations.comm
         self._options = options
         self._callbacks = callbacks = _Callbacks(equations)
@@ -107,7 +108,7 @@ class Newton:
             snes.setFromOptions()
         snes.setKSP(ksp)
 
-    def solve(self, bcs: Sequence[Any], *, thorough: bool) -> None:
+    def solve(self, bcs: Sequence[BoundaryCondition], *, thorough: bool) -> None:
         """Leave the solution in the functions, or leave them as they were and raise `SolveError`.
 
         Args:
@@ -139,7 +140,7 @@ class Newton:
             equations.place(guess)
             raise
 
-    def _run_again(self, bcs: Sequence[Any], damped: bool) -> None:
+    def _run_again(self, bcs: Sequence[BoundaryCondition], damped: bool) -> None:
         self._equations.begin(bcs)
         if damped:
             self.snes.getLineSearch().setType(_DAMPED)

@@ -3,7 +3,6 @@
 import copy
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from petsc4py import PETSc
 
@@ -11,7 +10,18 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ..._typing import (
+    BilinearForms,
+    EntityMaps,
+    FormCompilerOptions,
+    Functions,
+    JitOptions,
+    LinearForms,
+    PetscOptions,
+)
+from ...boundary.traction import BoundaryCondition
 from ...motion import follow_parent
+from ..assembly.condensable import Keep
 from ..blocks import (
     Compiler,
     Space,
@@ -58,22 +68,25 @@ class NonlinearProblem:
         bcs: The boundary conditions.
     """
 
+    u: Functions
+    bcs: list[BoundaryCondition]
+
     def __init__(
         self,
-        F: Any,
-        u: dolfinx.fem.Function | Sequence[dolfinx.fem.Function],
+        F: LinearForms,
+        u: Functions,
         *,
-        bcs: Sequence[Any] | None = None,
-        J: Any = None,
+        bcs: Sequence[BoundaryCondition] | None = None,
+        J: BilinearForms | None = None,
         condense: bool = False,
-        keep: Sequence[Any] = (),
+        keep: Keep = (),
         iterative: bool = False,
         petsc_options_prefix: str | None = None,
-        petsc_options: dict[str, Any] | None = None,
+        petsc_options: PetscOptions | None = None,
         redundant: Sequence[Space] = (),
-        form_compiler_options: dict[str, Any] | None = None,
-        jit_options: dict[str, Any] | None = None,
-        entity_maps: Sequence[dolfinx.mesh.EntityMap] | None = None,
+        form_compiler_options: FormCompilerOptions | None = None,
+        jit_options: JitOptions | None = None,
+        entity_maps: EntityMaps | None = None,
     ) -> None:
         self.u, self.bcs, functions = u, list(bcs or []), functions_of(u)
         residual = _residual_blocks(F, functions)
@@ -107,7 +120,7 @@ class NonlinearProblem:
         self._system.store_whole()
         return copy.copy(self._system.update(self.bcs).matrix)
 
-    def solve(self) -> Any:
+    def solve(self) -> Functions:
         """Solve, starting from `u`, and return `u`. Collective.
 
         It takes full steps, and if those fail, starts again with damped ones. A line search that
@@ -118,13 +131,13 @@ class NonlinearProblem:
 
     def solve_in_steps(
         self,
-        load: dolfinx.fem.Constant | Callable[[float], Any],
+        load: dolfinx.fem.Constant | Callable[[float], object],
         end: float = 1.0,
         steps: int = 10,
         *,
         start: float | None = None,
         halvings: int = 8,
-        after_step: Callable[[float], Any] | None = None,
+        after_step: Callable[[float], object] | None = None,
         quiet: bool = False,
     ) -> list[float]:
         """Change a load step by step, and halve a step that fails. Collective.
@@ -174,7 +187,9 @@ class NonlinearProblem:
         self._newton.solve(self.bcs, thorough=thorough)
 
 
-def _residual_blocks(F: Any, functions: list[dolfinx.fem.Function]) -> list[ufl.Form | None]:
+def _residual_blocks(
+    F: LinearForms, functions: list[dolfinx.fem.Function]
+) -> list[ufl.Form | None]:
     if isinstance(F, ufl.Form) and not F.arguments():
         raise ValueError("F has no test function. For an energy, pass ufl.derivative(energy, u).")
     try:
@@ -204,7 +219,9 @@ def _derivative(
     return blocks
 
 
-def _load_setter(load: Any) -> tuple[Callable[[float], Any], float]:
+def _load_setter(
+    load: dolfinx.fem.Constant | Callable[[float], object],
+) -> tuple[Callable[[float], object], float]:
     """A function that sets the load, and the load's present value."""
     if isinstance(load, dolfinx.fem.Constant) and load.ufl_shape == ():
         return lambda value: setattr(load, "value", value), float(np.real(load.value))
