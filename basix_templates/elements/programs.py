@@ -1,18 +1,19 @@
 """The scalar UFL expressions of push-forwards outside FFCx: run in NumPy, or inspected."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
 import ufl
 from ufl import classes
-from ufl.corealg.traversal import cutoff_unique_post_traversal
 
-from .._typing import Array
+from .._typing import Array, Expr, ScalarExpr
 from ..templates.precision import digest, without_round_off
 
+# What a step evaluates to: a number, or one for each cell.
+_Value = Array | float
+
 # The text names the operator in digests, which saved files contain.
-_OPERATORS: dict[type, tuple[Callable[..., Any], str]] = {
+_OPERATORS: dict[type, tuple[Callable[..., _Value], str]] = {
     classes.Sum: (np.add, "{} + {}"),
     classes.Product: (np.multiply, "{} * {}"),
     classes.Division: (np.divide, "{} / {}"),
@@ -35,15 +36,12 @@ _ONE = digest(without_round_off([[1.0]]))
 class Program:
     """Scalar expressions in the entries of a cell's Jacobian and vertices, as a list of steps."""
 
-    def __init__(self, outputs: Iterable[Any]) -> None:
-        leaves = [cls is classes.Indexed for cls in ufl.core.expr.Expr._ufl_all_classes_]
-        numbers: dict[Any, int] = {}
-        self._outputs, visited = [], set[Any]()
-        self._steps: list[tuple[Any, list[int]]] = []
+    def __init__(self, outputs: Iterable[ScalarExpr]) -> None:
+        numbers: dict[Expr, int] = {}
+        self._outputs: list[int] = []
+        self._steps: list[tuple[Expr, list[int]]] = []
         for output in map(ufl.as_ufl, outputs):
-            for node in cutoff_unique_post_traversal(output, leaves, visited):
-                if node in numbers:
-                    continue
+            for node in _new_nodes(output, numbers):
                 _require_known(node)
                 operands = node.ufl_operands if type(node) in _OPERATORS else ()
                 numbers[node] = len(self._steps)
@@ -62,7 +60,7 @@ class Program:
         """
         random = np.random.default_rng(0)
 
-        def apply_formally(node: Any, operands: list[Any]) -> Any:
+        def apply_formally(node: Expr, operands: list[_Value]) -> _Value:
             if isinstance(node, classes.Conditional):
                 weight, if_true, if_false = operands
                 return if_false + weight * (if_true - if_false)
@@ -104,9 +102,11 @@ class Program:
                 names.append(digest(without_round_off([[float(node)]])))
         return digest([names[k] for k in self._outputs])
 
-    def _run(self, J: Array, vertices: Array, apply: Callable[[Any, list[Any]], Any]) -> list[Any]:
+    def _run(
+        self, J: Array, vertices: Array, apply: Callable[[Expr, list[_Value]], _Value]
+    ) -> list[_Value]:
         """The value of each step."""
-        values: list[Any] = []
+        values: list[_Value] = []
         for node, operands in self._steps:
             if operands:
                 values.append(apply(node, [values[i] for i in operands]))
@@ -117,18 +117,34 @@ class Program:
                 values.append(float(node))
         return values
 
-    def _results(self, values: list[Any], shape: tuple[int, ...]) -> Array:
+    def _results(self, values: list[_Value], shape: tuple[int, ...]) -> Array:
         result = np.empty((len(self._outputs), *shape))
         for k, number in enumerate(self._outputs):
             result[k] = values[number]
         return np.moveaxis(result, 0, -1)
 
 
-def _apply(node: Any, operands: list[Any]) -> Any:
+def _new_nodes(root: Expr, known: Container[Expr]) -> Iterator[Expr]:
+    """The nodes that are not yet known, each after its operands, which come from last to first.
+
+    An entry of a matrix counts as a leaf. The caller must add each node to `known`.
+    """
+    stack = [] if root in known else [root]
+    while stack:
+        node = stack[-1]
+        operands = () if isinstance(node, classes.Indexed) else node.ufl_operands
+        pending = [operand for operand in operands if operand not in known]
+        if pending:
+            stack.append(pending[-1])
+        else:
+            yield stack.pop()
+
+
+def _apply(node: Expr, operands: list[_Value]) -> _Value:
     return _OPERATORS[type(node)][0](*operands)
 
 
-def _can_branch(node: Any) -> bool:
+def _can_branch(node: Expr) -> bool:
     """Whether a step is not rational. Roots count, since sqrt(x * x) is abs(x)."""
     if isinstance(node, classes.Power):
         exponent = node.ufl_operands[1]
@@ -136,7 +152,7 @@ def _can_branch(node: Any) -> bool:
     return isinstance(node, classes.Condition | classes.Abs | classes.Sqrt)
 
 
-def _require_known(node: Any) -> None:
+def _require_known(node: Expr) -> None:
     if isinstance(node, classes.Indexed):
         node = node.ufl_operands[0]
         is_known = isinstance(node, classes.Jacobian | classes.CellVertices)
@@ -149,6 +165,6 @@ def _require_known(node: Any) -> None:
         )
 
 
-def _entry(node: Any) -> tuple[bool, int, int]:
+def _entry(node: Expr) -> tuple[bool, int, int]:
     matrix, (i, j) = node.ufl_operands
     return isinstance(matrix, classes.Jacobian), int(i), int(j)

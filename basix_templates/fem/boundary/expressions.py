@@ -7,9 +7,9 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 import ufl
-from ufl.core.expr import Expr
+from ufl.corealg.multifunction import MultiFunction
 
-from ..._typing import Array
+from ..._typing import Array, Expr
 from ..cells import cell_dofs, mesh_of
 from ..motion import follow_parent
 from ..values.round_off import domains_read
@@ -159,12 +159,11 @@ def _foreign_parts(value: Expr, own: ufl.Mesh) -> Iterator[Expr]:
 
 def _replaced(value: Expr, replacements: dict[Expr, Expr]) -> Expr:
     """Like `ufl.replace`, which would first expand derivatives in the parts to be found."""
-    done = dict(replacements)
+    done, rebuild = dict(replacements), MultiFunction().reuse_if_untouched
     for term in ufl.corealg.traversal.unique_post_traversal(value):
         if term not in done:
             operands = [done[operand] for operand in term.ufl_operands]
-            is_same = all(new is old for new, old in zip(operands, term.ufl_operands, strict=True))
-            done[term] = term if is_same else term._ufl_expr_reconstruct_(*operands)
+            done[term] = rebuild(term, *operands)
     return done[value]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._typing import Array
 from ....elements.ufl_elements import leaves
-from ...cells import local_cells
+from ...cells import facets_per_cell, local_cells
 from ..blocks import BilinearForm, Space
 from ..numbering import joined_starts
 from .form_patches import cells_in
@@ -87,7 +87,7 @@ def _dofmap(a: BilinearForm, space: Space, start: int, spare: int) -> LocalDofma
     mesh, cells = a.mesh, local_cells(a.mesh, ghosts=False)
     if is_on(space, mesh):
         return space_dofmap(space, cells, start, spare)
-    count = dolfinx.cpp.mesh.cell_num_entities(mesh.topology.cell_type, mesh.topology.dim - 1)
+    count = facets_per_cell(mesh.topology)
     covering = cells_in(space.mesh, mesh, cells[:, None], np.arange(count), a.entity_maps)
     return joined_dofmaps([space_dofmap(space, facets, start, spare) for facets in covering.T])
 

@@ -12,6 +12,7 @@ import numpy as np
 from ...._compat import dolfinx_internals
 from ...._compat.petsc_library import pointer
 from ...._typing import Array
+from ...cells import facets_per_cell
 from ...collective import all_or_none
 from ...compiler.origins import integration_entities
 from .form_data import FormData
@@ -59,7 +60,7 @@ def integrals_of(form: dolfinx.fem.Form, block: tuple[int, int]) -> Iterator[Int
         if dolfinx_internals.needs_permutations(form) and kind in FACET_KINDS:
             topology = form.mesh.topology
             topology.create_entity_permutations()
-            count = dolfinx.cpp.mesh.cell_num_entities(topology.cell_type, topology.dim - 1)
+            count = facets_per_cell(topology)
             permutations = topology.get_facet_permutations()[count * cells + entities]
         yield Integral(block, (kind, index), address, cells, entities, permutations)
 
