@@ -10,6 +10,7 @@ import basix
 import numpy as np
 import numpy.typing as npt
 
+from ._compat import basix_patches
 from .elements.basis import TemplateBasis
 from .elements.definition import Definition, define
 from .elements.functionals import Functionals
@@ -67,13 +68,14 @@ def definition(
 
 @functools.lru_cache(maxsize=64)
 def _element(basis: TemplateBasis, discontinuous: bool, dtype: np.dtype[Any]) -> TemplateElement:
-    return TemplateElement(basis, discontinuous, dtype, on_use=_guard_dolfinx)
+    return TemplateElement(basis, discontinuous, dtype, on_use=_install_patches)
 
 
-def _guard_dolfinx(element: TemplateElement) -> None:
+def _install_patches(element: TemplateElement) -> None:
+    basix_patches.register(element)
     # Users need not import basix_templates.fem, and may import DOLFINx after making an element.
     if "dolfinx.fem" in sys.modules:
-        importlib.import_module("basix_templates.fem.values.stock_calls").guard(element)
+        importlib.import_module("basix_templates.fem.hooks").install()
 
 
 _built_in_basis = functools.lru_cache(maxsize=64)(TemplateBasis)

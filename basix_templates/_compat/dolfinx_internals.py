@@ -1,13 +1,19 @@
 """Imports DOLFINx, checks its version, and wraps the private names that the package needs.
 
-The only other module that touches DOLFINx's private names is `stock_calls`.
+DOLFINx's Python layer shows neither a form's kernels and entities nor how to build a form from
+kernels. Those are reached through the C++ object behind each Python object.
 """
 
+from __future__ import annotations
+
 import importlib.util
+import types
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import numpy.typing as npt
+import ufl
 
 from .._typing import Array
 from .._version import require_supported
@@ -27,6 +33,14 @@ except ImportError as error:
 require_supported("DOLFINx", dolfinx.__version__)
 require_supported("FFCx", ffcx.__version__)
 
+if TYPE_CHECKING:
+    from dolfinx.fem import DirichletBC, Form, Function, FunctionSpace, IntegralType
+    from dolfinx.mesh import EntityMap, Mesh
+
+# Objects of DOLFINx's C++ layer, whose classes differ by dtype, and pointers made by cffi.
+CppObject: TypeAlias = Any
+CData: TypeAlias = Any
+
 
 def has_petsc() -> bool:
     """Whether DOLFINx was built with petsc4py, and finds it."""
@@ -34,13 +48,13 @@ def has_petsc() -> bool:
 
 
 def create_form(
-    ufcx_form: Any,
-    module: Any,
-    dtype: Any,
-    form: Any,
-    subdomains: dict[Any, list[tuple[int, Array]]],
-    entity_maps: Sequence[Any] | None,
-) -> Any:
+    ufcx_form: CData,
+    module: types.ModuleType,
+    dtype: npt.DTypeLike,
+    form: ufl.Form,
+    subdomains: dict[IntegralType, list[tuple[int, Array]]],
+    entity_maps: Sequence[EntityMap] | None,
+) -> Form:
     """Bind compiled kernels to all arguments, coefficients and constants of a UFL form."""
     cpp_form = dolfinx.fem.form_cpp_class(dtype)(
         [module.ffi.cast("uintptr_t", ufcx_form)],
@@ -54,27 +68,32 @@ def create_form(
     return dolfinx.fem.Form(cpp_form, ufcx_form[0], None, module)
 
 
-def integration_entities(form: Any, integral_type: Any, index: int) -> Array:
+def integration_entities(form: Form, integral_type: IntegralType, index: int) -> Array:
     """The cells, or the (cell, local facet) pairs, of one integral of a compiled form."""
     return form._cpp_object.domains(integral_type, index)
 
 
-def set_from_point_values(function: Any, values: Array, cells: Array) -> None:
+def integration_domain(integral_type: IntegralType, topology: CppObject, entities: Array) -> Array:
+    """Some entities as the flat (cell, local entity) pairs over which DOLFINx integrates."""
+    return np.array(dolfinx.cpp.fem.compute_integration_domains(integral_type, topology, entities))
+
+
+def set_from_point_values(function: Function, values: Array, cells: Array) -> None:
     """Interpolate values (components, points) given at a stock element's interpolation points."""
     function._cpp_object.interpolate_f(np.ascontiguousarray(values, dtype=function.dtype), cells)
 
 
-def bc_belongs_to(bc: Any, space: Any) -> bool:
+def bc_belongs_to(bc: DirichletBC, space: FunctionSpace) -> bool:
     """Whether a `DirichletBC` acts on a space or on a part of it."""
     return space._cpp_object.contains(bc.function_space)
 
 
-def cpp_object(wrapper: Any) -> Any:
+def cpp_object(wrapper: object) -> CppObject:
     """The C++ object behind one of DOLFINx's Python objects."""
-    return wrapper._cpp_object
+    return wrapper._cpp_object  # type: ignore[attr-defined]
 
 
-def integrals(ufcx_form: Any) -> Iterator[tuple[Any, int, int, Any]]:
+def integrals(ufcx_form: CData) -> Iterator[tuple[IntegralType, int, int, CData]]:
     """Each integral of a UFCx form: its type, its index in that type, its subdomain id, itself."""
     offsets = ufcx_form.form_integral_offsets
     for kind in dolfinx.fem.IntegralType:
@@ -82,7 +101,7 @@ def integrals(ufcx_form: Any) -> Iterator[tuple[Any, int, int, Any]]:
             yield kind, index, ufcx_form.form_integral_ids[j], ufcx_form.form_integrals[j]
 
 
-def kernels(form: Any) -> Iterator[tuple[Any, int, int, int]]:
+def kernels(form: Form) -> Iterator[tuple[IntegralType, int, int, int]]:
     """As `integrals`, for a compiled form, and with each integral's kernel as an address."""
     if not form.ufcx_form:
         return
@@ -91,17 +110,19 @@ def kernels(form: Any) -> Iterator[tuple[Any, int, int, int]]:
         yield kind, index, subdomain, int(form.module.ffi.cast("uintptr_t", kernel))
 
 
-def needs_permutations(form: Any) -> bool:
-    """Whether a compiled form's kernels read how facets are turned."""
+def needs_permutations(form: Form) -> bool:
+    """Whether a compiled form's kernels read the facet permutations."""
     return form._cpp_object.needs_facet_permutations
 
 
-def is_same(first: Any, second: Any) -> bool:
+def is_same(first: object, second: object) -> bool:
     """Whether two of DOLFINx's objects, wrapped or not, are one."""
     return getattr(first, "_cpp_object", first) is getattr(second, "_cpp_object", second)
 
 
-def entity_map_between(other: Any, mesh: Any, entity_maps: Sequence[Any]) -> tuple[Any, bool]:
+def entity_map_between(
+    other: Mesh, mesh: Mesh, entity_maps: Sequence[EntityMap]
+) -> tuple[EntityMap, bool]:
     """The entity map that links two meshes, and whether `other` is its submesh."""
     for entity_map in entity_maps:
         parent, part = entity_map._cpp_object.topology, entity_map._cpp_object.sub_topology

@@ -1,26 +1,35 @@
 """Calls FFCx with repairs for the ways in which it, UFL and DOLFINx silently miscompute a form.
 
-They last for one compilation, so other programs' forms are compiled as before.
+The repairs last for one compilation, so forms without template elements are compiled as before.
+Each has a test in `tests/compat` that fails once the bug is fixed upstream.
 """
 
 import contextlib
-import importlib
 import sys
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from mpi4py import MPI
 
-import ffcx
+import basix
+import ffcx.codegeneration.C.integral
+import ffcx.compiler
 import numpy as np
 import ufl
-from ffcx.analysis import analyze_ufl_objects
+from ffcx.analysis import UFLData, analyze_ufl_objects
 from ffcx.codegeneration import lnodes
 from ffcx.codegeneration.integral_generator import IntegralGenerator
+from ffcx.ir.representationutils import QuadratureRule
+from ufl.algorithms import apply_derivatives as derivative_rules
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.comparison_checker import ComplexComparisonError
 
+from .._typing import Array
 from .ufl_shape_derivatives import MovingVertices
+from .wrapping import replaced
+
+# A form, or an expression with its reference points.
+Compilable: TypeAlias = ufl.Form | tuple[ufl.classes.Expr, Array]
 
 # FFCx rounds table entries this near to 0 or +-1. Its own 1e-9 and 1e-6 cost as many digits.
 # Tabulating in double precision leaves noise of up to some hundred units in the last place.
@@ -31,28 +40,30 @@ _REVISION = {"basix_templates_repairs": 1}
 
 
 def compile_repaired(
-    ffcx_jit: Callable[..., Any],
+    ffcx_jit: Callable[..., tuple],
     comm: MPI.Comm,
-    ufl_object: Any,
+    ufl_object: Compilable,
     options: dict[str, Any] | None,
     jit_options: dict[str, Any] | None,
-) -> Any:
+) -> tuple:
     """What `ffcx_jit` returns for a form, or for an expression with its points. Collective."""
     if isinstance(ufl_object, ufl.Form):
         ufl_object = _with_everywhere_apart(ufl_object)
     with (
         exact_arrays(),
-        _replaced("ffcx.compiler", "analyze_ufl_objects", _analysed),
-        _replaced("ffcx.codegeneration.C.integral", "IntegralGenerator", _SeparateRules),
-        _replaced(
-            "ufl.algorithms.apply_derivatives", "CoordinateDerivativeRuleset", MovingVertices
-        ),
+        replaced(ffcx.compiler, "analyze_ufl_objects", _analysed),
+        replaced(ffcx.codegeneration.C.integral, "IntegralGenerator", _SeparateRules),
+        replaced(derivative_rules, "CoordinateDerivativeRuleset", MovingVertices),
     ):
         return ffcx_jit(comm, ufl_object, _with_exact_tables(options) | _REVISION, jit_options)
 
 
 def exact_arrays() -> contextlib.AbstractContextManager[Any]:
-    """Print arrays in full: the printed points and weights of a rule key the caches."""
+    """Print arrays in full.
+
+    UFL's and FFCx's signatures contain a custom rule's points and weights as NumPy prints them, to
+    eight digits. Two rules that print alike would share one cached kernel.
+    """
     return np.printoptions(floatmode="unique", threshold=sys.maxsize, formatter=None, legacy=False)
 
 
@@ -86,10 +97,14 @@ def _with_exact_tables(given: dict[str, Any] | None) -> dict[str, Any]:
 
 
 class _BadForm(ValueError, ArityMismatch, ComplexComparisonError):
-    """UFL's two are no `Exception`s, so they would strand other ranks and lock FFCx's cache."""
+    """A faulty form, as an ordinary exception.
+
+    UFL's errors derive from `BaseException`. DOLFINx and FFCx do not catch those, so the other
+    ranks would wait forever, and FFCx's cache entry would stay locked.
+    """
 
 
-def _analysed(*arguments: Any) -> Any:
+def _analysed(*arguments: object) -> UFLData:
     try:
         return analyze_ufl_objects(*arguments)
     except ArityMismatch as error:
@@ -105,11 +120,15 @@ class _SeparateRules(IntegralGenerator):
     reuses it for the other rules. That holds for any value under a one-point rule.
     """
 
-    def generate_piecewise_partition(self, quadrature_rule: Any, domain: Any) -> list[Any]:
+    def generate_piecewise_partition(
+        self, quadrature_rule: QuadratureRule, domain: basix.CellType
+    ) -> list[lnodes.LNode]:
         """Nothing is shared between the rules."""
         return []
 
-    def generate_quadrature_loop(self, quadrature_rule: Any, domain: Any) -> list[Any]:
+    def generate_quadrature_loop(
+        self, quadrature_rule: QuadratureRule, domain: basix.CellType
+    ) -> list[lnodes.LNode]:
         """One rule's constants and its loop."""
         self.scopes[None, None].clear()
         definitions, values = super().generate_piecewise_partition(quadrature_rule, domain)
@@ -117,14 +136,3 @@ class _SeparateRules(IntegralGenerator):
         # A loop of one pass is the only bare block that FFCx can write.
         once = lnodes.Symbol("once", dtype=lnodes.DataType.INT)
         return [lnodes.ForRange(once, 0, 1, body=[*definitions, *values, *loop])]
-
-
-@contextlib.contextmanager
-def _replaced(module_name: str, name: str, replacement: Any) -> Iterator[None]:
-    module = importlib.import_module(module_name)
-    original = getattr(module, name)
-    setattr(module, name, replacement)
-    try:
-        yield
-    finally:
-        setattr(module, name, original)

@@ -4,8 +4,6 @@ UFL differentiates the Jacobian but treats a cell's vertices as fixed, and some 
 both. It also has no rule for the gradient of the Jacobian, which a curved cell needs.
 """
 
-from typing import Any
-
 import ufl
 from ufl import classes
 from ufl.algorithms import extract_type
@@ -15,7 +13,7 @@ from ufl.algorithms.apply_derivatives import CoordinateDerivativeRuleset
 class MovingVertices(CoordinateDerivativeRuleset):
     """UFL's rules, with those for a cell's vertices and for the Jacobian's gradients."""
 
-    def process(self, o: Any) -> Any:
+    def process(self, o: classes.Expr) -> classes.Expr:
         """Differentiate one node."""
         if isinstance(o, classes.CellVertices):
             return self._vertex_motion(o)

@@ -1,9 +1,9 @@
 """The Basix element that DOLFINx's C++ sees where Basix lacks the push-forward.
 
 A carrier supplies the number of DOFs on each entity and the entity transformations, nothing
-else: its values mean nothing. Basix offers no way to set transformations, so the carrier's
-functions are built to produce them. Each entity has its own block of vector components, linear
-in space, and its functionals read that block at one point.
+else: its values mean nothing, and asking for them is an error. Basix offers no way to set
+transformations, so the carrier's functions are built to produce them. Each entity has its own block
+of vector components, linear in space, and its functionals read that block at one point.
 """
 
 import hashlib
@@ -20,10 +20,61 @@ from .transformations import SYMMETRIES, entity_transformations
 # Basix inverts the functionals in the element's own precision, which costs up to four digits.
 _LOST_TO_BASIX = 1e4
 
+# All that a carrier says truly of its element. Every other member of a Basix element is refused.
+_TRUE_MEMBERS = frozenset(
+    {
+        "T_apply",
+        "Tt_apply_right",
+        "Tt_inv_apply",
+        "base_transformations",
+        "cell_type",
+        "dim",
+        "discontinuous",
+        "dof_ordering",
+        "dof_transformations_are_identity",
+        "dof_transformations_are_permutations",
+        "dpc_variant",
+        "dtype",
+        "entity_closure_dofs",
+        "entity_dofs",
+        "entity_transformations",
+        "family",
+        "has_tensor_product_factorisation",
+        "hash",
+        "interpolation_is_identity",
+        "interpolation_nderivs",
+        "lagrange_variant",
+        "num_entity_closure_dofs",
+        "num_entity_dofs",
+        "permute_subentity_closure",
+        "permute_subentity_closure_inv",
+        "polyset_type",
+    }
+)
+
+
+class Carrier(basix.finite_element.FiniteElement):
+    """A Basix element that gives its DOF layout and transformations, and refuses all else."""
+
+    def __init__(self, element: basix.finite_element.FiniteElement, family_name: str) -> None:
+        super().__init__(element._e)
+        self._family_name = family_name
+
+    def __getattribute__(self, name: str) -> object:
+        is_public = not name.startswith("_") and hasattr(Carrier, name)
+        if is_public and name not in _TRUE_MEMBERS:
+            # Callers take an AttributeError or a RuntimeError for a quadrature element, and go on.
+            raise ValueError(
+                f"Basix lacks the push-forward of {self._family_name}, so its Basix element only "
+                f"carries the DOF layout, and has no {name}. Use forms, Function.interpolate and "
+                "Function.eval, or basix_templates.definition for the reference basis."
+            )
+        return super().__getattribute__(name)
+
 
 def create_carrier(
     basis: TemplateBasis, discontinuous: bool, dtype: npt.DTypeLike, name: str
-) -> basix.finite_element.FiniteElement:
+) -> Carrier:
     """Build the carrier. Different names give carriers that Basix tells apart."""
     cell, size = basis.cell, len(basis)
     transformations = {} if discontinuous else entity_transformations(basis)
@@ -74,7 +125,7 @@ def create_carrier(
                 f"Basix {basix.__version__} did not build the DOF transformations asked of it, so "
                 "the space would not conform. Please report this."
             )
-    return carrier
+    return Carrier(carrier, basis.family.name)
 
 
 def _marks(name: str, count: int) -> Array:

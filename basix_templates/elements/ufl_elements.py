@@ -168,13 +168,6 @@ class TemplateElement(_Element):
         self._on_use(self)
         return self._element
 
-    @property
-    def _wcoeffs(self) -> Array:
-        # Basix reads this to build an enriched element.
-        if self.has_carrier:
-            raise ValueError(f"{self.family_name} cannot be enriched, since Basix lacks its map.")
-        return super()._wcoeffs
-
     def basix_hash(self) -> int:
         return self._element.hash()
 

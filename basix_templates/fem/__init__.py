@@ -1,6 +1,7 @@
 """Forms, boundary conditions, solvers and files for template elements in DOLFINx."""
 
-from typing import NoReturn
+import importlib
+from typing import TYPE_CHECKING
 
 # First, since it starts MPI and explains a missing or unsupported DOLFINx.
 from .._compat import dolfinx_internals
@@ -13,7 +14,6 @@ from .hybrid import RelaxedHuZhang, Skeleton
 from .io.checkpoint import load, save
 from .io.vtu import write_vtu
 from .measures import element_boundary
-from .solvers.errors import SolveError
 from .surfaces.regge import ReggeInterpolant
 from .surfaces.surface import Surface
 from .values.sampling import sample
@@ -42,31 +42,47 @@ __all__ = [
     "write_vtu",
 ]
 
-_NEED_PETSC = (
-    "CondensedProblem",
-    "EigenProblem",
-    "ErrorEstimate",
-    "LinearProblem",
-    "NonlinearProblem",
-    "assemble_matrix",
-    "estimate_error",
-    "postprocess_displacement",
-)
+# Imported on first use, so that spaces and forms need neither the solvers nor PETSc.
+_NEED_PETSC = {
+    "CondensedProblem": ".solvers.problems",
+    "EigenProblem": ".solvers.eigen.problem",
+    "ErrorEstimate": ".estimates.hypercircle",
+    "LinearProblem": ".solvers.problems",
+    "NonlinearProblem": ".solvers.nonlinear.problem",
+    "assemble_matrix": ".solvers.assemble",
+    "estimate_error": ".estimates.hypercircle",
+    "postprocess_displacement": ".estimates.postprocessing",
+}
+_ON_FIRST_USE = _NEED_PETSC | {"SolveError": ".solvers.errors"}
 
-if dolfinx_internals.has_petsc():
+if not dolfinx_internals.has_petsc():
+    __all__ = [name for name in __all__ if name not in _NEED_PETSC]
+
+
+def _import_on_first_use(name: str) -> object:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in _NEED_PETSC and not dolfinx_internals.has_petsc():
+        raise ImportError(
+            f"{name} needs a DOLFINx that was built with PETSc and petsc4py, as conda's and "
+            "that of 'basix-templates[dolfinx]' are. Spaces, forms and values work without."
+        )
+    module = importlib.import_module(_ON_FIRST_USE[name], __name__)
+    globals()[name] = getattr(module, name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if TYPE_CHECKING:
     from .estimates.hypercircle import ErrorEstimate, estimate_error
     from .estimates.postprocessing import postprocess_displacement
     from .solvers.assemble import assemble_matrix
     from .solvers.eigen.problem import EigenProblem
+    from .solvers.errors import SolveError
     from .solvers.nonlinear.problem import NonlinearProblem
     from .solvers.problems import CondensedProblem, LinearProblem
 else:
-    __all__ = [name for name in __all__ if name not in _NEED_PETSC]
-
-    def __getattr__(name: str) -> NoReturn:
-        if name in _NEED_PETSC:
-            raise ImportError(
-                f"{name} needs a DOLFINx that was built with PETSc and petsc4py, as conda's and "
-                "that of 'basix-templates[dolfinx]' are. Spaces, forms and values work without."
-            )
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = _import_on_first_use

@@ -13,11 +13,11 @@ import ufl
 from .._typing import Array, Expr
 from ..factory import element
 from ..families.hu_zhang import HU_ZHANG, hu_zhang_templates
+from . import hooks
 from .boundary.facets import checked_facets
 from .cells import local_count
 from .measures import element_boundary, tested_inner
 from .motion import attach, follow_parent
-from .values import stock_calls
 
 # Without ties the edge frames serve no purpose. Cartesian templates span the same space on straight
 # cells, and need far fewer slots on curved ones.
@@ -50,7 +50,7 @@ class Skeleton:
         self.entity_maps: list[dolfinx.mesh.EntityMap] = [entity_map]
         attach(self._mesh, mesh, nodes)
         # So that interpolation on the facets follows the mesh, too.
-        stock_calls.install()
+        hooks.install()
 
     @property
     def mesh(self) -> dolfinx.mesh.Mesh:

@@ -8,9 +8,9 @@ import numpy as np
 import ufl
 
 from .._compat import dolfinx_internals
+from . import hooks
 from .cells import local_cells
 from .compiler.analysis.subdomains import ALL_CELL_BOUNDARIES, CellBoundaryData
-from .values import stock_forms
 
 
 def element_boundary(
@@ -28,7 +28,7 @@ def element_boundary(
     if not isinstance(mesh, dolfinx.mesh.Mesh):
         raise TypeError(f"element_boundary needs a DOLFINx mesh, not {type(mesh).__name__}.")
     _check_cell(mesh.basix_cell())
-    stock_forms.install()
+    hooks.install()
     return _CellBoundaries(mesh, ALL_CELL_BOUNDARIES, _boundary_data(mesh, facet_tags))(**options)
 
 

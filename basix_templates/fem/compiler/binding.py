@@ -1,17 +1,14 @@
 """Binds tuned kernels to a form's spaces, data and subdomains, as a `dolfinx.fem.Form`."""
 
-import functools
 import types
 from collections.abc import Sequence
-from typing import Any
 
-import cffi
 import dolfinx
 import numpy as np
+import numpy.typing as npt
 import ufl
-from ffcx.codegeneration import jit
 
-from ..._compat import dolfinx_internals
+from ..._compat import dolfinx_internals, ffcx_internals
 from ..._typing import Array
 from ...templates.polytopes import SIMPLICES
 from .analysis.subdomains import numbered_entities
@@ -21,17 +18,17 @@ from .compilation import Kernels, Key
 def bind(
     form: ufl.Form,
     kernels: Kernels,
-    dtype: Any,
+    dtype: npt.DTypeLike,
     entity_maps: Sequence[dolfinx.mesh.EntityMap] | None,
 ) -> dolfinx.fem.Form:
     """Fill in the C struct that FFCx would have generated, and let DOLFINx build on it."""
     name = np.dtype(dtype).name
-    ffi, parts = _ufcx_types(), []
+    ffi, parts = ffcx_internals.ufcx_types(), []
     module = types.ModuleType(kernels.name)
     vars(module).update(ffi=ffi)
     dim = form.ufl_domain().topological_dimension
 
-    def new(c_type: str, values: Any) -> Any:
+    def new(c_type: str, values: object) -> dolfinx_internals.CData:
         parts.append(ffi.new(c_type, values))
         return parts[-1]
 
@@ -69,14 +66,9 @@ def bind(
     return result
 
 
-@functools.cache
-def _ufcx_types() -> cffi.FFI:
-    ffi = cffi.FFI()
-    ffi.cdef(jit.UFC_HEADER_DECL.format() + jit.UFC_INTEGRAL_DECL + jit.UFC_FORM_DECL)
-    return ffi
-
-
-def _subdomains(form: ufl.Form, keys: list[Key]) -> dict[Any, list[tuple[int, Array]]]:
+def _subdomains(
+    form: ufl.Form, keys: list[Key]
+) -> dict[dolfinx.fem.IntegralType, list[tuple[int, Array]]]:
     numbers: dict[dolfinx.fem.IntegralType, list[int]] = {}
     for kind, number in keys:
         if number != -1:

@@ -17,7 +17,7 @@ import scipy.sparse
 import ufl
 
 from ..._compat import dolfinx_internals
-from ..._compat.ffcx_repairs import exact_signature
+from ..._compat.ffcx_repairs import Compilable, exact_signature
 from ..._typing import Array
 from ...elements.ufl_elements import holds_templates, leaves
 from ..cells import cell_dofs, local_cells, orientations, transformation
@@ -27,7 +27,7 @@ from .jit import c_array, c_source, load_library
 _DIGIT_BASE = 2**16
 
 
-def check_has_diagonal(form: Any) -> None:
+def check_has_diagonal(form: Compilable) -> None:
     """Refuse anything but a bilinear form with one space for both arguments."""
     arguments = form.arguments() if isinstance(form, ufl.Form) else ()
     spaces = [argument.ufl_function_space() for argument in arguments]
@@ -38,7 +38,18 @@ def check_has_diagonal(form: Any) -> None:
         )
 
 
-def ffcx_diagonal_is_right(form: ufl.Form) -> bool:
+def check_ffcx_diagonal(form: Compilable) -> None:
+    """Refuse a form whose diagonal FFCx would get wrong."""
+    check_has_diagonal(form)
+    if not _ffcx_diagonal_is_right(form):
+        raise ValueError(
+            "FFCx's part='diagonal' is wrong for this form: it ignores DOF transformations, and "
+            "mixes up components and the sides of a facet. Compile it with "
+            "basix_templates.fem.form, which gives the true diagonal."
+        )
+
+
+def _ffcx_diagonal_is_right(form: ufl.Form) -> bool:
     """Whether each table that FFCx pairs spans the same DOFs, and DOLFINx transforms none."""
     element = form.arguments()[0].ufl_element()
     if form.integrals_by_type("interior_facet") or element.is_symmetric:

@@ -44,4 +44,4 @@ def integration_entities(
     topology = compiled.mesh.topology
     dim = 0 if kind.name == "vertex" else topology.dim - 2
     owned = np.arange(topology.index_map(dim).size_local, dtype=np.int32)
-    return np.array(dolfinx.cpp.fem.compute_integration_domains(kind, topology, owned))
+    return dolfinx_internals.integration_domain(kind, topology, owned)

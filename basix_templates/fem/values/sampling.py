@@ -6,7 +6,6 @@ import hashlib
 from typing import Any
 
 import dolfinx
-import ffcx.naming
 import numpy as np
 import numpy.typing as npt
 import ufl
@@ -19,6 +18,7 @@ from ufl.algorithms.analysis import (
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
+from ..._compat import ffcx_internals
 from ..._typing import Array
 from ...elements.ufl_elements import leaves
 from ..cells import local_cells, mesh_of, reference_coefficients
@@ -31,7 +31,9 @@ from ..compiler.ir.integrand import Packing
 from ..motion import follow_parent
 
 
-def sample(field: Any, points: npt.ArrayLike, cells: npt.ArrayLike | None = None) -> Array:
+def sample(
+    field: ufl.core.expr.Expr, points: npt.ArrayLike, cells: npt.ArrayLike | None = None
+) -> Array:
     """Evaluate a function or a UFL expression inside many cells, on the tuned path. Collective.
 
     Args:
@@ -124,7 +126,7 @@ def _library(
     points = np.asarray(points, dtype=np.float64)
     points_digest = hashlib.sha1(points.tobytes()).hexdigest()
     tag = f"{domain.ufl_coordinate_element()!r} {dtype} {points_digest}"
-    description = ffcx.naming.compute_signature([(field, points)], tag)
+    description = ffcx_internals.expression_signature(field, points, tag)
     generate = functools.partial(_source, domain, field, points, packing, dtype)
     return cached_library(mesh.comm, description, generate, None)
 

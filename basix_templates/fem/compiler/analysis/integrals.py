@@ -7,7 +7,6 @@ from typing import Any
 import basix
 import numpy as np
 import ufl
-from ffcx.element_interface import create_quadrature
 from ufl.algorithms import estimate_total_polynomial_degree, extract_elements
 from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 from ufl.algorithms.apply_integral_scaling import compute_integrand_scaling_factor
@@ -16,6 +15,7 @@ from ufl.algorithms.check_arities import check_integrand_arity
 from ufl.algorithms.compute_form_data import preprocess_form
 from ufl.algorithms.domain_analysis import group_form_integrals
 
+from ...._compat import ffcx_internals
 from ...._typing import Array
 from ....templates.polytopes import SIMPLICES, polytopes
 from ..ir.graph import UnsupportedError
@@ -142,7 +142,7 @@ def _quadrature(form: ufl.Form, integral: ufl.Integral, scale_degree: int) -> tu
         if degree < 0:
             degree = estimate_total_polynomial_degree(integral.integrand()) + scale_degree
         arguments = [argument.ufl_element() for argument in form.arguments()]
-        rule = create_quadrature(entity.name, degree, scheme, arguments)
+        rule = ffcx_internals.quadrature(entity.name, degree, scheme, arguments)
     points, weights = (np.array(values, dtype=np.float64) for values in rule)
     agree = all(np.array_equal(a, b) for other in rules for a, b in zip(rule, other, strict=True))
     if not agree or points.shape != (len(weights), dims[kind]) or not weights.size:

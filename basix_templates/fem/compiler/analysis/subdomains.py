@@ -1,7 +1,7 @@
 """The entities over which a form's numbered integrals run."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TypeAlias
 
 from mpi4py import MPI
 
@@ -14,6 +14,9 @@ from ...._typing import Array
 # Far from the numbers that meshers give to boundary groups.
 ALL_CELL_BOUNDARIES = 2**30
 
+# Mesh tags, or each subdomain's number with its flat entities.
+SubdomainData: TypeAlias = dolfinx.mesh.MeshTags | list[tuple[int, Array]]
+
 
 class CellBoundaryData(list[tuple[int, Array]]):
     """The subdomain data of `element_boundary`: numbers with their (cell, local facet) pairs."""
@@ -24,6 +27,17 @@ class CellBoundaryData(list[tuple[int, Array]]):
 def has_cell_boundaries(form: ufl.Form) -> bool:
     """Whether one of a form's measures comes from `element_boundary`."""
     return any(isinstance(i.subdomain_data(), CellBoundaryData) for i in form.integrals())
+
+
+def merged_subdomain_data(form: ufl.Form) -> dict[str, list[list[tuple[int, Array]]]]:
+    """For each type of integral, the entities of all its subdomains, once for each integral."""
+    merged = {}
+    for kind in dolfinx.fem.IntegralType:
+        integrals = form.integrals_by_type(kind.name)
+        if integrals:
+            numbers = {n for integral in integrals for n in subdomain_numbers(integral)}
+            merged[kind.name] = [numbered_entities(form, kind, numbers)] * len(integrals)
+    return merged
 
 
 def numbered_entities(
@@ -61,7 +75,7 @@ def subdomain_numbers(integral: ufl.Integral) -> list[int]:
     return [int(number) for number in given if not isinstance(number, str) and number != -1]
 
 
-def _distinct_data(integrals: Iterable[ufl.Integral]) -> list[Any]:
+def _distinct_data(integrals: Iterable[ufl.Integral]) -> list[SubdomainData]:
     given = (integral.subdomain_data() for integral in integrals)
     return list({id(data): data for data in given if data is not None}.values())
 
@@ -76,7 +90,7 @@ def _check_dimension(kind: dolfinx.fem.IntegralType, tags: dolfinx.mesh.MeshTags
         )
 
 
-def _entities(kind: dolfinx.fem.IntegralType, data: Any, number: int) -> Array:
+def _entities(kind: dolfinx.fem.IntegralType, data: SubdomainData, number: int) -> Array:
     if isinstance(data, CellBoundaryData) and not data.has_tags and number != ALL_CELL_BOUNDARIES:
         raise ValueError(
             f"The integral over facet subdomain {number} has no tags. Pass them to "
