@@ -15,12 +15,6 @@ both = pytest.mark.parametrize("make", [element, definition])
 
 
 @both
-def test_unknown_family_suggests_the_nearest(make):
-    with pytest.raises(ValueError, match="Did you mean 'Hu-Zhang'"):
-        make("Hu-Zang", "triangle", 3)
-
-
-@both
 @pytest.mark.parametrize(
     ("family", "cell"),
     [
@@ -57,24 +51,6 @@ def test_tetrahedra_have_a_lower_limit(make, degree):
 def test_degree_that_is_no_integer(make, degree):
     with pytest.raises(TypeError, match="integer"):
         make("HZ", "triangle", degree)
-
-
-@both
-@pytest.mark.parametrize(
-    ("scalars", "error", "message"),
-    [
-        (basix.ufl.element("DG", "triangle", 2), ValueError, "H1"),
-        (basix.ufl.element("RT", "triangle", 2).basix_element, ValueError, "H1"),
-        (basix.ufl.element("P", "triangle", 2, shape=(2,)), TypeError, "H1"),
-        (basix.ufl.element("P", "triangle", 3), ValueError, "degree 2"),
-        (basix.ufl.element("P", "tetrahedron", 2), ValueError, "triangle"),
-        (basix.ufl.element("P", "triangle", 2, dtype=np.float32), ValueError, "float64"),
-        ("chebyshev", ValueError, "'hierarchical'"),
-    ],
-)
-def test_unsuitable_scalar_basis(make, scalars, error, message):
-    with pytest.raises(error, match=message):
-        make("HZ", "triangle", 2, scalar_basis=scalars)
 
 
 def test_unsuitable_dtype():

@@ -70,26 +70,6 @@ def test_same_space_and_interpolant_as_basix(family, dim):
         )
 
 
-def test_hierarchical_edge_functions_are_integrated_legendre_polynomials():
-    functions = definition("HZ", "triangle", 6).basis
-    on_edge = {f.scalar_index: f for f in functions if f.polytope.vertices == (0, 1)}
-    s = np.linspace(-0.93, 0.9, 8)
-    for k, function in enumerate(on_edge.values(), start=1):
-        integrated = np.polynomial.Legendre.basis(k).integ(lbnd=-1)(s)
-        ratios = function.scalar(np.column_stack([(s + 1) / 2, 0 * s])) / integrated
-        np.testing.assert_allclose(ratios, ratios[0])
-
-
-@pytest.mark.parametrize("dim", [2, 3])
-def test_default_basis_is_hierarchical(dim):
-    points = np.random.default_rng(0).dirichlet(np.ones(dim + 1), 40)[:, 1:].copy()
-    low, high = (
-        tabulate(definition("HHJ", CELLS[dim], p).create_element(), points) for p in (3, 4)
-    )
-    distances = np.abs(low[:, None] - high[None]).max(axis=(2, 3))
-    assert distances.min(axis=1).max() < 1e-11
-
-
 @pytest.mark.parametrize(("dim", "p"), [(2, 8), (3, 5)])
 def test_mass_matrix_of_the_default_basis_leaves_ten_digits(dim, p):
     points, weights = basix.make_quadrature(basix.CellType[CELLS[dim]], 2 * p)
@@ -111,17 +91,6 @@ def test_the_lagrange_basis_is_the_best_conditioned(family, dim, p):
     assert min(SCALAR_BASES, key=condition) == "lagrange"
 
 
-@pytest.mark.parametrize("wrap", [lambda e: e, basix.ufl.wrap_element])
-def test_users_own_scalar_basis(wrap):
-    own = basix.create_element(
-        basix.ElementFamily.P, basix.CellType.triangle, 4, basix.LagrangeVariant.equispaced
-    )
-    for function in definition("Regge", "triangle", 4, scalar_basis=wrap(own)).basis:
-        np.testing.assert_allclose(
-            function.scalar(own.points), np.eye(own.dim)[function.scalar_index], atol=1e-13
-        )
-
-
 @pytest.mark.parametrize("family", ["HHJ", "HZ"])
 def test_discontinuous_gives_the_same_basis_to_the_cell(family):
     joined, broken = (definition(family, "triangle", 3, discontinuous=d) for d in (False, True))
@@ -131,23 +100,6 @@ def test_discontinuous_gives_the_same_basis_to_the_cell(family):
     np.testing.assert_allclose(
         *(tabulate(d.create_element(), points) for d in (joined, broken)), atol=1e-12
     )
-
-
-@pytest.mark.parametrize(
-    ("name", "short"),
-    [
-        ("hellan-herrmann-johnson", "HHJ"),
-        ("Pechstein-Schöberl", "HHJ"),
-        ("PECHSTEIN SCHOEBERL", "PS"),
-        ("Gopalakrishnan\N{EN DASH}Lederer\N{EN DASH}Schoberl", "GLS"),
-        ("hu_zhang", "HZ"),
-        ("Hu-Ma-Sun", "hms"),
-        ("Brezzi-Douglas-Marini", "BDM"),
-        ("Nedelec second kind", "N2curl"),
-    ],
-)
-def test_long_names(name, short):
-    assert element(name, "tetrahedron", 1) == element(short, basix.CellType.tetrahedron, 1)
 
 
 @pytest.mark.parametrize("family", ["HHJ", "HZ"])

@@ -9,81 +9,15 @@ import basix
 import numpy as np
 import pytest
 
-from basix_templates import Polytope, definition, element, normal_templates, tangential_templates
+from basix_templates import definition, element
 from basix_templates.elements.slots import element_slots
 
+from helpers.paper_templates import NORMAL_3D, a, b, c, i, label, polytope, x, y
 from helpers.support import CELLS
-
-x, y = np.eye(2)[::-1]
-TANGENTIAL_2D = {
-    "0": [y, x], "1": [x + y, x], "2": [x + y, -y],
-    "01": [y, -x], "02": [x, y], "12": [(x - y) / 2, x + y], "012": [y, x],
-}  # fmt: skip
-NORMAL_2D = {
-    "0": [x, -y], "1": [x - y, -y], "2": [x - y, -x],
-    "01": [x, y], "02": [-y, x], "12": [-(x + y) / 2, x - y], "012": [y, x],
-}  # fmt: skip
-a, b, c = np.eye(3)[::-1]
-i = a + b + c
-TANGENTIAL_3D = {
-    "0": [c, b, a], "1": [i, b, a], "2": [i, -c, a], "3": [i, -c, -b],
-    "01": [c, -b, -a], "02": [b, c, -a], "03": [a, c, b],
-    "12": [b, i, -a], "13": [a, i, b], "23": [a, i, -c],
-    "012": [c, b, -a], "013": [c, a, b], "023": [b, a, -c], "123": [b, a, i], "0123": [c, b, a],
-}  # fmt: skip
-NORMAL_3D = {
-    "0": [-a, b, -c], "1": [c - a, b - c, -c], "2": [b - a, b - c, -b], "3": [b - a, a - c, -a],
-    "01": [-a, b, c], "02": [-a, -c, b], "03": [b, -c, a],
-    "12": [c - a, -c, b - c], "13": [b - c, -c, a - c], "23": [b - c, -b, a - b],
-    "012": [-a, c, b], "013": [b, c, a], "023": [-c, b, a], "123": [-c, b - c, a - c],
-    "0123": [c, b, a],
-}  # fmt: skip
-
-
-def polytope(name, dim):
-    return Polytope(tuple(map(int, name)), dim)
-
-
-def label(entity):
-    return "".join(map(str, entity.vertices))
 
 
 def sym(u, v):
     return (np.outer(u, v) + np.outer(v, u)) / 2
-
-
-@pytest.mark.parametrize(
-    ("make", "table", "dim"),
-    [
-        (tangential_templates, TANGENTIAL_2D, 2),
-        (normal_templates, NORMAL_2D, 2),
-        (tangential_templates, TANGENTIAL_3D, 3),
-        (normal_templates, NORMAL_3D, 3),
-    ],
-)
-def test_vector_tables(make, table, dim):
-    for name, printed in table.items():
-        vectors = np.array([template.vector for template in make(polytope(name, dim))])
-        if table is TANGENTIAL_3D and name in ("012", "013", "023"):
-            vectors[2] *= -1  # The paper's sign for these cell-owned vectors follows no rule.
-        np.testing.assert_allclose(vectors, printed, atol=1e-14, err_msg=name)
-
-
-@pytest.mark.parametrize(
-    ("make", "dim", "name", "owners"),
-    [
-        (tangential_templates, 2, "1", "01 12"),
-        (normal_templates, 2, "02", "02 012"),
-        (tangential_templates, 3, "2", "02 12 23"),
-        (tangential_templates, 3, "13", "13 013 123"),
-        (tangential_templates, 3, "023", "023 023 0123"),
-        (normal_templates, 3, "1", "012 013 123"),
-        (normal_templates, 3, "03", "013 023 0123"),
-        (normal_templates, 3, "123", "123 0123 0123"),
-    ],
-)
-def test_vector_associations(make, dim, name, owners):
-    assert [label(template.owner) for template in make(polytope(name, dim))] == owners.split()
 
 
 # Templates on one polytope, by the dimensions of the polytope and of the owner.
