@@ -55,7 +55,7 @@ def test_degree_zero_has_order_one(family):
 
 
 @pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("HZ", 3), ("HMS", 3)])
-def test_constants_on_curved_cells_are_kept_or_the_user_is_told(family, dim):
+def test_constants_on_curved_cells_are_kept_by_the_default_basis_and_others_warn(family, dim):
     domain, constant = box(dim, curved=True), Polynomial(family, dim, 0)
     u = fem.Function(space(domain, family, 3))
     u.interpolate(constant)

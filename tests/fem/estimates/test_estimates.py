@@ -177,17 +177,19 @@ def test_bad_arguments():
     body = Body(2, 2)
     (stress, u), W = ufl.split(body.solution), body.solution.function_space
     pinned = fem.dirichletbc(fem.Function(W).sub(0), np.zeros(0, np.int32))
+    with pytest.raises(TypeError, match="must be a Function"):
+        estimate_error(body.stress, u, body.compliance)
+    with pytest.raises(TypeError, match="compliance must be a function"):
+        estimate_error(stress, u, body.compliance(stress))
     for arguments, options, words in [
         ((u, stress, body.compliance), {}, "stress comes first"),
-        ((body.stress, u, body.compliance), {}, "must be a Function"),
-        ((stress, u, body.compliance(stress)), {}, "compliance must be a function"),
         ((ufl.split(fem.Function(mixed_space(W.mesh, "HHJ", 1)))[0], u, ufl.sym), {}, "Hu-Zhang"),
         ((stress, u, ufl.dev), {}, "positive definite"),
         ((stress, u, body.compliance), {"force": [1, 2, 3]}, "force must be a vector of 2"),
         ((stress, u, body.compliance), {"boundary_displacement": [np.nan, 0]}, "not finite"),
         ((stress, u, body.compliance), {"bcs": [pinned]}, "trace_bc"),
     ]:
-        with pytest.raises((TypeError, ValueError), match=words):
+        with pytest.raises(ValueError, match=words):
             estimate_error(*arguments, **options)
 
 

@@ -318,12 +318,12 @@ def test_bad_arguments():
         with pytest.raises(error, match=words):
             NonlinearProblem(*arguments, **options)
     problem, load = pointwise(saturating)
-    for arguments, words in [
-        ((load, 1, 0), "steps"),
-        ((load, np.inf), "end"),
-        ((1.0,), "Constant"),
+    for arguments, error, words in [
+        ((load, 1, 0), ValueError, "steps"),
+        ((load, np.inf), ValueError, "end"),
+        ((1.0,), TypeError, "Constant"),
     ]:
-        with pytest.raises((TypeError, ValueError), match=words):
+        with pytest.raises(error, match=words):
             problem.solve_in_steps(*arguments)
     for options in ({"snes_fd": None}, {"snes_type": "newtontr"}):
         with pytest.raises(ValueError, match="newtonls"):

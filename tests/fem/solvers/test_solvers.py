@@ -388,17 +388,18 @@ def test_integrals_that_only_plain_assembly_takes(measure):
         assert_same(LinearProblem(a, L).solve(), stock_solution(a, L, []))
 
 
-def test_a_measure_on_ghost_cells_is_condensed_rightly_or_refused():
+@pytest.mark.parametrize("lists_ghosts", [False, True] if COMM.size > 1 else [False])
+def test_a_measure_is_condensed_on_owned_cells_and_refused_on_ghosts(lists_ghosts):
     domain = box(2)
     a, L, bcs, _ = poisson(domain, 1.0)
-    v, u = a.arguments()
-    cells = np.arange(len(domain.geometry.dofmaps[0]), dtype=np.int32)
+    (v, u), index_map = a.arguments(), domain.topology.index_map(2)
+    cells = np.arange(index_map.size_local + lists_ghosts * index_map.num_ghosts, dtype=np.int32)
     a = inner(grad(u), grad(v)) * ufl.Measure("dx", domain, 1, subdomain_data=[(1, cells)])
-    if COMM.size == 1:
-        assert_same(CondensedProblem(a, L, bcs=bcs).solve(), stock_solution(a, L, bcs))
-    else:
+    if lists_ghosts:
         with pytest.raises(ValueError, match="ghost cell"):
             CondensedProblem(a, L, bcs=bcs).solve()
+    else:
+        assert_same(CondensedProblem(a, L, bcs=bcs).solve(), stock_solution(a, L, bcs))
 
 
 @both

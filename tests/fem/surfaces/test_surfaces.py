@@ -1,7 +1,5 @@
 """The Regge interpolant in a form, and a surface's orientation, edges and junctions."""
 
-import contextlib
-
 import basix.ufl
 import hemisphere
 import meshio
@@ -165,10 +163,13 @@ def test_a_torn_junction_is_refused_but_a_slit_is_not():
     left, right, up = [0, -1, 0], [0, 1, 0], [0, 0, 1]
     for first, second in [([left], [right]), ([left, right], [left, right])]:
         assert not len(Surface(two_parts(first, second)).junctions)
-    # On one rank nothing tears, so the parts are meant to be apart.
-    refusal = pytest.raises(ValueError, match="max_facet_to_cell_links")
-    with refusal if COMM.size > 1 else contextlib.nullcontext():
-        Surface(two_parts([left, right], [up]))
+    three_sheets = two_parts([left, right], [up])
+    if COMM.size == 1:
+        # On one rank nothing tears, so the parts are meant to be apart.
+        assert not len(Surface(three_sheets).junctions)
+    else:
+        with pytest.raises(ValueError, match="max_facet_to_cell_links"):
+            Surface(three_sheets)
 
 
 def test_a_junction_stays_whole_when_it_is_refined_as_the_error_says():

@@ -1,4 +1,4 @@
-"""On a topologically periodic mesh, a space conforms across the seam or is refused."""
+"""On a topologically periodic mesh, which spaces conform across the seam, and which are refused."""
 
 from mpi4py import MPI
 
