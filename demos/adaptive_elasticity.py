@@ -6,7 +6,6 @@ Run: mpirun -n 2 python demos/adaptive_elasticity.py
 """
 
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -18,6 +17,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from pictures import output_folder
 from ufl import div, dx, inner
+from ufl.core.expr import Expr
 
 import basix_templates
 from basix_templates.fem import CondensedProblem, estimate_error, form, limit_degree, trace_bc
@@ -27,12 +27,12 @@ LAME, SHEAR = 1.5, 1.0  # Plane strain with nu = 0.3.
 OPENING, EXPONENT = 3 * np.pi / 4, 0.544483736782
 
 
-def compliance(stress: Any) -> Any:
+def compliance(stress: Expr) -> Expr:
     """The strain of a stress."""
     return (stress - LAME / (2 * LAME + 2 * SHEAR) * ufl.tr(stress) * ufl.Identity(2)) / (2 * SHEAR)
 
 
-def exact_solution(domain: mesh.Mesh) -> tuple[Any, Any]:
+def exact_solution(domain: mesh.Mesh) -> tuple[Expr, Expr]:
     """Williams's stress and displacement, for the sector |theta| <= 3 pi / 4."""
     (x, y), a = ufl.SpatialCoordinate(domain), EXPONENT
     r, theta = ufl.sqrt(x**2 + y**2), ufl.atan2(y, x)
@@ -59,7 +59,9 @@ def on_free_edges(x: np.ndarray) -> np.ndarray:
     return np.isclose(x[0], -abs(x[1]), atol=0)
 
 
-def solve(domain: mesh.Mesh, degree: int = 3, cell_degrees: Any = None) -> CondensedProblem:
+def solve(
+    domain: mesh.Mesh, degree: int = 3, cell_degrees: np.ndarray | None = None
+) -> CondensedProblem:
     """The problem, solved. Each cell may have a lower degree of its own."""
     stresses = basix_templates.element("HZ", "triangle", degree)
     legendre = basix.LagrangeVariant.legendre
@@ -78,9 +80,9 @@ def solve(domain: mesh.Mesh, degree: int = 3, cell_degrees: Any = None) -> Conde
 
 
 def true_error(solution: fem.Function) -> float:
-    """That of the stress, in the energy norm."""
-    miss = ufl.split(solution)[0] - exact_solution(solution.function_space.mesh)[0]
-    square = fem.assemble_scalar(form(inner(compliance(miss), miss) * dx(degree=24)))
+    """The error of the stress, in the energy norm."""
+    error = ufl.split(solution)[0] - exact_solution(solution.function_space.mesh)[0]
+    square = fem.assemble_scalar(form(inner(compliance(error), error) * dx(degree=24)))
     return COMM.allreduce(square) ** 0.5
 
 

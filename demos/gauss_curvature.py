@@ -5,8 +5,6 @@ cells, on edges and at vertices. Lifted into a Lagrange space, it converges to t
 Run: mpirun -n 2 python demos/gauss_curvature.py
 """
 
-from typing import Any
-
 from mpi4py import MPI
 
 import numpy as np
@@ -14,6 +12,7 @@ import ufl
 from dolfinx import fem, la, mesh
 from pictures import draw, output_folder
 from ufl import dot, dx, grad
+from ufl.core.expr import Expr
 
 import basix_templates
 from basix_templates.fem import LinearProblem, element_boundary, form
@@ -24,14 +23,14 @@ def integral(integrand: ufl.Form) -> float:
     return MPI.COMM_WORLD.allreduce(fem.assemble_scalar(form(integrand)))
 
 
-def christoffel(g: Any) -> Any:
+def christoffel(g: Expr) -> Expr:
     """Gamma[k, i, j] of the second kind."""
     i, j, k, m = ufl.indices(4)
     first_kind = (g[m, i].dx(j) + g[m, j].dx(i) - g[i, j].dx(m)) / 2
     return ufl.as_tensor(ufl.inv(g)[k, m] * first_kind, (k, i, j))
 
 
-def curvature(g: Any) -> Any:
+def curvature(g: Expr) -> Expr:
     """The Gauss curvature of a smooth metric: R_0101 / det g."""
     G, (k, m) = christoffel(g), ufl.indices(2)
     riemann = (
@@ -56,7 +55,7 @@ def angle_deficits(g: fem.Function, V: fem.FunctionSpace) -> np.ndarray:
     return np.where(sums.array > 0, 2 * np.pi - sums.array, 0)
 
 
-def lifted_curvature(domain: mesh.Mesh, p: int) -> tuple[fem.Function, Any, float]:
+def lifted_curvature(domain: mesh.Mesh, p: int) -> tuple[fem.Function, Expr, float]:
     """The computed and the exact curvature of the graph of f, and the Euler characteristic."""
     x, y = ufl.SpatialCoordinate(domain)
     f = (x**2 + y**2) / 2 - (x**4 + y**4) / 12

@@ -4,8 +4,6 @@ The stress is symmetric and in H(div), the displacement is broken and one degree
 locks as Poisson's ratio nears 1/2. Run: mpirun -n 2 python demos/hellinger_reissner.py
 """
 
-from typing import Any
-
 from mpi4py import MPI
 
 import basix.ufl
@@ -13,13 +11,14 @@ import ufl
 from dolfinx import fem, mesh
 from pictures import draw, output_folder
 from ufl import div, dx, inner
+from ufl.core.expr import Expr
 
 import basix_templates
 from basix_templates.fem import CondensedProblem, form
 
 
 def solve(
-    domain: mesh.Mesh, family: str, p: int, nu: fem.Constant, force: Any, displacement: Any
+    domain: mesh.Mesh, family: str, p: int, nu: fem.Constant, force: Expr, displacement: Expr
 ) -> tuple[fem.Function, fem.Function]:
     """Stress and displacement for E = 1, under a force and with a displacement on the boundary."""
     stresses = basix_templates.element(family, "tetrahedron", p)
@@ -33,13 +32,13 @@ def solve(
     return CondensedProblem(a, L).solve().split()
 
 
-def norm(field: Any) -> float:
+def norm(field: Expr) -> float:
     """The L2 norm."""
     square = fem.assemble_scalar(form(inner(field, field) * dx(degree=12)))
     return MPI.COMM_WORLD.allreduce(square) ** 0.5
 
 
-def errors(domain: mesh.Mesh, family: str, p: int, nu: float) -> tuple[float, float, Any]:
+def errors(domain: mesh.Mesh, family: str, p: int, nu: float) -> tuple[float, float, Expr]:
     """Relative errors of stress and displacement against a made-up solution, and the stress."""
     # The divergence of this displacement vanishes as nu nears 1/2, so the stress stays bounded.
     (x, y, z), ratio = ufl.SpatialCoordinate(domain), fem.Constant(domain, nu)

@@ -10,7 +10,6 @@ import json
 import resource
 import sys
 import time
-from typing import Any
 
 from mpi4py import MPI
 
@@ -19,6 +18,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from ufl import div, dx, inner
+from ufl.core.expr import Expr
 
 import basix_templates
 from basix_templates.fem import CondensedProblem, form, trace_bc
@@ -26,7 +26,7 @@ from basix_templates.fem import CondensedProblem, form, trace_bc
 COMM = MPI.COMM_WORLD
 
 
-def exact_solution(domain: mesh.Mesh, nu: fem.Constant) -> tuple[Any, Any]:
+def exact_solution(domain: mesh.Mesh, nu: fem.Constant) -> tuple[Expr, Expr]:
     """Stress and displacement for E = 1. The divergence vanishes as nu nears 1/2."""
     x, y, z = ufl.SpatialCoordinate(domain)
     swirl = ufl.as_vector([ufl.sin(2 * y + z), ufl.cos(x - 2 * z), ufl.exp(x * y)])
@@ -35,7 +35,7 @@ def exact_solution(domain: mesh.Mesh, nu: fem.Constant) -> tuple[Any, Any]:
     return (ufl.sym(ufl.grad(u)) + nu * div(swelling) * ufl.Identity(3)) / (1 + nu), u
 
 
-def create_problem(domain: mesh.Mesh, nu: fem.Constant, **options: Any) -> CondensedProblem:
+def create_problem(domain: mesh.Mesh, nu: fem.Constant, **options: object) -> CondensedProblem:
     """The problem that has the exact solution."""
     stress, displacement = exact_solution(domain, nu)
     stresses = basix_templates.element("HMS", "tetrahedron", 3)
@@ -50,7 +50,7 @@ def create_problem(domain: mesh.Mesh, nu: fem.Constant, **options: Any) -> Conde
     return CondensedProblem(a, L, bcs=[trace_bc(W.sub(0), loaded, stress)], **options)
 
 
-def norm(field: Any) -> float:
+def norm(field: Expr) -> float:
     """The L2 norm."""
     square = fem.assemble_scalar(form(inner(field, field) * dx(degree=8)))
     return abs(COMM.allreduce(square)) ** 0.5
@@ -62,7 +62,7 @@ def peak_megabytes() -> float:
     return COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
 
 
-def solve(n: int, ratio: float, solver: str, tolerance: float) -> dict[str, Any]:
+def solve(n: int, ratio: float, solver: str, tolerance: float) -> dict[str, float]:
     """The seconds cover spaces, assembly and solve, but not compilation."""
     options = {"iterative": solver == "iterative", "petsc_options": {"ksp_rtol": tolerance}}
     # The first, tiny run compiles.

@@ -2,7 +2,6 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 import basix
 import numpy as np
@@ -15,6 +14,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from ufl.core.expr import Expr
 
 from basix_templates.fem import sample
 
@@ -28,7 +28,7 @@ def output_folder(description: str | None) -> Path:
     return folder
 
 
-def on_surface(domain: mesh.Mesh, field: Any, lattice: np.ndarray) -> np.ndarray:
+def on_surface(domain: mesh.Mesh, field: Expr, lattice: np.ndarray) -> np.ndarray:
     """Values (facets, points, ...) on a solid's boundary, at points of the reference triangle."""
     topology = domain.topology
     topology.create_connectivity(2, 3)
@@ -43,7 +43,7 @@ def on_surface(domain: mesh.Mesh, field: Any, lattice: np.ndarray) -> np.ndarray
     return by_facet[np.arange(len(cells)), local_facets]
 
 
-def draw(path: Path, domain: mesh.Mesh, field: Any, title: str) -> None:
+def draw(path: Path, domain: mesh.Mesh, field: Expr, title: str) -> None:
     """Draw a scalar expression: on a flat mesh everywhere, on a solid over its surface."""
     dim = domain.topology.dim
     lattice = basix.create_lattice(basix.CellType.triangle, 6, basix.LatticeType.equispaced, True)

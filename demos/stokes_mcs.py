@@ -5,7 +5,6 @@ round-off. Run: mpirun -n 2 python demos/stokes_mcs.py
 """
 
 import math
-from typing import Any
 
 from mpi4py import MPI
 
@@ -15,18 +14,19 @@ import ufl
 from dolfinx import fem, la, mesh
 from pictures import draw, output_folder
 from ufl import div, dot, dx, grad, inner
+from ufl.core.expr import Expr
 
 import basix_templates
 from basix_templates.fem import CondensedProblem, element_boundary, form, trace_bc
 
 
-def norm(field: Any) -> float:
+def norm(field: Expr) -> float:
     """The L2 norm."""
     square = fem.assemble_scalar(form(inner(field, field) * dx(degree=8)))
     return MPI.COMM_WORLD.allreduce(square) ** 0.5
 
 
-def solve(domain: mesh.Mesh, k: int) -> tuple[Any, Any]:
+def solve(domain: mesh.Mesh, k: int) -> tuple[Expr, Expr]:
     """The computed and the exact velocity of a made-up flow in the unit box."""
     cell, dim = domain.basix_cell(), domain.topology.dim
     elements = [
@@ -38,7 +38,7 @@ def solve(domain: mesh.Mesh, k: int) -> tuple[Any, Any]:
     (sigma, u, p), (tau, v, q) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     n, dK = ufl.FacetNormal(domain), element_boundary(domain)
 
-    def pairing(sigma: Any, u: Any) -> ufl.Form:
+    def pairing(sigma: Expr, u: Expr) -> ufl.Form:
         """<div sigma, u>, though only sigma_tn and u_n are continuous."""
         return dot(div(sigma), u) * dx - dot(sigma * n, n) * dot(u, n) * dK
 

@@ -22,7 +22,17 @@ def load_mesh(
     join: bool = False,
     slit: bool = False,
 ) -> tuple[FlatMesh, list[str]]:
-    """The mesh, and warnings about it. The arguments are those of `Plate`."""
+    """The checked mesh, and warnings about it.
+
+    Args:
+        given: A mesh file, or a `meshio.Mesh`.
+        boundary: A second file with the same nodes, which has the line groups.
+        join: Merge boundary nodes that coincide.
+        slit: Accept boundary edges that touch as an intended cut.
+
+    Raises:
+        MeshError: The mesh cannot be read, or is not a valid flat mesh.
+    """
     if isinstance(given, meshio.Mesh):
         try:
             file, source = from_meshio(given), "The mesh"

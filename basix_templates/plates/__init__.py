@@ -1,7 +1,11 @@
-"""Reissner-Mindlin and Kirchhoff plates, from a mesh file to moments, reactions and modes."""
+"""Reissner-Mindlin and Kirchhoff plates, from a mesh file to moments, reactions and modes.
+
+Each part imports only from those before it: `model`, `formulations`, `analysis`, `adaptivity`,
+`results`, `plate`, `cli`.
+"""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import PlateError, PlateWarning
 
@@ -15,7 +19,7 @@ __all__ = ["Modes", "Plate", "PlateError", "PlateWarning", "Solution"]
 _MODULES = {"Modes": ".results.modes", "Plate": ".plate", "Solution": ".results.solution"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> type:
     # On first use, since the command must prepare its process before DOLFINx loads.
     if name in _MODULES:
         importlib.import_module("basix_templates.fem")

@@ -1,4 +1,4 @@
-"""What goes wrong with a plate."""
+"""The public error and warning of the plate solver."""
 
 
 class PlateError(ValueError):

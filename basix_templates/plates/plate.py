@@ -2,8 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 from mpi4py import MPI
 
@@ -20,10 +19,11 @@ from .analysis.static import StaticProblem
 from .errors import PlateError, PlateWarning
 from .formulations.domain import Domain
 from .formulations.methods import check_method, obstacle
+from .model.description import ByGroup, Description, Point, PointForces, Property
 from .model.features import Feature
-from .model.model import Description, Model, build_model
-from .model.summary import described
-from .model.validation import doubts_about
+from .model.model import Model, build_model
+from .model.summary import model_summary
+from .model.validation import validate
 from .ranks import from_root, on_root
 from .results.modes import Modes
 from .results.solution import Solution
@@ -33,9 +33,9 @@ class Plate:
     """A flat plate with supports and loads, checked and ready to solve. Collective; rank 0 reads.
 
     The arguments are the options of `basix-plate`. A property is a number, a function of the cells'
-    middles as arrays `x, y`, or a dictionary of those by group, with the key None for the whole
+    midpoints as arrays `x, y`, or a dictionary of those by group, with the key None for the whole
     plate. A group is given by name or number. A point is (x, y), or (x, y, z) in the file's
-    coordinates. `str(plate)` describes the model.
+    coordinates. `str(plate)` is the model summary.
 
     Args:
         mesh: A mesh file, or a `meshio.Mesh`.
@@ -50,10 +50,10 @@ class Plate:
         line_load: The force per length along z on the boundary, or a dictionary by line group.
         foundation: The pressure per deflection of an elastic foundation, a property.
         density: The mass per volume, a property, for `vibrations`. It adds no weight to the load.
-        boundary: A second file with the same nodes, which holds line groups.
-        keep_straight: Leave straight edges so where they stand for a curve.
-        join: Join boundary nodes that lie on each other.
-        slit: Take boundary edges that touch as meant.
+        boundary: A second file with the same nodes, which has the line groups.
+        keep_straight: Do not bend the straight edges that approximate a curve.
+        join: Merge boundary nodes that coincide.
+        slit: Accept boundary edges that touch as an intended cut.
         comm: The ranks that solve it.
 
     Attributes:
@@ -69,16 +69,16 @@ class Plate:
         self,
         mesh: str | os.PathLike[str] | meshio.Mesh,
         *,
-        young: Any,
-        poisson: Any,
-        thickness: Any,
-        load: Any = None,
-        support: Any = None,
-        column: Sequence[Sequence[float]] = (),
-        force: Any = None,
-        line_load: Any = None,
-        foundation: Any = None,
-        density: Any = None,
+        young: Property,
+        poisson: Property,
+        thickness: Property,
+        load: Property | None = None,
+        support: ByGroup[str] | None = None,
+        column: Iterable[Point] = (),
+        force: PointForces | None = None,
+        line_load: ByGroup[float] | None = None,
+        foundation: Property | None = None,
+        density: Property | None = None,
         boundary: str | os.PathLike[str] | None = None,
         keep_straight: bool = False,
         join: bool = False,
@@ -98,26 +98,27 @@ class Plate:
             keep_straight,
             density,
         )
-        doubts: list[str] = []
+        messages: list[str] = []
 
         def build() -> Model:
             read, about_mesh = load_mesh(mesh, boundary, join=join, slit=slit)
             model, about_supports = build_model(read, given)
-            doubts.extend([*about_mesh, *about_supports, *doubts_about(model)])
+            messages.extend([*about_mesh, *about_supports, *validate(model)])
             return model
 
         model = on_root(comm, build)
         self.area = from_root(comm, lambda: float(model.mesh.areas.sum()))
         self.pieces = from_root(comm, lambda: int(model.mesh.edges.pieces.max()) + 1)
         self.total_load = from_root(comm, lambda: sum(model.load_parts().values()))
-        self._text = from_root(comm, lambda: described(model))
-        self._freedom, self._is_loaded = from_root(comm, lambda: (model.freedom, model.is_loaded))
+        self._summary = from_root(comm, lambda: model_summary(model))
+        self._rigid_motions = from_root(comm, lambda: model.rigid_motions)
+        self._is_loaded = from_root(comm, lambda: model.is_loaded)
         self._domain = Domain(model, comm)
         self._references = References(self._domain)
-        _warn(comm.bcast(doubts))
+        _warn(comm.bcast(messages))
 
     def __str__(self) -> str:
-        return self._text
+        return self._summary
 
     def solve(
         self,
@@ -126,9 +127,9 @@ class Plate:
         *,
         tolerance: float | None = None,
         max_dofs: int = DEFAULT_MAX_DOFS,
-        report: Callable[[str], Any] | None = None,
+        report: Callable[[str], object] | None = None,
     ) -> Solution:
-        """Solve it. Collective.
+        """Solve for the static loads. Collective.
 
         Args:
             method: "tdnns", "kirchhoff", "primal", "ffsrm" or "ffsrm-relaxed". The last three are
@@ -142,8 +143,8 @@ class Plate:
         Raises:
             PlateError: The method cannot do this plate, or round-off would spoil its result.
         """
-        _require_able(method, degree, self._domain.features)
-        self._require_held()
+        _require_capable(method, degree, self._domain.features)
+        self._require_supported()
         if not self._is_loaded:
             raise PlateError(
                 f"{argument('load')} is not given, nor any other load. Give one, or use "
@@ -169,11 +170,13 @@ class Plate:
         "kirchhoff" include rotary inertia. Loads have no effect.
 
         Args:
-            count: How many.
+            count: The number of frequencies.
             method: As for `solve`.
             degree: As for `solve`.
         """
-        return self._modes(Vibration(self._domain, self._freedom.motions), count, method, degree)
+        return self._modes(
+            Vibration(self._domain, self._rigid_motions.count), count, method, degree
+        )
 
     def buckling(
         self,
@@ -186,30 +189,30 @@ class Plate:
 
         Args:
             forces: N_xx, N_yy and N_xy, per length and negative in compression.
-            count: How many.
+            count: The number of factors.
             method: "tdnns", "kirchhoff" or "primal".
             degree: As for `solve`.
         """
-        self._require_held()
+        self._require_supported()
         return self._modes(Buckling(self._domain, forces), count, method, degree)
 
     def _modes(self, analysis: Analysis, count: int, method: str, degree: int) -> Modes:
-        _require_able(method, degree, analysis.features)
+        _require_capable(method, degree, analysis.features)
         spectrum = find_spectrum(analysis, count, method, int(degree))
         _warn(accuracy.modal_warnings(spectrum, self._references), stacklevel=4)
         return Modes(spectrum)
 
-    def _require_held(self) -> None:
-        if self._freedom.motions:
-            raise PlateError(self._freedom.complaint)
+    def _require_supported(self) -> None:
+        if self._rigid_motions.count:
+            raise PlateError(self._rigid_motions.message)
 
 
 def domain_of(plate: Plate) -> Domain:
-    """What this package's programs need of a plate besides its public side."""
+    """The plate's DOLFINx objects, for the command and the demos."""
     return plate._domain
 
 
-def _require_able(method: str, degree: int, features: set[Feature]) -> None:
+def _require_capable(method: str, degree: int, features: set[Feature]) -> None:
     check_method(method, degree)
     if reason := obstacle(method, features):
         raise PlateError(reason)

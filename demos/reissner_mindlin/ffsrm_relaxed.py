@@ -49,9 +49,9 @@ a -= relaxed.coupling(dM, phi_hat) + relaxed.coupling(M, dphi_hat)
 a += (w_hat * dot(dq, n) + dot(q, n) * dw_hat) * relaxed.dK
 L = -g * dw * dx
 
-held = fem.dirichletbc(0.0, relaxed.dofs(edge_deflections, rim), edge_deflections)
+fixed = fem.dirichletbc(0.0, relaxed.dofs(edge_deflections, rim), edge_deflections)
 problem = CondensedProblem(
-    a, L, bcs=[held], redundant=[edge_rotations], entity_maps=relaxed.entity_maps
+    a, L, bcs=[fixed], redundant=[edge_rotations], entity_maps=relaxed.entity_maps
 )
 M_h, _, w_h, _ = ufl.split(problem.solve()[0])
 

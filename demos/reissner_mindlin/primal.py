@@ -41,9 +41,9 @@ a += k_s * mu / t**2 * inner(grad(w) - phi, grad(dw) - dphi) * dx
 L = g * dw * dx
 
 # The rim cannot deflect, but is free to rotate.
-held = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(0), 1, rim), W.sub(0))
+fixed = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(0), 1, rim), W.sub(0))
 
-w_h, phi_h = ufl.split(CondensedProblem(a, L, bcs=[held]).solve())
+w_h, phi_h = ufl.split(CondensedProblem(a, L, bcs=[fixed]).solve())
 M_h = moment(phi_h)
 
 # The peak lies on the interface, so each cell is sampled from its own side.

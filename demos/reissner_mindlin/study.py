@@ -5,7 +5,6 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from basix_templates.plates.cli.runtime import COMM, run, say
 
@@ -21,9 +20,10 @@ from basix_templates.plates.analysis.static import Solved, solve
 from basix_templates.plates.cli.tasks import chosen_methods
 from basix_templates.plates.formulations.domain import Domain
 from basix_templates.plates.formulations.methods import MINDLIN_METHODS
+from basix_templates.plates.model.description import Property
 from basix_templates.plates.plate import Plate, domain_of
 from basix_templates.plates.ranks import on_root
-from basix_templates.plates.results.panels import gathered_panel
+from basix_templates.plates.results.panels import Panel, gathered_panel
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Study:
 
     name: str
     meshes: list[Path]
-    young: Any
+    young: Property
     poisson: float
     thickness: float
     g: float
@@ -103,8 +103,8 @@ class Study:
         titles = ("cells", "DOFs", "connected", f"peak {self.label}", "integral of w", "seconds")
         say("{:14}{:>7}{:>9}{:>11}{:>13}{:>15}{:>9}".format("method", *titles))
         runs: dict[str, list[dict[str, float]]] = {method: [] for method in methods}
-        moments: dict[str, Any] = {}
-        deflections: dict[str, Any] = {}
+        moments: dict[str, Panel | None] = {}
+        deflections: dict[str, Panel | None] = {}
         for path in paths:
             domain = self.domain(path)
             # Only the last mesh's are drawn.

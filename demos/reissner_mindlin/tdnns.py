@@ -50,8 +50,8 @@ a -= k_s * mu / t**2 * inner(grad(w) - phi, grad(dw) - dphi) * dx
 L = -g * dw * dx
 
 # The rim cannot deflect, and carries no bending moment.
-held = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(2), 1, rim), W.sub(2))
-bcs = [held, trace_bc(W.sub(0), rim)]
+fixed = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(2), 1, rim), W.sub(2))
+bcs = [fixed, trace_bc(W.sub(0), rim)]
 
 M_h, _, w_h = ufl.split(CondensedProblem(a, L, bcs=bcs).solve())
 

@@ -4,8 +4,6 @@ Thin, it is a hard test for membrane locking. One eighth is enough.
 Run: mpirun -n 2 python demos/shells/hyperboloid.py --model koiter --thickness 1e-3
 """
 
-from typing import Any
-
 from mpi4py import MPI  # noqa: F401
 
 import numpy as np
@@ -19,7 +17,7 @@ def shape(s: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
     return [s, np.hypot(1, s) * np.sin(t * np.pi / 2), np.hypot(1, s) * np.cos(t * np.pi / 2)]
 
 
-def solve(thickness: float, cells: int, degree: int = 2, **options: Any) -> tuple[Shell, float]:
+def solve(thickness: float, cells: int, degree: int = 2, **options: object) -> tuple[Shell, float]:
     """The shell, and its radial deflection at the waist."""
     domain, sides = runs.mapped_square(shape, cells, cells, degree)
     shell = Shell(domain, 2.85e4, 0.3, thickness, degree=degree, **options)

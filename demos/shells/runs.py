@@ -13,10 +13,12 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
+from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from shell import Shell
 
@@ -150,7 +152,7 @@ def _gathered(shell: Shell) -> np.ndarray | None:
     return None if parts is None else np.concatenate(parts)
 
 
-def _draw_shell(axes: Any, pieces: np.ndarray, magnified: float) -> None:
+def _draw_shell(axes: Axes3D, pieces: np.ndarray, magnified: float) -> None:
     corners, motions = np.split(pieces, 2, axis=2)
     sizes = np.linalg.norm(motions, axis=2).mean(axis=1)
     scale = ScalarMappable(Normalize(0, sizes.max()), colormaps["viridis"])
@@ -171,7 +173,7 @@ def _draw_shell(axes: Any, pieces: np.ndarray, magnified: float) -> None:
     axes.figure.colorbar(scale, ax=axes, shrink=0.7, pad=0.1, label="displacement")
 
 
-def _draw_path(axes: Any, path: LoadPath, labels: Sequence[str]) -> None:
+def _draw_path(axes: Axes, path: LoadPath, labels: Sequence[str]) -> None:
     loads, deflections = zip(*path, strict=True)
     axes.plot(deflections, loads, "o-", markersize=3, label=labels)
     axes.set(xlabel="deflection", ylabel="share of the full load")

@@ -7,15 +7,17 @@ which cures locking. Only the displacement, the edges' rotations and the shear r
 
 import numbers
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 from mpi4py import MPI
 
 import basix.ufl
 import numpy as np
+import numpy.typing as npt
 import ufl
 from dolfinx import default_scalar_type, fem, la, mesh
 from ufl import dot, grad, inner, tr
+from ufl.core.expr import Expr
 
 import basix_templates
 from basix_templates.fem import (
@@ -26,6 +28,8 @@ from basix_templates.fem import (
     form,
     sample,
 )
+
+T = TypeVar("T")
 
 CORNERS = basix.geometry(basix.CellType.triangle)
 # Against an edge's length. It allows for a point that is typed with four digits.
@@ -108,7 +112,7 @@ class Shell:
         self.domain.topology.create_connectivity(0, 2)
         self._fix(self._component(component), vertices, dim=0)
 
-    def unit_force(self, point: Sequence[float]) -> Any:
+    def unit_force(self, point: Sequence[float]) -> Expr:
         """A load per area that does the same work on every displacement as one at a vertex."""
         element = basix.ufl.element("DG", "triangle", self._degree, basix.LagrangeVariant.legendre)
         density = fem.Function(fem.functionspace(self.domain, element))
@@ -119,7 +123,7 @@ class Shell:
         return density / abs(ufl.JacobianDeterminant(self.domain))
 
     def displacement_at(self, point: Sequence[float]) -> np.ndarray:
-        """That of a vertex."""
+        """The displacement of a vertex."""
         cells, corner = self._corner_at(point)
         values = sample(self.displacement, CORNERS, cells)[:, corner]
         return self.domain.comm.allreduce(values.sum(axis=0))
@@ -136,7 +140,12 @@ class Shell:
         if self._has_shear:
             self._fix(self.state.function_space.sub(2), edges)
 
-    def prescribe_rotation(self, edges: np.ndarray, angle: Any = 0.0, normal: Any = None) -> None:
+    def prescribe_rotation(
+        self,
+        edges: np.ndarray,
+        angle: float | fem.Constant = 0.0,
+        normal: npt.ArrayLike | None = None,
+    ) -> None:
         """Turn edges by a number or a constant, which only on the boundary may be other than 0.
 
         If it is positive, the shell slopes outwards to the side of `orientation * normal`. Edges
@@ -149,7 +158,7 @@ class Shell:
             self._count_outwards(edges)
         self._fix_rotation(edges, float(angle) if is_number else angle, normal)
 
-    def strains(self) -> tuple[Any, Any, Any]:
+    def strains(self) -> tuple[Expr, Expr, Expr]:
         """The membrane strain, the change of curvature, and each cell's turn about its edges."""
         u, n0, c0 = self.displacement, self.surface.normal, self.surface.conormal
         P = ufl.Identity(3) - ufl.outer(n0, n0)
@@ -201,9 +210,9 @@ class Shell:
         factor: fem.Constant,
         end: float,
         steps: int,
-        watch: Callable[[], Any],
-        **options: Any,
-    ) -> list[tuple[float, Any]]:
+        watch: Callable[[], T],
+        **options: object,
+    ) -> list[tuple[float, T]]:
         """Change a factor in the work step by step. Returns each factor with what `watch` gives.
 
         The options are those of `NonlinearProblem`.
@@ -235,7 +244,7 @@ class Shell:
         surface, space = self.surface, self._senses.function_space
         dofs = surface.dofs(space, edges)
 
-        def over_sides(integrand: Any) -> np.ndarray:
+        def over_sides(integrand: Expr | float) -> np.ndarray:
             integral = integrand * ufl.TestFunction(space) * self.dK
             sums = fem.assemble_vector(form(integral, entity_maps=surface.entity_maps))
             sums.scatter_reverse(la.InsertMode.add)
@@ -247,7 +256,9 @@ class Shell:
             raise ValueError("An inner edge has no outward slope. Only the number 0 suits it.")
         self._senses.x.array[dofs] = senses
 
-    def _fix_rotation(self, edges: np.ndarray, angle: Any, normal: Any) -> None:
+    def _fix_rotation(
+        self, edges: np.ndarray, angle: float | fem.Constant, normal: npt.ArrayLike | None
+    ) -> None:
         space = self._angles.function_space
         self._bcs.append(fem.dirichletbc(angle, self.surface.dofs(space, edges), space))
         self.surface.hold(edges, normal)

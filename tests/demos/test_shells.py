@@ -88,9 +88,9 @@ def test_a_large_rigid_rotation_leaves_no_stress():
     cosine, sine = ufl.cos(angle), ufl.sin(angle)
     turned = ufl.as_vector([cosine * x - sine * y - x, sine * x + cosine * y - y, 0 * z])
     # Springs draw the shell into its turned place.
-    miss = shell.displacement - turned
-    shell.load(-ufl.dot(miss, miss) * shell.dx, angle, 4.0, 10, lambda: None)
-    assert norm(miss, 4) < 1e-9 < 1 < norm(turned, 4)
+    gap = shell.displacement - turned
+    shell.load(-ufl.dot(gap, gap) * shell.dx, angle, 4.0, 10, lambda: None)
+    assert norm(gap, 4) < 1e-9 < 1 < norm(turned, 4)
     assert norm(shell.moment, 4) < 1e-12 and norm(shell.strains()[0], 4) < 1e-9
 
 

@@ -248,7 +248,7 @@ def test_embedded_points_and_lines():
         ("seam.msh", {}, "a seam, 1 long"),
         ("overlap.msh", {"load": {None: 0, "patch": 1}}, "overlapping"),
         ("saveall_22.msh", {"support": {"outer edge": "hard"}}, "Mesh.SaveAll"),
-        ("embedded_41.msh", {"support": {"column": "clamped"}}, "cannot hold a plate's rotation"),
+        ("embedded_41.msh", {"support": {"column": "clamped"}}, "cannot fix a plate's rotation"),
     ],
 )
 def test_samples_that_are_refused(name, options, message):
@@ -354,7 +354,7 @@ def test_decks_as_other_programs_write_them(name, text, tip, wall, resave, tmp_p
 def test_a_nastran_set_is_nodes_for_a_support(ending, tmp_path):
     nodes = ",".join(map(str, strip_arrays()[3] + 1))
     (tmp_path / f"a.{ending}").write_text(f"{nastran_deck()}SET1,5,{nodes}\n")
-    assert held_length(tmp_path / f"a.{ending}", "SET5") == pytest.approx(1)
+    assert fixed_length(tmp_path / f"a.{ending}", "SET5") == pytest.approx(1)
 
 
 def test_a_med_group_of_nodes(tmp_path):
@@ -363,7 +363,7 @@ def test_a_med_group_of_nodes(tmp_path):
     mesh = meshio.Mesh(points, [("triangle", cells)], point_data=tags)
     mesh.point_tags = {1: ["wall"]}
     meshio.write(tmp_path / "a.med", mesh)
-    assert held_length(tmp_path / "a.med", "wall") == pytest.approx(1)
+    assert fixed_length(tmp_path / "a.med", "wall") == pytest.approx(1)
 
 
 def test_a_parts_set_goes_by_its_name_alone_if_that_is_free(tmp_path):
@@ -433,7 +433,7 @@ def test_a_node_set_is_the_lines_that_it_runs_along_and_its_other_points(rows):
     is_rim, is_wall, is_column = at(0, 0, 2)(x) | at(1, 0, 1)(x, y), x == 1, (x == 1.5) & (y == 0.5)
     mesh.point_sets = {"held": np.flatnonzero(is_rim | is_wall | is_column)}
     model = model_of(mesh, support={"held": "hard"})
-    assert model.mesh.lengths(model.supports.held_edges).sum() == pytest.approx(6 + (rows > 1))
+    assert model.mesh.lengths(model.supports.fixed_edges).sum() == pytest.approx(6 + (rows > 1))
     assert len(model.supports.points(model.mesh)[0]) == (rows > 1)
 
 
@@ -444,16 +444,16 @@ def test_a_line_that_is_not_made_of_edges_is_refused():
         model_of(mesh, support={None: "hard", "a": "hard"})
 
 
-def held_length(path, label):
+def fixed_length(path, label):
     model = model_of(path, support={label: "clamped"})
-    return model.mesh.lengths(model.supports.held_edges).sum()
+    return model.mesh.lengths(model.supports.fixed_edges).sum()
 
 
 def test_a_parts_set_and_the_assemblys_of_one_name_stay_apart(tmp_path):
     text = abaqus_assembly().replace('"Fixed end"', "Set-1").replace("Outer", "Set-1")
     text = text.replace("*End Part", "*Nset, nset=Set-1, elset=Set-1\n*End Part")
     (tmp_path / "a.inp").write_text(text)
-    assert held_length(tmp_path / "a.inp", "Set-1") == pytest.approx(1)
+    assert fixed_length(tmp_path / "a.inp", "Set-1") == pytest.approx(1)
     check_cantilever(tmp_path / "a.inp", "Strip-1.Set-1", "Set-1")
     with pytest.warns(PlateWarning, match="has all the nodes of 16 cells"):
         unit_plate(tmp_path / "a.inp", support={"Strip-1.Set-1": "hard"})
@@ -463,10 +463,10 @@ def test_constraints_on_other_components_are_other_groups(tmp_path):
     more = "SPC1,7,6," + ",".join(map(str, range(1, 26))) + "\n"
     more += "DEQATN  1       F(A,B,C,D,E,F,G,H,I,J,K,L)=A\n"
     (tmp_path / "a.bdf").write_text(nastran_deck() + more)
-    assert held_length(tmp_path / "a.bdf", "SPC7_123456") == pytest.approx(1)
-    assert held_length(tmp_path / "a.bdf", "SPC7_6") > 6
+    assert fixed_length(tmp_path / "a.bdf", "SPC7_123456") == pytest.approx(1)
+    assert fixed_length(tmp_path / "a.bdf", "SPC7_6") > 6
     with pytest.raises(PlateError, match="It has: 'SPC7_123456', 'SPC7_6'"):
-        held_length(tmp_path / "a.bdf", "SPC7")
+        fixed_length(tmp_path / "a.bdf", "SPC7")
 
 
 def test_curved_medit_cells(tmp_path):

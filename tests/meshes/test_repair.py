@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 from basix_templates.meshes.errors import MeshError
 from basix_templates.meshes.loading import load_mesh
 from basix_templates.plates import PlateError, PlateWarning
-from basix_templates.plates.model.validation import doubts_about
+from basix_templates.plates.model.validation import validate
 
 from helpers.slabs import (
     CLAMPED,
@@ -68,10 +68,10 @@ def test_kept_straight_it_is_wrong_and_says_so():
     assert "smooth" not in str(plate)
 
 
-@pytest.mark.parametrize(("count", "doubts"), [(12, 1), (45, 1), (60, 0), (200, 0)])
-def test_a_clamped_polygon_kept_straight_warns_only_if_it_is_coarse(count, doubts):
+@pytest.mark.parametrize(("count", "warnings"), [(12, 1), (45, 1), (60, 0), (200, 0)])
+def test_a_clamped_polygon_kept_straight_warns_only_if_it_is_coarse(count, warnings):
     # A polygon misses 2 pi^2 / (3 count^2) of its circle, which is 0.25% at 51 edges.
-    assert len(doubts_about(model_of(fan(circle(count)), keep_straight=True))) == doubts
+    assert len(validate(model_of(fan(circle(count)), keep_straight=True))) == warnings
 
 
 @pytest.mark.parametrize("count", [7, 8, 12, 40])
@@ -115,7 +115,7 @@ def test_curves_are_found_and_their_corners_and_straight_sides_kept(outline, wan
     for turn in (np.eye(2), rotation(2)) if len(outline) < 100 else [np.eye(2)]:
         model = model_of(fan(outline @ turn), support="soft")
         assert model.mesh.areas.sum() == pytest.approx(wanted, rel=tolerance)
-        assert not doubts_about(model)
+        assert not validate(model)
 
 
 def test_a_wavy_edge_is_smooth_through_its_inflections():
@@ -141,13 +141,13 @@ def test_a_wavy_edge_is_smooth_through_its_inflections():
 @pytest.mark.parametrize("digits", [6, 15])
 def test_true_corners_stay(outline, digits):
     model = model_of(fan((outline @ rotation(2)).round(digits)), support="soft")
-    assert model.mesh.degree == 1 and not doubts_about(model)
+    assert model.mesh.degree == 1 and not validate(model)
 
 
 @pytest.mark.parametrize("support", ["hard", "symmetry"])
 def test_a_refined_polygon_keeps_its_corners_but_gets_a_warning(support):
-    (doubt,) = doubts_about(model_of(fan(subdivided(circle(32), 4)), support=support, foundation=1))
-    assert "32 shallow kink" in doubt and "true corners" in doubt
+    (warning,) = validate(model_of(fan(subdivided(circle(32), 4)), support=support, foundation=1))
+    assert "32 shallow kink" in warning and "true corners" in warning
 
 
 def mapped_disc(n):
@@ -174,8 +174,8 @@ def annulus_arrays(radii, count):
 
 
 def test_cells_too_thin_to_bend_stay_straight_with_a_warning():
-    (doubt,) = doubts_about(model_of(with_groups(*annulus_arrays([1, 1.01, 2], 12))))
-    assert "keeps 12 straight edge" in doubt
+    (warning,) = validate(model_of(with_groups(*annulus_arrays([1, 1.01, 2], 12))))
+    assert "keeps 12 straight edge" in warning
 
 
 def quadratic(points, cells, kind, move=lambda x: x):
@@ -242,7 +242,7 @@ def test_any_plane_gives_the_same_numbers(axes, origin):
     ],
     ids=["constant y", "tilted", "facing x"],
 )
-def test_the_echo_names_the_plates_axes(axes, named):
+def test_the_summary_names_the_plates_axes(axes, named):
     mesh = rectangle(2)
     mesh.points = mesh.points @ np.array(axes)
     assert f"x, y and z run along {named}" in str(unit_plate(mesh, support="hard"))
@@ -322,10 +322,10 @@ def test_a_slit_is_solved_with_a_warning_unless_it_is_meant(recwarn):
     with pytest.warns(PlateWarning, match="slit or an unshared seam, 0.5 long"):
         unit_plate(mesh, **options)
     model = model_of(mesh, slit=True)
-    assert model.mesh.lengths(model.supports.held_edges).sum() == pytest.approx(4 + 2 * 0.5)
+    assert model.mesh.lengths(model.supports.fixed_edges).sum() == pytest.approx(4 + 2 * 0.5)
 
 
-def test_pieces_apart_are_counted_and_each_must_be_held():
+def test_pieces_apart_are_counted_and_each_must_be_supported():
     points, cells = side_by_side(4, 4, 0.3)
     mesh = with_groups(points @ rotation(2).T, cells, {"root": at(0, 0)})
     assert not load_mesh(mesh)[1] and unit_plate(mesh, support="soft").pieces == 2

@@ -54,7 +54,7 @@ def test_refinement_keeps_curves_regions_loads_and_supports():
     assert len(mesh.vertices) - len(mesh.edges) + len(mesh.triangles) == 1
     assert shapes.least_determinants(mesh.nodes).min() > 0
     assert model.load_parts() == pytest.approx(first.load_parts(), rel=1e-12)
-    assert np.array_equal(model.supports.held_edges, mesh.edges.boundary)
+    assert np.array_equal(model.supports.fixed_edges, mesh.edges.boundary)
     rim = mesh.along(mesh.edges.boundary, np.linspace(0, 1, 5))[0] + mesh.plane.offset
     assert np.linalg.norm(rim, axis=2) == pytest.approx(1, abs=1e-5)
     assert model.supports.points(mesh)[0] == pytest.approx(first.supports.points(first.mesh)[0])
@@ -135,11 +135,11 @@ def test_the_true_error_is_at_most_twice_the_estimate(name, method, degree):
                 ufl.SpatialCoordinate(solved.domain.mesh)
                 + ufl.as_vector(solved.domain.plane.offset)
             )
-            miss, size = (
+            error, size = (
                 solved.integral(ufl.inner(solved.domain.compliance(m), m))
                 for m in (solved.fields.moment - exact, exact)
             )
-            errors.append((miss / size) ** 0.5)
+            errors.append((error / size) ** 0.5)
         assert max(errors) <= 2 * solution.estimated_error <= 2 * tolerance
     singular = {name for name, peak in solution.peaks.items() if peak["singular"]}
     assert singular == ({"m_xx", "m_yy", "m_principal"} if name == "force" else set())

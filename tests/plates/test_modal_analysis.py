@@ -77,7 +77,7 @@ def test_nafems_free_plate(method):
         ({"support": "symmetry"}, 1),
     ],
 )
-def test_partly_held_plates_have_their_rigid_motions(options, rigid):
+def test_partly_supported_plates_have_their_rigid_motions(options, rigid):
     plate = Plate(rectangle(6, lines={"left": at(0, 0)}), **material(), density=1, **options)
     assert (np.array(plate.vibrations(4).values) == 0).sum() == rigid
     assert plate.vibrations(1).values == [0]
@@ -141,7 +141,7 @@ def test_only_positive_factors_count_however_near_the_negative_ones_are(tension)
     assert factors == pytest.approx(expected, rel=1e-3)
 
 
-def test_a_plate_that_is_barely_held_tips_over_first():
+def test_a_plate_that_is_barely_supported_tips_over_first():
     factors = square(1e-3, 4, foundation=1e-4).buckling((-1, 0, 0), 2, "kirchhoff").values
     assert factors[0] == pytest.approx(1e-4 / 12, rel=1e-4) and factors[1] > 9
 

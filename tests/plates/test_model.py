@@ -6,7 +6,7 @@ import pytest
 from basix_templates.plates import PlateError, PlateWarning
 from basix_templates.plates.cli.options import parse, plate_arguments
 from basix_templates.plates.formulations.methods import METHODS
-from basix_templates.plates.model.validation import doubts_about
+from basix_templates.plates.model.validation import validate
 
 from helpers.slabs import (
     NU,
@@ -284,7 +284,7 @@ def test_a_column_on_a_wall_or_on_another_column_leaves_the_force_to_it():
         ({"support": {"wall": "symmetry"}, "foundation": 0}, "can move freely"),
         ({"column": [(2.1, 0.5)]}, r"at \(2.1, 0.5\) lies outside.*\(0, 0\) to \(2, 1\)"),
         ({"force": {(0.5, -1): 1}}, "force at .* lies outside"),
-        ({"force": {(0.5, 0.5, 0.2): 1}}, "off the plate's plane"),
+        ({"force": {(0.5, 0.5, 0.2): 1}}, "off the mesh's plane"),
         ({"force": {(0.5, np.nan): 1}}, "two finite numbers"),
         ({"force": {(0.5, 0.5): "much"}}, "finite number"),
         ({"force": [(0.5, 0.5, 1)]}, "a place and a value"),
@@ -312,14 +312,14 @@ def test_bad_slabs(options, message):
     ],
 )
 def test_supports_close_together_get_a_warning(columns, is_close):
-    doubts = doubts_about(model_of(rectangle(4), support="hard", column=columns))
-    assert ["close beside another" in doubt for doubt in doubts] == [True] * is_close
+    warnings = validate(model_of(rectangle(4), support="hard", column=columns))
+    assert ["close beside another" in warning for warning in warnings] == [True] * is_close
 
 
-@pytest.mark.parametrize(("t", "doubts"), [(0.1, 0), (0.3, 1)])
-def test_a_column_within_a_thickness_of_a_wall_gets_a_warning(t, doubts):
+@pytest.mark.parametrize(("t", "warnings"), [(0.1, 0), (0.3, 1)])
+def test_a_column_within_a_thickness_of_a_wall_gets_a_warning(t, warnings):
     model = model_of(rectangle(4), support="hard", column=[(0.2, 0.55)], thickness=t)
-    assert sum("close beside another" in doubt for doubt in doubts_about(model)) == doubts
+    assert sum("close beside another" in warning for warning in validate(model)) == warnings
 
 
 @pytest.mark.parametrize(

@@ -17,14 +17,14 @@ _REACH = 1.1
 _BATCH = 50_000
 # From a straight cell's guess, Newton's method has all digits after this many steps.
 _NEWTON_STEPS = 8
-# Against the cell's size, what it may then miss by.
-_NEWTON_MISS = 1e-9
+# The largest residual that it may then have, relative to the cell's size.
+_NEWTON_RESIDUAL = 1e-9
 # A curved cell's map is trusted this far outside the reference triangle.
 _TRUSTED = 0.5
 
 
 class Hits(NamedTuple):
-    """Pairs of a point and a cell that holds it, with the point's reference coordinates there."""
+    """Pairs of a point and a cell that contains it, with the point's reference coordinates."""
 
     points: Array
     cells: Array
@@ -44,7 +44,7 @@ NO_HITS = Hits(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 2)))
 
 
 def near_pairs(points: Array, centres: Array, radii: Array) -> Iterator[tuple[Array, Array]]:
-    """Batches of the numbers of a point and of a ball that holds it."""
+    """Batches of the numbers of a point and of a ball that contains it."""
     tree = KDTree(points, balanced_tree=False)
     counts = tree.query_ball_point(centres, radii, return_length=True)
     balls = np.flatnonzero(counts)
@@ -56,7 +56,7 @@ def near_pairs(points: Array, centres: Array, radii: Array) -> Iterator[tuple[Ar
 
 
 def locate(mesh: FlatMesh, points: Array, margin: float) -> Hits:
-    """All cells that hold each point, or miss it by at most `margin`, barycentrically."""
+    """All cells that contain each point, to within `margin` in barycentric coordinates."""
     if not len(points):
         return NO_HITS
     centres = mesh.nodes[:, :3].mean(axis=1)
@@ -78,7 +78,7 @@ def _pulled_back(nodes: Array, points: Array, sizes: Array) -> Array:
         reference = np.clip(np.nan_to_num(reference), -_TRUSTED, 1 + _TRUSTED)
         found, jacobians = shapes.mapped(nodes, reference)
         reference = reference + _solved(jacobians, points - found)
-    has_converged = np.linalg.norm(points - found, axis=1) <= _NEWTON_MISS * sizes
+    has_converged = np.linalg.norm(points - found, axis=1) <= _NEWTON_RESIDUAL * sizes
     return np.where(has_converged[:, None], reference, np.nan)
 
 

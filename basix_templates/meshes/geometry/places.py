@@ -1,9 +1,10 @@
 """The lines and points that a user names, as parts of a mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import numpy.typing as npt
 
 from ..._typing import Array
 from ..errors import MeshError
@@ -18,7 +19,7 @@ from .mesh import FlatMesh
 _MARGIN = 5e-3
 # And within which it lies on an edge or a vertex.
 _ON_EDGE = 1e-6
-# Against the plate's size, how far a point may lie off its plane.
+# Against the mesh's size, how far a point may lie off its plane.
 _OFF_PLANE = 1e-3
 # So many cells lie around a node of a regular mesh, and so between two lines that cross there.
 _CELLS_AT_A_CROSSING = 6
@@ -29,15 +30,15 @@ class Places(NamedTuple):
 
     lines: Array
     points: Array
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def places_of(mesh: FlatMesh, label: str | int | None, *kinds: str) -> Places:
-    """What a group of one of these kinds holds. With no label, the boundary."""
+    """The lines and points of a group of one of these kinds. With no label, the boundary."""
     lines, points = np.empty((0, 2), np.int64), np.empty((0, 2))
     if label is None:
         return Places(mesh.edges.ends[mesh.edges.boundary], points)
-    groups, doubts = mesh.groups, []
+    groups, warnings = mesh.groups, []
     found = groups.find(label, *kinds)
     if LINES in found:
         lines = groups.line_ends(found[LINES])
@@ -49,7 +50,7 @@ def places_of(mesh: FlatMesh, label: str | int | None, *kinds: str) -> Places:
     elif NODES in found:
         lines, nodes = _lines_and_nodes(mesh, found[NODES], has_lines=LINES in kinds)
         if len(covered := _covered_cells(mesh, found[NODES])):
-            doubts.append(
+            warnings.append(
                 f"The node set {label!r} has all the nodes of {len(covered)} cells, as at "
                 f"{mesh.plane.place(mesh.middles(covered[:1])[0])}, so edges across them count "
                 "too. If it stands for lines, keep them two cells apart, or give each its own set."
@@ -58,7 +59,7 @@ def places_of(mesh: FlatMesh, label: str | int | None, *kinds: str) -> Places:
     if POINTS in found:
         given = groups.points[np.unique(groups.first_nodes[found[POINTS], 0])]
         points = np.vstack([points, local_points(mesh, given, f"A point of {label!r}", True)])
-    return Places(lines, points, tuple(doubts))
+    return Places(lines, points, tuple(warnings))
 
 
 def _covered_cells(mesh: FlatMesh, nodes: Array) -> Array:
@@ -97,11 +98,11 @@ def local_points(mesh: FlatMesh, points: Array, what: str, in_space: bool = Fals
         return points - plane.offset
     heights = np.abs(plane.heights(points))
     if (heights > _OFF_PLANE * plane.size).any():
-        raise MeshError(f"{what} lies {heights.max():.3g} off the plate's plane. Move it there.")
+        raise MeshError(f"{what} lies {heights.max():.3g} off the mesh's plane. Move it there.")
     return plane.local(points)
 
 
-def typed_points(mesh: FlatMesh, points: Sequence[Sequence[float]], what: str) -> Array:
+def typed_points(mesh: FlatMesh, points: Iterable[npt.ArrayLike], what: str) -> Array:
     """Local coordinates of points that a user gives, each as X, Y or as X, Y, Z."""
     local = [np.empty((0, 2))]
     for point in points:
@@ -123,8 +124,8 @@ def cells_at(mesh: FlatMesh, points: Array, what: str) -> Hits:
     if len(outside := np.flatnonzero(np.isinf(deepest))):
         low, high = (mesh.plane.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
         raise MeshError(
-            f"{what} at {mesh.plane.place(points[outside[0]])} lies outside the plate or in a "
-            f"hole. The plate reaches from {low} to {high}."
+            f"{what} at {mesh.plane.place(points[outside[0]])} lies outside the mesh or in a "
+            f"hole. The mesh reaches from {low} to {high}."
         )
     hits = hits.chosen(hits.depths >= np.minimum(deepest[hits.points], 0) - _ON_EDGE)
     weights = np.maximum(shapes.barycentric(hits.reference), 0)

@@ -1,4 +1,4 @@
-"""The plane in which a plate lies, and how precisely its file gives the nodes."""
+"""The plane in which a mesh lies, and how precisely its file gives the nodes."""
 
 from dataclasses import dataclass
 
@@ -18,20 +18,20 @@ _FLAT, _WARPED = 1e-8, 1e-3
 # Rounding moves a node by at most this many units of the last digit, of which a minus sign may
 # have cost one.
 _ROUNDING = 20
-# Within this angle of the normal an axis has hardly a shadow on the plate.
+# Within this angle of the normal an axis has too short a projection on the plane.
 _FACING = np.radians(10)
-# Places are printed to this share of the plate's size.
+# Places are printed to this share of the mesh's size.
 _PRINTED_RESOLUTION = 1e-4
 
 
 @dataclass(frozen=True)
 class Plane:
-    """Local coordinates are centred on the plate, so that a far origin costs no digits.
+    """Local coordinates are centred on the mesh, so that a far origin costs no digits.
 
     Attributes:
         origin: Their origin in the file's coordinates.
-        axes: The plate's x, y and z as rows.
-        size: The plate's largest extent.
+        axes: The local x, y and z as rows.
+        size: The mesh's largest extent.
         precision: A unit of the last digit of the file's coordinates.
     """
 
@@ -68,7 +68,7 @@ class Plane:
         return x, y
 
     def place(self, local: Array) -> str:
-        """A point in words, with digits enough to find it in the plate."""
+        """A point in words, with digits enough to find it in the mesh."""
         decimals = int(np.ceil(-np.log10(_PRINTED_RESOLUTION * self.size)))
         rounded = np.round(np.asarray(local) + self.offset, max(decimals, 0)) + 0.0
         return "({:.12g}, {:.12g})".format(*rounded)
@@ -95,20 +95,20 @@ def find_plane(points: Array, source: str) -> Plane:
     warp = np.ptp(offsets @ normal)
     if warp > tolerance:
         raise MeshError(
-            f"{source} is not flat: its nodes leave their best plane by {warp:.3g}. A plate must "
-            "lie in one plane, which may be any."
+            f"{source} is not flat: its nodes leave their best plane by {warp:.3g}. The mesh must "
+            "lie in one plane, of any orientation."
         )
     return Plane(centre, _tilted_axes(normal), size, precision)
 
 
 def _tilted_axes(normal: Array) -> Array:
-    """The plate's z points upwards, and its x is the shadow of the file's x."""
+    """The local z points upwards, and the local x is the projection of the file's x."""
     leading = np.flatnonzero(np.abs(normal) > _WARPED)[-1]
     normal = normal * np.sign(normal[leading])
     faces_x = abs(normal[0]) > np.cos(_FACING)
     axis = np.eye(3)[1 if faces_x else 0]
-    shadow = axis - (axis @ normal) * normal
-    first = shadow / np.linalg.norm(shadow)
+    projection = axis - (axis @ normal) * normal
+    first = projection / np.linalg.norm(projection)
     return np.array([first, np.cross(normal, first), normal])
 
 

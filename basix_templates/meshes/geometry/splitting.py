@@ -29,7 +29,7 @@ class _Outlines:
     def chosen(self, which: Array) -> "_Outlines":
         return _Outlines(self.elements[which], self.corners[which], self.bulges[which])
 
-    def turned(self, steps: int) -> "_Outlines":
+    def rolled(self, steps: int) -> "_Outlines":
         """The same cells, starting at a later corner."""
         corners, bulges = (np.roll(a, -steps, axis=1) for a in (self.corners, self.bulges))
         return _Outlines(self.elements, corners, bulges)
@@ -91,10 +91,10 @@ def _halved(quadrilaterals: _Outlines, points: Array) -> list[_Outlines]:
     parts = []
     for side in range(4):
         whole = quadrilaterals.chosen(is_point.any(axis=1) & (is_point.argmax(axis=1) == side))
-        whole = whole.turned(side + 1)
+        whole = whole.rolled(side + 1)
         parts.append(_Outlines(whole.elements, whole.corners[:, :3], whole.bulges[:, :3]))
     proper = quadrilaterals.chosen(~is_point.any(axis=1))
-    options = [_halves(proper), _halves(proper.turned(1))]
+    options = [_halves(proper), _halves(proper.rolled(1))]
     first, second = (_quality(halves, points) for halves in options)
     takes_second = second > np.maximum(first, _CLEARLY_BETTER * first)
     parts += [half.chosen(~takes_second) for half in options[0]]
@@ -115,11 +115,11 @@ def _halves(quadrilaterals: _Outlines) -> list[_Outlines]:
 
 def _quality(halves: list[_Outlines], points: Array) -> Array:
     """That of the worse half; negative if it is folded, or lies outside the quadrilateral."""
-    qualities, turns = [], []
+    qualities, orientations = [], []
     for half in halves:
         corners = points[half.corners]
         chords = np.roll(corners, -1, axis=1) - corners
         size = (chords**2).sum(axis=(1, 2))
         qualities.append(shapes.least_determinants(half.nodes(points)) / size)
-        turns.append(shapes.cross(chords[:, 0], chords[:, 1]))
-    return np.where(turns[0] * turns[1] > 0, np.minimum(*qualities), -np.inf)
+        orientations.append(shapes.cross(chords[:, 0], chords[:, 1]))
+    return np.where(orientations[0] * orientations[1] > 0, np.minimum(*qualities), -np.inf)

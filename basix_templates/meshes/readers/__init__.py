@@ -1,1 +1,1 @@
-"""One reader for each family of mesh files."""
+"""One reader for each family of mesh files. `formats` chooses among them."""

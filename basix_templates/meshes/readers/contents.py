@@ -132,6 +132,6 @@ class Labels:
 def unusable_cells(name: str) -> MeshError:
     """The error for elements that are no part of a surface mesh."""
     return MeshError(
-        f"it has cells of type {name}, but a plate needs triangles or quadrilaterals. Mesh only "
-        "its middle surface."
+        f"it has cells of type {name}, but only triangles and quadrilaterals can be used. Mesh "
+        "only the middle surface."
     )

@@ -1,13 +1,16 @@
 """HDF5 files, which need an optional package."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import MeshError
 
+if TYPE_CHECKING:
+    import h5py
 
-def open_hdf(path: Path) -> Any:
-    """An `h5py.File` to read from."""
+
+def open_hdf(path: Path) -> "h5py.File":
+    """Open a file for reading."""
     try:
         import h5py
     except ImportError as error:

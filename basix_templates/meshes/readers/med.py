@@ -4,7 +4,7 @@ families without groups, and on accents in names.
 
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..errors import MeshError
 from .contents import FileGroup, Kind, MeshFile, by_value, unusable_cells
 from .hdf import open_hdf
 from .streams import decoded
+
+if TYPE_CHECKING:
+    import h5py
 
 _KINDS = {
     "PO1": Kind(1),
@@ -33,7 +36,7 @@ def read_med(path: Path) -> MeshFile:
     with open_hdf(path) as file:
         names = list(file.get("ENS_MAA", ()))
         if len(names) != 1:
-            raise MeshError(f"it holds {len(names)} meshes. Save the plate's mesh alone.")
+            raise MeshError(f"it holds {len(names)} meshes. Save the one that you need alone.")
         whole = file["ENS_MAA"][names[0]]
         step = whole if "NOE" in whole else next(iter(whole.values()))
         families = whole["FAS"] if "FAS" in whole else file["FAS"][names[0]]
@@ -50,15 +53,15 @@ def read_med(path: Path) -> MeshFile:
     return mesh
 
 
-def _rows(dataset: Any) -> Array:
+def _rows(dataset: "h5py.Dataset") -> Array:
     return dataset[()].reshape(-1, dataset.attrs["NBR"]).T
 
 
-def _families(block: Any, count: int) -> Array:
+def _families(block: "h5py.Group", count: int) -> Array:
     return block["FAM"][()] if "FAM" in block else np.zeros(count, np.int64)
 
 
-def _groups(families: Any, numbers: Array, of_nodes: bool) -> list[FileGroup]:
+def _groups(families: "h5py.Group", numbers: Array, of_nodes: bool) -> list[FileGroup]:
     """A family is a number for all that lie in the same groups."""
     members = by_value(numbers, np.arange(len(numbers)))
     parts: dict[str, list[Array]] = defaultdict(list)

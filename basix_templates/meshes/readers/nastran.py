@@ -154,20 +154,20 @@ def _sets(
 
 
 def _constraints(cards: _Cards) -> dict[str, list[Array]]:
-    """The nodes of each set of constraints, apart for each choice of components that it holds.
+    """The nodes of each set of constraints, apart for each choice of components that it fixes.
 
-    Many a deck holds all its nodes in the plane, and those are no support of the plate.
+    Many decks fix the in-plane components of all nodes, and that is not a support.
     """
-    held: dict[tuple[int, int], list[Array]] = defaultdict(list)
+    fixed: dict[tuple[int, int], list[Array]] = defaultdict(list)
     for number, components, *words in cards.each(b"SPC1"):
-        held[int(number), int(components)].append(_labels(words))
+        fixed[int(number), int(components)].append(_labels(words))
     rows = cards.table(b"SPC", 6).astype(np.int64)
     for number, label, components in np.vstack([rows[:, :3], rows[:, [0, 4, 5]]]).tolist():
         if label:
-            held[number, components].append(np.array([label]))
-    choices = Counter(number for number, _ in held)
-    names = {f"SPC{number}_{components}": labels for (number, components), labels in held.items()}
-    return names | {f"SPC{n}": labels for (n, _), labels in held.items() if choices[n] == 1}
+            fixed[number, components].append(np.array([label]))
+    choices = Counter(number for number, _ in fixed)
+    names = {f"SPC{number}_{components}": labels for (number, components), labels in fixed.items()}
+    return names | {f"SPC{n}": labels for (n, _), labels in fixed.items() if choices[n] == 1}
 
 
 def _labels(words: list[bytes]) -> Array:

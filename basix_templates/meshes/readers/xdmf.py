@@ -41,7 +41,7 @@ def read_xdmf(path: Path) -> MeshFile:
     points = _points(path, root, geometries[0])
     for geometry in geometries[1:]:
         if not np.array_equal(_points(path, root, geometry), points):
-            raise MeshError("it holds several meshes. Save the plate's mesh alone.")
+            raise MeshError("it holds several meshes. Save the one that you need alone.")
     mesh = MeshFile(points)
     for grid in grids:
         first = mesh.count

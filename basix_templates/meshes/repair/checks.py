@@ -36,9 +36,11 @@ def check_cells(mesh: FlatMesh) -> None:
 def check_neighbours(mesh: FlatMesh) -> None:
     """Two cells at an edge must lie on its two sides, and agree on its shape."""
     edges, corners = mesh.edges, mesh.nodes[:, :3]
-    turns = np.sign(shapes.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    orientations = np.sign(
+        shapes.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    )
     # Side 1 alone runs against the way round the cell.
-    is_left = turns[:, None] * np.array([1, -1, 1]) * np.where(mesh.runs_backwards(), -1, 1)
+    is_left = orientations[:, None] * np.array([1, -1, 1]) * np.where(mesh.runs_backwards(), -1, 1)
     balance = np.bincount(edges.of_cells.ravel(), is_left.ravel())
     if len(bad := np.flatnonzero((edges.counts > 2) | (np.abs(balance) > 1))):
         raise _overlap(mesh, mesh.edge_place(bad[0]))
@@ -95,7 +97,7 @@ def is_straight(mesh: FlatMesh, edges: Array) -> Array:
 
 def _overlap(mesh: FlatMesh, place: str) -> MeshError:
     return MeshError(
-        f"{mesh.source} has overlapping cells near {place}: a patch drawn over the plate, a fold, "
-        "or a curved seam whose two sides have different nodes. Make the surfaces share their "
-        "borders (in Gmsh: BooleanFragments or Coherence), and mesh again."
+        f"{mesh.source} has overlapping cells near {place}: a patch drawn over the surface, a "
+        "fold, or a curved seam whose two sides have different nodes. Make the surfaces share "
+        "their borders (in Gmsh: BooleanFragments or Coherence), and mesh again."
     )

@@ -88,8 +88,8 @@ def _middles_and_normals(mesh: FlatMesh) -> tuple[Array, Array]:
 
 def _narrow_gap(mesh: FlatMesh, edge: int) -> str:
     return (
-        f"The plate has a gap near {mesh.edge_place(edge)} that is far narrower than its cells: a "
-        f"slit, or a seam whose sides miss each other. It is solved as open. To close it, "
+        f"The mesh has a gap near {mesh.edge_place(edge)} that is far narrower than its cells: a "
+        f"slit, or a seam whose sides do not meet. It is solved as open. To close it, "
         f"{_SHARE}. {_if_meant()}"
     )
 
@@ -97,7 +97,7 @@ def _narrow_gap(mesh: FlatMesh, edge: int) -> str:
 def _pinches(mesh: FlatMesh) -> list[str]:
     pinched = np.flatnonzero(np.bincount(mesh.edges.ends[mesh.edges.boundary].ravel()) > 2)
     return [
-        f"Parts of the plate touch in a single node at {mesh.plane.place(mesh.vertices[vertex])}. "
+        f"Parts of the mesh touch in a single node at {mesh.plane.place(mesh.vertices[vertex])}. "
         "What force passes there depends on the method and the mesh. Give the contact a width, or "
         "part them."
         for vertex in pinched[:1]

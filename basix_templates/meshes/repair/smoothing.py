@@ -22,7 +22,7 @@ _CUBIC = 3
 
 
 def all_kinks(mesh: FlatMesh, lines: Sequence[Array]) -> list[Kinks]:
-    """Those of the boundary, and of each list of pairs of vertices. An edge counts only once."""
+    """The kinks of the boundary and of each list of vertex pairs. An edge counts only once."""
     is_taken = mesh.edges.counts == 1
     found = [Kinks(mesh, mesh.edges.boundary)]
     for pairs in lines:
@@ -94,10 +94,12 @@ def _without_ears(mesh: FlatMesh, kinks: list[Kinks]) -> FlatMesh:
     new = [
         np.column_stack([vertices[corners], end, vertices[facing]]) for end in edges.ends[third].T
     ]
-    turns = [shapes.cross(*np.diff(mesh.vertices[cell], axis=1).swapaxes(0, 1)) for cell in new]
+    orientations = [
+        shapes.cross(*np.diff(mesh.vertices[cell], axis=1).swapaxes(0, 1)) for cell in new
+    ]
     sides = edges.of_cells[np.column_stack([ears, others])]
     uses = np.bincount(np.r_[ears, others], minlength=len(mesh.triangles))
-    can_flip = (turns[0] * turns[1] < 0) & (uses[ears] == 1) & (uses[others] == 1)
+    can_flip = (orientations[0] * orientations[1] < 0) & (uses[ears] == 1) & (uses[others] == 1)
     can_flip &= ~np.isin(third, np.concatenate([part.edges for part in kinks]))
     can_flip &= mesh.groups.share_regions(ears, others)
     can_flip &= is_straight(mesh, sides.ravel()).reshape(-1, 6).all(axis=1)

@@ -53,7 +53,7 @@ class Estimate:
 
 
 def estimated(solved: Solved, better: Fields) -> Estimate:
-    """Collective."""
+    """The error of a solution, given the fields of one degree more. Collective."""
     domain, comm, fields = solved.domain, solved.domain.comm, solved.fields
     has_shear = solved.method != "kirchhoff"
     is_regular = np.ones(len(domain.cells), dtype=bool)
@@ -63,27 +63,28 @@ def estimated(solved: Solved, better: Fields) -> Estimate:
     change = Fields(*(new - old for new, old in zip(better, fields, strict=True)))
 
     bending, others = _integrals(domain, _energies(domain, better, has_shear), solved.degree)
-    misses = _integrals(domain, _energies(domain, change, has_shear), solved.degree)
-    moment_misses, shear_misses = misses
+    densities = _energies(domain, change, has_shear)
+    moment_errors, shear_errors = _integrals(domain, densities, solved.degree)
     bending = comm.allreduce(bending.sum())
     energy = bending + comm.allreduce(others[is_regular].sum()) or 1.0
     moment_scale = max(bending, _round_off_energy(solved, better)) or 1.0
-    moment_shares = moment_misses / _share_removed(solved) / moment_scale
+    moment_shares = moment_errors / _share_removed(solved) / moment_scale
     layer_shares = np.zeros(len(domain.cells))
     if has_shear:
         layer_shares = _layer_energies(domain, fields.moment, solved.degree) / energy
 
     values = sample(ufl.as_vector([better.deflection, change.deflection]), shapes.lattice(ORDER))
-    peak, miss = largest(values[..., 0], comm), largest(values[is_regular, :, 1], comm)
+    peak = largest(values[..., 0], comm)
+    deflection_error = largest(values[is_regular, :, 1], comm)
     # A loaded plate that does not move has too few cells for any DOF to be free.
     is_stuck = not peak and domain.anywhere(domain.load.x.array != 0)
     layer = comm.allreduce(float(layer_shares.sum()))
     return Estimate(
         moment=comm.allreduce(float(moment_shares.sum())) ** 0.5,
-        deflection=miss / (peak or 1.0) + layer + is_stuck,
+        deflection=deflection_error / (peak or 1.0) + layer + is_stuck,
         layer=layer,
         moment_shares=moment_shares,
-        shear_shares=shear_misses * is_regular / energy,
+        shear_shares=shear_errors * is_regular / energy,
         layer_shares=layer_shares,
         ripples=np.ptp(values[..., 1].real, axis=1) * is_regular / (peak or 1.0),
     )
@@ -98,7 +99,7 @@ def _round_off_energy(solved: Solved, better: Fields) -> float:
 
 
 def _share_removed(solved: Solved) -> Array:
-    """Of the error's square in each cell, by one degree more. It is known at r^(a - 1)."""
+    """The share of each cell's squared error that one degree more removes, near r^(a - 1)."""
     domain, degree = solved.domain, solved.degree
     exponents = from_root(domain.comm, lambda: least_exponents(domain.model))[domain.cells]
     return np.where(exponents < 1, 1 - (degree / (degree + 1)) ** (4 * exponents), 1)
@@ -127,7 +128,7 @@ def _layer_energies(domain: Domain, moment: ufl.core.expr.Expr, degree: int) -> 
     has_layer = domain.is_outer & domain.sides(Support.SOFT, Support.FREE)
     cells = np.flatnonzero(has_layer.any(axis=1))
     fractions, weights = basix.make_quadrature(basix.CellType.interval, 2 * degree)
-    # Moment and shear hold equal parts of it.
+    # Moment and shear have equal parts of that energy.
     softness = 24 * (1 + domain.poisson) / (domain.young * domain.thickness**2 * _LAYER_DECAY)
     densities = []
     for start, end in shapes.CORNERS[shapes.SIDES]:

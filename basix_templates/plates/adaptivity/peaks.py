@@ -23,12 +23,12 @@ _NEGLIGIBLE = 5e-3
 _SMALLER = 0.6
 
 
-class Sighting(NamedTuple):
+class Observation(NamedTuple):
     """An extreme on one mesh.
 
     Attributes:
-        height: Its value; of a least one, the negative.
-        area: That of its cell.
+        height: Its value, negated for a minimum.
+        area: The area of its cell.
         is_at_singularity: Whether that cell has a corner or a point at which theory knows of one.
     """
 
@@ -37,10 +37,10 @@ class Sighting(NamedTuple):
     is_at_singularity: bool
 
 
-def sightings(
+def observations(
     domain: Domain, samples: Mapping[str, Array], reactions: Mapping[str, float]
-) -> dict[End, Sighting]:
-    """Of all extremes of the moments and the shear forces. Collective."""
+) -> dict[End, Observation]:
+    """All extremes of the moments and the shear forces. Collective."""
     groups = from_root(domain.comm, lambda: singular_cells(domain.model, reactions))
     at_corners, *at_points = (np.isin(domain.cells, cells) for cells in groups)
     own = {}
@@ -50,43 +50,43 @@ def sightings(
             is_singular = at_corners | (at_points[end] & (name != "m_xy"))
             if name in SHEAR_FORCES:
                 is_singular |= at_points[1 - end]
-            own[name, end] = Sighting(-np.inf, 0.0, False)
+            own[name, end] = Observation(-np.inf, 0.0, False)
             if heights.size:
                 cell = heights.max(axis=1).argmax()
                 found = (float(heights[cell].max()), float(domain.areas[cell]))
-                own[name, end] = Sighting(*found, bool(is_singular[cell]))
+                own[name, end] = Observation(*found, bool(is_singular[cell]))
     everyone = domain.comm.allgather(own)
     return {key: max(part[key] for part in everyone) for key in own if key[0] != "w"}
 
 
-def growing(history: Sequence[Mapping[End, Sighting]], size: float) -> set[End]:
-    """Those that have no limit, by theory or by their values in the rounds so far.
+def growing(history: Sequence[Mapping[End, Observation]], size: float) -> set[End]:
+    """The extremes that are unbounded, by theory or by their values in the rounds so far.
 
     Args:
-        history: The sightings of each round.
-        size: The plate's.
+        history: The observations of each round.
+        size: The plate's largest extent.
     """
     last = history[-1]
     moment = max(abs(seen.height) for (name, _), seen in last.items() if name not in SHEAR_FORCES)
     shear = max(abs(seen.height) for (name, _), seen in last.items() if name in SHEAR_FORCES)
     found = set()
-    for (name, end), sighting in last.items():
+    for (name, end), observation in last.items():
         floor = _NEGLIGIBLE * (max(shear, moment / size) if name in SHEAR_FORCES else moment)
-        if sighting.height <= floor:
+        if observation.height <= floor:
             continue
         over_rounds = [seen[name, end] for seen in history]
-        if sighting.is_at_singularity or _keeps_growing(over_rounds, floor):
+        if observation.is_at_singularity or _keeps_growing(over_rounds, floor):
             found.add((name, end))
     return found
 
 
-def _keeps_growing(sightings: list[Sighting], floor: float) -> bool:
-    """Over the last three times that its cell shrank."""
+def _keeps_growing(observations: list[Observation], floor: float) -> bool:
+    """Whether an extreme grew steadily over the last three times that its cell shrank."""
     heights, area = [], 0.0
-    for sighting in reversed(sightings):
-        if area <= _SMALLER * sighting.area:
-            heights.append(sighting.height)
-            area = sighting.area
+    for observation in reversed(observations):
+        if area <= _SMALLER * observation.area:
+            heights.append(observation.height)
+            area = observation.area
     gains = -np.diff(heights[:4])
     is_steady = len(gains) == 3 and (gains[:-1] >= _STEADY_GAIN * gains[1:]).all()
     return bool(is_steady and (gains > floor).all())

@@ -71,8 +71,8 @@ def _children(mesh: FlatMesh, marked: Array) -> tuple[Array, Array]:
 def _mesh_of(old: FlatMesh, parents: Array, corners: Array) -> FlatMesh:
     """The old vertices keep their numbers, and the middles of the split edges follow."""
     points = shapes.positions(corners, shapes.lagrange(old.degree).points)
-    holders = np.repeat(old.nodes[parents], points.shape[1], axis=0)
-    nodes = shapes.mapped(holders, points.reshape(-1, 2))[0].reshape(points.shape)
+    parent_nodes = np.repeat(old.nodes[parents], points.shape[1], axis=0)
+    nodes = shapes.mapped(parent_nodes, points.reshape(-1, 2))[0].reshape(points.shape)
     weights = shapes.barycentric(corners)
     triangles = old.triangles[parents[:, None], weights.argmax(axis=2)]
     is_middle = weights.max(axis=2) < 1
@@ -96,7 +96,7 @@ def _origins(old: FlatMesh, new: FlatMesh, parents: Array, corners: Array) -> Ar
 
 
 def _moved(hits: Hits, parents: Array, corners: Array) -> Hits:
-    """Each in the child that holds it best."""
+    """The same points, each in the child in which it lies deepest."""
     first, end = (np.searchsorted(parents, hits.cells, side) for side in ("left", "right"))
     children = np.minimum(first[:, None] + np.arange(4), end[:, None] - 1)
     frames = corners[children]

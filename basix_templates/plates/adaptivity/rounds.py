@@ -4,7 +4,7 @@ import numbers
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 from mpi4py import MPI
 
@@ -22,11 +22,11 @@ from ..formulations.methods import HIGHEST_DEGREE
 from ..model.features import Feature
 from ..ranks import from_root, on_root
 from .estimate import Estimate, estimated
-from .peaks import End, growing, sightings
+from .peaks import End, growing, observations
 from .refinement import refined
 
 DEFAULT_MAX_DOFS = 1_000_000
-# Each round splits the fewest cells that hold this share of the error's square.
+# Each round splits the fewest cells that have this share of the squared error.
 _BULK = 0.7
 # Or, for an error that is measured by its largest value, those with this share of that.
 _LARGE_RIPPLE = 0.3
@@ -47,8 +47,8 @@ class Goal:
     max_dofs: int
 
     @classmethod
-    def of(cls, tolerance: Any, max_dofs: Any, degree: int) -> "Goal":
-        """Refuses those that make no sense."""
+    def of(cls, tolerance: object, max_dofs: object, degree: int) -> "Goal":
+        """The checked arguments."""
         if not isinstance(tolerance, numbers.Real) or not 0 < float(tolerance) < 1:
             raise PlateError(
                 f"{argument('tolerance')} must lie between 0 and 1, such as 1e-2 for 1%, not "
@@ -63,9 +63,17 @@ class Goal:
         return cls(float(tolerance), int(float(max_dofs)))
 
 
+class RoundEntry(TypedDict):
+    """One round of refinement in the public results."""
+
+    cells: int
+    dofs: int
+    estimated_error: float
+
+
 @dataclass(frozen=True)
 class Adaptation:
-    """How the last mesh came about.
+    """The record of the refinement.
 
     Attributes:
         rounds: For each mesh its `cells`, `dofs` and `estimated_error`.
@@ -75,7 +83,7 @@ class Adaptation:
         seconds: The time for all rounds on the slowest rank.
     """
 
-    rounds: list[dict[str, Any]]
+    rounds: list[RoundEntry]
     singular: set[End]
     warnings: list[str]
     notes: list[str]
@@ -97,7 +105,7 @@ class _Round:
     at_forces: float
     at_supports: float
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> RoundEntry:
         return {
             "cells": self.solved.domain.cell_count,
             "dofs": self.solved.formulation.equations.size,
@@ -114,7 +122,7 @@ def adapted(
     last, obstacle = _solved_round(problem), ""
     while True:
         rounds.append(last.summary())
-        history.append(sightings(last.solved.domain, last.solved.samples, last.reactions))
+        history.append(observations(last.solved.domain, last.solved.samples, last.reactions))
         if report:
             report(_described(len(rounds), last))
         if last.estimate.total <= goal.tolerance:
@@ -134,11 +142,11 @@ def adapted(
             obstacle = "on a finer mesh round-off would decide the solution."
             break
     singular = growing(history, domain.plane.size) | _singular_deflections(last, goal.tolerance)
-    missed = (
+    failure = (
         f"The tolerance {goal.tolerance:g} is not reached, and the estimated error stays "
         f"{last.estimate.total:.2g}: {obstacle}"
     )
-    warnings = [missed] if obstacle else []
+    warnings = [failure] if obstacle else []
     seconds = domain.comm.allreduce(time.perf_counter() - start, MPI.MAX)
     notes = _notes(last, goal.tolerance)
     return last.solved, Adaptation(rounds, singular, warnings, notes, seconds)
@@ -165,7 +173,7 @@ def _described(number: int, last: _Round) -> str:
     )
 
 
-def _dead_end(last: _Round, rounds: list[dict[str, Any]]) -> str:
+def _dead_end(last: _Round, rounds: list[RoundEntry]) -> str:
     """Why refining would not help, if it would not."""
     # One degree more does about as much as a halving, and the moments follow the supports.
     if last.estimate.total <= 2 * last.at_supports:
@@ -234,6 +242,6 @@ def _notes(last: _Round, tolerance: float) -> list[str]:
     if (share := (last.estimate.layer / 2) ** 0.5) <= tolerance:
         return []
     return [
-        f"The boundary layer along soft and free edges holds {share:.1%} of the moments' energy "
+        f"The boundary layer along soft and free edges has {share:.1%} of the moments' energy "
         "norm, and is narrower than the cells. The estimate counts it for the deflection only."
     ]

@@ -1,4 +1,4 @@
-"""Says where a solution depends on its method or its mesh more than a user would think."""
+"""Warnings and notes about results that depend on the method or on the mesh."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
@@ -36,13 +36,13 @@ _WEAKNESSES = {
     "ffsrm": "It needs fine cells along soft and free edges, and at interfaces and corners",
     "ffsrm-relaxed": "It needs fine cells along soft and free edges",
 }
-# The same for a frequency or a buckling factor.
+# The relative difference that gets a warning, for a frequency or a buckling factor.
 _LARGEST_MODAL_DIFFERENCE = 0.01
 # Beyond this many cells, checking TDNNS against itself would cost minutes and seldom find anything.
 _MOST_CELLS_TO_CHECK = 10_000
 # The share of the deflection that Kirchhoff's plate may leave out before that gets a warning.
 _SHEAR_SHARE = 0.05
-# What halving the cells may add to the deflection under a point force before that gets one.
+# What halving the cells may add to the deflection under a point force without a warning.
 _GROWTH_SHARE = 1e-3
 # Round-off in the barycentric coordinates of an extreme on a cell's side.
 _ON_A_SIDE = 1e-6

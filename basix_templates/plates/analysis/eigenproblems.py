@@ -1,8 +1,8 @@
-"""Vibration and buckling: what each sets against a plate's stiffness."""
+"""The eigenproblems of vibration and buckling: the mass and the geometric stiffness."""
 
 import numbers
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import dolfinx
 import numpy as np
@@ -30,9 +30,9 @@ class Analysis(Protocol):
         domain: The plate.
         features: What a method must be able to do for it.
         membrane_forces: N_xx, N_yy and N_xy for buckling; empty for vibration.
-        quantity: Names one of its results in a table.
-        plural: Names them in a sentence.
-        rigid_motions: At most so many eigenvalues are zero.
+        quantity: The name of one result, for a table.
+        plural: The name of several, for a sentence.
+        rigid_motions: The largest possible number of zero eigenvalues.
         lower_bound: The eigenvalues that are wanted are the lowest above this.
         has_lower: Whether there may be others below it.
     """
@@ -47,10 +47,10 @@ class Analysis(Protocol):
     has_lower: bool
 
     def form(self, formulation: Formulation, method: str) -> ufl.Form:
-        """m, for a form a in which a load does positive work."""
+        """The form m, for a form a in which a load does positive work."""
 
     def results(self, eigenvalues: Array) -> Array:
-        """What the user is told."""
+        """The frequencies or buckling factors of some eigenvalues."""
 
 
 class Vibration:
@@ -78,7 +78,7 @@ class Vibration:
         return np.sqrt(eigenvalues) / (2 * np.pi)
 
     def _low_eigenvalue(self) -> float:
-        """About that of a cantilever of the plate's size."""
+        """Roughly the lowest eigenvalue of a cantilever of the plate's size."""
         model = self.domain.model
         young, thickness, density = (model.fields[k] for k in ("young", "thickness", "density"))
         is_massless = np.bincount(model.mesh.edges.pieces, density) == 0
@@ -97,7 +97,7 @@ class Buckling:
     quantity, plural = "buckling factor", "buckling factors"
     rigid_motions, lower_bound, has_lower = 0, 0.0, True
 
-    def __init__(self, domain: Domain, forces: Sequence[Any]) -> None:
+    def __init__(self, domain: Domain, forces: Sequence[float]) -> None:
         self.domain = domain
         self.features = (domain.features - LOAD_FEATURES) | {Feature.BUCKLING}
         self.membrane_forces = checked_forces(forces)
@@ -113,7 +113,7 @@ class Buckling:
         return eigenvalues
 
 
-def checked_forces(forces: Any) -> tuple[float, ...]:
+def checked_forces(forces: Sequence[float | str]) -> tuple[float, ...]:
     """N_xx, N_yy and N_xy, maybe given as text, which must compress the plate in some direction."""
     if isinstance(forces, str) or np.shape(forces) != (3,):
         raise PlateError(
@@ -130,7 +130,7 @@ def checked_forces(forces: Any) -> tuple[float, ...]:
     return xx, yy, xy
 
 
-def checked_count(count: Any) -> int:
+def checked_count(count: object) -> int:
     """The number of modes."""
     if not isinstance(count, numbers.Integral) or int(count) < 1:
         raise PlateError(f"{argument('count')} needs a whole number from 1 upwards, not {count!r}.")

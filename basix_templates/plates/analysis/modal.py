@@ -1,13 +1,13 @@
-"""Finds a plate's lowest modes, and makes sure that round-off has not decided them."""
+"""Finds a plate's lowest modes, and checks that round-off has not spoilt them."""
 
 import time
 from dataclasses import dataclass
-from typing import Any
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+import ufl
 
 from ..._arguments import argument
 from ..._typing import Array
@@ -40,12 +40,12 @@ class Spectrum:
 
 
 def find_spectrum(analysis: Analysis, count: int, method: str, degree: int) -> Spectrum:
-    """Collective."""
+    """The `count` lowest modes. Collective."""
     domain, count = analysis.domain, checked_count(count)
     formulation = METHODS[method].formulate(domain, degree)
     equations, m = formulation.equations, formulation.sign * analysis.form(formulation, method)
     problem, start = equations.eigenproblem(m), time.perf_counter()
-    # One that bends shows what counts as zero.
+    # At least one bending mode, whose eigenvalue gives the scale for zero.
     wanted = max(count, analysis.rigid_motions + 1)
     try:
         values, found = problem.solve(wanted, analysis.lower_bound, above=analysis.has_lower)
@@ -68,20 +68,20 @@ def find_spectrum(analysis: Analysis, count: int, method: str, degree: int) -> S
     return Spectrum(analysis, method, degree, formulation, results[:count], modes[:count], seconds)
 
 
-def show(equations: Equations, mode: list[dolfinx.fem.Function]) -> None:
-    """Make a mode the equations' solution, and so that of their formulation's fields."""
+def set_solution(equations: Equations, mode: list[dolfinx.fem.Function]) -> None:
+    """Copy a mode into the equations' functions, so that the formulation's fields show it."""
     for function, part in zip(equations.functions, mode, strict=True):
         values = part.x.array
         function.x.array[:] = values if np.iscomplexobj(function.x.array) else values.real
 
 
-def _quotients(equations: Equations, m: Any, modes: list[list[dolfinx.fem.Function]]) -> Array:
-    """Rayleigh's, from the fields at the quadrature points and not from rounded matrices."""
+def _quotients(equations: Equations, m: ufl.Form, modes: list[list[dolfinx.fem.Function]]) -> Array:
+    """Rayleigh quotients from the fields at the quadrature points, not from rounded matrices."""
     energies = [equations.at_solution(part, 0, 1) for part in (equations.a, m)]
     compiled = form(energies, entity_maps=equations.entity_maps)
     parts = []
     for mode in modes:
-        show(equations, mode)
+        set_solution(equations, mode)
         parts.append([dolfinx.fem.assemble_scalar(energy) for energy in compiled])
     comm = equations.functions[0].function_space.mesh.comm
     stiffnesses, masses = comm.allreduce(np.array(parts)).T

@@ -22,7 +22,7 @@ def reactions_of(solved: Solved) -> dict[str, float]:
 
 
 def _by_name(model: Model, forces: SupportForces) -> dict[str, float]:
-    supports, edges = model.supports, model.supports.held_edges
+    supports, edges = model.supports, model.supports.fixed_edges
     ends = model.mesh.edges.ends[edges]
     # The supported edges at a vertex share its force.
     shares = forces.vertices[ends] / np.bincount(ends.ravel())[ends]

@@ -1,13 +1,14 @@
 """A solution's values: on a lattice in each cell, at their extremes, and at single points."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, NotRequired, TypedDict
 
 from mpi4py import MPI
 
 import basix
 import numpy as np
 import ufl
+from ufl.core.expr import Expr
 
 from ..._arguments import argument
 from ..._typing import Array
@@ -17,6 +18,7 @@ from ...meshes.geometry.locating import Hits
 from ...meshes.geometry.places import cells_at, typed_points
 from ..formulations.domain import Domain
 from ..formulations.formulation import Fields
+from ..model.description import Point
 from ..ranks import from_root
 
 # For each of `RESULTS`, its values with the shape (cells, points).
@@ -34,26 +36,34 @@ _TIE = 1e-8
 _EXTRA_DEGREES = 3
 
 
+class ExtremeEntry(TypedDict):
+    """An extreme in the public results. A singular one has the value None."""
+
+    value: float | None
+    at: tuple[float, float]
+    singular: NotRequired[bool]
+
+
 class Extreme(NamedTuple):
     """A value, and its place in the user's coordinates.
 
     Attributes:
-        is_singular: Whether it grows without bound as the mesh is refined; None if nobody looked.
+        is_singular: Whether it grows without bound as the mesh is refined; None if not examined.
     """
 
     value: float
     at: tuple[float, float]
     is_singular: bool | None = None
 
-    def entry(self) -> dict[str, Any]:
-        """As its user sees it."""
+    def entry(self) -> ExtremeEntry:
+        """The public form."""
         if self.is_singular is None:
             return {"value": self.value, "at": self.at}
         value = None if self.is_singular else self.value
         return {"value": value, "at": self.at, "singular": self.is_singular}
 
 
-def named_fields(fields: Fields) -> dict[str, Any]:
+def named_fields(fields: Fields) -> dict[str, Expr]:
     """Each scalar field by its name."""
     m, q, phi = fields.moment, fields.shear, fields.rotation
     parts = (fields.deflection, m[0, 0], m[1, 1], m[0, 1], q[0], q[1], phi[0], phi[1])
@@ -68,7 +78,7 @@ def sampled(fields: Fields, points: Array, cells: Array | None = None) -> Sample
 
 
 def with_principal_moments(samples: Mapping[str, Array]) -> dict[str, tuple[Array, Array]]:
-    """For each result and for `m_principal`, the values that hold its least and its greatest."""
+    """For each result and for `m_principal`, the arrays in which to seek minimum and maximum."""
     xx, yy, xy = (samples[name] for name in MOMENTS)
     mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
     both = {name: (values, values) for name, values in samples.items()}
@@ -76,7 +86,7 @@ def with_principal_moments(samples: Mapping[str, Array]) -> dict[str, tuple[Arra
 
 
 def greatest(domain: Domain, values: Array, order: int = ORDER) -> Extreme:
-    """Of values on the lattices of all ranks' cells. Collective."""
+    """The maximum of values on the lattices of all ranks' cells. Collective."""
     comm = domain.comm
     top = comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX)
     size = comm.allreduce(float(np.abs(values).max(initial=0)), MPI.MAX)
@@ -100,13 +110,13 @@ def extremes(domain: Domain, low: Array, high: Array, order: int) -> tuple[Extre
 
 
 def peak(least: Extreme, most: Extreme) -> Extreme:
-    """The one of larger magnitude; of twins, the greatest. A singular one outgrows the other."""
+    """The extreme of larger magnitude, or in a tie the maximum. A singular one always wins."""
     if bool(least.is_singular) != bool(most.is_singular):
         return least if least.is_singular else most
     return least if -least.value > (1 + _TIE) * most.value else most
 
 
-def located(domain: Domain, points: Sequence[Sequence[float]]) -> tuple[Array, Hits]:
+def located(domain: Domain, points: Iterable[Point]) -> tuple[Array, Hits]:
     """The local coordinates and the cells of probes as a user gives them. Collective."""
 
     def locate() -> tuple[Array, Hits]:

@@ -30,7 +30,7 @@ def main() -> None:
 def _solve_all() -> None:
     options = parse(sys.argv[1:])
     methods = chosen_methods(options.method, options.degree)
-    with _reported_warnings() as doubts:
+    with _reported_warnings() as model_warnings:
         tasks = Tasks.of(options)
         with progress("reading the mesh"):
             plate = Plate(options.mesh, **plate_arguments(options))
@@ -45,7 +45,7 @@ def _solve_all() -> None:
         if len(methods) > 1 and (reason := obstacle(method, tasks.needs(domain.features))):
             say(f"warning: {method} is left out: {reason}", sys.stderr)
             continue
-        results = Results(warnings=list(doubts))
+        results = Results(warnings=list(model_warnings))
         for step in _steps(tasks):
             try:
                 with _reported_warnings() as inaccuracies:

@@ -49,9 +49,9 @@ _ABBREVIATIONS = {
     "--t": "--thickness",
 }
 _SWITCHES = {
-    "keep-straight": "leave straight edges so where they stand for a curve",
-    "join": "join boundary nodes that lie on each other",
-    "slit": "boundary edges that touch are meant to be apart",
+    "keep-straight": "do not bend the straight edges that approximate a curve",
+    "join": "merge boundary nodes that coincide",
+    "slit": "accept boundary edges that touch as an intended cut",
     "json": "print a line per method; no files",
 }
 
@@ -84,7 +84,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         "--tolerance", type=float, metavar="TOL", help="refine until the relative error is below it"
     )
     parser.add_argument(
-        "--max-dofs", type=float, metavar="N", help="the limit to that; default: a million"
+        "--max-dofs", type=float, metavar="N", help="the limit of that refinement; default: 1e6"
     )
     for name, meaning in _SWITCHES.items():
         parser.add_argument(f"--{name}", action="store_true", help=meaning)
@@ -125,7 +125,7 @@ def _coordinates(text: str) -> tuple[float, ...] | None:
     return found if len(found) in (2, 3) else None
 
 
-def _force(text: str) -> tuple[Any, str]:
+def _force(text: str) -> tuple[tuple[float, ...] | str, str]:
     place, equals, value = text.rpartition("=")
     if not equals:
         raise PlateError(f"--force needs a place and a value, X,Y=VALUE, not {text.strip()!r}.")

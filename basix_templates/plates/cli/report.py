@@ -4,17 +4,14 @@ import json
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ...meshes.geometry.plane import Plane
-from ..analysis.sampling import RESULTS
+from ..analysis.sampling import RESULTS, ExtremeEntry
 from ..plate import Plate
 from ..results.modes import Modes
-from ..results.solution import Solution
-
-Probes = list[dict[str, Any]]
+from ..results.solution import Probe, Solution
 
 _WIDTH = 100
 
@@ -31,13 +28,13 @@ class Results:
     """
 
     solution: Solution | None = None
-    probes: Probes = field(default_factory=list)
+    probes: list[Probe] = field(default_factory=list)
     modes: dict[str, Modes] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
 
 def as_json(plate: Plate, found: Results) -> str:
-    """One line."""
+    """The results as one line of JSON."""
     parts = [part for part in (found.solution, *found.modes.values()) if part is not None]
     results = {key: getattr(parts[0], key) for key in ("method", "cells", "dofs")}
     results["seconds"] = sum(part.seconds for part in parts)
@@ -52,14 +49,14 @@ def as_json(plate: Plate, found: Results) -> str:
     return json.dumps(results | {"warnings": found.warnings, "notes": notes})
 
 
-def as_table(solution: Solution, probes: Probes, plane: Plane, thickness: float) -> str:
-    """For reading.
+def as_table(solution: Solution, probes: list[Probe], plane: Plane, thickness: float) -> str:
+    """The static results as a table.
 
     Args:
         solution: The solution.
         probes: Its values at some points.
         plane: Decides the digits of places.
-        thickness: The plate's largest.
+        thickness: The plate's largest thickness.
     """
     heading = (
         f"{solution.method}, degree {solution.degree}: {solution.cells} cells, {solution.dofs} "
@@ -86,11 +83,11 @@ def as_table(solution: Solution, probes: Probes, plane: Plane, thickness: float)
     return f"\n{heading}\n" + "\n\n".join(filter(None, blocks))
 
 
-def _place(plane: Plane, at: tuple[float, float]) -> str:
+def _place(plane: Plane, at: tuple[float, ...]) -> str:
     return plane.place(np.array(at) - plane.offset)
 
 
-def _extreme(plane: Plane, extreme: dict[str, Any]) -> str:
+def _extreme(plane: Plane, extreme: ExtremeEntry) -> str:
     value = "singular" if extreme["value"] is None else f"{extreme['value']:.6g}"
     return f"{value:>14}  at {_place(plane, extreme['at'])}"
 
@@ -117,10 +114,11 @@ def _reactions(reactions: dict[str, float]) -> Iterator[str]:
         yield f"{label:{width}}{force:14.7g}"
 
 
-def _probes(probes: Probes, plane: Plane) -> Iterator[str]:
+def _probes(probes: list[Probe], plane: Plane) -> Iterator[str]:
     if probes:
         places = [_place(plane, probe["at"]) for probe in probes]
         width = max(17, *map(len, places))
         yield f"{'probe':{width}}" + "".join(f"{name:>14}" for name in RESULTS)
         for place, probe in zip(places, probes, strict=True):
-            yield f"{place:{width}}" + "".join(f"{probe[name]:14.6g}" for name in RESULTS)
+            values = dict(probe)
+            yield f"{place:{width}}" + "".join(f"{values[name]:14.6g}" for name in RESULTS)

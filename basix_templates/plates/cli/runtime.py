@@ -1,4 +1,4 @@
-"""Running a program under MPI: one voice, and no rank left waiting after an error.
+"""Running a program under MPI: only rank 0 prints, and no rank is left waiting after an error.
 
 Importing this module prepares the process and starts MPI, so it must come before DOLFINx.
 """
@@ -76,7 +76,7 @@ def run(main: Callable[[], None]) -> None:
     try:
         with arguments_spelt(as_flag), contextlib.ExitStack() as stack:
             if COMM.rank > 0:
-                # Every rank parses the command line, but one complaint is enough.
+                # Every rank parses the command line, but one message is enough.
                 stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
                 stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
             main()

@@ -1,19 +1,19 @@
 """What the methods with a continuous deflection share: loads, point supports and reactions."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, la
 from ufl import dx, inner
+from ufl.core.expr import Expr
 
 from ..._typing import Array
 from ...fem import Skeleton, element_boundary, form
 from ...meshes.geometry.locating import Hits
 from ..model.features import Feature
-from ..model.supports import HOLDS_DEFLECTION
+from ..model.supports import FIXES_DEFLECTION
 from ..ranks import on_root
 from .domain import Domain, zero_at
 from .formulation import Equations, SupportForces
@@ -23,12 +23,12 @@ class Deflections:
     """A mixed space of some elements, then the Lagrange deflection, then the columns' forces.
 
     A column between vertices is a multiplier in its cell. Every cell has as many as the one with
-    the most columns, and those without a column are held at zero.
+    the most columns, and those without a column are fixed at zero.
 
     Args:
         domain: The plate.
         elements: The method's other elements.
-        degree: That of the deflection.
+        degree: The degree of the deflection.
         needs_skeleton: Whether the method has unknowns on the edges.
 
     Attributes:
@@ -38,7 +38,11 @@ class Deflections:
     """
 
     def __init__(
-        self, domain: Domain, elements: Sequence[Any], degree: int, needs_skeleton: bool = False
+        self,
+        domain: Domain,
+        elements: Sequence[ufl.AbstractFiniteElement],
+        degree: int,
+        needs_skeleton: bool = False,
     ) -> None:
         self._domain, self._degree, self._index = domain, degree, len(elements)
         self._slots = _ranks_within_cells(domain.columns.cells)
@@ -50,12 +54,12 @@ class Deflections:
         self.skeleton = Skeleton(domain.mesh, domain.tags) if has_skeleton else None
         self.dK = self.skeleton.dK if self.skeleton else element_boundary(domain.mesh, domain.tags)
 
-    def split(self, u: Any) -> tuple[Any, ...]:
+    def split(self, u: Expr) -> tuple[Expr, ...]:
         """The method's other fields, and the deflection."""
         return ufl.split(u)[: self._index + 1]
 
-    def equations(self, a: ufl.Form, u: Any, v: Any, bcs: list[fem.DirichletBC]) -> Equations:
-        """The plate's own stiffness with its loads and all that holds its deflection."""
+    def equations(self, a: ufl.Form, u: Expr, v: Expr, bcs: list[fem.DirichletBC]) -> Equations:
+        """The plate's own stiffness with its loads, foundation and supports."""
         domain = self._domain
         (w, *forces), (dw, *dforces) = (ufl.split(f)[self._index :] for f in (u, v))
         if Feature.FOUNDATION in domain.features:
@@ -74,7 +78,7 @@ class Deflections:
         return Equations(a, L, entity_maps, bcs=[*bcs, *self._conditions()], keep=keep)
 
     def support_forces(self, equations: Equations) -> SupportForces:
-        """What the held DOFs' equations leave over. Their functions add up to 1 on a support."""
+        """The residuals of the fixed DOFs, whose basis functions add up to 1 on a support."""
         domain, deflections = self._domain, self.space.sub(self._index)
         residual = equations.residual(rhs_factor=1)
         if len(equations.functions) > 1:
@@ -82,7 +86,7 @@ class Deflections:
         vector = fem.assemble_vector(form(residual, entity_maps=equations.entity_maps))
         vector.scatter_reverse(la.InsertMode.add)
         vector.scatter_forward()
-        cells = np.flatnonzero((domain.sides(*HOLDS_DEFLECTION) | domain.is_column).any(axis=1))
+        cells = np.flatnonzero((domain.sides(*FIXES_DEFLECTION) | domain.is_column).any(axis=1))
         forces = -vector.array.real[deflections.dofmap.list[cells]]
         # Lagrange's DOFs are those of the corners, then those of each side in turn.
         on_sides = forces[:, 3 : 3 * self._degree].reshape(len(cells), 3, self._degree - 1)
@@ -111,7 +115,7 @@ class Deflections:
 
     def _conditions(self) -> list[fem.DirichletBC]:
         domain, deflections = self._domain, self.space.sub(self._index)
-        bcs = [domain.zero_on(deflections, domain.sides(*HOLDS_DEFLECTION))]
+        bcs = [domain.zero_on(deflections, domain.sides(*FIXES_DEFLECTION))]
         if Feature.POINT_SUPPORTS in domain.features:
             at_corners = deflections.dofmap.list[:, :3]
             bcs.append(zero_at(deflections, np.unique(at_corners[domain.is_column])))
@@ -122,7 +126,7 @@ class Deflections:
             bcs.append(zero_at(multipliers, np.sort(unused)))
         return bcs
 
-    def _concentrated(self, hits: Hits, forces: Array) -> Any:
+    def _concentrated(self, hits: Hits, forces: Array) -> Expr:
         """A load in the hits' cells that does the same work on every deflection as point forces."""
         variant = basix.LagrangeVariant.legendre
         element = basix.ufl.element("DG", "triangle", self._degree, variant)

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from typing import Any
 
 from mpi4py import MPI
 
@@ -11,6 +10,7 @@ import dolfinx
 import numpy as np
 import ufl
 from dolfinx import fem, la
+from ufl.core.expr import Expr
 
 from ..._typing import Array
 from ...fem import Skeleton
@@ -38,9 +38,9 @@ class Domain:
 
     Attributes:
         mesh: The mesh, in the plane's local coordinates.
-        plane: Those coordinates.
+        plane: The plane of the plate.
         cells: Each cell's number in the model.
-        cell_count: How many all ranks have.
+        cell_count: The number of cells on all ranks.
         areas: Each cell's area.
         young: Like `poisson`, `thickness`, `density`, `load` and `foundation`, constant in a cell.
         kinds: Each side's `Support`.
@@ -84,11 +84,11 @@ class Domain:
     def model(self) -> Model:
         """The plate's arrays, which only rank 0 has."""
         if self._model is None:
-            raise RuntimeError("Only rank 0 holds the model.")
+            raise RuntimeError("Only rank 0 has the model.")
         return self._model
 
     def anywhere(self, flags: Array) -> bool:
-        """Whether any rank has one of them set. Collective."""
+        """Whether any flag is set on any rank. Collective."""
         return on_any_rank(flags, self.comm)
 
     def has_tag(self, tag: int) -> bool:
@@ -119,11 +119,11 @@ class Domain:
         numbers, rows = (np.concatenate(part) for part in zip(*parts, strict=True))
         return numbers, rows
 
-    def write_vtu(self, path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
+    def write_vtu(self, path: str | os.PathLike[str], fields: dict[str, Expr]) -> None:
         """A ParaView file, with the plate where its mesh file has it. Collective."""
         write_placed(path, fields, None, lambda points: self.plane.spatial(points[:, :2]))
 
-    def line_work(self, skeleton: Skeleton, deflection: Any) -> ufl.Form:
+    def line_work(self, skeleton: Skeleton, deflection: Expr) -> ufl.Form:
         """The line loads' work on a test function, to which each side adds its share."""
         space = skeleton.functionspace(0)
         values = fem.Function(space)
@@ -134,22 +134,22 @@ class Domain:
         return ufl.inner(values, deflection) * skeleton.dK(LOADED, degree=LINE_DEGREE)
 
     @property
-    def shear_stiffness(self) -> Any:
+    def shear_stiffness(self) -> Expr:
         """k G t."""
         return shear_stiffness(self.young, self.poisson, self.thickness)
 
     @property
-    def bending_stiffness(self) -> Any:
+    def bending_stiffness(self) -> Expr:
         """D = E t^3 / (12 (1 - nu^2))."""
         return self.young * self.thickness**3 / (12 * (1 - self.poisson**2))
 
-    def moment(self, rotation: Any) -> Any:
+    def moment(self, rotation: Expr) -> Expr:
         """The moment that a rotation causes."""
         nu, curvature = self.poisson, ufl.sym(ufl.grad(rotation))
         stress = nu * ufl.tr(curvature) * ufl.Identity(2) + (1 - nu) * curvature
         return self.bending_stiffness * stress
 
-    def compliance(self, moment: Any) -> Any:
+    def compliance(self, moment: Expr) -> Expr:
         """The curvature that a moment causes."""
         nu = self.poisson
         strain = (1 + nu) * moment - nu * ufl.tr(moment) * ufl.Identity(2)

@@ -1,19 +1,19 @@
 """The four-field formulation FFSRM, with Hu-Zhang moments. Its q is minus our shear force."""
 
 import functools
-from typing import Any
 
 import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
 from ufl import div, dx, inner
+from ufl.core.expr import Expr
 
 from ...factory import element
 from ...fem import sample, trace_bc
 from ...meshes.geometry import shapes
 from ..model.features import Feature
-from ..model.supports import HOLDS_DEFLECTION, Support
+from ..model.supports import FIXES_DEFLECTION, Support
 from ..ranks import on_root
 from .domain import Domain
 from .formulation import Equations, Fields, Formulation, SupportForces
@@ -39,12 +39,14 @@ def formulate(domain: Domain, p: int) -> Formulation:
         sides = domain.is_outer & domain.sides(kind)
         if domain.anywhere(sides):
             bcs.append(trace_bc(W.sub(0), domain.facets(sides), part=part))
-    bcs.append(domain.zero_on(W.sub(1), domain.is_outer & ~domain.sides(*HOLDS_DEFLECTION)))
+    bcs.append(domain.zero_on(W.sub(1), domain.is_outer & ~domain.sides(*FIXES_DEFLECTION)))
     # A cell's bubbles do not feel its three rigid motions, so three deflections stay connected.
     return four_field_formulation(domain, Equations(a, L, bcs=bcs, keep=[(W.sub(2), 3)]), p)
 
 
-def four_field_space(domain: Domain, moments: Any, p: int) -> fem.FunctionSpace:
+def four_field_space(
+    domain: Domain, moments: ufl.AbstractFiniteElement, p: int
+) -> fem.FunctionSpace:
     """(m, q, w, phi). Basix's RT of degree p is the paper's of order p - 1."""
     shears = basix.ufl.element("RT", "triangle", p, discontinuous=moments.discontinuous)
     deflections = basix.ufl.element("DG", "triangle", p - 1)
@@ -53,7 +55,7 @@ def four_field_space(domain: Domain, moments: Any, p: int) -> fem.FunctionSpace:
     return fem.functionspace(domain.mesh, basix.ufl.mixed_element(elements))
 
 
-def four_field_forms(domain: Domain, trial: Any, test: Any) -> tuple[ufl.Form, ufl.Form]:
+def four_field_forms(domain: Domain, trial: Expr, test: Expr) -> tuple[ufl.Form, ufl.Form]:
     """The paper's two equations, summed."""
     (m, q, w, phi), (dm, dq, dw, dphi) = ufl.split(trial), ufl.split(test)
     a = (inner(domain.compliance(m), dm) + inner(q, dq) / domain.shear_stiffness) * dx
@@ -71,10 +73,10 @@ def four_field_formulation(domain: Domain, equations: Equations, p: int) -> Form
     return Formulation(equations, Fields(w, phi, m, -q), forces, sign=-1)
 
 
-def _support_forces(domain: Domain, shear: Any, p: int) -> SupportForces:
+def _support_forces(domain: Domain, shear: Expr, p: int) -> SupportForces:
     """Each cell is in balance, so the shear force through the supported sides is all there is."""
     mesh = domain.mesh
-    cells = np.flatnonzero(domain.sides(*HOLDS_DEFLECTION).any(axis=1))
+    cells = np.flatnonzero(domain.sides(*FIXES_DEFLECTION).any(axis=1))
     fractions, weights = basix.make_quadrature(basix.CellType.interval, p)
     pulled_back = abs(ufl.JacobianDeterminant(mesh)) * ufl.JacobianInverse(mesh) * shear
     values = sample(pulled_back, shapes.on_sides(fractions[:, 0]).reshape(-1, 2), cells).real

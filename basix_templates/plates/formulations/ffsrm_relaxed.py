@@ -11,7 +11,7 @@ from ufl import dot, inner
 
 from ...fem import RelaxedHuZhang
 from ..model.features import Feature
-from ..model.supports import HOLDS_DEFLECTION, HOLDS_SLOPE, Support
+from ..model.supports import FIXES_DEFLECTION, FIXES_SLOPE, Support
 from .domain import SECOND_SIDE, Domain
 from .ffsrm import four_field_forms, four_field_formulation, four_field_space
 from .formulation import Equations, Formulation
@@ -32,23 +32,23 @@ def formulate(domain: Domain, p: int) -> Formulation:
     if Feature.LINE_LOADS in domain.features:
         L -= domain.line_work(relaxed, dw_hat)
 
-    # Where one rotation is held, the multiplier's components are along the first side's normal
+    # Where one rotation is fixed, the multiplier's components are along the first side's normal
     # and tangent.
     frame = ufl.as_matrix([[n[0], -n[1]], [n[1], n[0]]])
     for kind in (Support.HARD, Support.SYMMETRY):
         for tag, sign in [(int(kind), 1), (SECOND_SIDE + kind, -1)]:
             if domain.has_tag(tag):
-                turn = sign * frame - ufl.Identity(2)
-                a -= (inner(turn * phi_hat, dm * n) + inner(m * n, turn * dphi_hat)) * dK(tag)
+                change = sign * frame - ufl.Identity(2)
+                a -= (inner(change * phi_hat, dm * n) + inner(m * n, change * dphi_hat)) * dK(tag)
 
-    def held(space: fem.FunctionSpace, *kinds: Support) -> fem.DirichletBC:
+    def fixed(space: fem.FunctionSpace, *kinds: Support) -> fem.DirichletBC:
         dofs = relaxed.dofs(space, domain.facets(domain.sides(*kinds)))
         return fem.dirichletbc(dolfinx.default_scalar_type(0), dofs, space)
 
     bcs = [
-        held(rotations.sub(0), *HOLDS_SLOPE),
-        held(rotations.sub(1), Support.CLAMPED, Support.HARD),
-        held(deflections, *HOLDS_DEFLECTION),
+        fixed(rotations.sub(0), *FIXES_SLOPE),
+        fixed(rotations.sub(1), Support.CLAMPED, Support.HARD),
+        fixed(deflections, *FIXES_DEFLECTION),
     ]
     equations = Equations(a, L, relaxed.entity_maps, bcs=bcs, redundant=[rotations])
     return four_field_formulation(domain, equations, p)

@@ -1,4 +1,4 @@
-"""What every method gives for a plate."""
+"""The interface that every method implements."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import dolfinx
 import ufl
 from dolfinx import fem
+from ufl.core.expr import Expr
 
 from ..._typing import Array
 from ...fem import CondensedProblem, EigenProblem
@@ -15,10 +16,10 @@ from ...fem import CondensedProblem, EigenProblem
 class Fields(NamedTuple):
     """A solution as UFL expressions. The shear force is k G t (grad w - phi), or -div m."""
 
-    deflection: Any
-    rotation: Any
-    moment: Any
-    shear: Any
+    deflection: Expr
+    rotation: Expr
+    moment: Expr
+    shear: Expr
 
 
 class SupportForces(NamedTuple):
@@ -36,19 +37,31 @@ class SupportForces(NamedTuple):
 
 
 class Equations:
-    """a(u, v) = L(v), condensed. The options are those of `CondensedProblem`.
+    """a(u, v) = L(v), condensed. The arguments are those of `CondensedProblem`.
 
     Attributes:
         a: The bilinear form.
         functions: The solution, with a function for each block.
-        entity_maps: What the forms need.
+        entity_maps: The maps between the forms' meshes.
     """
 
     def __init__(
-        self, a: ufl.Form, L: ufl.Form, entity_maps: Sequence[Any] = (), **options: Any
+        self,
+        a: ufl.Form,
+        L: ufl.Form,
+        entity_maps: Sequence[dolfinx.mesh.EntityMap] = (),
+        *,
+        bcs: Sequence[fem.DirichletBC],
+        keep: Sequence[fem.FunctionSpace | tuple[fem.FunctionSpace, int]] = (),
+        redundant: Sequence[fem.FunctionSpace] = (),
     ) -> None:
         self.a, self._L, self.entity_maps = a, L, list(entity_maps)
-        self._options = {**options, "entity_maps": self.entity_maps}
+        self._options: dict[str, Any] = {
+            "bcs": bcs,
+            "keep": keep,
+            "redundant": redundant,
+            "entity_maps": self.entity_maps,
+        }
         self.functions = [fem.Function(trial.ufl_function_space()) for trial in self._arguments(1)]
 
     @property
@@ -65,7 +78,7 @@ class Equations:
         """a(u, v) = lambda m(u, v), under the same conditions."""
         return EigenProblem(self.a, m, condense=True, **self._options)
 
-    def trial_and_test(self, field: Any) -> tuple[Any, Any]:
+    def trial_and_test(self, field: Expr) -> tuple[Expr, Expr]:
         """An expression in the functions, with the trial and the test functions in their place."""
         trial, test = (
             ufl.replace(field, dict(zip(self.functions, self._arguments(number), strict=True)))
@@ -98,8 +111,8 @@ class Formulation:
     Attributes:
         equations: The equations.
         fields: The solution.
-        support_forces: Finds them, once the equations are solved. Collective.
-        sign: That of a load's work in L.
+        support_forces: Computes the supports' forces, once the equations are solved. Collective.
+        sign: The sign of a load's work in L.
     """
 
     equations: Equations

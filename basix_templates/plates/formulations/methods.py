@@ -1,4 +1,4 @@
-"""The formulations, each in a file of its own, and what each can do."""
+"""The table of methods: each one's formulation, lowest degree and missing features."""
 
 from collections.abc import Callable, Collection
 from typing import NamedTuple
@@ -46,7 +46,7 @@ def check_method(name: str, degree: int) -> None:
 
 
 def obstacle(name: str, features: Collection[Feature]) -> str:
-    """Why a method cannot solve a plate with these features, and which can; or nothing."""
+    """Why a method cannot solve a plate with these features, and which can. Empty if it can."""
     lacking = [feature for feature in METHODS[name].lacks if feature in features]
     able = [other for other, method in METHODS.items() if not set(method.lacks) & set(features)]
     if not lacking:

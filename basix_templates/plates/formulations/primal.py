@@ -1,11 +1,11 @@
 """The primal formulation: continuous deflection and rotations. It locks when the plate is thin."""
 
 import functools
-from typing import Any
 
 import basix.ufl
 import ufl
 from ufl import dot, dx, grad, inner
+from ufl.core.expr import Expr
 
 from ..model.supports import Support
 from .continuous import Deflections
@@ -39,11 +39,11 @@ def formulate(domain: Domain, p: int) -> Formulation:
     return Formulation(equations, fields, functools.partial(deflections.support_forces, equations))
 
 
-def _nitsche(domain: Domain, p: int, phi: Any, dphi: Any, direction: Any) -> Any:
-    """Holds one rotation, which on a slanted edge is no DOF."""
+def _nitsche(domain: Domain, p: int, phi: Expr, dphi: Expr, direction: Expr) -> Expr:
+    """Nitsche's terms that fix one rotation, which on a slanted edge is not a DOF."""
     mesh, n = domain.mesh, ufl.FacetNormal(domain.mesh)
     height = abs(ufl.JacobianDeterminant(mesh)) / ufl.classes.FacetJacobianDeterminant(mesh)
     penalty = _PENALTY * p**2 * domain.bending_stiffness / height
-    held, tested = dot(phi, direction), dot(dphi, direction)
+    fixed, tested = dot(phi, direction), dot(dphi, direction)
     moment, test_moment = (dot(domain.moment(r) * n, direction) for r in (phi, dphi))
-    return inner(penalty * held - moment, tested) - inner(held, test_moment)
+    return inner(penalty * fixed - moment, tested) - inner(fixed, test_moment)

@@ -5,16 +5,16 @@ the same, but no difference of two nearly equal terms is taken, however thin the
 """
 
 import functools
-from typing import Any
 
 import dolfinx
 import ufl
 from dolfinx import fem
 from ufl import div, dot, dx, grad, inner
+from ufl.core.expr import Expr
 
 from ...factory import element
 from ...fem import Skeleton
-from ..model.supports import HOLDS_SLOPE, Support
+from ..model.supports import FIXES_SLOPE, Support
 from .continuous import Deflections
 from .domain import SECOND_SIDE, Domain
 from .formulation import Fields, Formulation
@@ -31,9 +31,9 @@ def formulate_kirchhoff(domain: Domain, p: int) -> Formulation:
 
 
 def _formulate(domain: Domain, p: int, *, has_shear: bool) -> Formulation:
-    # The moment jumps across an inner line that holds the slope. Then it is broken, and the slopes
+    # The moment jumps across an inner line that fixes the slope. Then it is broken, and the slopes
     # across the edges tie it together wherever they are free.
-    is_broken = domain.anywhere(domain.sides(*HOLDS_SLOPE) & ~domain.is_outer)
+    is_broken = domain.anywhere(domain.sides(*FIXES_SLOPE) & ~domain.is_outer)
     elements = [element("HHJ", "triangle", p - 1, discontinuous=is_broken)]
     if has_shear:
         elements.append(element("N2curl", "triangle", p - 1))
@@ -43,14 +43,14 @@ def _formulate(domain: Domain, p: int, *, has_shear: bool) -> Formulation:
         u, v, ties, bcs = _tied_by_slopes(domain, W, deflections.skeleton, p)
     else:
         u, v, ties = ufl.TrialFunction(W), ufl.TestFunction(W), 0
-        bcs = [domain.zero_on(W.sub(0), domain.is_outer & ~domain.sides(*HOLDS_SLOPE))]
+        bcs = [domain.zero_on(W.sub(0), domain.is_outer & ~domain.sides(*FIXES_SLOPE))]
 
-    def parts(function: Any) -> tuple[Any, Any, Any]:
+    def parts(function: Expr) -> tuple[Expr, Expr, Expr]:
         """The moment, the shear strain and the deflection."""
         m, *gamma, w = deflections.split(function)
         return m, gamma[0] if has_shear else ufl.zero(2), w
 
-    def pairing(m: Any, phi: Any) -> ufl.Form:
+    def pairing(m: Expr, phi: Expr) -> ufl.Form:
         """<div m, phi> in the sense of distributions."""
         n = ufl.FacetNormal(domain.mesh)
         t = ufl.perp(n)
@@ -72,7 +72,7 @@ def _formulate(domain: Domain, p: int, *, has_shear: bool) -> Formulation:
 
 def _tied_by_slopes(
     domain: Domain, W: fem.FunctionSpace, skeleton: Skeleton, p: int
-) -> tuple[Any, Any, ufl.Form, list[fem.DirichletBC]]:
+) -> tuple[Expr, Expr, ufl.Form, list[fem.DirichletBC]]:
     """W's trial and test function beside the slopes, the slopes' terms, and their condition."""
     slopes = skeleton.functionspace(p - 1)
     both = ufl.MixedFunctionSpace(W, slopes)
@@ -82,5 +82,5 @@ def _tied_by_slopes(
     work = inner(slope, dm_nn) + inner(m_nn, dslope)
     # A slope is taken along the normal of its edge's first side.
     ties = work * skeleton.dK - 2 * work * skeleton.dK(SECOND_SIDE)
-    held = skeleton.dofs(slopes, domain.facets(domain.sides(*HOLDS_SLOPE)))
-    return u, v, ties, [fem.dirichletbc(dolfinx.default_scalar_type(0), held, slopes)]
+    fixed = skeleton.dofs(slopes, domain.facets(domain.sides(*FIXES_SLOPE)))
+    return u, v, ties, [fem.dirichletbc(dolfinx.default_scalar_type(0), fixed, slopes)]

@@ -7,7 +7,7 @@ from .supports import Support
 
 
 class Feature(enum.StrEnum):
-    """Each value names it in a sentence."""
+    """Each value is the feature's name in messages."""
 
     INNER_SUPPORTS = "supports on inner lines"
     POINT_SUPPORTS = "point supports"
@@ -22,7 +22,7 @@ LOAD_FEATURES = {Feature.POINT_FORCES, Feature.LINE_LOADS}
 
 
 def features_of(model: Model) -> set[Feature]:
-    """Those of the plate itself."""
+    """The features of the plate itself, whatever the analysis."""
     inner_kinds = model.supports.kinds[model.mesh.edges.counts > 1]
     has = {
         Feature.INNER_SUPPORTS: (inner_kinds != Support.FREE).any(),

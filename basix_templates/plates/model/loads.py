@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from ...meshes.geometry.locating import Hits
 from ...meshes.geometry.mesh import FlatMesh
 from ...meshes.geometry.places import cells_at, places_of, typed_points
 from ..errors import PlateError
-from .properties import entries, number
+from .description import ByGroup, PointForces, entries
+from .properties import number
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,12 @@ class Forces:
 
     @property
     def shares(self) -> Array:
-        """For each hit its part of the force, which the cells at an edge share."""
+        """Each hit's part of its force. The cells at an edge or a vertex share it equally."""
         cell_counts = np.bincount(self.hits.points, minlength=len(self.values))
         return (self.values / cell_counts)[self.hits.points]
 
 
-def point_forces(mesh: FlatMesh, force: Any) -> Forces:
+def point_forces(mesh: FlatMesh, force: PointForces | None) -> Forces:
     """The argument `force` of a `Plate`."""
     pairs = force.items() if isinstance(force, Mapping) else force
     points, values = [np.empty((0, 2))], []
@@ -57,13 +57,13 @@ def point_forces(mesh: FlatMesh, force: Any) -> Forces:
     return Forces(places, np.array(values, dtype=np.float64), cells_at(mesh, places, "The force"))
 
 
-def loaded_lines(mesh: FlatMesh, line_load: Any) -> list[tuple[Array, float]]:
+def loaded_lines(mesh: FlatMesh, line_load: ByGroup[float] | None) -> list[tuple[Array, float]]:
     """The argument `line_load` of a `Plate`: each group's pairs of vertices, and its value."""
     lines = []
     for label, value in entries(line_load):
         places = places_of(mesh, label, LINES, NODES)
-        if places.doubts:
-            raise PlateError(places.doubts[0])
+        if places.warnings:
+            raise PlateError(places.warnings[0])
         if len(places.points):
             raise PlateError(
                 f"The group {label!r} has nodes that are on no line, such as "

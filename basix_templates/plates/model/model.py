@@ -1,46 +1,24 @@
 """A plate as plain arrays, on one rank."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from ufl.core.expr import Expr
 
 from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.mesh import FlatMesh
 from ...meshes.repair.smoothing import border, smoothed
 from ..errors import PlateError
+from .description import Description
 from .loads import Forces, edge_loads, loaded_lines, point_forces
-from .properties import cell_values, entries
-from .rigid_motions import Freedom, freedom_of
+from .properties import cell_values
+from .rigid_motions import RigidMotions, rigid_motions_of
 from .supports import Supports, named_supports, placed
 
 SHEAR_FACTOR = 5 / 6
 # Stiffnesses and deflections must stay within this factor of 1, so that their products are finite.
 _LARGEST_MAGNITUDE = 1e100
-
-
-@dataclass(frozen=True)
-class Description:
-    """The arguments of a `Plate` that concern more than its mesh."""
-
-    young: Any
-    poisson: Any
-    thickness: Any
-    load: Any = None
-    support: Any = None
-    column: Any = ()
-    force: Any = None
-    line_load: Any = None
-    foundation: Any = None
-    keep_straight: bool = False
-    density: Any = None
-
-    def regions(self) -> list[str | int]:
-        """The labels of those that have a value of their own."""
-        settings = (self.young, self.poisson, self.thickness, self.load, self.foundation)
-        labels = (label for setting in (*settings, self.density) for label, _ in entries(setting))
-        return [label for label in dict.fromkeys(labels) if label is not None]
 
 
 @dataclass(frozen=True)
@@ -54,9 +32,9 @@ class Model:
         forces: The point forces.
         line_loads: Each edge's force per length.
         bent_edges: The edges that were straight in the file, and are curved here.
-        cramped_edges: Those that stand for a curve too, but whose cells leave no room for it.
-        freedom: The rigid motions that it has. Only with a density may there be any.
-        is_loaded: Whether any load was given, be it zero.
+        cramped_edges: The edges that stand for a curve, but whose cells are too thin to bend.
+        rigid_motions: Those that the supports allow. Only a plate with a density may have any.
+        is_loaded: Whether any load was given, even one of zero.
     """
 
     mesh: FlatMesh
@@ -66,7 +44,7 @@ class Model:
     line_loads: Array
     bent_edges: Array
     cramped_edges: Array
-    freedom: Freedom
+    rigid_motions: RigidMotions
     is_loaded: bool
 
     def line_forces(self) -> Array:
@@ -88,8 +66,10 @@ class Model:
         return shear_stiffness(*(self.fields[name] for name in ("young", "poisson", "thickness")))
 
 
-def shear_stiffness(young: Any, poisson: Any, thickness: Any) -> Any:
-    """k G t, of numbers or of UFL expressions."""
+def shear_stiffness(
+    young: Array | Expr, poisson: Array | Expr, thickness: Array | Expr
+) -> Array | Expr:
+    """k G t, from arrays or from UFL expressions."""
     return SHEAR_FACTOR * young / (2 * (1 + poisson)) * thickness
 
 
@@ -114,13 +94,15 @@ def build_model(mesh: FlatMesh, given: Description) -> tuple[Model, list[str]]:
     }
     _check_magnitudes(fields)
     supports, warnings = placed(mesh, named)
-    warnings += [doubt for support in named for doubt in support.places.doubts]
-    freedom = freedom_of(mesh, supports, fields["foundation"])
-    if freedom.motions and given.density is None:
-        raise PlateError(freedom.complaint)
+    warnings += [warning for support in named for warning in support.places.warnings]
+    rigid_motions = rigid_motions_of(mesh, supports, fields["foundation"])
+    if rigid_motions.count and given.density is None:
+        raise PlateError(rigid_motions.message)
     is_loaded = given.load is not None or bool(loaded or len(forces.values))
     line_loads = edge_loads(mesh, loaded)
-    model = Model(mesh, fields, supports, forces, line_loads, bent, cramped, freedom, is_loaded)
+    model = Model(
+        mesh, fields, supports, forces, line_loads, bent, cramped, rigid_motions, is_loaded
+    )
     return model, warnings
 
 
@@ -128,7 +110,7 @@ def _check_magnitudes(fields: dict[str, Array]) -> None:
     digits = np.log10(fields["young"]) + 3 * np.log10(fields["thickness"])
     if np.abs(digits).max() > np.log10(_LARGEST_MAGNITUDE):
         raise PlateError(
-            f"The bending stiffness is about 1e{digits[np.abs(digits).argmax()]:.0f}, more or less "
-            f"than floating point can work with. Check the units of {argument('young')} and "
+            f"The bending stiffness is about 1e{digits[np.abs(digits).argmax()]:.0f}, too large or "
+            f"too small for floating point. Check the units of {argument('young')} and "
             f"{argument('thickness')}."
         )

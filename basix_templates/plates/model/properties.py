@@ -1,8 +1,8 @@
-"""Values that a user gives for the whole plate, or group by group."""
+"""The plate's properties in each cell, from values for the whole plate or by region."""
 
 import contextlib
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.mesh import FlatMesh
 from ..errors import PlateError
-
-Label = str | int | None
+from .description import Property, entries
 
 
 class _Range(NamedTuple):
@@ -31,23 +30,17 @@ _RANGES = {
 }
 
 
-def entries(setting: Any) -> list[tuple[Label, Any]]:
-    """Each group with its value, in the order in which they apply. None is the whole plate."""
-    if setting is None:
-        return []
-    pairs = setting.items() if isinstance(setting, Mapping) else [(None, setting)]
-    return sorted(pairs, key=lambda pair: pair[0] is not None)
-
-
-def number(value: Any, name: str) -> float:
+def number(value: object, name: str) -> float:
     """The value of the argument `name` as a finite number. It may be given as text."""
     with contextlib.suppress(TypeError, ValueError):
-        if np.isfinite(found := float(value)):
+        if np.isfinite(found := float(value)):  # type: ignore[arg-type]
             return found
     raise PlateError(f"{argument(name)} needs a finite number such as 0.25 or 2e11, not {value!r}.")
 
 
-def cell_values(mesh: FlatMesh, name: str, setting: Any, default: float = np.nan) -> Array:
+def cell_values(
+    mesh: FlatMesh, name: str, setting: Property | None, default: float = np.nan
+) -> Array:
     """One of the plate's properties in each cell."""
     values = np.full(len(mesh.triangles), default)
     is_given = ~np.isnan(values)

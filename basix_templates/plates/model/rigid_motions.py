@@ -1,54 +1,55 @@
-"""The ways in which a plate's supports let it lift or tilt."""
+"""The rigid motions, lifting and tilting, that a plate's supports allow."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._typing import Array
 from ...meshes.geometry.mesh import FlatMesh
-from .supports import HOLDS_SLOPE, Supports
+from .supports import FIXES_SLOPE, Supports
 
-# Supports that leave one line by less than this share of their length lie on it, as far as a file
-# of six digits tells.
+# Supports count as collinear within this fraction of their extent, since a file may have only six
+# digits.
 _IN_LINE = 1e-4
-# Where along an edge it is looked at: enough to tell a curved one from a straight one.
+# Sample points along an edge: enough to tell a curved edge from a straight one.
 _FRACTIONS = np.array([0.0, 0.5, 1.0])
 
 
-class Freedom(NamedTuple):
-    """How many rigid motions are left, and if any, why that rules a static solution out."""
+@dataclass(frozen=True)
+class RigidMotions:
+    """The number of rigid motions, and if there are any, the error for a static analysis."""
 
-    motions: int
-    complaint: str
+    count: int
+    message: str
 
 
-def freedom_of(mesh: FlatMesh, supports: Supports, foundation: Array) -> Freedom:
+def rigid_motions_of(mesh: FlatMesh, supports: Supports, foundation: Array) -> RigidMotions:
     """Each piece has the rigid motions w = a + b x + c y that nothing resists."""
     pieces = mesh.edges.pieces
     count = pieces.max() + 1
-    points, cells = _held_points(mesh, supports, foundation)
-    held = pieces[cells]
-    sizes = np.bincount(held, minlength=count)
-    centres = _sums(held, points, count) / np.maximum(sizes, 1)[:, None]
-    normals, turned = _held_slopes(mesh, supports)
-    # Each is 1 in all, spread over the directions in which it resists tilting.
-    spread = _directions(held, points - centres[held], count)
-    slopes = _directions(pieces[turned], normals, count)
+    points, cells = _supported_points(mesh, supports, foundation)
+    point_pieces = pieces[cells]
+    sizes = np.bincount(point_pieces, minlength=count)
+    centres = _sums(point_pieces, points, count) / np.maximum(sizes, 1)[:, None]
+    normals, slope_cells = _fixed_slopes(mesh, supports)
+    # Each matrix has trace 1, spread over the directions in which it resists tilting.
+    spread = _directions(point_pieces, points - centres[point_pieces], count)
+    slopes = _directions(pieces[slope_cells], normals, count)
     motions = (sizes == 0) + (np.linalg.eigvalsh(spread + slopes) <= _IN_LINE**2).sum(axis=1)
     if not motions.any():
-        return Freedom(0, "")
+        return RigidMotions(0, "")
     middle = mesh.plane.place(mesh.middles(pieces == np.flatnonzero(motions)[0]).mean(axis=0))
     what = "The plate" if count == 1 else f"The separate piece around {middle}"
-    return Freedom(
+    return RigidMotions(
         int(motions.sum()),
         f"{what} can move freely: its supports do not stop it from lifting or tilting. "
         "Clamp an edge, or support edges or points that are not all on one line.",
     )
 
 
-def _held_points(mesh: FlatMesh, supports: Supports, foundation: Array) -> tuple[Array, Array]:
+def _supported_points(mesh: FlatMesh, supports: Supports, foundation: Array) -> tuple[Array, Array]:
     """Points whose deflection is resisted, and their cells."""
-    edges, bedded = supports.held_edges, np.flatnonzero(foundation)
+    edges, bedded = supports.fixed_edges, np.flatnonzero(foundation)
     on_edges = mesh.along(edges, _FRACTIONS)[0].reshape(-1, 2)
     edge_cells = np.repeat(mesh.edges.first_side[edges] // 3, len(_FRACTIONS))
     columns, column_cells, _ = supports.points(mesh)
@@ -56,9 +57,9 @@ def _held_points(mesh: FlatMesh, supports: Supports, foundation: Array) -> tuple
     return points, np.r_[edge_cells, column_cells, np.repeat(bedded, 3)]
 
 
-def _held_slopes(mesh: FlatMesh, supports: Supports) -> tuple[Array, Array]:
-    """Directions in which the slope is held, and their cells."""
-    edges = np.flatnonzero(np.isin(supports.kinds, HOLDS_SLOPE))
+def _fixed_slopes(mesh: FlatMesh, supports: Supports) -> tuple[Array, Array]:
+    """Directions in which the slope is fixed, and their cells."""
+    edges = np.flatnonzero(np.isin(supports.kinds, FIXES_SLOPE))
     normals = mesh.chords(edges)[:, ::-1] * np.array([1, -1])
     return normals, mesh.edges.first_side[edges] // 3
 

@@ -1,4 +1,4 @@
-"""The places at which a thin plate's moments have no limit."""
+"""The points at which a thin plate's moments are unbounded."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from ...meshes.geometry import shapes
 from ...meshes.geometry.locating import locate
 from ...meshes.geometry.mesh import FlatMesh
 from .model import Model
-from .supports import Support, Supports, is_on_held_edge
+from .supports import Support, Supports, is_on_fixed_edge
 
 # In degrees, the widest corner at which the moments stay finite, between free, simply supported,
 # clamped and symmetry edges (Williams, 1951). A symmetry edge halves a corner of the other kind.
@@ -52,13 +52,13 @@ def least_exponents(model: Model) -> Array:
 
 
 def cells_at_points(model: Model) -> Array:
-    """Those that hold or nearly touch a point force or a point support."""
+    """The cells that contain or nearly touch a point force or a point support."""
     points = np.vstack([model.forces.points, model.supports.points(model.mesh).places])
     return np.unique(locate(model.mesh, points, _NEARLY_TOUCHING).cells)
 
 
 def singular_cells(model: Model, reactions: Mapping[str, float]) -> tuple[Array, Array, Array]:
-    """Those at singular vertices; and those around points that push along z, and against it."""
+    """The cells at singular vertices, at point forces along +z, and at point forces along -z."""
     mesh, forces = model.mesh, model.forces
     points = np.vstack([forces.points, model.supports.points(mesh).places])
     pushes = np.r_[forces.values, carried_by_points(model, reactions)]
@@ -69,7 +69,7 @@ def singular_cells(model: Model, reactions: Mapping[str, float]) -> tuple[Array,
     # A force on a sharp corner only twists it, and one on a support never enters the plate.
     is_idle = weights.max(axis=1) >= 1 - _ON_A_VERTEX
     is_idle[is_idle] = _angles(mesh, vertices[is_idle]) <= 90 + _MARGIN
-    is_idle |= is_on_held_edge(mesh, model.supports.kinds, inside)
+    is_idle |= is_on_fixed_edge(mesh, model.supports.kinds, inside)
     pushes[inside.points[is_idle]] = 0
     along, against = (
         mesh.triangles[hits.cells[sign * pushes[hits.points] > 0]] for sign in (1, -1)

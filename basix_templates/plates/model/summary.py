@@ -1,4 +1,4 @@
-"""A model in words, so that its user sees what is about to be solved."""
+"""The model summary, which shows the user what is about to be solved."""
 
 from collections.abc import Iterator
 
@@ -13,8 +13,8 @@ from .supports import Support
 _PROPERTIES = {"thickness": "thickness", "young": "Young's modulus", "poisson": "Poisson's ratio"}
 
 
-def described(model: Model) -> str:
-    """Its size, material, supports and loads."""
+def model_summary(model: Model) -> str:
+    """The plate's size, material, supports and loads."""
     mesh = model.mesh
     low, high = (mesh.plane.place(end(mesh.nodes, axis=(0, 1))) for end in (np.min, np.max))
     pieces = int(mesh.edges.pieces.max()) + 1

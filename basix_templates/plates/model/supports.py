@@ -1,8 +1,9 @@
-"""What holds a plate: edges, lines and points."""
+"""A plate's supports on edges, inner lines and points."""
 
 import enum
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...meshes.geometry.locating import Hits
 from ...meshes.geometry.mesh import FlatMesh
 from ...meshes.geometry.places import Places, cells_at, places_of, typed_points
 from ..errors import PlateError
-from .properties import entries
+from .description import ByGroup, Point, entries
 
 FOUNDATION = "foundation"
 # As a barycentric coordinate. A column this near a vertex or a supported edge stands on it: apart,
@@ -23,7 +24,7 @@ _COINCIDENT = 1e-3
 
 
 class Support(enum.IntEnum):
-    """What an edge holds. Where it holds nothing, the conjugate force or moment is zero."""
+    """What an edge fixes. For whatever it leaves free, the conjugate force or moment is zero."""
 
     FREE = 1
     SOFT = 2  # the deflection
@@ -32,8 +33,8 @@ class Support(enum.IntEnum):
     SYMMETRY = 5  # the rotation across the edge
 
 
-HOLDS_DEFLECTION = (Support.SOFT, Support.HARD, Support.CLAMPED)
-HOLDS_SLOPE = (Support.CLAMPED, Support.SYMMETRY)
+FIXES_DEFLECTION = (Support.SOFT, Support.HARD, Support.CLAMPED)
+FIXES_SLOPE = (Support.CLAMPED, Support.SYMMETRY)
 
 
 class NamedSupport(NamedTuple):
@@ -45,7 +46,7 @@ class NamedSupport(NamedTuple):
 
 
 class PointSupports(NamedTuple):
-    """Their places, a cell at each, and their owners."""
+    """The point supports' positions, a cell at each, and their owners."""
 
     places: Array
     cells: Array
@@ -54,7 +55,9 @@ class PointSupports(NamedTuple):
 
 @dataclass(frozen=True)
 class Supports:
-    """Of two supports at one place the later has it. An owner is an index into `given`, or -1.
+    """The supports on the mesh. Where two coincide, the later one counts.
+
+    An owner is an index into `given`, or -1 for none.
 
     Attributes:
         given: The supports.
@@ -71,9 +74,9 @@ class Supports:
     columns: Hits
 
     @property
-    def held_edges(self) -> Array:
+    def fixed_edges(self) -> Array:
         """The edges that cannot deflect."""
-        return np.flatnonzero(np.isin(self.kinds, HOLDS_DEFLECTION))
+        return np.flatnonzero(np.isin(self.kinds, FIXES_DEFLECTION))
 
     @property
     def has_points(self) -> bool:
@@ -81,7 +84,7 @@ class Supports:
         return bool(len(self.columns.cells) or (self.vertex_owners >= 0).any())
 
     def points(self, mesh: FlatMesh) -> PointSupports:
-        """Those at vertices, then the others."""
+        """The point supports at vertices, then those between vertices."""
         vertices = np.flatnonzero(self.vertex_owners >= 0)
         cell_at = np.empty(len(mesh.vertices), np.int64)
         cell_at[mesh.triangles] = np.arange(len(mesh.triangles))[:, None]
@@ -94,7 +97,9 @@ class Supports:
         )
 
 
-def named_supports(mesh: FlatMesh, support: Any, columns: Any) -> list[NamedSupport]:
+def named_supports(
+    mesh: FlatMesh, support: ByGroup[str] | None, columns: Iterable[Point] | None
+) -> list[NamedSupport]:
     """The arguments `support` and `column` of a `Plate`."""
     given = entries(support)
     taken = {str(label).strip() for label, _ in given}
@@ -103,10 +108,10 @@ def named_supports(mesh: FlatMesh, support: Any, columns: Any) -> list[NamedSupp
         general = "boundary" if "boundary" not in taken else "other edges"
         name = general if label is None else str(label).strip()
         kind, places = _kind(text), places_of(mesh, label, LINES, POINTS, NODES)
-        if len(places.points) and kind in HOLDS_SLOPE:
+        if len(places.points) and kind in FIXES_SLOPE:
             raise PlateError(
                 f"The group {name!r} has single points, such as "
-                f"{mesh.plane.place(places.points[0])}, and a point cannot hold a plate's "
+                f"{mesh.plane.place(places.points[0])}, and a point cannot fix a plate's "
                 "rotation. Make it soft, or mesh the column's outline and clamp that line."
             )
         named.append(NamedSupport(name, kind, places))
@@ -117,7 +122,7 @@ def named_supports(mesh: FlatMesh, support: Any, columns: Any) -> list[NamedSupp
     return named
 
 
-def _kind(text: Any) -> Support:
+def _kind(text: object) -> Support:
     if (word := str(text).strip().upper()) not in Support.__members__:
         raise PlateError(
             f"Unknown support {text!r}. Use clamped, soft or hard (both simply supported), free "
@@ -127,7 +132,7 @@ def _kind(text: Any) -> Support:
 
 
 def placed(mesh: FlatMesh, given: list[NamedSupport]) -> tuple[Supports, list[str]]:
-    """The supports on the mesh, and warnings about points that another support holds already."""
+    """The supports on the mesh, and warnings about points that lie on another support."""
     kinds = np.full(len(mesh.edges), Support.FREE, np.int8)
     edge_owners = np.full(len(mesh.edges), -1)
     for owner, support in enumerate(given):
@@ -137,12 +142,12 @@ def placed(mesh: FlatMesh, given: list[NamedSupport]) -> tuple[Supports, list[st
     owners = np.repeat(np.arange(len(given)), [len(support.places.points) for support in given])
     hits = cells_at(mesh, points, "The point support")
     hits = hits.chosen(np.argsort(hits.points, kind="stable"))
-    is_on_line = np.isin(hits.points, hits.points[is_on_held_edge(mesh, kinds, hits)])
+    is_on_line = np.isin(hits.points, hits.points[is_on_fixed_edge(mesh, kinds, hits)])
     hits = hits.chosen(~is_on_line)
     hits = hits.chosen(_last_at_each_place(mesh, hits))
-    holds = np.array([support.kind != Support.FREE for support in given], dtype=bool)[owners]
-    idle = np.setdiff1d(np.flatnonzero(holds), hits.points)
-    hits = hits.chosen(holds[hits.points])
+    is_active = np.array([support.kind != Support.FREE for support in given], dtype=bool)[owners]
+    idle = np.setdiff1d(np.flatnonzero(is_active), hits.points)
+    hits = hits.chosen(is_active[hits.points])
     vertices = _vertices(mesh, hits)
     vertex_owners = np.full(len(mesh.vertices), -1)
     vertex_owners[vertices[vertices >= 0]] = owners[hits.points[vertices >= 0]]
@@ -163,12 +168,12 @@ def _vertices(mesh: FlatMesh, hits: Hits) -> Array:
     return np.where(weights.max(axis=1) >= 1 - 2 * _COINCIDENT, nearest, -1)
 
 
-def is_on_held_edge(mesh: FlatMesh, kinds: Array, hits: Hits) -> Array:
+def is_on_fixed_edge(mesh: FlatMesh, kinds: Array, hits: Hits) -> Array:
     """Whether each point lies on an edge that cannot deflect."""
-    is_held = np.isin(kinds, HOLDS_DEFLECTION)
+    is_fixed = np.isin(kinds, FIXES_DEFLECTION)
     is_on_side = shapes.barycentric(hits.reference) <= _COINCIDENT
-    on_edge = (is_on_side & is_held[mesh.edges.of_cells[hits.cells]]).any(axis=1)
-    return on_edge | np.isin(_vertices(mesh, hits), mesh.edges.ends[is_held])
+    on_edge = (is_on_side & is_fixed[mesh.edges.of_cells[hits.cells]]).any(axis=1)
+    return on_edge | np.isin(_vertices(mesh, hits), mesh.edges.ends[is_fixed])
 
 
 def _last_at_each_place(mesh: FlatMesh, hits: Hits) -> Array:

@@ -1,4 +1,4 @@
-"""Warnings about a model that is solved, but may not behave as its user expects."""
+"""Warnings about a model that can be solved, but may not be what its user meant."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,7 +13,7 @@ from .supports import Support
 # A corner flatter than this is more often a piece of a curve than a feature of the plate.
 _SHALLOW = np.radians(25)
 # One flatter than this does not change the answer unless it is one of many.
-_NEGLIGIBLE_TURN = np.radians(2)
+_NEGLIGIBLE_KINK = np.radians(2)
 # Where straight edges change the area by more than this share, the deflection is off by about 0.5%.
 _AREA_SHARE = 2.5e-3
 # Beyond this thickness against the plate's size, a plate theory says little about the solid.
@@ -26,42 +26,42 @@ _POINTS_ON_AN_EDGE = 9
 _SAME_POINT = 1e-12
 
 
-def doubts_about(model: Model) -> list[str]:
-    """All of them."""
+def validate(model: Model) -> list[str]:
+    """All warnings about a model."""
     return [
-        doubt
-        for about in (_about_kinks, _about_levers, _about_thickness, _about_load)
-        for doubt in about(model)
+        warning
+        for about in (_about_kinks, _about_close_supports, _about_thickness, _about_load)
+        for warning in about(model)
     ]
 
 
 def _about_kinks(model: Model) -> list[str]:
     mesh, kinds = model.mesh, model.supports.kinds
-    # A kink between two such edges holds a rotation that the curve would leave free.
-    suffers = np.isin(kinds, (Support.SOFT, Support.HARD, Support.SYMMETRY))
+    # A kink between two such edges fixes a rotation that the curve would leave free.
+    is_sensitive = np.isin(kinds, (Support.SOFT, Support.HARD, Support.SYMMETRY))
     if len(cramped := model.cramped_edges):
-        harm = " The moments near it are not to be trusted." if suffers[cramped].any() else ""
+        harm = " The moments near it are not to be trusted." if is_sensitive[cramped].any() else ""
         return [
             f"The curve near {mesh.edge_place(cramped[0])} keeps {len(cramped)} straight edge(s), "
             f"since bending would fold their cells.{harm} Mesh it finer, or with curved cells."
         ]
-    # In a fine mesh of few digits these still pass for straight.
-    suffers[model.bent_edges] = False
-    all_found = all_kinks(mesh, [mesh.edges.ends[suffers]])
+    # In a fine mesh with few digits, the bent edges would still count as straight.
+    is_sensitive[model.bent_edges] = False
+    all_found = all_kinks(mesh, [mesh.edges.ends[is_sensitive]])
     for kinks in all_found:
-        is_held = suffers[kinks.edges].repeat(2)
-        is_held &= is_held[kinks.partners]
-        if (chosen := is_held & kinks.is_smooth).any():
+        is_fixed = is_sensitive[kinks.edges].repeat(2)
+        is_fixed &= is_fixed[kinks.partners]
+        if (chosen := is_fixed & kinks.is_smooth).any():
             remedy = f"Leave out {argument('keep_straight', True)}."
-            return [_paradox(model, kinks, chosen, remedy)]
-        chosen = is_held & kinks.is_kinked & (np.abs(kinks.angles) < _SHALLOW)
-        if np.abs(kinks.angles[chosen]).sum() / 2 > _NEGLIGIBLE_TURN:
+            return [_kink_warning(model, kinks, chosen, remedy)]
+        chosen = is_fixed & kinks.is_kinked & (np.abs(kinks.angles) < _SHALLOW)
+        if np.abs(kinks.angles[chosen]).sum() / 2 > _NEGLIGIBLE_KINK:
             remedy = "They are taken as true corners. If they are not, put all nodes on the curve."
-            return [_paradox(model, kinks, chosen, remedy)]
+            return [_kink_warning(model, kinks, chosen, remedy)]
     return [] if len(model.bent_edges) else _about_area(model, all_found[0])
 
 
-def _paradox(model: Model, kinks: Kinks, chosen: Array, remedy: str) -> str:
+def _kink_warning(model: Model, kinks: Kinks, chosen: Array, remedy: str) -> str:
     place = model.mesh.plane.place(model.mesh.vertices[kinks.vertices[chosen][0]])
     return (
         f"A simply supported or symmetry edge has {chosen.sum() // 2} shallow kink(s), one at "
@@ -79,19 +79,19 @@ def _about_area(model: Model, boundary: Kinks) -> list[str]:
     if share <= _AREA_SHARE:
         return []
     return [
-        f"The straight edges miss their curves by {share:.1%} of the plate's area, and the results "
-        f"by at least as much. Leave out {argument('keep_straight', True)}, or mesh the curves "
-        "finer."
+        f"Straight edges in place of curves change the plate's area by {share:.1%}, and the "
+        f"results by at least as much. Leave out {argument('keep_straight', True)}, or mesh the "
+        "curves finer."
     ]
 
 
-def _about_levers(model: Model) -> list[str]:
+def _about_close_supports(model: Model) -> list[str]:
     """A point support close beside another support."""
     mesh, supports = model.mesh, model.supports
     points, cells, owners = supports.points(mesh)
     if not len(points):
         return []
-    on_lines = mesh.along(supports.held_edges, np.linspace(0, 1, _POINTS_ON_AN_EDGE))[0]
+    on_lines = mesh.along(supports.fixed_edges, np.linspace(0, 1, _POINTS_ON_AN_EDGE))[0]
     # The nearest is the point itself, and the next may be its twin on the other lip of a slit.
     distances = KDTree(np.vstack([points, on_lines.reshape(-1, 2)])).query(points, 3)[0]
     gaps = np.where(distances > _SAME_POINT * mesh.plane.size, distances, np.inf).min(axis=1)

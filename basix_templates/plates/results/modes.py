@@ -1,4 +1,4 @@
-"""A plate's modes of vibration or buckling, as its user sees them."""
+"""A plate's modes of vibration or buckling, as the public API returns them."""
 
 import os
 from pathlib import Path
@@ -12,7 +12,7 @@ from ..._typing import Array
 from ...fem import sample
 from ...meshes.geometry.shapes import lattice
 from .figures import draw_modes
-from ..analysis.modal import Spectrum, show
+from ..analysis.modal import Spectrum, set_solution
 from ..analysis.sampling import ORDER
 
 
@@ -68,12 +68,12 @@ class Modes:
     def _rescale(self, mode: list[dolfinx.fem.Function]) -> Array:
         """Scales a mode in place, and returns its deflection on the lattices."""
         formulation = self._spectrum.formulation
-        show(formulation.equations, mode)
+        set_solution(formulation.equations, mode)
         # A thick plate also has modes that only shear, in which its faces move and its middle not.
         sliding = self._domain.thickness / 2 * formulation.fields.rotation
         motions = ufl.as_vector([formulation.fields.deflection, sliding[0], sliding[1]])
         values = sample(motions, lattice(ORDER))
-        own: Any = values.flat[np.abs(values).argmax()] if values.size else 0
+        own = values.flat[np.abs(values).argmax()] if values.size else 0
         peak = max(self._domain.comm.allgather(own), key=abs)
         for function in mode:
             function.x.array[:] /= peak

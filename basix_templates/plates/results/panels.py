@@ -21,8 +21,6 @@ _MANY_CELLS = 10_000
 _SLENDER = 12
 # One flatter than this has room for two numbers on its short axis.
 _FLAT = 0.25
-
-
 # Beyond this distance from the origin, against the plate's size, coordinates have many digits.
 _FAR = 100
 
@@ -42,7 +40,7 @@ class Panel:
     pieces: Array
 
     def triangulation(self) -> Triangulation:
-        """Of all points."""
+        """The triangles between all points."""
         count, size = self.values.shape
         triangles = size * np.arange(count)[:, None, None] + self.pieces
         x, y = self.points.reshape(-1, 2).T
@@ -71,7 +69,7 @@ class Panel:
 
 
 def gathered_panel(domain: Domain, values: Array) -> Panel | None:
-    """From values on the lattices of this rank's cells. Collective; None but on rank 0."""
+    """The panel of values on the cells' lattices, on rank 0; None elsewhere. Collective."""
     reference = shapes.lattice(ORDER)
     if domain.cell_count > _MANY_CELLS:
         is_corner = shapes.barycentric(reference).max(axis=1) == 1

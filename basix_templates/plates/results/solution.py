@@ -1,9 +1,9 @@
-"""A solved plate, as its user sees it."""
+"""A plate's static solution, as the public API returns it."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
 import ufl
 
@@ -15,7 +15,21 @@ from ..analysis.accuracy import notes_on
 from ..adaptivity.rounds import Adaptation
 from .figures import draw_plate
 from ..analysis.reactions import reactions_of
+from ..model.description import Point
+from ..._typing import Array
 from ..analysis.static import Solved
+
+
+class Probe(TypedDict):
+    """The results at one point."""
+
+    at: tuple[float, ...]
+    w: float
+    m_xx: float
+    m_yy: float
+    m_xy: float
+    q_x: float
+    q_y: float
 
 
 class Solution:
@@ -69,7 +83,7 @@ class Solution:
         self.reactions = reactions_of(solved)
         self.notes = notes_on(domain, self.method, found) + (adaptation.notes if adaptation else [])
 
-    def probe(self, points: Sequence[Sequence[float]]) -> list[dict[str, Any]]:
+    def probe(self, points: Sequence[Point] | Array) -> list[Probe]:
         """The results at some points. On an edge they are the mean over its cells.
 
         Args:
@@ -88,7 +102,7 @@ class Solution:
             for typed, point in zip(points, local, strict=True)
         ]
         return [
-            {"at": place, **{name: float(found[i]) for name, found in results.items()}}
+            cast(Probe, {"at": place, **{name: float(row[i]) for name, row in results.items()}})
             for i, place in enumerate(places)
         ]
 
