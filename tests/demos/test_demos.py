@@ -4,17 +4,17 @@ import json
 import re
 import shutil
 
-import curved_order
 import gauss_curvature
 import hellinger_reissner
 import numpy as np
 import pytest
 import stokes_mcs
 import two_materials
-from inf_sup import gmsh_cube, inf_sup
 
 from basix_templates.plates.analysis.static import solve
 
+from helpers import curved_order
+from helpers.inf_sup import gmsh_cube, inf_sup
 from helpers.paper_plates import PAPERS_METHODS, TWO_MATERIALS
 from helpers.slabs import grid_arrays, with_groups
 from helpers.support import ROOT, box, norm, run

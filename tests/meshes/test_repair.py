@@ -298,15 +298,22 @@ def test_one_hanging_node_inside_a_mesh():
         model_of(meshio.Mesh(np.vstack([points, points[[a, b]].mean(axis=0)]), blocks))
 
 
-@pytest.mark.parametrize("count", [12, 24, 20])
-def test_a_curved_seam_with_different_nodes_never_passes_in_silence(count):
-    (inner, first), (outer, second) = annulus_arrays([1, 2], 24), annulus_arrays([2, 3], count * 2)
-    mesh = with_groups(np.vstack([inner, outer]), np.vstack([first, len(inner) + second]))
-    try:
-        (warning,) = load_mesh(mesh)[1]
-    except MeshError as error:
-        warning = str(error)
-    assert "seam" in warning
+def two_rings(outer_count):
+    """They share no nodes, and the inner ring has 24 edges on the seam."""
+    inner, first = annulus_arrays([1, 2], 24)
+    outer, second = annulus_arrays([2, 3], outer_count)
+    return with_groups(np.vstack([inner, outer]), np.vstack([first, len(inner) + second]))
+
+
+@pytest.mark.parametrize(("count", "message"), [(24, "has a seam"), (40, "overlapping.*seam")])
+def test_a_curved_seam_whose_sides_touch_or_cross_is_refused(count, message):
+    with pytest.raises(MeshError, match=message):
+        load_mesh(two_rings(count))
+
+
+def test_a_curved_seam_that_leaves_gaps_gets_a_warning():
+    _, (warning,) = load_mesh(two_rings(48))
+    assert "a gap" in warning and "seam" in warning
 
 
 def test_a_slit_is_solved_with_a_warning_unless_it_is_meant(recwarn):

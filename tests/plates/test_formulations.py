@@ -144,33 +144,46 @@ def test_a_slender_strip_at_any_thickness(method, t):
     assert imbalance(plate, solution) < 1e-8
 
 
-@pytest.mark.parametrize("method", ["primal", "ffsrm", "ffsrm-relaxed"])
+@pytest.mark.parametrize("method", ["ffsrm", "ffsrm-relaxed"])
 @pytest.mark.parametrize("length", [10, 100])
-def test_other_methods_are_right_or_refuse(method, length):
-    solved = []
+def test_four_fields_solve_a_regular_strip_at_any_thickness(method, length):
     for t in (0.3, 1e-2, 1e-3, 1e-4, 1e-5, 1e-8):
         plate, wanted = strip(length, t)
-        try:
-            found = deflection(plate, method)
-        except PlateError as error:
-            assert "round-off" in str(error) and "method='tdnns'" in str(error)
-        else:
-            assert found == pytest.approx(wanted, rel=1e-4), t
-            solved.append(t)
-    assert 0.3 in solved
-    if method == "primal":
-        # Its limit is where length^2 / (thickness * cell size) is about 1e6.
-        assert 1e4 < length**2 / (min(solved) * 0.5) < 1e8
+        assert deflection(plate, method) == pytest.approx(wanted, rel=1e-4), t
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_very_thin_strip_from_gmsh(method):
+# The primal method's limit is where length^2 / (thickness * cell size) is about 1e6. Round-off is
+# ten times below what is accepted in these cases, and ten times above it in the next test's.
+@pytest.mark.parametrize(("length", "t"), [(10, 0.3), (10, 1e-2), (10, 3e-3), (100, 0.3)])
+def test_primal_solves_a_strip_below_its_limit(length, t):
+    plate, wanted = strip(length, t)
+    assert deflection(plate, "primal") == pytest.approx(wanted, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("length", "t"),
+    [(10, 1e-4), (10, 1e-5), (10, 1e-8), *((100, t) for t in (1e-2, 1e-3, 1e-4, 1e-5, 1e-8))],
+)
+def test_primal_refuses_a_strip_beyond_its_limit(length, t):
+    plate, _ = strip(length, t)
+    with pytest.raises(PlateError, match=r"round-off.*method='tdnns'"):
+        plate.solve("primal")
+
+
+def very_thin_strip_from_gmsh():
     options = {"young": 12, "poisson": 0, "thickness": 1e-5, "load": 1}
-    plate = Plate(SAMPLES / "strip.msh", **options, support={"root": "clamped"})
-    try:
-        assert deflection(plate, method) == pytest.approx(1.25e18, rel=1e-4)
-    except PlateError as error:
-        assert method not in ("tdnns", "kirchhoff") and "round-off" in str(error)
+    return Plate(SAMPLES / "strip.msh", **options, support={"root": "clamped"})
+
+
+@pytest.mark.parametrize("method", ["tdnns", "kirchhoff"])
+def test_a_very_thin_strip_from_gmsh_is_solved(method):
+    assert deflection(very_thin_strip_from_gmsh(), method) == pytest.approx(1.25e18, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["primal", "ffsrm", "ffsrm-relaxed"])
+def test_a_very_thin_strip_from_gmsh_is_refused(method):
+    with pytest.raises(PlateError, match=r"round-off.*method='tdnns'"):
+        very_thin_strip_from_gmsh().solve(method)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -175,7 +175,7 @@ def test_only_tdnns_goes_unchecked_on_many_cells(monkeypatch):
         plate.vibrations(6, "kirchhoff")
 
 
-def test_a_slender_cantilever_is_right_or_refused():
+def test_a_slender_cantilever_is_solved_by_tdnns_and_refused_by_primal():
     mesh = rectangle(10, (100, 1), lines={"wall": at(0, 0)})
     plate = Plate(mesh, **material(1e-6, nu=0), density=1e6, support={"wall": "clamped"})
     beam = np.array([1.875104069, 4.694091133]) ** 2 / 100**2
