@@ -19,7 +19,8 @@ from ..errors import PlateError
 from .flags import as_flag
 
 # MPI already fills the cores. This must come before PETSc loads its BLAS and MUMPS.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+for _library in ("OMP", "OPENBLAS", "BLIS", "MKL"):
+    os.environ.setdefault(f"{_library}_NUM_THREADS", "1")
 # DOLFINx and PETSc read the command line on import, and fail on accents in an ASCII locale.
 _arguments, sys.argv[1:] = sys.argv[1:], []
 try:
