@@ -1,4 +1,9 @@
-"""What version 0.1.0 offered stays. `released_api.json` was read from it; only ever add to it."""
+"""What earlier commits offered stays.
+
+Each `data/released_api*.json` was read from its commit with `helpers/interface.py`, and is never
+rewritten. To pin a later commit, add a file. The constructors of `Solution` and `Modes` are not
+pinned: they take private objects, and only `Plate` calls them.
+"""
 
 import json
 
@@ -7,13 +12,27 @@ import pytest
 from helpers.interface import broken_calls, broken_flags, described, flags, json_keys, signature
 from helpers.support import ROOT
 
-RELEASED = json.loads((ROOT / "tests" / "data" / "released_api.json").read_text("utf-8"))
+FILES = {"9db0192": "released_api.json", "80ccfdc": "released_api_80ccfdc.json"}
+RELEASED = {
+    commit: json.loads((ROOT / "tests" / "data" / name).read_text("utf-8"))
+    for commit, name in FILES.items()
+}
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names_keep_their_signatures_and_members(name):
-    old, new = RELEASED["names"][name], described(name)
-    assert not broken_calls(old.get("signature", []), new.get("signature", []))
+def pinned(section):
+    """Each entry of a section, from each commit, as the parameters (key, value)."""
+    return [
+        pytest.param(key, value, id=f"{commit}-{key}")
+        for commit, released in RELEASED.items()
+        for key, value in released[section].items()
+    ]
+
+
+@pytest.mark.parametrize(("name", "old"), pinned("names"))
+def test_names_keep_their_signatures_and_members(name, old):
+    new = described(name)
+    if "signature" in old:
+        assert not broken_calls(old["signature"], new["signature"])
     assert set(old.get("bases", [])) <= set(new.get("bases", []))
     for member, parameters in old.get("members", {}).items():
         assert member in new["members"]
@@ -21,14 +40,15 @@ def test_names_keep_their_signatures_and_members(name):
         assert not broken_calls(parameters or [], new["members"][member] or []), member
 
 
-@pytest.mark.parametrize("script", RELEASED["flags"])
-def test_scripts_keep_their_flags(script):
-    assert not broken_flags(RELEASED["flags"][script], flags(ROOT / script))
+@pytest.mark.parametrize(("program", "old"), pinned("flags"))
+def test_programs_keep_their_flags(program, old):
+    assert not broken_flags(old, flags(program))
 
 
-@pytest.mark.parametrize("command", RELEASED["json"], ids=lambda command: command.split()[0])
-def test_scripts_keep_their_json_keys(command):
-    assert set(RELEASED["json"][command]) <= set(json_keys(command))
+@pytest.mark.slow
+@pytest.mark.parametrize(("command", "old"), pinned("json"))
+def test_programs_keep_their_json_keys(command, old, tmp_path):
+    assert set(old) <= set(json_keys(command, tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -56,7 +76,7 @@ def test_options_may_be_spelt_out():
 
 
 def test_only_additions_to_flags_pass():
-    old = RELEASED["flags"]["demos/reissner_mindlin/plate.py"]
+    old = RELEASED["9db0192"]["flags"]["demos/reissner_mindlin/plate.py"]
     method = old["--method"]
     more = {**method, "choices": [*method["choices"], "new"]}
     assert not broken_flags(old, {**old, "--method": more, "--new": method})

@@ -11,9 +11,11 @@ import sys
 import textwrap
 from unittest import mock
 
+from mpi4py import MPI
+
 import dolfinx
 
-from helpers.support import run
+from helpers.support import ROOT, run
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 REQUIRED = "required"
@@ -22,6 +24,8 @@ REQUIRED = "required"
 def default_of(parameter):
     if parameter.default is dolfinx.default_scalar_type:
         return "default_scalar_type"
+    if parameter.default is MPI.COMM_WORLD:
+        return "COMM_WORLD"
     return REQUIRED if parameter.default is parameter.empty else repr(parameter.default)
 
 
@@ -102,18 +106,24 @@ class _Parsed(BaseException):
     """Stops a script once it has built its parser."""
 
 
-def flags(script):
-    """A script's options, from the parser that it builds."""
+def flags(program):
+    """The options of a script's path, or of `-m package`, from the parser that it builds."""
 
     def stop(parser, *arguments, **options):
         raise _Parsed(parser)
 
     with (
         mock.patch.object(argparse.ArgumentParser, "parse_args", stop),
-        mock.patch.object(sys, "argv", [str(script)]),
+        mock.patch.object(sys, "argv", [program]),
+        mock.patch.object(sys, "path", list(sys.path)),
     ):
         try:
-            runpy.run_path(str(script), run_name="__main__")
+            if program.startswith("-m "):
+                runpy.run_module(program.removeprefix("-m "), run_name="__main__")
+            else:
+                # As Python does, so that a script finds the modules beside it.
+                sys.path.insert(0, str((ROOT / program).parent))
+                runpy.run_path(str(ROOT / program), run_name="__main__")
         except _Parsed as parsed:
             actions = parsed.args[0]._actions
     return {
@@ -142,12 +152,22 @@ def broken_flags(old, new):
     return broken + [name for name in new if name not in old and new[name]["required"]]
 
 
-def json_keys(command):
-    """The keys that a command prints last, those of nested objects as `outer.inner`."""
+def json_keys(command, folder):
+    """The keys that a command prints last, nested ones as `outer.inner` and `list[].inner`.
 
-    def keys(value, prefix):
-        for key, inner in value.items() if isinstance(value, dict) else ():
-            yield prefix + key
-            yield from keys(inner, f"{prefix}{key}.")
+    The word FOLDER in the command stands for the folder.
+    """
 
-    return sorted(keys(json.loads(run(*command.split()).stdout.splitlines()[-1]), ""))
+    def keys(value, path):
+        if isinstance(value, list):
+            for item in value:
+                yield from keys(item, f"{path}[]")
+        elif isinstance(value, dict):
+            for key, inner in value.items():
+                inner_path = f"{path}.{key}" if path else key
+                yield inner_path
+                yield from keys(inner, inner_path)
+
+    words = [folder if word == "FOLDER" else word for word in command.split()]
+    last_line = run(*words).stdout.splitlines()[-1]
+    return sorted(set(keys(json.loads(last_line), "")))
