@@ -23,6 +23,7 @@ nav:
   - nonlinear-and-eigenvalues.md
   - adaptivity.md
   - files.md
+  - other-packages.md
   - plates.md
   - plate-meshes.md
   - shells.md
