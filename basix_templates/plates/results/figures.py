@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..._typing import Array
-from ..formulations.domain import Domain
-from .panels import Panel, gathered_panel
-from ..model.model import Model
-from ..ranks import on_root
-from ..model.supports import Support
 from ..analysis.sampling import RESULTS, Extreme
+from ..formulations.domain import Domain
+from ..model.model import Model
+from ..model.supports import Support
+from ..ranks import on_root
+from .panels import Panel, gathered_panel
 
 _TITLES = {
     "w": "deflection w",

@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -11,9 +10,9 @@ import ufl
 from ..._typing import Array
 from ...fem import sample
 from ...meshes.geometry.shapes import lattice
-from .figures import draw_modes
 from ..analysis.modal import Spectrum, set_solution
 from ..analysis.sampling import ORDER
+from .figures import draw_modes
 
 
 class Modes:

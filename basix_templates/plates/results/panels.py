@@ -10,8 +10,8 @@ from matplotlib.tri import Triangulation
 
 from ..._typing import Array
 from ...meshes.geometry import shapes
-from ..formulations.domain import Domain
 from ..analysis.sampling import ORDER
+from ..formulations.domain import Domain
 
 # Blue below zero, white at it, red above.
 DIVERGING = "RdBu_r"

@@ -10,14 +10,13 @@ import ufl
 from ..._typing import Array
 from ...fem import sample
 from ...meshes.geometry.shapes import lattice
+from ..adaptivity.rounds import Adaptation
 from ..analysis import sampling
 from ..analysis.accuracy import notes_on
-from ..adaptivity.rounds import Adaptation
-from .figures import draw_plate
 from ..analysis.reactions import reactions_of
-from ..model.description import Point
-from ..._typing import Array
 from ..analysis.static import Solved
+from ..model.description import Point
+from .figures import draw_plate
 
 
 class Probe(TypedDict):
@@ -123,9 +122,7 @@ class Solution:
         draw_plate(Path(path), self._solved.domain, title, self._solved.samples, self._extremes)
 
 
-def _extremes(
-    solved: Solved
-) -> dict[str, tuple[sampling.Extreme, sampling.Extreme]]:
+def _extremes(solved: Solved) -> dict[str, tuple[sampling.Extreme, sampling.Extreme]]:
     deflections = sample(solved.fields.deflection, lattice(sampling.DEFLECTION_ORDER)).real
     arrays = sampling.with_principal_moments({**solved.samples, "w": deflections})
     found = {}
