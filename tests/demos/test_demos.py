@@ -32,28 +32,33 @@ def printed(name, folder):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_cooks_membrane(tmp_path):
     assert printed("cooks_membrane", tmp_path) == [[pytest.approx(23.97, abs=0.01)]]
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_kirsch_plate(tmp_path):
     (concentration,), (error,) = printed("kirsch_plate", tmp_path)
     assert concentration == pytest.approx(3, abs=2e-3) and error < 5e-4
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_lame_sphere(tmp_path):
     (stress_error,), (displacement_error,) = printed("lame_sphere", tmp_path)
     assert stress_error < 0.01 and displacement_error < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_thin_solid(tmp_path):
     assert printed("thin_solid", tmp_path) == [[pytest.approx(1, abs=5e-3)]]
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_hellinger_reissner_does_not_lock(tmp_path):
     errors = np.array(printed("hellinger_reissner", tmp_path))[:, 1:]
@@ -61,6 +66,7 @@ def test_hellinger_reissner_does_not_lock(tmp_path):
     assert (errors[1::2] < 2 * errors[::2]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_large_elasticity_has_order_four_with_either_solver():
     def results(n, solver, ranks):
@@ -72,6 +78,7 @@ def test_large_elasticity_has_order_four_with_either_solver():
     assert 1 < fine["iterations"] <= 80 and fine["seconds"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_adaptive_elasticity_reaches_the_best_rate(tmp_path):
     *rounds, (rate,) = printed("adaptive_elasticity", tmp_path)
@@ -80,18 +87,21 @@ def test_adaptive_elasticity_reaches_the_best_rate(tmp_path):
     assert (errors <= estimates).all() and (estimates <= 3 * errors).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("extra", "order"), [(0, 3.5), (1, 4)])
 def test_one_more_degree_in_the_curved_cells_restores_hu_zhangs_order(extra, order):
     coarse, fine = (curved_order.stress_error(rings, 3, extra, True) for rings in (6, 12))
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_stokes_mcs(tmp_path):
     for error, divergence in printed("stokes_mcs", tmp_path):
         assert error < 0.03 and divergence < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_gauss_curvature(tmp_path):
     errors, characteristics = np.array(printed("gauss_curvature", tmp_path)).T
@@ -99,6 +109,7 @@ def test_gauss_curvature(tmp_path):
     assert characteristics == pytest.approx(1, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_two_materials_json_is_the_table_on_any_number_of_ranks(ranks):
@@ -113,6 +124,7 @@ def test_two_materials_json_is_the_table_on_any_number_of_ranks(ranks):
             assert 0 < row["connected_dofs"] < row["dofs"] and row["seconds"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 @pytest.mark.parametrize("method", ["primal", "tdnns", "ffsrm", "ffsrm-relaxed"])
 def test_a_plate_script_runs_when_it_is_copied_out(method, tmp_path):
@@ -148,6 +160,7 @@ def test_l_shape_writes_its_table_pictures_and_files(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {*pictures, "l_shape_coarse_tdnns.vtu"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "p"), [("HMS", 3), ("HZ", 4)])
 @pytest.mark.parametrize("nu", [0.3, 0.4999])
 def test_elasticity_approaches_order_p_plus_one_in_stress_and_p_in_displacement(family, p, nu):
@@ -155,12 +168,14 @@ def test_elasticity_approaches_order_p_plus_one_in_stress_and_p_in_displacement(
     assert np.log2(np.divide(coarse, fine)) == pytest.approx([p + 1, p], abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "sizes", "p"), [(2, (8, 16), 1), (2, (8, 16), 2), (3, (3, 4), 2)])
 def test_stokes_velocity_has_order_p_plus_one(dim, sizes, p):
     coarse, fine = (norm(u_h - u) for u_h, u in (stokes_mcs.solve(box(dim, n), p) for n in sizes))
     assert np.log(coarse / fine) / np.log(sizes[1] / sizes[0]) == pytest.approx(p + 1, abs=0.5)
 
 
+@pytest.mark.slow
 def test_curvature_converges_on_unstructured_meshes():
     # Gawlik's bound for a Regge metric of degree p: order p - 1 in L2.
     results = [gauss_curvature.lifted_curvature(box(2, n), 3) for n in (8, 16)]
@@ -168,6 +183,7 @@ def test_curvature_converges_on_unstructured_meshes():
     assert np.log2(coarse / fine) > 1.7
 
 
+@pytest.mark.slow
 def test_hu_ma_sun_inf_sup_constant_does_not_decay():
     constants = [
         inf_sup(domain, "HMS", 3) for domain in (box(3, 1), box(3, 2), gmsh_cube("coarse"))
@@ -176,6 +192,7 @@ def test_hu_ma_sun_inf_sup_constant_does_not_decay():
     assert inf_sup(box(3, 1), "HMS", 1) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "p"), [("HZ", 4), ("HMS", 2), ("HZ", 3)])
 def test_the_other_measured_pairs_are_stable(family, p):
     # By Korn's inequality the continuous problem's constant is at least 0.968.

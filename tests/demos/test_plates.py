@@ -42,6 +42,7 @@ def deflection_at(solution, point):
     return probed(domain, solution.fields, 3, hits)["w"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @pytest.mark.parametrize("cells", TWO_MATERIALS)
 @pytest.mark.parametrize("method", PAPERS_METHODS)
@@ -76,6 +77,7 @@ def test_relaxed_ffsrm_keeps_the_jump_at_the_interface():
     assert moments[middles[:, 0] > 0, 1, 1] == pytest.approx(37.09, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "mesh"), [("tdnns", "graded"), ("ffsrm-relaxed", "graded_boundary")]
 )
@@ -85,11 +87,13 @@ def test_l_shape_deflection(method, mesh):
     assert solution.integral(solution.fields.deflection) == pytest.approx(-0.35992, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_coarse_uniform_l_shape_is_fifteen_percent_off():
     found = deflection_at(solved(l_shape, "medium", "tdnns"), (-0.35, -0.35))
     assert found / -0.33310 == pytest.approx(1.15, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mesh", ["medium", "graded"])
 @pytest.mark.parametrize("method", LOCKING_FREE)
 def test_only_ffsrm_loses_the_moment_at_the_corner(mesh, method):
@@ -108,6 +112,7 @@ L_SHAPE_PEAKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mesh", L_SHAPE_PEAKS)
 def test_l_shape_regression(mesh):
     peaks = [
@@ -117,6 +122,7 @@ def test_l_shape_regression(mesh):
     assert peaks == pytest.approx(L_SHAPE_PEAKS[mesh], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_curved_tdnns_agrees_with_basixs_own_elements(monkeypatch):
     monkeypatch.setattr("basix_templates.plates.formulations.tdnns.element", basix.ufl.element)
     for mesh, peaks in L_SHAPE_PEAKS.items():

@@ -26,6 +26,7 @@ HYPERBOLOID = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @pytest.mark.parametrize(("model", "thickness"), HYPERBOLOID)
 def test_hyperboloid(model, thickness):
@@ -33,6 +34,7 @@ def test_hyperboloid(model, thickness):
     assert deflection == pytest.approx(HYPERBOLOID[model, thickness], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_interpolant_cures_locking():
     for thickness in (1e-3, 1e-4):
         # Pure bending, which no longer depends on the thickness.
@@ -46,12 +48,14 @@ def test_scordelis_lo():
     assert scordelis_lo.solve(16)[1] == pytest.approx(0.30059, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_t_section_is_a_beam():
     # Shear adds a few parts in a thousand.
     assert 1 < t_section.solve(2)[1] / t_section.beam_deflection() < 1.005
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_an_end_moment_rolls_a_strip_into_a_circle():
     _, path = cantilever.solve("moment", 1)
@@ -61,10 +65,12 @@ def test_an_end_moment_rolls_a_strip_into_a_circle():
         assert tip == pytest.approx(arc, abs=0.01 * 12)
 
 
+@pytest.mark.slow
 def test_the_elastica():
     assert cantilever.solve("force", 1)[1][-1][1] == pytest.approx([3.2894, 6.6996], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @pytest.mark.parametrize(
     ("problem", "cells", "half", "full"),
@@ -80,6 +86,7 @@ def test_large_deflections(problem, cells, half, full):
     assert [*path[0.5], *path[1.0]] == pytest.approx([*half, *full], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_large_rigid_rotation_leaves_no_stress():
     domain, _ = runs.mapped_square(hyperboloid.shape, 3, 3)
@@ -103,6 +110,7 @@ def strip(section, cells):
     return domain, lambda axis, at: mesh.locate_entities(domain, 1, lambda x: x[axis] == at)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_half_a_ridge_with_a_mirror_is_the_whole():
     tips = []
@@ -119,6 +127,7 @@ def test_half_a_ridge_with_a_mirror_is_the_whole():
     assert tips[0][1] > 6 and tips[1] == pytest.approx(tips[0], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_prescribed_rotation_goes_past_half_a_circle():
     domain, edges_at = strip([(0, 0), (1, 0)], 32)
@@ -134,6 +143,7 @@ def test_a_prescribed_rotation_goes_past_half_a_circle():
         assert path[0][0] == start and path[-1][1] == pytest.approx(arc, abs=0.01 * 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_rim_that_is_turned_all_round_bends_a_disc_into_a_bowl():
     def disc(s, t):
@@ -160,6 +170,7 @@ def test_a_point_on_a_slit_names_no_vertex():
         shell.displacement_at((10, 0, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_point_beside_a_gap_names_the_nearer_lip():
     def helix(s, t):
@@ -174,6 +185,7 @@ def test_a_point_beside_a_gap_names_the_nearer_lip():
     assert shell.displacement_at((9.9995, 0, 1e-4))[2] > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_load_on_an_inner_line_of_a_mesh_that_has_moved():
     domain, edges_at = strip([(0, 0), (1, 0)], 8)
@@ -185,6 +197,7 @@ def test_a_load_on_an_inner_line_of_a_mesh_that_has_moved():
     assert shell.displacement_at((0, 12, 0))[2] == pytest.approx(6**2 * 30 / 600, rel=0.01)
 
 
+@pytest.mark.slow
 def test_no_load_leaves_a_curved_shell_at_rest():
     assert hemisphere.solve(0, 2)[1] == [(0, [0, 0])]
 
@@ -213,6 +226,7 @@ def test_what_a_shell_cannot_do_is_refused():
         shell.prescribe_rotation([], 2 * fem.Constant(domain, 1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_bad_options_end_all_ranks_at_once():
     script = ROOT / "demos" / "shells" / "hemisphere.py"
@@ -221,6 +235,7 @@ def test_bad_options_end_all_ranks_at_once():
         assert result.returncode == 2 and f"argument {option}" in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 @pytest.mark.parametrize(
     ("script", "words", "key", "expected"),

@@ -213,16 +213,19 @@ def test_the_clamped_square_from_other_programs(name):
     assert deflection(plate) / plate.area**2 == pytest.approx(1.267e-3, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_nine_node_triangles():
     plate = unit_plate(SAMPLES / "incomplete.msh", 1e-3, support="clamped")
     assert (plate.area, deflection(plate)) == pytest.approx((np.pi / 4, 1 / 1024), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_xdmf_with_flat_arrays():
     solution = unit_plate(SAMPLES / "flat.xdmf", support="clamped").solve(degree=7)
     assert (solution.cells, solution.peaks["w"]["value"]) == pytest.approx((4, 1.267e-3), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_embedded_points_and_lines():
     support = {None: "hard", "column": "soft", "wall": "soft"}
     plate = unit_plate(SAMPLES / "embedded_41.msh", support=support)

@@ -51,6 +51,7 @@ def rounded_square(radius, arc_edges, side_edges):
     return np.column_stack([outline.real, outline.imag])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "degree"), [("tdnns", 3), ("tdnns", 2), ("kirchhoff", 4)])
 @pytest.mark.parametrize("support", ["soft", "hard"])
 def test_a_simply_supported_polygon_is_the_disc(method, degree, support, recwarn):
@@ -87,7 +88,7 @@ def test_a_hole_becomes_round(count):
     [
         (circle(32) * (2, 1), 2 * np.pi, 1e-4),
         (circle(60)[np.r_[0:30:3, 30:60]], np.pi, 1e-6),
-        (circle(3000).round(6), np.pi, 2e-7),
+        pytest.param(circle(3000).round(6), np.pi, 2e-7, marks=pytest.mark.slow),
         (np.vstack([circle(24)[:13], [[-0.5, 0], [0.2, 0]]]) - (0, 0.3), np.pi / 2, 1e-6),
         (circle(24)[:13] - (0, 0.3), np.pi / 2, 1e-6),
         (rounded_square(0.5, 4, 3), 3 + np.pi / 4, 1e-6),
@@ -212,6 +213,7 @@ def test_mixed_concave_and_collapsed_quadrilaterals():
     assert "128 triangles, with 58 quadrilaterals split" in str(plate)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @pytest.mark.parametrize(
     "axes",
@@ -412,6 +414,7 @@ def test_bad_meshes(cells, message):
         model_of(meshio.Mesh(points, cells))
 
 
+@pytest.mark.slow
 def test_reading_and_checking_take_linear_memory(tmp_path):
     peaks = []
     for n in (100, 300):

@@ -66,6 +66,7 @@ def test_refinement_keeps_curves_regions_loads_and_supports():
     assert np.array_equal(mesh.groups.cells("core"), np.flatnonzero(model.fields["load"] == 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @pytest.mark.parametrize(("method", "degree"), [("tdnns", 3), ("tdnns", 2)])
 def test_the_l_shape_comes_within_a_percent_on_few_cells(method, degree):
@@ -114,6 +115,7 @@ CLOSED_FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method", "degree"),
     [
@@ -145,6 +147,7 @@ def test_the_true_error_is_at_most_twice_the_estimate(name, method, degree):
     assert singular == ({"m_xx", "m_yy", "m_principal"} if name == "force" else set())
 
 
+@pytest.mark.slow
 def test_a_layer_that_the_cells_miss_counts_for_the_deflection():
     plate = unit_plate(rectangle(4), 0.01, support="soft")
     resolved = plate.solve(degree=4, tolerance=1.5e-3).peaks["w"]["value"]
@@ -155,6 +158,7 @@ def test_a_layer_that_the_cells_miss_counts_for_the_deflection():
     assert any("boundary layer" in note for note in plate.solve(degree=4, tolerance=2e-2).notes)
 
 
+@pytest.mark.slow
 def test_a_peak_that_only_the_rounds_show_to_grow_is_singular():
     regions = {"stiff": lambda x, y: (x < 0.5) == (y < 0.5)}
     thickness = {None: 1e-3, "stiff": 2e-3}
@@ -170,6 +174,7 @@ def test_a_peak_that_only_the_rounds_show_to_grow_is_singular():
     assert peak["singular"] and peak["at"] == pytest.approx((0.5, 0.5), abs=1e-2)
 
 
+@pytest.mark.slow
 def test_only_what_a_point_makes_unbounded_is_singular():
     def singular(**options):
         ranges = (
@@ -187,6 +192,7 @@ def test_only_what_a_point_makes_unbounded_is_singular():
     assert singular(force={(0.5, 0.5): 0, (0, 0.5): 5}) == set()
 
 
+@pytest.mark.slow
 def test_shallow_kinks_and_locked_cells_do_not_pass_for_accurate():
     polygon = unit_plate(fan(circle(48)), THIN, support="hard", keep_straight=True)
     solution = polygon.solve(tolerance=0.9)
@@ -207,6 +213,7 @@ def test_points_on_a_thick_plate():
     assert plate.solve("kirchhoff", tolerance=1e-2).estimated_error <= 1e-2
 
 
+@pytest.mark.slow
 def test_round_off_ends_the_refinement_with_the_last_result():
     mesh = rectangle(2, (10, 1), {"root": at(0, 0)})
     plate = unit_plate(mesh, 8e-4, support={"root": "clamped"})
@@ -216,6 +223,7 @@ def test_round_off_ends_the_refinement_with_the_last_result():
     assert 0.99 < solution.peaks["w"]["value"] / (10**4 / 8) < 1 / (1 - NU**2)
 
 
+@pytest.mark.slow
 def test_plates_that_need_no_refinement():
     raft = unit_plate(rectangle(2), 0.1, foundation=100)
     beam = unit_plate(rectangle(2, lines={"wall": at(0, 0)}), 0.1, 0, support={"wall": "clamped"})
@@ -234,6 +242,7 @@ def test_bad_tolerances():
             plate.solve(**{"tolerance": 0.1, **options})
 
 
+@pytest.mark.slow
 def test_a_corners_shear_force_does_not_make_a_thin_plate_look_thick(recwarn):
     """Kirchhoff's has no finite energy there, and refinement shows ever more of it."""
     plate = Plate(MESHES / "l_shape_medium.msh", **{**L_SHAPE, "support": "hard"})
@@ -248,6 +257,7 @@ def command(*arguments, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_the_command_shows_its_rounds_and_stops_at_the_limit(tmp_path):
     words = ["--tolerance", "1e-3", "--max-dofs", "5e3"]

@@ -45,6 +45,7 @@ def test_the_released_script_prints_draws_and_writes(tmp_path):
     assert {"m_yy", "m_xy", "q_y", "phi_y"} <= set(fields)
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_all_keeps_its_four():
     lines = command(*STEPPED, "--method", "all", "--json", ranks=2).stdout.splitlines()
@@ -62,6 +63,7 @@ def numbers(value):
     return [] if isinstance(value, str) else [value]
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 @pytest.mark.parametrize(
     "arguments",
@@ -97,6 +99,7 @@ def test_one_rank_and_three_agree(arguments):
         assert all(end["min"]["value"] < end["max"]["value"] for end in row["ranges"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 @pytest.mark.parametrize(
     "options",
@@ -114,6 +117,7 @@ def test_a_mistake_under_mpirun_is_one_message_and_no_hang(options):
     assert result.stderr.count("error:") == 1 and "Traceback" not in result.stderr
 
 
+@pytest.mark.slow
 def test_all_leaves_out_the_methods_that_cannot():
     result = command(*STEPPED, "--method", "all", "--force", "1,0.5=1", "--json")
     assert len(result.stdout.splitlines()) == result.stderr.count("is left out") == 2
@@ -125,6 +129,7 @@ def test_the_installed_command_writes_no_files_with_json(tmp_path):
     assert row["method"] == "tdnns" and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_a_quiet_end(tmp_path):
     words = [sys.executable, "-m", "basix_templates.plates", SAMPLES / "square.msh", *UNIT]
     words += ["--support", "hard", "--output", tmp_path]
@@ -135,6 +140,7 @@ def test_a_closed_pipe_is_a_quiet_end(tmp_path):
     assert (tmp_path / "square_tdnns.vtu").exists()
 
 
+@pytest.mark.slow
 def test_far_from_the_origin_places_keep_their_digits(tmp_path):
     printed = command(SAMPLES / "survey.msh", *UNIT, "--support", "hard", "--output", tmp_path)
     (line,) = (line for line in printed.stdout.splitlines() if "peak w" in line)
@@ -152,6 +158,7 @@ def test_a_value_given_twice_gets_a_warning():
     assert "twice for the whole plate: 1 and 2" in str(caught[0].message) and len(caught) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("load", "has_red"), [(1, True), (-1, False)])
 def test_zero_has_a_fixed_colour(load, has_red, tmp_path):
     unit_plate(rectangle(4), load=load, support="hard").solve().draw(tmp_path / "plate.png")

@@ -43,6 +43,7 @@ def square(n, criss_cross):
     return turned(with_groups(np.vstack([points, points[quads].mean(axis=1)]), np.vstack(cells)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*LOCKING_FREE, "kirchhoff"])
 @pytest.mark.parametrize("t", [1e-3, 1e-5])
 @pytest.mark.parametrize("criss_cross", [False, True])
@@ -58,6 +59,7 @@ def test_low_order_primal_locks_and_says_so():
         assert deflection(plate, "primal", 1) < 1e-3 * CLAMPED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOCKING_FREE)
 @pytest.mark.parametrize("criss_cross", [False, True])
 def test_thin_softly_supported_square(method, criss_cross):
@@ -70,6 +72,7 @@ def test_thin_softly_supported_square(method, criss_cross):
         assert 0 < errors[1] < 0.015 and errors[0] / errors[1] == pytest.approx(2, abs=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("support", ["clamped", "soft", "hard"])
 def test_disc(method, support):
@@ -100,6 +103,7 @@ def test_cantilever_is_timoshenkos_beam(method):
     assert solution.reactions == pytest.approx({"root": -length}, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_quarter_model_with_symmetry_edges_is_naviers_plate(method):
     t, point = 0.1, (0.17, 0.31)
@@ -114,6 +118,7 @@ def test_quarter_model_with_symmetry_edges_is_naviers_plate(method):
     assert solution.reactions == pytest.approx({"boundary": -0.25, "x": 0, "y": 0}, abs=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", MINDLIN_METHODS)
 def test_stepped_cantilever(method):
     # Twice as thick near the wall, loaded on the outer half only.
@@ -134,6 +139,7 @@ def strip(length, t):
     return plate, length**4 / 8 + length**2 * t**2 / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tdnns", "kirchhoff"])
 @pytest.mark.parametrize("t", [1e-1, 1e-3, 1e-5, 1e-8, 1e-12, 1e-20])
 def test_a_slender_strip_at_any_thickness(method, t):
@@ -144,6 +150,7 @@ def test_a_slender_strip_at_any_thickness(method, t):
     assert imbalance(plate, solution) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ffsrm", "ffsrm-relaxed"])
 @pytest.mark.parametrize("length", [10, 100])
 def test_four_fields_solve_a_regular_strip_at_any_thickness(method, length):
@@ -180,12 +187,14 @@ def test_a_very_thin_strip_from_gmsh_is_solved(method):
     assert deflection(very_thin_strip_from_gmsh(), method) == pytest.approx(1.25e18, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["primal", "ffsrm", "ffsrm-relaxed"])
 def test_a_very_thin_strip_from_gmsh_is_refused(method):
     with pytest.raises(PlateError, match=r"round-off.*method='tdnns'"):
         very_thin_strip_from_gmsh().solve(method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("metre", "newton"), [(1e3, 1), (1e-6, 1e9), (1e6, 1e-9)])
 def test_units_do_not_matter(method, metre, newton):
@@ -214,6 +223,7 @@ def test_kirchhoff_says_when_the_plate_is_too_thick_for_it():
         unit_plate(rectangle(4), 0.2, support="hard").solve("kirchhoff")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("t", "count"), [(0.085, 0), (0.11, 1)])
 def test_kirchhoffs_warning_begins_at_five_percent(t, count, recwarn):
     # In Navier's series shear adds 5.9 t^2 of the energy: 4% and 7% here.
@@ -229,6 +239,7 @@ def test_a_degree_below_the_methods_lowest_is_refused(method, lowest):
         unit_plate(rectangle(2), support="hard").solve(method, lowest - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_well_resolved_plate_gets_no_warning(method, recwarn):
     unit_plate(rectangle(12), 0.05, support="hard").solve(method, 4)

@@ -37,6 +37,7 @@ def angular(plate, *arguments):
     return 2 * np.pi * np.array(plate.vibrations(*arguments).values)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @pytest.mark.parametrize("method", ["tdnns", "primal", "ffsrm", "ffsrm-relaxed"])
 def test_a_thick_plate_vibrates_with_rotary_inertia(method):
@@ -46,12 +47,14 @@ def test_a_thick_plate_vibrates_with_rotary_inertia(method):
     assert found == pytest.approx([0.93027514, 2.21932753, 2.21932753, 3.40561629], rel=2e-5)
 
 
+@pytest.mark.slow
 @thin_methods
 def test_a_clamped_plate_vibrates(method):
     found = angular(square(support="clamped"), 4, method, 5) ** 2
     assert found == pytest.approx([1294.93397959, 5386.65658, 5386.65658, 11710.811238], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @thin_methods
 def test_a_plate_on_its_corners_vibrates(method):
@@ -59,6 +62,7 @@ def test_a_plate_on_its_corners_vibrates(method):
     assert found == pytest.approx([7.110884, 15.770240, 15.770240, 19.596137], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @thin_methods
 def test_nafems_free_plate(method):
@@ -68,6 +72,7 @@ def test_nafems_free_plate(method):
     assert found[3:] == pytest.approx([1.622, 2.360, 2.922, 4.190, 4.190], rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "rigid"),
     [
@@ -85,6 +90,7 @@ def test_partly_supported_plates_have_their_rigid_motions(options, rigid):
         plate.buckling((-1, 0, 0))
 
 
+@pytest.mark.slow
 def test_separate_pieces_and_densities_by_region():
     points, cells = rectangle_arrays(6)
     both = np.vstack([points, points + np.array([2, 0])]), np.vstack([cells, cells + len(points)])
@@ -95,18 +101,21 @@ def test_separate_pieces_and_densities_by_region():
     assert angular(plate, 3, "tdnns", 4) == pytest.approx(np.pi**2 * np.r_[1, 2, 2.5], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tdnns", "ffsrm-relaxed"])
 def test_a_foundation_adds_to_the_squares(method):
     found = angular(square(1e-3, support="hard", foundation=625), 1, method, 4) ** 2
     assert found == pytest.approx(4 * np.pi**4 + 625, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_clamped_disc_has_the_roots_of_bessels_functions():
     plate = Plate(MESHES / "disc.msh", **material(THIN), density=1 / THIN, support="clamped")
     found = angular(plate, 3, "tdnns", 4) * plate.area / np.pi
     assert found == pytest.approx([10.2158262, 21.2603977, 21.2603977], rel=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 @pytest.mark.parametrize(
     ("method", "t", "expected"),
@@ -124,12 +133,14 @@ def test_uniaxial_buckling(method, t, expected):
     assert t > THIN or factors[1] == pytest.approx(6.25, rel=1e-5)
 
 
+@pytest.mark.slow
 @thin_methods
 def test_biaxial_buckling_of_a_clamped_plate(method):
     factors = square(support="clamped").buckling((-1, -1, 0), 1, method, 5).values
     assert factors == pytest.approx([52.344691168], rel=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tension", [1, 20])
 def test_only_positive_factors_count_however_near_the_negative_ones_are(tension):
     m, n = np.indices((30, 30)).reshape(2, -1) + 1
@@ -141,6 +152,7 @@ def test_only_positive_factors_count_however_near_the_negative_ones_are(tension)
     assert factors == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_plate_that_is_barely_supported_tips_over_first():
     factors = square(1e-3, 4, foundation=1e-4).buckling((-1, 0, 0), 2, "kirchhoff").values
     assert factors[0] == pytest.approx(1e-4 / 12, rel=1e-4) and factors[1] > 9
@@ -158,6 +170,7 @@ def test_shear_buckling(sign):
     assert factors == pytest.approx([1 / np.linalg.eigvalsh(work)[-1]], rel=2e-4)
 
 
+@pytest.mark.slow
 def test_modes_that_the_mesh_or_the_method_gets_wrong_come_with_a_warning():
     with pytest.warns(PlateWarning, match=r"frequencies of tdnns differ.*Refine"):
         square(n=2, support="clamped").vibrations(6)
@@ -175,6 +188,7 @@ def test_only_tdnns_goes_unchecked_on_many_cells(monkeypatch):
         plate.vibrations(6, "kirchhoff")
 
 
+@pytest.mark.slow
 def test_a_slender_cantilever_is_solved_by_tdnns_and_refused_by_primal():
     mesh = rectangle(10, (100, 1), lines={"wall": at(0, 0)})
     plate = Plate(mesh, **material(1e-6, nu=0), density=1e6, support={"wall": "clamped"})
@@ -182,6 +196,18 @@ def test_a_slender_cantilever_is_solved_by_tdnns_and_refused_by_primal():
     assert angular(plate, 2, "tdnns", 4) == pytest.approx(beam, rel=1e-4)
     with pytest.raises(PlateError, match="round-off"):
         plate.vibrations(2, "primal", 4)
+
+
+@pytest.mark.parallel
+def test_the_first_mode_of_a_square_is_drawn_and_written(shared_path):
+    modes = square(support="hard").vibrations(1)
+    assert modes.values == pytest.approx([np.pi], rel=1e-4) and "frequency (Hz)" in str(modes)
+    modes.draw(shared_path / "modes.png")
+    modes.write_vtu(shared_path / "modes.vtu")
+    assert matplotlib.image.imread(shared_path / "modes.png").std() > 0.1
+    file = meshio.read(shared_path / "modes.vtu")
+    x, y, _ = np.pi * file.points.T
+    assert file.point_data["mode_1"][:, 2] == pytest.approx(np.sin(x) * np.sin(y), abs=5e-3)
 
 
 def test_what_cannot_be_found_is_refused():
@@ -212,6 +238,7 @@ def command(*arguments, **options):
     return run("-m", "basix_templates.plates", SAMPLES / "square.msh", *unit, *arguments, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_the_command_gives_all_three_in_one_line():
     words = "--support hard --density 1e4 --modes 3 --buckling -1,0,0 --load 1 --json"
@@ -222,6 +249,7 @@ def test_the_command_gives_all_three_in_one_line():
     assert "without the membrane forces" in row["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_the_command_draws_and_writes_modes_without_a_load(tmp_path):
     printed = command("--density", "1e4", "--modes", "5", "--output", tmp_path, ranks=2).stdout

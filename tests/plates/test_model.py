@@ -44,6 +44,7 @@ def thin(method):
     return (2e-3, 5) if method == "primal" else (THIN, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", on_three_ranks(WITH_POINTS, "tdnns"))
 @pytest.mark.parametrize("n", [16, 17], ids=["at a vertex", "in a cell"])
 def test_central_force(method, n):
@@ -56,6 +57,7 @@ def test_central_force(method, n):
     assert plate.total_load == 1 and imbalance(plate, solution) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", WITH_POINTS)
 def test_on_four_corners(method):
     t, degree = thin(method)
@@ -68,6 +70,7 @@ def test_on_four_corners(method):
     assert solution.reactions == pytest.approx(dict.fromkeys(names, -0.25), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", on_three_ranks(WITH_POINTS, "tdnns"))
 @pytest.mark.parametrize("n", [16, 17], ids=["at a vertex", "in a cell"])
 def test_a_column_takes_the_force_that_cancels_the_deflection(method, n):
@@ -89,6 +92,7 @@ def test_three_columns_follow_from_statics_even_in_one_cell():
     assert list(plate.solve().reactions.values()) == pytest.approx(wanted, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("t", "wanted"), [(THIN, 1.505960e-3), (0.2, 1.550687e-3)])
 def test_foundation(method, t, wanted):
@@ -103,6 +107,7 @@ def test_foundation(method, t, wanted):
     assert imbalance(plate, solution) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_raft_needs_no_support_and_settles_evenly(method):
     mesh = rectangle(4, regions={"left": lambda x, y: x < 0.5})
@@ -117,6 +122,7 @@ def two_spans(n=12):
     return rectangle(n, (2, 1), lines, {"first": lambda x, y: x < 1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", on_three_ranks(WITH_LINES, "tdnns", "ffsrm-relaxed"))
 @pytest.mark.parametrize("kind", ["soft", "hard"])
 def test_a_continuous_slab_is_a_beam_on_three_supports(method, kind):
@@ -149,6 +155,7 @@ def levy(x, y):
     return w, m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", WITH_LINES)
 def test_two_panels_over_a_wall_are_levys_plate(method):
     t, degree = thin(method)
@@ -160,6 +167,7 @@ def test_two_panels_over_a_wall_are_levys_plate(method):
     assert imbalance(plate, solution) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", on_three_ranks(WITH_LINES, "tdnns", "ffsrm-relaxed"))
 def test_a_clamped_wall_parts_the_spans(method):
     t, support = 0.1, {"left": "hard", "wall": "clamped"}
@@ -170,6 +178,7 @@ def test_a_clamped_wall_parts_the_spans(method):
     assert deflections(solution, (2, 0.3)) == pytest.approx([0], abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", WITH_LINES)
 def test_an_inner_symmetry_line_is_a_sliding_clamp(method):
     t, support = 0.1, {"left": "clamped", "wall": "symmetry"}
@@ -178,6 +187,7 @@ def test_an_inner_symmetry_line_is_a_sliding_clamp(method):
     assert deflections(plate.solve(method), (1, 0.3), (2, 1)) == pytest.approx([wanted] * 2, 2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", on_three_ranks(WITH_LINES, "tdnns", "ffsrm-relaxed"))
 def test_line_loads_on_an_edge_inside_and_on_the_support(method):
     t, loads = 0.1, {"right": 2, "wall": -3, "left": 5}
@@ -225,6 +235,7 @@ def disc_with_ring(a):
     return with_groups(*disc_arrays(12), {"ring": lambda x, y: np.isclose(np.hypot(x, y), a)})
 
 
+@pytest.mark.slow
 def test_a_line_load_on_a_curve():
     plate = unit_plate(disc_with_ring(0.5), THIN, load=None, support="soft", line_load={"ring": 1})
     solution = plate.solve()
@@ -233,6 +244,7 @@ def test_a_line_load_on_a_curve():
     assert imbalance(plate, solution) < 1e-11
 
 
+@pytest.mark.slow
 def test_a_round_wall_of_straight_edges_does_not_clamp_the_slab():
     def uniform(r):
         return (1 - r**2) * ((5 + NU) / (1 + NU) - r**2) / 64
@@ -322,6 +334,7 @@ def test_a_column_within_a_thickness_of_a_wall_gets_a_warning(t, warnings):
     assert sum("close beside another" in warning for warning in validate(model)) == warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("skew", "support", "is_singular"),
     [(0.6, "hard", True), (0.6, "clamped", False), (0, "hard", False)],
