@@ -4,11 +4,12 @@ import functools
 import importlib
 import numbers
 import sys
-from typing import Any
+from typing import TypeAlias
 
 import basix
 import numpy as np
 import numpy.typing as npt
+import ufl
 
 from ._compat import basix_patches
 from .elements.basis import TemplateBasis
@@ -20,6 +21,9 @@ from .families.family import Family
 from .families.registry import FAMILIES, find_family
 from .templates import scalars
 from .templates.polytopes import SIMPLICES
+from .templates.scalars import ScalarBasisChoice
+
+Cell: TypeAlias = str | basix.CellType | ufl.Cell
 
 # Beyond these, set-up needs gigabytes and the compiled tables exhaust the C compiler.
 _HIGHEST_DEGREE = {2: 20, 3: 10}
@@ -27,10 +31,10 @@ _HIGHEST_DEGREE = {2: 20, 3: 10}
 
 def element(
     family: str | Family,
-    cell: str | basix.CellType,
+    cell: Cell,
     degree: int,
     *,
-    scalar_basis: Any = "hierarchical",
+    scalar_basis: ScalarBasisChoice = "hierarchical",
     discontinuous: bool = False,
     dtype: npt.DTypeLike | None = None,
 ) -> TemplateElement:
@@ -53,10 +57,10 @@ def element(
 
 def definition(
     family: str | Family,
-    cell: str | basix.CellType,
+    cell: Cell,
     degree: int,
     *,
-    scalar_basis: Any = "hierarchical",
+    scalar_basis: ScalarBasisChoice = "hierarchical",
     discontinuous: bool = False,
     dtype: npt.DTypeLike | None = None,
 ) -> Definition:
@@ -67,7 +71,7 @@ def definition(
 
 
 @functools.lru_cache(maxsize=64)
-def _element(basis: TemplateBasis, discontinuous: bool, dtype: np.dtype[Any]) -> TemplateElement:
+def _element(basis: TemplateBasis, discontinuous: bool, dtype: np.dtype) -> TemplateElement:
     return TemplateElement(basis, discontinuous, dtype, on_use=_install_patches)
 
 
@@ -83,7 +87,7 @@ _built_in_basis = functools.lru_cache(maxsize=64)(TemplateBasis)
 
 @functools.lru_cache(maxsize=64)
 def _equal_bases(family: Family, key: str) -> list[TemplateBasis]:
-    """Holds the first basis that a family gave with this key."""
+    """A list for the first basis that a family gave with this key."""
     return []
 
 
@@ -98,7 +102,9 @@ def _current_basis(family: Family, scalar_basis: scalars.ScalarBasis) -> Templat
     return known[0]
 
 
-def _basis(name: str | Family, cell: Any, degree: Any, scalar_basis: Any) -> TemplateBasis:
+def _basis(
+    name: str | Family, cell: Cell, degree: int, scalar_basis: ScalarBasisChoice
+) -> TemplateBasis:
     family = find_family(name)
     dim = _cell_dim(family, cell)
     if isinstance(degree, bool) or not isinstance(degree, numbers.Integral):
@@ -112,7 +118,7 @@ def _basis(name: str | Family, cell: Any, degree: Any, scalar_basis: Any) -> Tem
     return _current_basis(family, scalars.scalar_basis(scalar_basis, dim, int(degree)))
 
 
-def _cell_dim(family: Family, cell: Any) -> int:
+def _cell_dim(family: Family, cell: Cell) -> int:
     name = cell if isinstance(cell, str) else getattr(cell, "name", getattr(cell, "cellname", None))
     if not isinstance(name, str):
         raise TypeError(f"The cell must be a name or a basix.CellType, not {cell!r}.")
@@ -132,13 +138,13 @@ def _families_on(dim: int) -> str:
     return ", ".join(family.name for family in FAMILIES if dim in family.cell_dims)
 
 
-def _flag(discontinuous: Any) -> bool:
+def _flag(discontinuous: object) -> bool:
     if not isinstance(discontinuous, bool | np.bool_):
         raise TypeError(f"discontinuous must be True or False, not {discontinuous!r}.")
     return bool(discontinuous)
 
 
-def _real_type(dtype: npt.DTypeLike | None) -> np.dtype[Any]:
+def _real_type(dtype: npt.DTypeLike | None) -> np.dtype:
     if np.dtype(dtype) not in (np.float32, np.float64, np.complex64, np.complex128):
         raise TypeError(f"dtype must be float32 or float64, or their complex types, not {dtype}.")
     return np.empty(0, dtype).real.dtype

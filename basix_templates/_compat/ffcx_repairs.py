@@ -89,6 +89,9 @@ def _with_everywhere_apart(form: ufl.Form) -> ufl.Form:
 
 def _with_exact_tables(given: dict[str, Any] | None) -> dict[str, Any]:
     options = ffcx.get_options(given)
+    # In single precision FFCx's own tolerances are at the level of the noise.
+    if np.finfo(options["scalar_type"]).bits < 64:
+        return options
     for name in ("table_rtol", "table_atol"):
         _, default, *_ = ffcx.options.FFCX_DEFAULT_OPTIONS[name]
         if options[name] == default:

@@ -3,13 +3,13 @@
 import functools
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import basix.ufl
 import numpy as np
 import ufl
+from basix.finite_element import FiniteElement
 
-from .._typing import Array
+from .._typing import Array, Element, Expr
 from .._version import __version__, require_supported
 from ..families.h1 import H1
 from .basis import TemplateBasis
@@ -31,23 +31,25 @@ class CurvedMeshWarning(UserWarning):
 class _Pullback(ufl.pullback.AbstractPullback):
     is_identity = False
 
-    def __init__(self, name: str, basis: TemplateBasis, apply: Callable[[Any, Any], Any]) -> None:
+    def __init__(
+        self, name: str, basis: TemplateBasis, apply: Callable[[Expr, ufl.Mesh], Expr]
+    ) -> None:
         self._name, self._basis, self._apply = name, basis, apply
 
     def __repr__(self) -> str:
         return f"Pullback({self._name})"
 
-    def physical_value_shape(self, element: Any, domain: Any) -> tuple[int, ...]:
+    def physical_value_shape(self, element: Element, domain: ufl.Mesh) -> tuple[int, ...]:
         # UFL asks this as soon as a function or an argument is made: the first sight of the mesh.
         check_domain(self._basis, domain)
         return (domain.geometric_dimension,) * len(self._basis.value_shape)
 
-    def apply(self, expr: Any, domain: Any = None) -> Any:
+    def apply(self, expr: Expr, domain: ufl.Mesh | None = None) -> Expr:
         self._basis.require_unchanged()
         return self._apply(expr, domain or ufl.domain.extract_unique_domain(expr))
 
 
-def check_domain(basis: TemplateBasis, domain: Any) -> None:
+def check_domain(basis: TemplateBasis, domain: ufl.Mesh) -> None:
     """Refuse a mesh on which an element is wrong, and warn of one on which it is inaccurate."""
     name = basis.family.name
     if domain.geometric_dimension != basis.cell.dim and not basis.family.on_surfaces:
@@ -71,7 +73,9 @@ def check_domain(basis: TemplateBasis, domain: Any) -> None:
 class _Element(basix.ufl._BasixElement):
     """An element whose values come from slots if it has them, and else from Basix."""
 
-    def __init__(self, name: str, basis: TemplateBasis, element: Any, slots: Slots | None) -> None:
+    def __init__(
+        self, name: str, basis: TemplateBasis, element: FiniteElement, slots: Slots | None
+    ) -> None:
         self.basis, self._slots, self._element, self._is_custom = basis, slots, element, True
         if slots is None:
             shape, apply = basis.value_shape, basix.ufl._pullbackmap[element.map_type].apply
@@ -110,14 +114,14 @@ class _Element(basix.ufl._BasixElement):
         """False even at degree 0, since the push-forward varies on a curved cell."""
         return False
 
-    def tabulate(self, nderivs: int, points: Array) -> Any:
+    def tabulate(self, nderivs: int, points: Array) -> Array:
         if self._slots is None:
             return super().tabulate(nderivs, np.asarray(points, dtype=self.dtype))
         scalars = self.basis.scalars.tabulate(nderivs, points)[..., self._slots.scalar_indices]
         table = scalars[:, :, None, :] * self._slots.weights.T
         return table.reshape(*table.shape[:2], -1)
 
-    def get_component_element(self, flat_component: int) -> tuple[Any, int, int]:
+    def get_component_element(self, flat_component: int) -> tuple[Element, int, int]:
         if self._slots is None:
             return super().get_component_element(flat_component)
         return self._slots.table(flat_component)
@@ -138,7 +142,7 @@ class TemplateElement(_Element):
         self,
         basis: TemplateBasis,
         discontinuous: bool,
-        dtype: np.dtype[Any],
+        dtype: np.dtype,
         on_use: Callable[["TemplateElement"], None],
     ) -> None:
         self.basis, self._on_use = basis, on_use
@@ -164,7 +168,8 @@ class TemplateElement(_Element):
         return Functionals(self.basis)
 
     @property
-    def basix_element(self) -> Any:
+    def basix_element(self) -> FiniteElement:
+        """The Basix element. If `has_carrier`, it gives only the DOF layout and transformations."""
         self._on_use(self)
         return self._element
 
@@ -172,7 +177,7 @@ class TemplateElement(_Element):
         return self._element.hash()
 
 
-def leaves(element: Any, offset: int = 0) -> list[tuple[Any, int]]:
+def leaves(element: Element, offset: int = 0) -> list[tuple[Element, int]]:
     """The elements inside a mixed element, however nested, each with its first DOF."""
     if not element.is_mixed:
         return [(element, offset)]
@@ -183,6 +188,6 @@ def leaves(element: Any, offset: int = 0) -> list[tuple[Any, int]]:
     return found
 
 
-def holds_templates(element: Any) -> bool:
+def holds_templates(element: Element) -> bool:
     """Whether an element is a template element, or a mixed element with one inside."""
     return any(isinstance(leaf, TemplateElement) for leaf, _ in leaves(element))

@@ -8,13 +8,16 @@ import numpy as np
 import ufl
 
 from .._compat import dolfinx_internals
+from .._typing import Array, Expr
 from . import hooks
 from .cells import local_cells
-from .compiler.analysis.subdomains import ALL_CELL_BOUNDARIES, CellBoundaryData
+from .compiler.analysis.subdomains import ALL_CELL_BOUNDARIES, CellBoundaryData, SubdomainData
+
+SubdomainId = int | str | tuple[int, ...]
 
 
 def element_boundary(
-    mesh: dolfinx.mesh.Mesh, facet_tags: dolfinx.mesh.MeshTags | None = None, **options: Any
+    mesh: dolfinx.mesh.Mesh, facet_tags: dolfinx.mesh.MeshTags | None = None, **options: object
 ) -> ufl.Measure:
     """The measure over the boundary of each cell, seen from inside it. Collective.
 
@@ -32,8 +35,8 @@ def element_boundary(
     return _CellBoundaries(mesh, ALL_CELL_BOUNDARIES, _boundary_data(mesh, facet_tags))(**options)
 
 
-def tested_inner(first: Any, second: Any) -> Any:
-    """Their inner product, in which the one that holds the test function is conjugated."""
+def tested_inner(first: Expr, second: Expr) -> Expr:
+    """Their inner product, in which the one with the test function is conjugated."""
     is_first_tested = any(v.number() == 0 for v in ufl.algorithms.extract_arguments(first))
     return ufl.inner(second, first) if is_first_tested else ufl.inner(first, second)
 
@@ -42,12 +45,16 @@ class _CellBoundaries(ufl.Measure):
     """A `ds` whose "everywhere" is every facet of every cell, however it is called."""
 
     def __init__(
-        self, mesh: dolfinx.mesh.Mesh, subdomain_id: Any, data: CellBoundaryData, **options: Any
+        self,
+        mesh: dolfinx.mesh.Mesh,
+        subdomain_id: SubdomainId,
+        data: CellBoundaryData,
+        **options: object,
     ) -> None:
         super().__init__("ds", mesh, subdomain_id, subdomain_data=data, **options)
         self._mesh = mesh
 
-    def __call__(self, *arguments: Any, **options: Any) -> ufl.Measure:
+    def __call__(self, *arguments: object, **options: object) -> ufl.Measure:
         # UFL ignores this option where it stands alone.
         intersecting = options.pop("intersect_measures", None)
         measure = super().__call__(*arguments, **options)
@@ -56,18 +63,18 @@ class _CellBoundaries(ufl.Measure):
     def reconstruct(
         self,
         integral_type: str | None = None,
-        subdomain_id: Any = None,
-        domain: Any = None,
+        subdomain_id: SubdomainId | None = None,
+        domain: dolfinx.mesh.Mesh | ufl.Mesh | None = None,
         metadata: dict[str, Any] | None = None,
-        subdomain_data: Any = None,
-        intersect_measures: Any = None,
+        subdomain_data: SubdomainData | None = None,
+        intersect_measures: tuple[ufl.Measure, ...] | None = None,
     ) -> ufl.Measure:
         """The measure with some properties replaced. New subdomain data replaces the tags."""
         if integral_type not in (None, "ds", "exterior_facet"):
             raise ValueError(f"element_boundary cannot become {integral_type!r}; use ufl.Measure.")
         if domain is not None and ufl.domain.as_domain(domain) != self.ufl_domain():
             raise ValueError(
-                "This element_boundary holds the cells of another mesh. Call element_boundary "
+                "This element_boundary belongs to another mesh. Call element_boundary "
                 "with the mesh that you mean."
             )
         data = self.subdomain_data()
@@ -99,7 +106,7 @@ def _check_cell(cell: basix.CellType) -> None:
         )
 
 
-def _boundary_data(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> CellBoundaryData:
+def _boundary_data(mesh: dolfinx.mesh.Mesh, facet_tags: SubdomainData | None) -> CellBoundaryData:
     dim = mesh.topology.dim
     mesh.topology.create_connectivity(dim - 1, dim)
     cells = local_cells(mesh, ghosts=False)
@@ -112,7 +119,7 @@ def _boundary_data(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> CellBoundaryData
     return data
 
 
-def _tagged_facets(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> list[tuple[int, Any]]:
+def _tagged_facets(mesh: dolfinx.mesh.Mesh, facet_tags: SubdomainData) -> list[tuple[int, Array]]:
     """Each tag with its (cell, local facet) pairs, as DOLFINx would find them for `ds`."""
     if isinstance(facet_tags, list):
         return [entry for entry in facet_tags if entry[0] != ALL_CELL_BOUNDARIES]
@@ -121,7 +128,7 @@ def _tagged_facets(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> list[tuple[int, 
     return dolfinx.fem.forms.get_integration_domains(exterior, facet_tags, tags)
 
 
-def check_facet_tags(mesh: dolfinx.mesh.Mesh, facet_tags: Any) -> list[int]:
+def check_facet_tags(mesh: dolfinx.mesh.Mesh, facet_tags: dolfinx.mesh.MeshTags) -> list[int]:
     """Refuse tags that do not suit `element_boundary`. Returns all ranks' numbers. Collective."""
     if not isinstance(facet_tags, dolfinx.mesh.MeshTags):
         raise TypeError(f"facet_tags must be mesh tags, not {type(facet_tags).__name__}.")

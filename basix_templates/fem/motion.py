@@ -2,7 +2,6 @@
 
 import weakref
 from dataclasses import dataclass
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -13,7 +12,7 @@ from .._typing import Array
 
 @dataclass
 class _Link:
-    parent_geometry: Any
+    parent_geometry: dolfinx.mesh.Geometry
     parent_nodes: Array
     last_seen: Array
 

@@ -30,10 +30,10 @@ def assembled(compiled):
     )
 
 
-def check_agreement(*forms, dtype=np.float64, **options):
+def check_agreement(*forms, dtype=np.float64, tuned_options=None, **options):
     for item in forms:
         tuned, stock = (
-            form(item, dtype, **options),
+            form(item, dtype, jit_options=tuned_options, **options),
             fem.form(item, dtype, jit_options=QUICK, **options),
         )
         assert type(tuned) is type(stock)

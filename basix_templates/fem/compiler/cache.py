@@ -4,26 +4,25 @@ import ctypes
 import functools
 import hashlib
 import json
-import os
-import tempfile
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
 import basix
 import dolfinx
+import ffcx
 import numpy as np
 import ufl
 
 from ..._typing import Array
+from .._typing import JitOptions
 from ..collective import all_or_none
+from .cache_files import is_intact, storing
 from .codegen.library import Source
 from .codegen.tables import WIDEST
-from .jit import announced, is_gcc, load_library
+from .jit import announced, load_library
 
 # Optimising harder doubles the time to compile, and gains nothing: the hot loops are by hand.
 _FLAGS = ("-O1", "-ftree-vectorize", "-fno-math-errno")
@@ -55,7 +54,7 @@ def cached_library(
     comm: MPI.Comm,
     description: str,
     generate: Callable[[], Source | None],
-    jit_options: dict[str, Any] | None,
+    jit_options: JitOptions | None,
 ) -> Library | None:
     """The library of a source, which rank 0 generates unless it is cached. Collective.
 
@@ -68,11 +67,11 @@ def cached_library(
     options = dolfinx.jit.get_options(jit_options)
     key = repr((description, options))
     if not comm.allreduce(key in _libraries, MPI.LAND):
-        digest = hashlib.sha1((description + _generator_digest()).encode()).hexdigest()
-        path = options["cache_dir"] / f"basix_templates_{digest}.npz"
         with announced(comm):
             with all_or_none(comm):
-                source = _read_or_generate(path, generate) if comm.rank == 0 else None
+                source = None
+                if comm.rank == 0:
+                    source = _read_or_generate(options["cache_dir"], description, generate)
             source = comm.bcast(source)
             _libraries[key] = source and _loaded(comm, source, jit_options)
     return _libraries[key]
@@ -80,40 +79,37 @@ def cached_library(
 
 @functools.cache
 def _generator_digest() -> str:
-    """Names the code that generates, so that no edit or upgrade can meet an old source."""
+    """Names the whole package's code, so that no edit, move or upgrade can meet an old source."""
     package = Path(__file__).parents[2]
-    folders = [package / name for name in ("templates", "families", "elements", "fem/compiler")]
-    files = [
-        f for folder in folders for kind in ("*.py", "*.c") for f in sorted(folder.rglob(kind))
-    ]
-    digest = hashlib.sha1(f"{basix.__version__} {ufl.__version__}".encode())
-    for file in files:
-        digest.update(file.read_bytes())
+    digest = hashlib.sha1(f"{basix.__version__} {ufl.__version__} {ffcx.__version__}".encode())
+    for file in sorted(package.rglob("*")):
+        if file.suffix in (".py", ".c", ".h"):
+            digest.update(file.read_bytes())
     return digest.hexdigest()
 
 
-def _read_or_generate(path: Path, generate: Callable[[], Source | None]) -> Source | None:
-    try:
-        with path.open("rb") as file, np.load(file) as archive:
+def _read_or_generate(
+    folder: Path, description: str, generate: Callable[[], Source | None]
+) -> Source | None:
+    digest = hashlib.sha1((description + _generator_digest()).encode()).hexdigest()
+    path = folder / f"basix_templates_{digest}.npz"
+    if is_intact(path):
+        with np.load(path) as archive:
             text, kernels = json.loads(archive["code"].tobytes())
             return Source(text, archive["numbers"], kernels)
-    except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile):
-        source = generate()
+    source = generate()
     if source is not None:
         code = np.frombuffer(json.dumps([source.text, source.kernels]).encode(), np.uint8)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            np.savez(Path(folder, path.name), code=code, numbers=source.numbers)
-            # Renaming is atomic, so no other process reads half a file.
-            os.replace(Path(folder, path.name), path)
+        with storing(path) as draft:
+            np.savez(draft, code=code, numbers=source.numbers)
     return source
 
 
-def _loaded(comm: MPI.Comm, source: Source, jit_options: dict[str, Any] | None) -> Library:
+def _loaded(comm: MPI.Comm, source: Source, jit_options: JitOptions | None) -> Library:
     digest = hashlib.sha1(source.text.encode() + source.numbers.tobytes()).hexdigest()
     # A library points to one block of tables, so equal C with other tables needs its own.
-    flags = _FLAGS + _GCC_FLAGS if is_gcc() else _FLAGS
-    functions = load_library(comm, f"/* {digest} */\n{source.text}", jit_options, flags)
+    text = f"/* {digest} */\n{source.text}"
+    functions = load_library(comm, text, jit_options, _FLAGS, _GCC_FLAGS)
     tables = _tables.setdefault(digest, _aligned(source.numbers))
     ctypes.c_void_p.in_dll(functions, "tables").value = tables.ctypes.data
     return Library(f"basix_templates_{digest}", functions, Source("", tables, source.kernels))

@@ -3,7 +3,6 @@
 import ctypes
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 from mpi4py import MPI
 
@@ -14,13 +13,14 @@ from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.comparison_checker import ComplexComparisonError
 
 from ..._compat.ffcx_repairs import exact_arrays, exact_signature
+from .._typing import JitOptions
 from .analysis.integrals import parts_of
 from .cache import cached_library
 from .codegen.library import Source, form_source
-from .ir.graph import UnsupportedError
+from .errors import UnsupportedError
 
 # An integral: its type and its subdomain id, -1 for everywhere.
-Key = tuple[Any, int]
+Key = tuple[dolfinx.fem.IntegralType, int]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Kernels:
 
 
 def compile_kernels(
-    form: ufl.Form, comm: MPI.Comm, dtype: np.dtype[Any], jit_options: dict[str, Any] | None
+    form: ufl.Form, comm: MPI.Comm, dtype: np.dtype, jit_options: JitOptions | None
 ) -> Kernels | None:
     """None if the form is one for FFCx: a rare kind, a faulty one, or zero. Collective."""
     description = f"{exact_signature(form)} {dtype.name}"
@@ -59,7 +59,7 @@ def compile_kernels(
     return Kernels({key: kernels[key] for key in keys}, library.name)
 
 
-def _source(form: ufl.Form, dtype: np.dtype[Any]) -> Source | None:
+def _source(form: ufl.Form, dtype: np.dtype) -> Source | None:
     try:
         with exact_arrays():
             parts = parts_of(form, dtype.kind == "c")

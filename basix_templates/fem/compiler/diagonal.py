@@ -6,7 +6,6 @@ and DOLFINx then transforms it as a vector. So the diagonal is taken from whole 
 
 import ctypes
 from collections.abc import Sequence
-from typing import Any
 
 from mpi4py import MPI
 
@@ -20,8 +19,10 @@ from ..._compat import dolfinx_internals
 from ..._compat.ffcx_repairs import Compilable, exact_signature
 from ..._typing import Array
 from ...elements.ufl_elements import holds_templates, leaves
+from .._typing import JitOptions
 from ..cells import cell_dofs, local_cells, orientations, transformation
-from .jit import c_array, c_source, load_library
+from .c_text import c_array, c_source
+from .jit import load_library
 
 # Two digits to this base hold any local index, and each is exact in single precision.
 _DIGIT_BASE = 2**16
@@ -72,7 +73,7 @@ def diagonal_form(
     form: ufl.Form,
     full: dolfinx.fem.Form,
     comm: MPI.Comm,
-    jit_options: dict[str, Any] | None,
+    jit_options: JitOptions | None,
     entity_maps: Sequence[dolfinx.mesh.EntityMap] | None,
 ) -> dolfinx.fem.Form:
     """The form that assembles the diagonal of `full`, which is `form` compiled. Collective."""
@@ -87,7 +88,7 @@ def diagonal_form(
     (ctypes.c_void_p * len(addresses)).in_dll(library, "full")[:] = [*addresses]
 
     count = len(cpp_full.coefficients)
-    by_kind: dict[dolfinx.fem.IntegralType, list[Any]] = {}
+    by_kind: dict[dolfinx.fem.IntegralType, list[tuple[int, int | None, Array, Array]]] = {}
     for number, (kind, index, _, integral) in enumerate(integrals):
         address = ctypes.cast(library[f"kernel_{number}"], ctypes.c_void_p).value
         entities = np.ravel(dolfinx_internals.integration_entities(full, kind, index))
@@ -107,7 +108,7 @@ def diagonal_form(
 
 
 def _labels(
-    space: dolfinx.fem.FunctionSpace, dtype: np.dtype[Any], with_dofs: bool
+    space: dolfinx.fem.FunctionSpace, dtype: np.dtype, with_dofs: bool
 ) -> tuple[Array, dolfinx.fem.Function]:
     """The orientations that occur, and a coefficient that tells a kernel which cell it has."""
     mesh = space.mesh

@@ -1,30 +1,36 @@
 """Compiling forms on the tuned path."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 from mpi4py import MPI
 
 import dolfinx
 import ffcx
 import numpy as np
+import numpy.typing as npt
 import ufl
 
+from .._typing import Block, EntityMaps, FormCompilerOptions, JitOptions
 from .analysis.checks import check_form, check_options, uses_templates
 from .binding import bind
 from .compilation import compile_kernels
 from .diagonal import check_has_diagonal, diagonal_form
+from .fallback import tuned_or_ffcx
 from .origins import Origin, remember
+
+Forms: TypeAlias = Block | dolfinx.fem.Form | Sequence["Forms"]
+CompiledForms: TypeAlias = dolfinx.fem.Form | list["CompiledForms"]
 
 
 def form(
-    form: Any,
-    dtype: Any = dolfinx.default_scalar_type,
-    form_compiler_options: dict[str, Any] | None = None,
-    jit_options: dict[str, Any] | None = None,
+    form: Forms,
+    dtype: npt.DTypeLike = dolfinx.default_scalar_type,
+    form_compiler_options: FormCompilerOptions | None = None,
+    jit_options: JitOptions | None = None,
     jit_comm: MPI.Comm | None = None,
-    entity_maps: Sequence[Any] | None = None,
-) -> Any:
+    entity_maps: EntityMaps | None = None,
+) -> CompiledForms:
     """Compile a form, or nested lists of forms, to `dolfinx.fem.Form`s that assemble faster.
 
     It takes what `dolfinx.fem.form` takes, and gives the same numbers to round-off. A form
@@ -32,23 +38,25 @@ def form(
     """
     given = {**(form_compiler_options or {}), "scalar_type": dtype}
 
-    def stock(item: Any, options: dict[str, Any]) -> Any:
+    def stock(item: Block, options: FormCompilerOptions) -> dolfinx.fem.Form:
         return dolfinx.fem.form(item, dtype, dict(options), jit_options, jit_comm, entity_maps)
 
-    def marked(item: Any, result: Any) -> Any:
+    def marked(item: Block, result: dolfinx.fem.Form) -> dolfinx.fem.Form:
         is_new = isinstance(item, ufl.Form | ufl.ZeroBaseForm)
         return remember(result, Origin(item, list(entity_maps or []))) if is_new else result
 
+    def tuned(item: ufl.Form, comm: MPI.Comm) -> dolfinx.fem.Form | None:
+        if not _can_tune(item, given):
+            return None
+        kernels = compile_kernels(item, comm, np.dtype(dtype), jit_options)
+        return None if kernels is None else bind(item, kernels, dtype, entity_maps)
+
     def whole(item: ufl.Form, comm: MPI.Comm) -> dolfinx.fem.Form:
-        options, kernels = {**given, "part": "full"}, None
-        if _can_tune(item, options):
-            kernels = compile_kernels(item, comm, np.dtype(dtype), jit_options)
-        result = bind(item, kernels, dtype, entity_maps) if kernels else stock(item, options)
+        options = {**given, "part": "full"}
+        result = tuned_or_ffcx(comm, lambda: tuned(item, comm), lambda: stock(item, options))
         return marked(item, result)
 
-    def compiled(item: Any) -> Any:
-        if not isinstance(item, ufl.Form) and isinstance(item, Iterable):
-            return [compiled(part) for part in item]
+    def single(item: ufl.Form) -> dolfinx.fem.Form:
         if not _is_ours(item):
             return marked(item, stock(item, given))
         check_options(given)
@@ -59,16 +67,21 @@ def form(
         check_has_diagonal(item)
         return diagonal_form(item, whole(item, comm), comm, jit_options, entity_maps)
 
+    def compiled(item: Forms) -> CompiledForms:
+        if not isinstance(item, ufl.Form) and isinstance(item, Iterable):
+            return [compiled(part) for part in item]
+        return single(item)
+
     return compiled(form)
 
 
-def _is_ours(item: Any) -> bool:
+def _is_ours(item: object) -> bool:
     if not isinstance(item, ufl.Form) or not uses_templates(item):
         return False
     return len(item.ufl_domains()) == 1 and item.ufl_domain().ufl_cargo() is not None
 
 
-def _can_tune(form: ufl.Form, options: dict[str, Any]) -> bool:
+def _can_tune(form: ufl.Form, options: FormCompilerOptions) -> bool:
     if ufl.algorithms.extract_type(form, ufl.classes.CoordinateDerivative):
         return False
     numbers = [argument.number() for argument in form.arguments()]

@@ -1,4 +1,4 @@
-"""Compiling C, cached beside DOLFINx's own just-in-time modules."""
+"""Compiles C just in time (JIT), into libraries that are cached beside DOLFINx's own modules."""
 
 import contextlib
 import ctypes
@@ -10,122 +10,152 @@ import shlex
 import subprocess
 import sys
 import sysconfig
-import tempfile
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from importlib import resources
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
 import dolfinx
-import numpy as np
 
+from .._typing import JitOptions
 from ..collective import all_or_none
+from .cache_files import is_intact, storing
+from .errors import CompilerError
 
 _NOTICE_AFTER_SECONDS = 10.0
+# Enough of a compiler's output to show its first complaint.
+_LINES_QUOTED = 12
 
-# Each group needs those before it.
+# Each group needs those before it. They are named, not "native", since they key the cache, which
+# unlike machines may share.
 _INSTRUCTION_SETS = (("avx2", "fma"), ("avx512f", "avx512dq", "avx512vl"))
 
-_C_TYPES = {
-    "float32": "float",
-    "float64": "double",
-    "complex64": "float _Complex",
-    "complex128": "double _Complex",
-}
-
-
-def c_source(package: str, name: str, dtype: Any) -> str:
-    """A C file of the package, after the definitions of its `scalar` and `real` types."""
-    scalar, real = _C_TYPES[np.dtype(dtype).name], _C_TYPES[np.empty(0, dtype).real.dtype.name]
-    body = resources.files(package).joinpath(name).read_text(encoding="utf-8")
-    return f"typedef {scalar} scalar;\ntypedef {real} real;\n{body}"
-
-
-def c_array(c_type: str, name: str, values: Iterable[Any]) -> str:
-    """The C definition of a constant array."""
-    # Through Python's numbers, which print in full whatever NumPy's print options are.
-    entries = ", ".join(map(str, np.asarray(values).tolist()))
-    return f"static const {c_type} {name}[] = {{{entries}}};"
-
-
-@functools.cache
-def processor_flags() -> list[str]:
-    """Flags that let the compiler use this processor's vector instructions.
-
-    They are named, not "native", since they key the cache, which unlike machines may share.
-    """
-    features: set[str] = set()
-    with contextlib.suppress(OSError, StopIteration):
-        if platform.machine() == "x86_64":
-            lines = Path("/proc/cpuinfo").read_text().splitlines()
-            features = set(next(line for line in lines if line.startswith("flags")).split())
-    flags = ["-ffp-contract=fast"]
-    for group in _INSTRUCTION_SETS:
-        if not features.issuperset(group):
-            break
-        flags += [f"-m{name}" for name in group]
-    return flags
-
-
-def _compiler() -> list[str]:
-    return shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
-
-
-@functools.cache
-def is_gcc() -> bool:
-    """Whether the C compiler is GCC. Compute nodes that only read the cache may have none."""
-    if any("gcc" in Path(word).name for word in _compiler()[:1]) and sys.platform == "linux":
-        return True
-    with contextlib.suppress(OSError):
-        run = subprocess.run([*_compiler(), "--version"], capture_output=True, check=False)
-        return b"Free Software Foundation" in run.stdout
-    return False
+_COMMON_FLAGS = (
+    "-std=c17",
+    "-pipe",
+    "-shared",
+    "-fPIC",
+    "-ffp-contract=fast",
+    # A function that the C library does not declare would be taken to return an integer.
+    "-Werror=implicit-function-declaration",
+)
 
 
 def load_library(
     comm: MPI.Comm,
     source: str,
-    jit_options: dict[str, Any] | None,
+    jit_options: JitOptions | None,
     flags: Sequence[str] = ("-O3", "-fopenmp-simd"),
+    gcc_flags: Sequence[str] = (),
 ) -> ctypes.CDLL:
     """Compile C into a shared library, unless it is cached, and load it. Collective.
 
-    A user's `cffi_extra_compile_args` come last, and so overrule the flags.
+    The cache does not depend on the compiler, so it also serves a node that has none.
+
+    Args:
+        comm: The ranks that need the library.
+        source: Its C.
+        jit_options: As for `dolfinx.fem.form`. Their `cffi_extra_compile_args` overrule the flags.
+        flags: For any compiler.
+        gcc_flags: For GCC alone.
+
+    Raises:
+        CompilerError: On all ranks, if one can neither find nor build the library.
     """
-    command = [*_compiler(), "-std=c17", "-pipe", "-shared", "-fPIC", *flags, *processor_flags()]
     options = dolfinx.jit.get_options(jit_options)
     default, _ = dolfinx.jit.DOLFINX_DEFAULT_JIT_OPTIONS["cffi_extra_compile_args"]
-    if options["cffi_extra_compile_args"] is not default:
-        command += options["cffi_extra_compile_args"]
-    description = repr((source, command, platform.machine(), platform.libc_ver()))
-    key = hashlib.sha1(description.encode()).hexdigest()
-    path = options["cache_dir"] / f"libbasix_templates_{key}.so"
-    # Rank 0 goes first; another rank compiles only if it does not share rank 0's cache.
-    for my_turn in (comm.rank == 0, comm.rank > 0):
+    given = options["cffi_extra_compile_args"]
+    user_flags = [] if given is default else given
+
+    def flags_for(instructions: list[str]) -> list[str]:
+        return [*_COMMON_FLAGS, *flags, *instructions, *user_flags]
+
+    def path_for(instructions: list[str]) -> Path:
+        machine = platform.machine(), platform.libc_ver()
+        description = repr((source, flags_for(instructions), gcc_flags, machine))
+        key = hashlib.sha1(description.encode()).hexdigest()
+        return options["cache_dir"] / f"libbasix_templates_{key}.so"
+
+    def find_or_build() -> ctypes.CDLL:
+        widest, *narrower = instruction_flags()
+        if library := _cached(path_for(widest)):
+            return library
+        try:
+            return _built(source, flags_for(widest), gcc_flags, path_for(widest))
+        except CompilerError:
+            # A node with narrower vectors may have filled the cache.
+            for instructions in narrower:
+                if library := _cached(path_for(instructions)):
+                    return library
+            raise
+
+    # Rank 0 goes first, so that another rank compiles only if it does not share rank 0's cache.
+    for is_my_turn in (comm.rank == 0, comm.rank > 0):
         with all_or_none(comm):
-            if my_turn and not path.exists():
-                _build(command, source, path)
-    return _load(path.resolve())
+            if is_my_turn:
+                library = find_or_build()
+    return library
+
+
+@functools.cache
+def instruction_flags() -> list[list[str]]:
+    """The flags for each kind of vector instructions that this processor has, widest first."""
+    features: set[str] = set()
+    with contextlib.suppress(OSError, StopIteration):
+        if platform.machine() == "x86_64":
+            lines = Path("/proc/cpuinfo").read_text().splitlines()
+            features = set(next(line for line in lines if line.startswith("flags")).split())
+    choices: list[list[str]] = [[]]
+    for group in _INSTRUCTION_SETS:
+        if not features.issuperset(group):
+            break
+        choices.append(choices[-1] + [f"-m{name}" for name in group])
+    return choices[::-1]
+
+
+def _cached(path: Path) -> ctypes.CDLL | None:
+    with contextlib.suppress(OSError):
+        if is_intact(path):
+            return _load(path.resolve())
+    return None
 
 
 _load = functools.cache(ctypes.CDLL)
 
 
-def _build(command: list[str], source: str, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        code, library = Path(folder, "kernels.c"), Path(folder, "kernels.so")
+def _built(source: str, flags: list[str], gcc_flags: Sequence[str], path: Path) -> ctypes.CDLL:
+    if "Free Software Foundation" in _run_compiler(["--version"]).stdout:
+        flags = [*gcc_flags, *flags]
+    with storing(path) as library:
+        code = library.with_name("library.c")
         code.write_text(source, encoding="utf-8")
-        run = subprocess.run(
-            [*command, code, "-o", library, "-lm"], capture_output=True, text=True, check=False
-        )
-        if run.returncode:
-            raise RuntimeError(f"The C compiler {command[0]} failed:\n{run.stderr}")
-        # Renaming is atomic, so no other process loads half a library.
-        library.replace(path)
+        run = _run_compiler([*flags, str(code), "-o", str(library), "-lm"])
+        if run.returncode or not library.exists():
+            raise _compiler_error(f"failed with exit code {run.returncode}", run.stderr)
+    try:
+        return _load(path.resolve())
+    except OSError as error:
+        raise _compiler_error("built a library that does not load", str(error)) from error
+
+
+def _compiler() -> list[str]:
+    given = os.environ.get("CC", "").strip()
+    return shlex.split(given or sysconfig.get_config_var("CC") or "cc")
+
+
+def _run_compiler(arguments: list[str]) -> subprocess.CompletedProcess[str]:
+    command = [*_compiler(), *arguments]
+    try:
+        return subprocess.run(command, capture_output=True, text=True, errors="replace")
+    except OSError as error:
+        raise _compiler_error(f"cannot be started: {error.strerror}") from error
+
+
+def _compiler_error(what_happened: str, output: str = "") -> CompilerError:
+    advice = "Install GCC or Clang, and name it in the environment variable CC."
+    summary = f"The C compiler {_compiler()[0]!r} {what_happened}. {advice}"
+    return CompilerError("\n".join([summary, *output.splitlines()[:_LINES_QUOTED]]))
 
 
 @contextlib.contextmanager

@@ -17,7 +17,8 @@ from petsc4py import PETSc
 import numpy as np
 
 from ..._compat.petsc_library import address_of
-from ..compiler.jit import c_source, load_library
+from ..compiler.c_text import c_source
+from ..compiler.jit import load_library
 
 _LETTERS = {"float32": "s", "float64": "d", "complex64": "c", "complex128": "z"}
 _LETTER = _LETTERS[np.dtype(PETSc.ScalarType).name]

@@ -3,7 +3,6 @@
 import ctypes
 import functools
 import hashlib
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -26,7 +25,8 @@ from ..collective import all_or_none
 from ..compiler.analysis.integrals import lowered
 from ..compiler.cache import Library, cached_library
 from ..compiler.codegen.library import Source, expression_source
-from ..compiler.ir.graph import UnsupportedError
+from ..compiler.errors import UnsupportedError
+from ..compiler.fallback import tuned_or_ffcx
 from ..compiler.ir.integrand import Packing
 from ..motion import follow_parent
 
@@ -88,9 +88,25 @@ def sample_on(
     is_complex = _is_complex(field)
     dtype = np.result_type(real_type, np.complex64) if is_complex else real_type
     packing = Packing(extract_coefficients(field), extract_constants(field), is_complex)
-    library = _library(mesh, field, points, packing, dtype)
-    if library is None:
-        return _by_dolfinx(mesh, field, points, cells, dtype)
+
+    def tuned() -> Array | None:
+        library = _library(mesh, field, points, packing, dtype)
+        if library is None:
+            return None
+        return _by_library(library, mesh, field, points, cells, packing, dtype)
+
+    return tuned_or_ffcx(mesh.comm, tuned, lambda: _by_dolfinx(mesh, field, points, cells, dtype))
+
+
+def _by_library(
+    library: Library,
+    mesh: dolfinx.mesh.Mesh,
+    field: ufl.core.expr.Expr,
+    points: Array,
+    cells: Array,
+    packing: Packing,
+    dtype: np.dtype,
+) -> Array:
     if any(f.function_space.element.needs_dof_transformations for f in packing.coefficients):
         mesh.topology.create_entity_permutations()
     coefficients = [reference_coefficients(function, cells) for function in packing.coefficients]
@@ -118,7 +134,7 @@ def _library(
     field: ufl.core.expr.Expr,
     points: Array,
     packing: Packing,
-    dtype: np.dtype[Any],
+    dtype: np.dtype,
 ) -> Library | None:
     domain = mesh.ufl_domain()
     if not domain.ufl_cell().is_simplex or mesh.topology.dim < 2:
@@ -132,7 +148,7 @@ def _library(
 
 
 def _source(
-    mesh: ufl.Mesh, field: ufl.core.expr.Expr, points: Array, packing: Packing, dtype: np.dtype[Any]
+    mesh: ufl.Mesh, field: ufl.core.expr.Expr, points: Array, packing: Packing, dtype: np.dtype
 ) -> Source | None:
     expression = lowered(apply_derivatives(apply_algebra_lowering(field)))
     if ufl.algorithms.extract_type(expression, ufl.classes.GeometricFacetQuantity):
@@ -148,7 +164,7 @@ def _by_dolfinx(
     field: ufl.core.expr.Expr,
     points: Array,
     cells: Array,
-    dtype: np.dtype[Any],
+    dtype: np.dtype,
 ) -> Array:
     field = _converted(field, mesh, dtype)
     # DOLFINx cannot evaluate what simplifies to a number, so a coordinate goes along.
@@ -163,7 +179,7 @@ def _by_dolfinx(
 
 
 def _converted(
-    field: ufl.core.expr.Expr, mesh: dolfinx.mesh.Mesh, dtype: np.dtype[Any]
+    field: ufl.core.expr.Expr, mesh: dolfinx.mesh.Mesh, dtype: np.dtype
 ) -> ufl.core.expr.Expr:
     """The field with all its data in one dtype, as a kernel needs it."""
     copies = {}

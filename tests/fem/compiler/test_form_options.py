@@ -43,7 +43,7 @@ def owned(vector):
 
 
 def monomials(domain, family="HZ", degree=2):
-    """The field [[x^2, y], [y, x y]], which a space of degree 2 holds on straight cells."""
+    """The field [[x^2, y], [y, x y]], which a space of degree 2 contains on straight cells."""
     f = fem.Function(space(domain, family, degree))
     f.interpolate(lambda x: np.array([x[0] ** 2, x[1], x[1], x[0] * x[1]]))
     return f
@@ -64,6 +64,7 @@ def check_diagonal(a, compile_form=form, dtype=np.float64, **options):
 @pytest.mark.parametrize(
     ("family", "dim", "degree"), [("HZ", 2, 3), ("GLS", 3, 1), ("HMS", 3, 2), ("N2curl", 3, 3)]
 )
+@pytest.mark.slow
 def test_diagonal_is_that_of_the_matrix(family, dim, degree):
     V = space(box(dim, 2, curved=dim == 2), family, degree)
     check_diagonal(inner(ufl.TrialFunction(V), ufl.TestFunction(V)) * dx(degree=4))
@@ -71,6 +72,7 @@ def test_diagonal_is_that_of_the_matrix(family, dim, degree):
 
 @pytest.mark.parallel
 @pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.slow
 def test_diagonal_with_facets_mixed_spaces_and_data(dtype):
     real = np.empty(0, dtype).real.dtype
     domain = box(2, dtype=real)
@@ -93,7 +95,8 @@ def test_diagonal_on_a_skeleton_with_ranks_that_have_no_cells():
     check_diagonal(a, entity_maps=skeleton.entity_maps)
 
 
-def test_the_stock_diagonal_is_right_or_refused():
+@pytest.mark.slow
+def test_the_stock_diagonal_serves_simple_elements_and_refuses_the_others():
     domain = box(2)
 
     def mass(V):
@@ -132,6 +135,7 @@ def test_bad_options(compile_form):
         compile_form(inner(f, v) * dx, form_compiler_options={"sum_factorization": True})
 
 
+@pytest.mark.slow
 def test_options_from_a_file(tmp_path):
     (tmp_path / "ffcx_options.json").write_text('{"part": "diagonal", "scalar_type": "float32"}')
     script = tmp_path / "script.py"
@@ -160,11 +164,16 @@ def shape_differences(functional, domain, motion):
 
 @pytest.mark.parallel
 @pytest.mark.parametrize(
-    ("family", "dim", "curved"), [("HZ", 2, False), ("HMS", 3, False), ("GLS", 2, True)]
+    ("family", "dim", "curved"),
+    [
+        ("HZ", 2, False),
+        pytest.param("HMS", 3, False, marks=pytest.mark.slow),
+        pytest.param("GLS", 2, True, marks=pytest.mark.slow),
+    ],
 )
 def test_shape_derivative_equals_finite_differences(family, dim, curved):
     domain = box(dim, 2, curved=curved)
-    # Edge frames turn where a component of an edge changes sign, so none may be zero.
+    # Edge frames flip where a component of an edge changes sign, so none may be zero.
     domain.geometry.x[:, :dim] = domain.geometry.x[:, :dim] @ rotation(dim)
     f, x = random_function(space(domain, family, 2)), ufl.SpatialCoordinate(domain)
     functional = inner(f, f) * x[0] * dx(degree=3)
@@ -183,6 +192,7 @@ def test_shape_derivative_equals_finite_differences(family, dim, curved):
 
 
 @pytest.mark.parametrize(("family", "derivative"), [("N2curl", ufl.curl), ("BDM", div)])
+@pytest.mark.slow
 def test_a_vector_elements_shape_derivative_in_a_direction_that_bends_the_mesh(family, derivative):
     def motion(x):
         return np.array([x[0] + x[1] ** 2, 0.5 * x[1] * x[0]])
@@ -252,6 +262,7 @@ def test_a_quadrature_element_rules_only_its_own_integral(compile_form):
 
 @both_paths
 @pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.slow
 def test_two_rules_in_one_form_share_no_values(compile_form, quadratic):
     """One point makes any value look constant; two Gauss points, an edge's bubble."""
     domain = with_quadratic_cells(box(2), 0) if quadratic else box(2)
@@ -272,6 +283,7 @@ def test_an_integrand_under_a_tagged_and_an_untagged_measure(compile_form):
     assert total(functional, compile_form) == pytest.approx(5 / 3 + 1 + 2, rel=1e-13)
 
 
+@pytest.mark.slow
 def test_other_forms_are_compiled_as_if_the_package_were_not_there():
     """This one has both faults that are repaired in ours."""
     script = """
@@ -315,6 +327,7 @@ def test_a_table_tolerance_of_the_users_counts_for_ffcx_alone():
         assert found == pytest.approx(wanted, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_macro_element_gets_the_stock_rule():
     domain = with_quadratic_cells(box(2), 0)
     pieces = random_function(fem.functionspace(domain, basix.ufl.element("iso", "triangle", 1)))
@@ -394,7 +407,8 @@ def test_a_form_that_simplifies_to_zero(compile_form):
 
 
 @both_paths
-def test_a_mixed_trial_space_beside_a_small_test_space_is_right_or_refused(compile_form):
+@pytest.mark.slow
+def test_a_mixed_trial_space_needs_a_test_space_of_enough_rows(compile_form):
     """With 12 columns before it and 4 DOFs on an edge, HZ 3 needs 16 rows."""
     domain = box(2, 2)
     parts = [basix.ufl.element("DG", "triangle", 2, shape=(2,)), element("HZ", "triangle", 3)]
@@ -418,6 +432,7 @@ def test_a_mixed_trial_space_beside_a_small_test_space_is_right_or_refused(compi
         np.testing.assert_allclose(matrix @ f.x.array, assembled(ufl.action(a, f)), atol=1e-13)
 
 
+@pytest.mark.slow
 def test_the_problem_classes_take_a_mixed_trial_space_beside_a_small_test_space():
     domain = box(2, 2)
     parts = [basix.ufl.element("DG", "triangle", 2, shape=(2,)), element("HZ", "triangle", 3)]
@@ -430,7 +445,8 @@ def test_the_problem_classes_take_a_mixed_trial_space_beside_a_small_test_space(
         assert total(found * dx) == pytest.approx(total(f[3] * dx), abs=1e-11)
 
 
-def test_an_expression_of_a_mixed_argument_is_right_or_refused():
+@pytest.mark.slow
+def test_an_expression_of_a_mixed_argument_needs_enough_points():
     domain = box(2, 2)
     parts = [basix.ufl.element("DG", "triangle", 2, shape=(2,)), element("HZ", "triangle", 3)]
     W = fem.functionspace(domain, basix.ufl.mixed_element(parts))

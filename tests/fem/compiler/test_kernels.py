@@ -1,4 +1,4 @@
-"""The tuned path's own compiler: all that UFL can say, every vector width, and the cache."""
+"""The tuned path's own compiler: all that UFL can say, and values at points."""
 
 import basix.ufl
 import numpy as np
@@ -9,9 +9,8 @@ from ufl import conditional, div, dot, dS, ds, dx, grad, inner, tr
 
 from basix_templates import element
 from basix_templates.fem import element_boundary, form, sample
-from basix_templates.fem.compiler import cache, jit
 
-from helpers.forms import assembled, check_agreement, half_curved
+from helpers.forms import check_agreement, half_curved
 from helpers.support import COMM, Polynomial, box, integral, largest, random_function, run, space
 
 parallel = pytest.mark.parallel
@@ -24,7 +23,16 @@ def small(V, dtype=np.float64):
     return f
 
 
-def test_every_real_function_and_condition():
+@pytest.fixture(params=["default", pytest.param("clang", marks=pytest.mark.slow)])
+def each_compiler(request, tmp_path, monkeypatch):
+    """JIT options for the default C compiler, and for Clang with a cache of its own."""
+    if request.param == "default":
+        return None
+    monkeypatch.setenv("CC", request.param)
+    return {"cache_dir": tmp_path}
+
+
+def test_every_real_function_and_condition(each_compiler):
     V = space(half_curved(2), "HZ", 2)
     f, v = small(V), ufl.TestFunction(V)
     a, b = f[0, 0], f[0, 1]
@@ -36,16 +44,19 @@ def test_every_real_function_and_condition():
     either = ufl.Or(ufl.And(a < b, ufl.Not(a < 0)), ufl.Or(b < -0.01, ufl.eq(a, b)))
     terms += [conditional(either, 1, b), ufl.det(ufl.inv(ufl.Identity(2) + f)), ufl.cofac(f)[0, 1]]
     total = sum((k + 1) * term for k, term in enumerate(terms))
-    check_agreement(total * v[0, 1] * dx(degree=4))
+    check_agreement(total * v[0, 1] * dx(degree=4), tuned_options=each_compiler)
 
 
-def test_every_complex_function():
+@pytest.mark.slow
+def test_every_complex_function(each_compiler):
     V = space(half_curved(2), "HZ", 2)
     f, u, v = small(V, complex), ufl.TrialFunction(V), ufl.TestFunction(V)
     a, b, c = f[0, 0], f[0, 1], fem.Constant(V.mesh, np.array([1j, 2 - 1j]))
-    names = ["sin", "cos", "tan", "asin", "atan", "sinh", "exp", "sqrt", "conj"]
+    names = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "sqrt"]
     terms = [getattr(ufl, name)(a) for name in names]
     terms += [
+        ufl.conj(a),
+        ufl.sqrt(a / (c[1] + b)),
         ufl.ln(1 + a),
         abs(a),
         ufl.real(a),
@@ -60,7 +71,24 @@ def test_every_complex_function():
         total * dx(degree=4),
         inner(total * u, v) * dx(degree=4) + c[0] * inner(div(u), div(v)) * ds(degree=3),
         dtype=np.complex128,
+        tuned_options=each_compiler,
     )
+
+
+@pytest.mark.slow
+def test_clang_builds_the_solvers_too(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "clang")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    script = """
+from helpers.elasticity import relaxed_elasticity
+from helpers.support import *
+exact = Polynomial("BDM", 2, 2)
+solution, stress = relaxed_elasticity(box(2, 2), 3, exact, lambda x: x[0] < 1e-9)
+print(norm(ufl.split(solution)[0] - stress) / norm(stress))
+"""
+    result = run("-c", script)
+    assert float(result.stdout) < 1e-9
+    assert "FFCx" not in result.stderr
 
 
 def test_a_branch_that_is_not_taken_may_be_infinite():
@@ -76,16 +104,18 @@ def test_a_branch_that_is_not_taken_may_be_infinite():
 
 @parallel
 @pytest.mark.parametrize(("family", "degree"), [("HZ", 3), ("Regge", 2), ("GLS", 0)])
+@pytest.mark.slow
 def test_second_derivatives_and_gradients_of_the_geometry(family, degree):
     domain = half_curved(2)
     V, n = space(domain, family, degree), ufl.FacetNormal(domain)
     f, v = random_function(V), ufl.TestFunction(V)
     bending = div(div(f)) * div(div(v)) + f[0, 0].dx(0, 1) * grad(v[0, 1])[0] + f[1, 1] * v[0, 0]
-    turning = inner(grad(n) + grad(ufl.JacobianDeterminant(domain) * n), v)
-    check_agreement(bending * dx(degree=3) + turning * ds(degree=3))
+    bending_of_frames = inner(grad(n) + grad(ufl.JacobianDeterminant(domain) * n), v)
+    check_agreement(bending * dx(degree=3) + bending_of_frames * ds(degree=3))
 
 
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.slow
 def test_measures_of_straight_cells(dim):
     domain = box(dim, 2)
     v = ufl.TestFunction(space(domain, "HHJ", 1))
@@ -96,6 +126,7 @@ def test_measures_of_straight_cells(dim):
 
 @parallel
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.slow
 def test_basixs_elements_of_every_map_beside_ours(dim):
     domain = half_curved(dim)
     cell, make = domain.basix_cell(), basix.ufl.element
@@ -132,6 +163,7 @@ def test_a_hyperelastic_tangent():
 
 
 @pytest.mark.parametrize("family", ["HZ", "HMS"])
+@pytest.mark.slow
 def test_matrices_on_curved_tetrahedra_meet_the_divergence_theorem(family):
     """The stock path needs minutes for these."""
     domain = half_curved(3)
@@ -149,6 +181,7 @@ def test_matrices_on_curved_tetrahedra_meet_the_divergence_theorem(family):
 
 @pytest.mark.parametrize(("dim", "degree"), [(2, 12), (3, 6)])
 @pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.slow
 def test_high_degrees(dim, degree, curved):
     domain = box(dim, 1, curved=curved)
     V, field = space(domain, "HZ", degree), Polynomial("HZ", dim, 0)
@@ -158,49 +191,6 @@ def test_high_degrees(dim, degree, curved):
     matrix = fem.assemble_matrix(form((inner(u, v) + dot(div(u), div(v))) * dX)).to_scipy()
     square = np.sum(field(np.zeros((3, 1))) ** 2)
     assert f.x.array @ matrix @ f.x.array == pytest.approx(square * integral(1 * dX), rel=1e-9)
-
-
-@pytest.mark.parametrize("dropped", [1, 2], ids=["without AVX-512", "without AVX"])
-def test_narrower_vectors_share_a_cache_with_wider_ones(dropped, tmp_path, monkeypatch):
-    V = space(half_curved(2), "HZ", 3)
-    u, v, f = ufl.TrialFunction(V), ufl.TestFunction(V), random_function(V)
-    a = (inner(u, v) + dot(div(u), div(v))) * dx(degree=5) + f[0, 1] * u[0, 0] * tr(v) * ds(
-        degree=7
-    )
-    forms, options = [a, ufl.action(a, f)], {"cache_dir": tmp_path}
-    wanted = [assembled(item) for item in form(forms, jit_options=options)]
-    own_flags = jit.processor_flags()
-    monkeypatch.setattr(cache, "_libraries", {})
-    monkeypatch.setattr(jit, "_INSTRUCTION_SETS", jit._INSTRUCTION_SETS[:-dropped])
-    monkeypatch.setattr(jit, "processor_flags", jit.processor_flags.__wrapped__)
-    for item, values in zip(form(forms, jit_options=options), wanted, strict=True):
-        assert largest(assembled(item) - values) < 1e-13 * largest(values)
-    builds = 1 + (jit.processor_flags() != own_flags)
-    assert (
-        len(list(tmp_path.glob("*.so"))) == builds * len(list(tmp_path.glob("*.npz"))) == 2 * builds
-    )
-
-
-def test_a_later_run_reads_the_cache_and_mends_a_damaged_one(tmp_path):
-    script = f"""
-import sys
-from mpi4py import MPI
-import dolfinx, ufl, basix_templates, basix_templates.fem
-from basix_templates.fem.compiler import compilation
-if sys.argv[1] == "cached":
-    compilation.form_source = None
-square = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
-V = dolfinx.fem.functionspace(square, basix_templates.element("HZ", "triangle", 1))
-f = dolfinx.fem.Function(V)
-f.interpolate(lambda x: x[[0, 1, 1, 0]])
-options = {{"cache_dir": {str(tmp_path)!r}}}
-compiled = basix_templates.fem.form(f[0, 1] * ufl.dx, jit_options=options)
-print(round(dolfinx.fem.assemble_scalar(compiled), 12))
-"""
-    assert run("-c", script, "first").stdout == run("-c", script, "cached").stdout == "0.5\n"
-    (source,) = tmp_path.glob("*.npz")
-    source.write_bytes(source.read_bytes()[:100])
-    assert run("-c", script, "again").stdout == "0.5\n"
 
 
 def test_what_it_does_not_know_goes_to_ffcx():
@@ -215,6 +205,7 @@ def test_what_it_does_not_know_goes_to_ffcx():
 
 @parallel
 @pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("GLS", 2), ("HMS", 3)])
+@pytest.mark.slow
 def test_sample_equals_dolfinxs_expression(family, dim):
     domain = half_curved(dim)
     f = random_function(space(domain, family, 3))

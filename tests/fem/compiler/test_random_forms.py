@@ -3,6 +3,7 @@
 BASIX_TEMPLATES_DRAWS sets the number of draws. A test's number is its seed.
 """
 
+import operator
 import os
 
 from mpi4py import MPI
@@ -15,25 +16,29 @@ import ufl
 from dolfinx import fem, mesh
 
 from basix_templates import element
-from basix_templates.fem import element_boundary, form
+from basix_templates.fem import element_boundary, form, sample
 
 from helpers.support import (
     CELLS,
     COMM,
     FAMILIES,
     Polynomial,
+    box,
     box_arrays,
     create_mesh,
     largest,
     random_function,
     rotation,
+    space,
     with_quadratic_cells,
 )
 
-pytestmark = [
-    pytest.mark.parallel,
-    pytest.mark.parametrize("seed", range(int(os.environ.get("BASIX_TEMPLATES_DRAWS", "13")))),
+QUICK_SEEDS = (1,)
+SEEDS = [
+    pytest.param(seed, marks=() if seed in QUICK_SEEDS else pytest.mark.slow)
+    for seed in range(int(os.environ.get("BASIX_TEMPLATES_DRAWS", "13")))
 ]
+pytestmark = [pytest.mark.parallel, pytest.mark.parametrize("seed", SEEDS)]
 QUICK = {"cffi_extra_compile_args": ["-O0"]}
 # Second derivatives on cells of a third of the box lose up to five digits of the coordinates'.
 ROUND_OFF = 1e5 * np.finfo(np.float64).eps
@@ -87,7 +92,7 @@ class Draw:
             rng = np.random.default_rng(1)
             order = rng.permutation(len(points))
             points, cells = points[order], rng.permutation(np.argsort(order)[cells])
-        # Turned, so that no edge lies where round-off would decide its frame.
+        # Rotated, so that no edge lies where round-off would decide its frame.
         domain = create_mesh(points @ rotation(self.dim), cells, comm=comm)
         return domain if self.shape == "linear" else with_quadratic_cells(domain, 0)
 
@@ -119,7 +124,7 @@ class Draw:
         broken = self.pick(False, False, True)
         ours = element(family, cell, degree, scalar_basis=basis, discontinuous=broken)
         powers = {"Regge": 2, "HHJ": 2 * dim - 2, "GLS": dim, "N2curl": 1, "BDM": dim - 1}
-        # Each part with a field that it holds, and the power of length by which it is divided.
+        # Each part with a field that it contains, and the power of length by which it is divided.
         parts = [(ours, Polynomial(family, dim, degree), powers.get(family, 0))]
         linear = Polynomial("BDM", dim, 1)
         partners = [
@@ -134,7 +139,7 @@ class Draw:
         return V
 
     def polynomial(self, V):
-        """A function that no numbering changes, since the space holds it before the mesh moves."""
+        """A function that no numbering changes, since it is in the space before the mesh moves."""
         f, parts = fem.Function(V), self.fields[V.ufl_element()]
         for i, (_, field, _) in enumerate(parts):
             (f.sub(i) if parts[1:] else f).interpolate(field)
@@ -278,3 +283,92 @@ def test_tuned_equals_stock_on_a_surface(seed):
     assert compiled.module.__name__.startswith("basix_templates")
     tuned, stock = entries(compiled), entries(fem.form(integral, jit_options=QUICK))
     assert largest(tuned - stock) < ROUND_OFF * largest(stock)
+
+
+# Each is rounded once by IEEE 754, so NumPy's result is the only right one.
+ROUNDED_ONCE = [
+    *[(function, function) for function in (operator.add, operator.sub, operator.mul) * 2],
+    (lambda a, b: a / (abs(b) + 0.3),) * 2,
+    (lambda a, b: a * b - b * a + a / 49,) * 2,
+    (lambda a, b: (a - b) ** 2,) * 2,
+    (lambda a, b: ufl.sqrt(abs(a)) - b, lambda a, b: np.sqrt(abs(a)) - b),
+    (ufl.max_value, np.maximum),
+    (lambda a, b: ufl.conditional(a < b, a * a, b / 3), lambda a, b: np.where(a < b, a * a, b / 3)),
+]
+# Each takes two values that are equal, but not one node, to exactly zero.
+VANISHING_LAWS = [
+    lambda y, z: 1 - y / z,
+    lambda y, z: 1 - z / ufl.max_value(y / 2, z),
+    lambda y, z: y * y - z * z,
+    lambda y, z: ufl.sqrt(y * y) - abs(z),
+    lambda y, z: 0.1 * y - z * 0.1,
+    lambda y, z: y**3 / z**3 - 1,
+    lambda y, z: ufl.ln(y / z) + ufl.acos(z / y),
+]
+READERS = [
+    lambda zero: ufl.conditional(ufl.ne(zero, 0), 1, 0),
+    lambda zero: ufl.sqrt(zero),
+    lambda zero: zero**1.5,
+    lambda zero: zero**2,
+    lambda zero: ufl.sign(zero),
+]
+
+
+def test_a_condition_reads_what_numpy_computes(seed):
+    rng = np.random.default_rng([2028, seed])
+    domain = box(2, 3, curved=seed % 2)
+    at_points = fem.functionspace(domain, basix.ufl.quadrature_element("triangle", degree=4))
+    leaves = [fem.Function(at_points) for _ in range(3)]
+    for number, leaf in enumerate(leaves):
+        leaf.x.array[:] = np.random.default_rng([seed, number]).normal(size=len(leaf.x.array))
+    pool = [(leaf, leaf.x.array) for leaf in leaves]
+    pool += [(fem.Constant(domain, value), value) for value in rng.normal(size=2)]
+    # Equal as polynomials, and so the first candidates for one node.
+    (a, a_values), (b, b_values), (c, c_values), *_ = pool
+    pool.append((a * b + a * c, a_values * b_values + a_values * c_values))
+    pool.append((a * (b + c), a_values * (b_values + c_values)))
+    for _ in range(20):
+        in_ufl, in_numpy = ROUNDED_ONCE[rng.integers(len(ROUNDED_ONCE))]
+        (a, a_values), (b, b_values) = (pool[i] for i in rng.choice(len(pool), 2, replace=False))
+        pool.append((in_ufl(a, b), in_numpy(a_values, b_values)))
+    zero = fem.Function(space(domain, "HHJ", 0))[0, 0]
+    integrand = zero * sum(expression for expression, _ in pool)
+    for expression, values in pool[5:]:
+        wanted = fem.Function(at_points)
+        wanted.x.array[:] = values
+        integrand += ufl.conditional(ufl.ne(expression, wanted), 1, 0)
+    compiled = form(integrand * ufl.dx)
+    assert compiled.module.__name__.startswith("basix_templates")
+    assert fem.assemble_scalar(compiled) == 0
+
+
+def test_a_law_that_vanishes_in_floating_point_does_so_in_a_form(seed):
+    rng = np.random.default_rng([2029, seed])
+
+    def pick(choices):
+        return choices[rng.integers(len(choices))]
+
+    family, dim = FAMILIES[seed % len(FAMILIES)]
+    V = space(box(dim, 2, curved=pick([False, True])), family, pick([1, 2]))
+    state, copy = random_function(V), random_function(V)
+    component = tuple(rng.integers(dim, size=len(state.ufl_shape)).tolist())
+    x = ufl.SpatialCoordinate(V.mesh)
+    positive = pick(
+        [
+            lambda f: ufl.sqrt(ufl.inner(f, f)),
+            lambda f: 49 + abs(f[component]),
+            lambda f: 0.1 + (f[component].dx(0) * x[0] - f[component] / 3) ** 2,
+        ]
+    )
+    y, z = positive(state), positive(copy)
+    zeros = [law(y, z) for law in VANISHING_LAWS]
+    # The same polynomials stand outside any reader too, where they may be rearranged.
+    decoy = fem.Constant(V.mesh, 0.0) * sum(zeros)
+    integrand = decoy + sum(pick(READERS)(zero) for zero in zeros)
+    for number in range(seed % 3):
+        integrand *= ufl.Argument(V, number)[component]
+    measure = pick([ufl.dx, ufl.ds, element_boundary(V.mesh)])
+    compiled = form(integrand * measure(degree=3))
+    assert compiled.module.__name__.startswith("basix_templates")
+    assert largest(entries(compiled)) == 0
+    assert largest(sample(ufl.as_vector(zeros), np.full((1, dim), 0.2))) == 0

@@ -32,7 +32,13 @@ from helpers.support import (
 pytestmark = pytest.mark.parallel
 
 
-@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+@pytest.mark.parametrize(
+    ("family", "dim"),
+    [
+        case if case == ("HHJ", 2) else pytest.param(*case, marks=pytest.mark.slow)
+        for case in FAMILIES
+    ],
+)
 def test_every_family_as_argument_and_coefficient(family, dim):
     domain = half_curved(2) if dim == 2 else box(3, 2)
     V = space(domain, family, 3)
@@ -44,6 +50,7 @@ def test_every_family_as_argument_and_coefficient(family, dim):
 
 
 @pytest.mark.parametrize("family", ["HHJ", "GLS", "HMS"])
+@pytest.mark.slow
 def test_curved_tetrahedra(family):
     V = space(half_curved(3), family, 3)
     f, v = random_function(V), ufl.TestFunction(V)
@@ -51,17 +58,20 @@ def test_curved_tetrahedra(family):
 
 
 @pytest.mark.parametrize("family", ["Regge", "HZ", "GLS"])
+@pytest.mark.slow
 def test_interior_facets(family):
     V = space(half_curved(2), family, 2)
     u, v, f = ufl.TrialFunction(V), ufl.TestFunction(V), random_function(V)
     check_agreement(inner(jump(u), avg(v)) * f("-")[0, 1] * dS, inner(f("+"), f("-")) * dS)
 
 
+@pytest.mark.slow
 def test_interior_facets_of_tetrahedra():
     V = space(box(3, 2), "HMS", 3)
     check_agreement(inner(random_function(V)("+"), ufl.TestFunction(V)("-")) * dS)
 
 
+@pytest.mark.slow
 def test_mixed_spaces_subdomains_and_integrands_that_are_no_polynomials():
     domain = half_curved(2)
     lagrange = basix.ufl.element("P", "triangle", 3, shape=(2,))
@@ -86,6 +96,7 @@ def test_mixed_spaces_subdomains_and_integrands_that_are_no_polynomials():
 
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64, np.complex128])
 @pytest.mark.parametrize(("family", "dim"), [("HHJ", 2), ("HZ", 2), ("HMS", 3)])
+@pytest.mark.slow
 def test_other_scalar_types(family, dim, dtype):
     real = np.empty(0, dtype).real.dtype
     V = space(half_curved(2, dtype=real) if dim == 2 else box(3, 2, dtype=real), family, 2)
@@ -95,6 +106,7 @@ def test_other_scalar_types(family, dim, dtype):
 
 
 @pytest.mark.parametrize("family", ["Regge", "HHJ"])
+@pytest.mark.slow
 def test_surfaces(family):
     points, cells = box_arrays(2)
     domain = with_quadratic_cells(
@@ -158,6 +170,7 @@ def test_a_cell_that_is_bent_after_compiling_leaves_the_fast_path():
 
 @pytest.mark.parametrize("compile_form", [fem.form, form])
 @pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("GLS", 3)])
+@pytest.mark.slow
 def test_element_boundary_satisfies_the_divergence_theorem(family, dim, compile_form):
     domain = box(dim, curved=dim == 2)
     f, n = random_function(space(domain, family, 2)), ufl.FacetNormal(domain)
@@ -180,6 +193,7 @@ def test_element_boundary_beside_a_plain_ds(compile_form):
 
 @pytest.mark.parametrize("compile_form", [lambda item: item, form])
 @pytest.mark.parametrize("family", ["Regge", "HZ", "GLS"])
+@pytest.mark.slow
 def test_nonlinear_problem(family, compile_form):
     domain, exact = box(2), Polynomial(family, 2, 2)
     V = space(domain, family, 2)
@@ -202,6 +216,7 @@ def test_nonlinear_problem(family, compile_form):
 
 
 @pytest.mark.parametrize("blocked", [False, True])
+@pytest.mark.slow
 def test_stock_linear_problem_with_a_stock_dirichletbc(blocked):
     """Hellinger-Reissner with a quadratic displacement, which the spaces hold."""
     domain = box(2)

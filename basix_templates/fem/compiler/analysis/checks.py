@@ -1,7 +1,6 @@
 """Refuses the forms, expressions and options for which FFCx would give wrong numbers."""
 
 import math
-from typing import Any
 
 import ffcx
 import ufl
@@ -10,6 +9,7 @@ from ufl.algorithms import expand_derivatives, extract_type
 
 from ...._typing import Array
 from ....elements.ufl_elements import holds_templates, leaves
+from ..._typing import FormCompilerOptions
 from .shape_derivatives import check_shape_derivatives
 from .trial_spaces import check_columns, check_trial_space
 
@@ -23,7 +23,7 @@ def uses_templates(item: ufl.Form | classes.Expr) -> bool:
     return any(holds_templates(element) for element in elements if hasattr(element, "is_mixed"))
 
 
-def check_options(given: dict[str, Any] | None) -> None:
+def check_options(given: FormCompilerOptions | None) -> None:
     """Refuse form compiler options, from files too, with which nothing can be assembled."""
     options = ffcx.get_options(given)
     if ffcx.options.get_language(options) != ffcx.options.get_language({"language": "C"}):

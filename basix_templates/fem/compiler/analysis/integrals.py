@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import basix
 import numpy as np
@@ -18,7 +17,7 @@ from ufl.algorithms.domain_analysis import group_form_integrals
 from ...._compat import ffcx_internals
 from ...._typing import Array
 from ....templates.polytopes import SIMPLICES, polytopes
-from ..ir.graph import UnsupportedError
+from ..errors import UnsupportedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class Rule:
         cell_dim: The dimension of the cell.
         points: On the reference entity, shape (points, its dimension).
         weights: One for each point.
-        is_permuted: Whether the points turn with the facet, so that two meshes or cells agree.
+        is_permuted: Whether the points follow the facet's permutation, so that two cells agree.
     """
 
     cell_dim: int
@@ -87,7 +86,9 @@ def parts_of(form: ufl.Form, is_complex: bool) -> list[Part]:
         preprocess_form(form, is_complex), form.ufl_domains(), do_append_everywhere_integrals=False
     )
     dim = form.ufl_domain().topological_dimension
-    groups: dict[tuple[Any, ...], tuple[Array, Array, list[ufl.classes.Expr]]] = {}
+    groups: dict[
+        tuple[str, tuple[int, ...], bytes, bytes], tuple[Array, Array, list[ufl.classes.Expr]]
+    ] = {}
     for integral in prepared.integrals():
         if isinstance(integral.integrand(), ufl.classes.Zero):
             continue

@@ -1,7 +1,5 @@
 """Refuses the shape derivatives of which UFL would drop a part."""
 
-from typing import Any
-
 import numpy as np
 import ufl
 from ufl import classes
@@ -12,7 +10,7 @@ from ....families.geometry import cell_geometry
 from ....templates.polytopes import straight_jacobians
 
 # UFL computes these from the vertices.
-_HELD_FIXED = (
+_FROM_VERTICES = (
     classes.CellDiameter,
     classes.CellEdgeVectors,
     classes.CellVertices,
@@ -52,7 +50,7 @@ def check_shape_derivatives(form: ufl.Form) -> None:
             _check_no_gradients(integrand)
 
 
-def _check_one_geometry(integrand: Any, mesh: ufl.Mesh) -> None:
+def _check_one_geometry(integrand: classes.Expr, mesh: ufl.Mesh) -> None:
     for function in extract_type(integrand, classes.FormArgument):
         if _template_elements(function) and function.ufl_function_space().ufl_domain() != mesh:
             raise ValueError(
@@ -61,16 +59,17 @@ def _check_one_geometry(integrand: Any, mesh: ufl.Mesh) -> None:
             )
 
 
-def _check_geometric_quantities(integrand: Any) -> None:
+def _check_geometric_quantities(integrand: classes.Expr) -> None:
     for quantity in extract_type(integrand, classes.GeometricQuantity):
-        if isinstance(quantity, _HELD_FIXED):
+        if isinstance(quantity, _FROM_VERTICES):
             raise ValueError(
-                f"UFL holds {type(quantity).__name__} fixed in a shape derivative. Use CellVolume "
-                "or FacetArea, or interpolate it into a DG 0 function if it is meant to stay fixed."
+                f"UFL takes {type(quantity).__name__} as fixed in a shape derivative. Use "
+                "CellVolume or FacetArea, or interpolate it into a DG 0 function if it is meant "
+                "to stay fixed."
             )
 
 
-def _check_translation_invariance(integrand: Any, mesh: ufl.Mesh) -> None:
+def _check_translation_invariance(integrand: classes.Expr, mesh: ufl.Mesh) -> None:
     """The rule for the vertices leaves out the motion of the first."""
     gdim, dim = mesh.geometric_dimension, mesh.topological_dimension
     rng = np.random.default_rng(0)
@@ -86,7 +85,7 @@ def _check_translation_invariance(integrand: Any, mesh: ufl.Mesh) -> None:
             )
 
 
-def _check_no_vertices(integrand: Any, mesh: ufl.Mesh) -> None:
+def _check_no_vertices(integrand: classes.Expr, mesh: ufl.Mesh) -> None:
     for element in _template_elements(integrand):
         if _reads_vertices(element, mesh):
             raise ValueError(
@@ -96,7 +95,7 @@ def _check_no_vertices(integrand: Any, mesh: ufl.Mesh) -> None:
             )
 
 
-def _check_no_gradients(integrand: Any) -> None:
+def _check_no_gradients(integrand: classes.Expr) -> None:
     for gradient in extract_type(expand_derivatives(integrand), classes.Grad):
         # Vectors are spared, since the dropped term cancels in their curl or divergence.
         if any(len(element.basis.value_shape) > 1 for element in _template_elements(gradient)):
@@ -106,7 +105,7 @@ def _check_no_gradients(integrand: Any) -> None:
             )
 
 
-def _template_elements(expression: Any) -> set[TemplateElement]:
+def _template_elements(expression: classes.Expr) -> set[TemplateElement]:
     functions = extract_type(expression, classes.FormArgument)
     elements = {leaf for function in functions for leaf, _ in leaves(function.ufl_element())}
     return {element for element in elements if isinstance(element, TemplateElement)}

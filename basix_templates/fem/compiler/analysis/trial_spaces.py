@@ -7,7 +7,6 @@ column onwards. Basix guesses the row length from the size, and is off where the
 import contextlib
 import contextvars
 from collections.abc import Iterator
-from typing import Any
 
 import ufl
 
@@ -36,7 +35,7 @@ def check_trial_space(form: ufl.Form) -> None:
         check_columns(trial, sides * test.dim)
 
 
-def check_columns(element: Any, rows: int) -> None:
+def check_columns(element: ufl.AbstractFiniteElement, rows: int) -> None:
     """Refuse an element that DOLFINx cannot transform as the columns of so many rows."""
     if rows == 1 or not _dolfinx_assembles.get():
         return

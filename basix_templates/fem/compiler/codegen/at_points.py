@@ -1,6 +1,6 @@
 """Blocks by quadrature: B at a vector of points, then B^T (D B) as a product of matrices."""
 
-from ..ir.cell_values import Field
+from ..ir.inputs import Field
 from ..ir.operators import Block
 from .body import Body
 from .operator_tables import Operators

@@ -11,8 +11,10 @@ import numpy as np
 from ...._typing import Array
 from ..analysis.integrals import Rule
 from ..ir.bases import Orders
-from ..ir.cell_values import Amplitude, Field, ReferenceCoordinate
-from ..ir.graph import CALL, CONSTANT, INPUT, RECIPROCAL, Node, reachable
+from ..ir.graph import Node, reachable
+from ..ir.inputs import Amplitude, Field, Position
+from ..ir.operations import Operation
+from .expressions import VECTOR_OPERATIONS, c_coefficients, c_input, c_operation
 from .tables import WIDEST, Tables, padded, padded_size, scalar_values
 
 # In doubles. Larger arrays could exhaust a thread's stack.
@@ -106,34 +108,42 @@ class Body:
         return name
 
     def _define(self, node: Node) -> str:
-        if node.kind is CONSTANT:
+        if node.is_constant:
             return f"({node.data!r})"
         name = f"v{node.number}"
         operands = [self._names[operand] for operand in node.operands]
-        if node.kind is INPUT:
-            value = self._input(node.data)
-        elif node.kind is not CALL:
-            value = f" {node.kind} ".join(operands)
-        elif node.data == RECIPROCAL or not node.varies:
-            value = node.data.format(*operands)
+        if node.operation is Operation.INPUT:
+            value = self._varying_input(node.data) if node.varies else c_input(node.data)
+        elif node.operation in VECTOR_OPERATIONS or not node.varies:
+            value = c_operation(node.operation, operands)
         else:
             pairs = zip(operands, node.operands, strict=True)
-            call = node.data.format(*(f"{text}[l]" if x.varies else text for text, x in pairs))
-            self.loop += [f"lanes {name};", f"for (int l = 0; l < LANES; ++l) {name}[l] = {call};"]
+            in_lane = [f"{text}[l]" if operand.varies else text for text, operand in pairs]
+            value = c_operation(node.operation, in_lane)
+            self.loop += [f"lanes {name};", f"for (int l = 0; l < LANES; ++l) {name}[l] = {value};"]
             return name
+        qualifier = "const volatile" if _must_not_be_fused(node) else "const"
         if node.varies:
-            self.loop.append(f"const lanes {name} = {value};")
+            self.loop.append(f"{qualifier} lanes {name} = {value};")
         else:
-            self.before.append(f"const double {name} = {value};")
+            self.before.append(f"{qualifier} double {name} = {value};")
         return name
 
-    def _input(self, given: str | ReferenceCoordinate | Amplitude) -> str:
-        if isinstance(given, ReferenceCoordinate):
-            values = np.array(self.rule.placements())[:, None, :, given.axis]
-            return f"load({self._at_points(values, given.side)})"
-        if isinstance(given, Amplitude):
-            return f"{self._amplitudes(given.field, given.orders)}[{given.slot}]"
-        return given
+    def _varying_input(self, given: Position | Amplitude) -> str:
+        if isinstance(given, Position):
+            return self._position(given.nodes)
+        return f"{self._amplitudes(given.field, given.orders)}[{given.slot}]"
+
+    def _position(self, nodes: Field) -> str:
+        orders = (0,) * nodes.basis.dim
+        weights = self.table(nodes, orders)
+        key = ("nearest node", nodes.basis, nodes.side)
+        if key not in self._shared:
+            nearest = scalar_values(nodes.basis, orders, self.rule).argmax(axis=1, keepdims=True)
+            is_nearest = np.arange(nodes.basis.size)[:, None] == nearest
+            self._shared[key] = self._at_points(is_nearest, nodes.side)
+        arguments = f"{nodes.basis.size}, {c_coefficients(nodes)}, {weights}, {self._shared[key]}"
+        return f"position({arguments})"
 
     def _amplitudes(self, field: Field, orders: Orders) -> str:
         if (field, orders) not in self._shared:
@@ -142,7 +152,7 @@ class Body:
                 pairs = self._shared[field] = self.fresh("pairs")
                 self.before += [
                     f"double {pairs}[{pair_count}];",
-                    f"to_pairs({basis}, {field.array} + {field.first}, {field.step}, {pairs});",
+                    f"to_pairs({basis}, {c_coefficients(field)}, {pairs});",
                 ]
             table = self.table(field, orders)
             name = self._shared[field, orders] = self.fresh("amplitudes")
@@ -151,3 +161,12 @@ class Body:
                 f"interpolate({basis}, {self._shared[field]}, {table}, {name});",
             ]
         return self._shared[field, orders]
+
+
+def _must_not_be_fused(node: Node) -> bool:
+    """A fused multiply-add skips the product's rounding, so a * a - b * b is not 0 where a = b.
+
+    C compilers must store a volatile value, and so round it. A change of sign needs no rounding.
+    """
+    is_product = node.operation is Operation.PRODUCT
+    return node.is_verbatim and is_product and node.graph.minus_one not in node.operands

@@ -11,8 +11,8 @@ import numpy as np
 from ...._typing import Array
 from ..analysis.integrals import Rule
 from ..ir.bases import Orders
-from ..ir.cell_values import Field
 from ..ir.graph import Node
+from ..ir.inputs import Field
 from ..ir.operators import Block, operator_coefficients
 from .body import Body
 from .operator_tables import Operators

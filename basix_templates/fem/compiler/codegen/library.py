@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import ufl
@@ -11,9 +10,10 @@ import ufl
 from ...._typing import Array
 from ....templates.polytopes import barycentric
 from ..analysis.integrals import Part, Rule
+from ..c_text import c_source
+from ..ir.graph import Node
 from ..ir.integrand import Integrand, Packing
 from ..ir.scalars import parts as real_parts
-from ..jit import c_source
 from .body import Body
 from .low_rank import write_scalar, write_values, write_vector
 from .matrices import write_matrix
@@ -27,6 +27,9 @@ _PARAMETERS = (
     "const int* entity, const uint8_t* permutation, void* data"
 )
 _ARGUMENTS = "A, w, c, x, entity, permutation, data"
+
+# Writes the statements that add some nodes to the element tensor.
+Write = Callable[[Body, list[Node]], None]
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Source:
 
 
 class _Writer:
-    def __init__(self, mesh: ufl.Mesh, packing: Packing, dtype: np.dtype[Any]) -> None:
+    def __init__(self, mesh: ufl.Mesh, packing: Packing, dtype: np.dtype) -> None:
         self._mesh, self._packing, self._dtype = mesh, packing, dtype
         self._geometry = mesh.ufl_coordinate_element().basix_element
         self._tables = Tables()
@@ -58,7 +61,9 @@ class _Writer:
         expression: ufl.classes.Expr,
         rule: Rule,
         sides: int,
-        write: Callable[[Body, list[Any]], None],
+        write: Write,
+        *,
+        is_verbatim: bool = False,
     ) -> set[int]:
         """Define a function for straight and curved cells. Returns the coefficients it reads."""
         read: set[int] = set()
@@ -69,7 +74,8 @@ class _Writer:
             if not is_straight:
                 body.before.append(f"real offsets[{3 * nodes * sides}];")
                 body.before.append(f"find_offsets(x, {sides}, {nodes}, offsets);")
-            values = integrand.translate(expression).flat
+            with integrand.graph.verbatim(is_verbatim):
+                values = integrand.translate(expression).flat
             write(body, [part for v in values for part in real_parts(v)[: self._packing.parts]])
             read |= integrand.coefficients_read
             variant = "straight" if is_straight else "curved"
@@ -99,7 +105,7 @@ class _Writer:
         )
 
 
-def form_source(form: ufl.Form, parts: list[Part], dtype: np.dtype[Any]) -> Source:
+def form_source(form: ufl.Form, parts: list[Part], dtype: np.dtype) -> Source:
     """A library with one kernel for each type of integral and subdomain."""
     packing = Packing(form.coefficients(), form.constants(), dtype.kind == "c")
     writer = _Writer(form.ufl_domain(), packing, dtype)
@@ -121,7 +127,7 @@ def form_source(form: ufl.Form, parts: list[Part], dtype: np.dtype[Any]) -> Sour
     return writer.source(kernels)
 
 
-def _writer_for(form: ufl.Form, sides: int) -> Callable[[Body, list[Any]], None]:
+def _writer_for(form: ufl.Form, sides: int) -> Write:
     arguments = form.arguments()
     if len(arguments) < 2:
         return write_vector if arguments else write_scalar
@@ -134,12 +140,13 @@ def expression_source(
     mesh: ufl.Mesh,
     points: Array,
     packing: Packing,
-    dtype: np.dtype[Any],
+    dtype: np.dtype,
 ) -> Source:
     """A library whose function `sample` evaluates a lowered expression in many cells."""
     writer = _Writer(mesh, packing, dtype)
     rule = Rule(mesh.topological_dimension, points, np.ones(len(points)))
-    writer.function("values", expression, rule, 1, write_values)
+    # The caller may compare the values, so none may be rounded differently.
+    writer.function("values", expression, rule, 1, write_values, is_verbatim=True)
     size = packing.parts * len(points) * int(np.prod(expression.ufl_shape))
     stride = packing.parts * sum(f.ufl_element().dim for f in packing.coefficients)
     nodes = mesh.ufl_coordinate_element().basix_element.dim

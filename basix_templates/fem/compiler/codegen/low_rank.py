@@ -46,11 +46,11 @@ def _write_place(body: Body, place: Place, integrand: Node, first: int) -> None:
     sums = body.vectors("sums", str(pair_count), WIDEST * pair_count)
     body.before.append(f"memset({sums}, 0, sizeof {sums});")
     for orders in sorted({orders for _, orders in factors}):
-        loads, count = body.fresh("loads"), place.field.basis.slot_count
-        body.loop.append(f"lanes {loads}[{count}];")
+        values, count = body.fresh("values"), place.field.basis.slot_count
+        body.loop.append(f"lanes {values}[{count}];")
         for slot in range(count):
             value = body.name(factors.get((slot, orders), zero))
-            body.loop.append(f"{loads}[{slot}] = {body.weight()} * {value};")
+            body.loop.append(f"{values}[{slot}] = {body.weight()} * {value};")
         table = body.table(place.field, orders)
-        body.loop.append(f"test_against({basis}, {loads}, {table}, {sums});")
+        body.loop.append(f"test_against({basis}, {values}, {table}, {sums});")
     body.after.append(f"add_vector({basis}, {sums}, A + {first});")

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..ir.cell_values import Field
 from ..ir.graph import Node
+from ..ir.inputs import Field
 from ..ir.operators import Block, find_blocks
 from .at_points import AtPoints
 from .body import Body

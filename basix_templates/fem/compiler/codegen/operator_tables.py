@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from ..ir.bases import Orders
-from ..ir.cell_values import Field
 from ..ir.graph import Node
+from ..ir.inputs import Field
 from ..ir.operators import operator_coefficients
 
 

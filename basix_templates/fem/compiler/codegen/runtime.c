@@ -34,6 +34,15 @@ INLINE lanes load(const double* values) { return *(const lanes*)values; }
 
 INLINE lanes spread(double value) { return value - (lanes){0}; }
 
+/* Not every C library offers CMPLX to every compiler, and re + im * I spoils infinities. */
+INLINE double _Complex complex_number(double re, double im) {
+  const union {
+    double parts[2];
+    double _Complex value;
+  } number = {{re, im}};
+  return number.value;
+}
+
 INLINE double total(lanes values) {
   double sum = 0;
   UNROLLED for (int l = 0; l < LANES; ++l) sum += values[l];
@@ -49,9 +58,10 @@ INLINE int is_straight(const real* x, int nodes, int vertices, const double* wei
     for (int v = 0; v < vertices; ++v)
       if (fabs(x[3 * v + i]) > scale) scale = fabs(x[3 * v + i]);
     for (int n = vertices; n < nodes; ++n) {
-      double miss = x[3 * n + i] - x[i];
-      for (int v = 1; v < vertices; ++v) miss -= weights[n * vertices + v] * (x[3 * v + i] - x[i]);
-      if (fabs(miss) > tolerance * scale) return 0;
+      double deviation = x[3 * n + i] - x[i];
+      for (int v = 1; v < vertices; ++v)
+        deviation -= weights[n * vertices + v] * (x[3 * v + i] - x[i]);
+      if (fabs(deviation) > tolerance * scale) return 0;
     }
   }
   return 1;
@@ -62,6 +72,19 @@ INLINE void find_offsets(const real* x, int sides, int nodes, real* offsets) {
   for (int side = 0; side < sides; ++side, x += 3 * nodes, offsets += 3 * nodes)
     for (int n = 0; n < nodes; ++n)
       for (int i = 0; i < 3; ++i) offsets[3 * n + i] = x[3 * n + i] - x[i];
+}
+
+/* One coordinate of the points, from that of the nodes and two tables (nodes, WIDEST): the nodes'
+   weights, and a 1 for each point's nearest node. Measured from that node, the coordinate is exact
+   on any facet or edge on which it is constant, such as a side of a box. */
+INLINE lanes position(int nodes, const real* x, int step, const double* weights,
+                      const double* is_nearest) {
+  lanes origin = {0};
+  for (int n = 0; n < nodes; ++n) origin += (double)x[n * step] * load(is_nearest + WIDEST * n);
+  lanes offset = {0};
+  for (int n = 0; n < nodes; ++n)
+    offset += ((double)x[n * step] - origin) * load(weights + WIDEST * n);
+  return origin + offset;
 }
 
 /* A pair is a scalar function times a slot. Function i is the sum of weight[k] times pair[k], for k
@@ -93,10 +116,10 @@ SHARED void interpolate(const basis* b, const double* pairs, const double* table
 }
 
 /* The transpose of `interpolate`, with the sum over the lanes left for later. */
-SHARED void test_against(const basis* b, const lanes* loads, const double* table,
+SHARED void test_against(const basis* b, const lanes* factors, const double* table,
                          lanes* restrict pairs) {
   for (int p = 0; p < b->pairs; ++p)
-    pairs[p] += loads[b->slot[p]] * load(table + WIDEST * b->scalar_function[p]);
+    pairs[p] += factors[b->slot[p]] * load(table + WIDEST * b->scalar_function[p]);
 }
 
 /* The transpose of `to_pairs`. */

@@ -4,13 +4,11 @@ import numpy as np
 
 from ...._typing import Array
 from ..analysis.integrals import Rule
-from ..ir.bases import Orders, SlotBasis
-from ..jit import c_array
+from ..c_text import c_array
+from ..ir.bases import NOISE, Orders, SlotBasis
 
 # As in runtime.c.
 WIDEST = 8
-# What tabulating leaves of a zero, in units of the last place of the table's largest entry.
-_NOISE = 256
 
 
 def padded_size(size: int) -> int:
@@ -27,7 +25,7 @@ def padded(values: Array, mode: str = "constant") -> Array:
 
 def without_noise(values: Array) -> Array:
     """Exact zeros in place of round-off, so that functions that vanish on a facet do."""
-    limit = _NOISE * np.finfo(np.float64).eps * np.abs(values).max(initial=0)
+    limit = NOISE * np.abs(values).max(initial=0)
     return np.where(np.abs(values) > limit, values, 0.0)
 
 
@@ -35,7 +33,7 @@ def scalar_values(basis: SlotBasis, orders: Orders, rule: Rule) -> Array:
     """A derivative of the scalar functions, shape (placements, scalars, points)."""
     placements = rule.placements()
     if basis.dim != rule.cell_dim:
-        # DOLFINx has already turned the cells of a facet submesh.
+        # DOLFINx has already permuted the cells of a facet submesh.
         placements = [rule.points] * len(placements)
     tables = [basis.tabulate(orders, np.ascontiguousarray(points)).T for points in placements]
     return without_noise(np.array(tables, dtype=np.float64))

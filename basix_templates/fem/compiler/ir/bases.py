@@ -7,7 +7,6 @@ templates, or the push-forward of one reference component of a Basix element.
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import basix
 import basix.ufl
@@ -16,14 +15,19 @@ import ufl
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 
-from ...._typing import Array
+from ...._typing import Array, Element
 from ....elements.slots import element_slots
 from ....elements.ufl_elements import TemplateElement
 from ....families.geometry import cell_geometry
-from .graph import UnsupportedError
+from ..errors import UnsupportedError
 
 # A count of derivatives for each reference axis.
 Orders = tuple[int, ...]
+
+# The relative round-off in a table of an element of high degree.
+NOISE = 256 * float(np.finfo(np.float64).eps)
+# Single precision has no digits to spare, so this covers only the lowest degrees.
+_SINGLE_NOISE = 8 * float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class SlotBasis:
         tabulate: Gives a derivative of all scalar functions at points, shape (points, scalars).
     """
 
-    element: Any
+    element: Element
     functions: Array
     slots: Array
     scalars: Array
@@ -90,37 +94,43 @@ def _is_one_piece(basis: SlotBasis) -> bool:
 
 
 @functools.lru_cache(maxsize=128)
-def slot_basis(element: Any) -> SlotBasis:
+def slot_basis(element: Element) -> SlotBasis:
     """The basis of an element."""
     if isinstance(element, TemplateElement):
         slots = element_slots(element.basis)
         functions, used = np.nonzero(slots.weights)
-        tabulate = functools.partial(_tabulated, [slots.scalars])
+        tabulate = functools.partial(_tabulated, [slots.scalars], NOISE)
         scalars, weights = slots.scalar_indices[functions], slots.weights[functions, used]
         return SlotBasis(element, functions, used, scalars, weights, tabulate)
     # The components of a blocked element share their scalar functions.
-    first_scalars: dict[Any, int] = {}
+    first_scalars: dict[Element, int] = {}
     terms, count = [], element.dim // element.block_size
     for slot in range(_slot_count(element)):
         component, offset, stride = element.get_component_element(slot)
         first = first_scalars.setdefault(component, count * len(first_scalars))
         terms += [(offset + stride * i, slot, first + i) for i in range(count)]
     functions, used, scalars = np.array(sorted(terms)).T
-    tabulate = functools.partial(_tabulated, list(first_scalars))
+    has_basis = not (element.is_quadrature or element.is_real)
+    is_single = has_basis and element.dtype == np.float32
+    noise = _SINGLE_NOISE if is_single else NOISE
+    tabulate = functools.partial(_tabulated, list(first_scalars), noise)
     return SlotBasis(element, functions, used, scalars, np.ones(len(terms)), tabulate)
 
 
-def _slot_count(element: Any) -> int:
+def _slot_count(element: Element) -> int:
     """Basix gives a symmetric element the reference shape of a full tensor, and uses the start."""
     return element.block_size if element.is_symmetric else element.reference_value_size
 
 
-def _tabulated(elements: Sequence[Any], orders: Orders, points: Array) -> Array:
+def _tabulated(elements: Sequence[Element], noise: float, orders: Orders, points: Array) -> Array:
     index = basix.index(*orders) if any(orders) else 0
-    return np.hstack([element.tabulate(sum(orders), points)[index] for element in elements])
+    values = np.hstack([element.tabulate(sum(orders), points)[index] for element in elements])
+    # With exact ones, a piecewise constant equals its coefficient, and has no gradient.
+    whole = np.rint(values)
+    return np.where(np.abs(values - whole) <= noise * np.abs(whole), whole, values)
 
 
-def slot_tensors(element: Any, gdim: int) -> list[list[ufl.classes.Expr]]:
+def slot_tensors(element: Element, gdim: int) -> list[list[ufl.classes.Expr]]:
     """Each slot's flat physical value, in the Jacobian and the vertices of any mesh."""
     if isinstance(element, TemplateElement):
         element.basis.require_unchanged()
@@ -128,7 +138,7 @@ def slot_tensors(element: Any, gdim: int) -> list[list[ufl.classes.Expr]]:
 
 
 @functools.lru_cache(maxsize=128)
-def _slot_tensors(element: Any, gdim: int) -> list[list[ufl.classes.Expr]]:
+def _slot_tensors(element: Element, gdim: int) -> list[list[ufl.classes.Expr]]:
     # A fixed id leaves UFL's count of meshes alone.
     mesh = ufl.Mesh(basix.ufl.element("P", element.cell_type, 1, shape=(gdim,)), ufl_id=-1)
     if isinstance(element, TemplateElement):

@@ -4,21 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from .graph import (
-    ABS,
-    INPUT,
-    LESS,
-    POWER,
-    PRODUCT,
-    RECIPROCAL,
-    SELECT,
-    SQRT,
-    SUM,
-    Graph,
-    Node,
-    UnsupportedError,
-    reachable,
-)
+from ..errors import UnsupportedError
+from .graph import Graph, Node, reachable
+from .operations import CONDITIONS, Operation
 
 Key = TypeVar("Key")
 Pair = tuple[Node, Node]
@@ -29,44 +17,52 @@ class Derivative:
 
     def __init__(self, of_input: Callable[[Node], Node]) -> None:
         self._of_input = of_input
-        self._known: dict[Node, Node] = {}
+        # One for the derivatives that were taken verbatim, and one for the others.
+        self._known: dict[bool, dict[Node, Node]] = {False: {}, True: {}}
 
     def __call__(self, root: Node) -> Node:
         """The derivative of a node."""
-        for node in reachable([root], lambda node: node.varies and node not in self._known):
-            self._known[node] = self._of_input(node) if node.kind is INPUT else self._by_rule(node)
-        return self._known.get(root, root.graph.zero)
+        zero = root.graph.zero
+        known = self._known[root.graph.is_verbatim]
+        for node in reachable([root], lambda node: node.varies and node not in known):
+            if node.operation is Operation.INPUT:
+                known[node] = self._of_input(node)
+            else:
+                known[node] = _chain_rule(node, [known.get(x, zero) for x in node.operands])
+        return known.get(root, zero)
 
-    def _by_rule(self, node: Node) -> Node:
-        graph, x = node.graph, node.operands
-        dx = [self._known.get(operand, graph.zero) for operand in x]
-        if node.kind is SUM:
+
+def _chain_rule(node: Node, dx: list[Node]) -> Node:
+    """The derivative of a node, given those of its operands."""
+    graph, x = node.graph, node.operands
+    if node.operation in CONDITIONS:
+        return graph.zero
+    match node.operation:
+        case Operation.SUM:
             return dx[0] + dx[1]
-        if node.kind is PRODUCT:
+        case Operation.PRODUCT:
             return dx[0] * x[1] + x[0] * dx[1]
-        if node.data == RECIPROCAL:
-            return -(node * node) * dx[0]
-        if node.data == SQRT:
-            return graph.constant(0.5) * graph.call(RECIPROCAL, node) * dx[0]
-        if node.data == ABS:
-            is_negative = graph.call(LESS, x[0], graph.zero)
-            return graph.call(SELECT, is_negative, graph.minus_one, graph.one) * dx[0]
-        if node.data == POWER and not dx[1]:
-            return x[1] * graph.call(POWER, x[0], x[1] - graph.one) * dx[0]
-        if node.data == SELECT:
-            return graph.call(SELECT, x[0], dx[1], dx[2])
-        if any(sign in node.data for sign in "<>="):
-            return graph.zero
-        raise UnsupportedError(f"the derivative of {node.data}")
+        case Operation.QUOTIENT:
+            return (dx[0] - node * dx[1]) / x[1]
+        case Operation.SQRT:
+            return graph.constant(0.5) / node * dx[0]
+        case Operation.ABS:
+            is_negative = graph.apply(Operation.LESS, x[0], graph.zero)
+            return graph.select(is_negative, graph.minus_one, graph.one) * dx[0]
+        case Operation.POWER if not dx[1]:
+            return x[1] * graph.apply(Operation.POWER, x[0], x[1] - graph.one) * dx[0]
+        case Operation.SELECT:
+            return graph.select(x[0], dx[1], dx[2])
+    raise UnsupportedError(f"the derivative of {node.operation}")
 
 
 def linear_coefficients(root: Node) -> dict[Node, Node]:
     """The factor of each linear unknown, in a node that is linear in them."""
 
     def at_end(node: Node) -> dict[Node, Node] | None:
-        if node.kind is INPUT:
+        if node.operation is Operation.INPUT:
             return {node: node.graph.one}
-        return _selected(node, linear_coefficients) if node.data == SELECT else None
+        return _selected(node, linear_coefficients) if node.operation is Operation.SELECT else None
 
     return _collected(root, at_end)
 
@@ -75,9 +71,9 @@ def bilinear_terms(root: Node) -> dict[Pair, Node]:
     """A bilinear node as factors times pairs of a test and a trial node, as the form pairs them."""
 
     def at_end(node: Node) -> dict[Pair, Node] | None:
-        if node.data == SELECT:
+        if node.operation is Operation.SELECT:
             return _selected(node, _bilinear_coefficients)
-        if node.kind is not PRODUCT or not all(x.arguments for x in node.operands):
+        if node.operation is not Operation.PRODUCT or not all(x.arguments for x in node.operands):
             return None
         test, trial = sorted(node.operands, key=lambda x: x.arguments)
         test_factor, test = _peeled(test)
@@ -108,14 +104,14 @@ def _collected(root: Node, at_end: Callable[[Node], dict[Key, Node] | None]) -> 
 
     factors: dict[Node, Node] = defaultdict(lambda: graph.zero, {root: graph.one})
     for node in reversed(reachable([root], enters)):
-        if node.kind is SUM:
+        if node.operation is Operation.SUM:
             for operand in node.operands:
                 factors[operand] += factors[node]
-        elif node.kind is PRODUCT:
+        elif node.operation is Operation.PRODUCT:
             factor, operand = sorted(node.operands, key=lambda x: x.arguments)
             factors[operand] += factors[node] * factor
         else:
-            raise UnsupportedError(f"an argument in {node.data}")
+            raise UnsupportedError(f"an argument in {node.operation}")
     terms = (
         (key, factors[node] * factor)
         for node, found in ends.items()
@@ -129,9 +125,7 @@ def _selected(node: Node, coefficients_of: Callable[[Node], dict[Key, Node]]) ->
     graph, (condition, *branches) = node.graph, node.operands
     if_true, if_false = map(coefficients_of, branches)
     return {
-        key: graph.call(
-            SELECT, condition, if_true.get(key, graph.zero), if_false.get(key, graph.zero)
-        )
+        key: graph.select(condition, if_true.get(key, graph.zero), if_false.get(key, graph.zero))
         for key in if_true | if_false
     }
 
@@ -150,7 +144,7 @@ def _bilinear_coefficients(root: Node) -> dict[Pair, Node]:
 def _peeled(node: Node) -> Pair:
     """A linear node as a factor times a node that is no multiple of another."""
     factor = node.graph.one
-    while node.kind is PRODUCT:
+    while node.operation is Operation.PRODUCT:
         outer, node = sorted(node.operands, key=lambda x: x.arguments)
         factor *= outer
     return factor, node

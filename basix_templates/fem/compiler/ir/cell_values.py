@@ -1,8 +1,6 @@
 """The geometry and the functions on one cell, as nodes in a kernel's inputs."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any
 
 import basix
 import basix.ufl
@@ -12,47 +10,13 @@ from ufl import classes
 
 from ...._typing import Array
 from ....templates.polytopes import polytopes
-from .bases import Orders, SlotBasis, slot_basis, slot_tensors
+from ..errors import UnsupportedError
+from .bases import slot_basis, slot_tensors
 from .calculus import Derivative
-from .graph import Graph, Node, UnsupportedError
+from .graph import Graph, Node
+from .inputs import Amplitude, Difference, Entry, FacetValue, Field, KernelArray, Position
 from .scalars import Scalar
 from .translation import Translation
-
-
-@dataclass(frozen=True)
-class Field:
-    """A function in an element that is not mixed, on one side of a facet.
-
-    Attributes:
-        basis: Its basis.
-        side: 1 for the second cell of an interior facet.
-        array: The C array that holds its coefficients; None for a test or trial function.
-        first: Where they begin in that array.
-        step: How far apart they are.
-    """
-
-    basis: SlotBasis
-    side: int
-    array: str | None = None
-    first: int = 0
-    step: int = 1
-
-
-@dataclass(frozen=True)
-class Amplitude:
-    """An input: a reference derivative of the scalar function that multiplies a field's slot."""
-
-    field: Field
-    slot: int
-    orders: Orders
-
-
-@dataclass(frozen=True)
-class ReferenceCoordinate:
-    """An input: a coordinate of the point in the reference cell."""
-
-    side: int
-    axis: int
 
 
 class CellValues:
@@ -63,11 +27,13 @@ class CellValues:
         self._dim, self._gdim = mesh.topological_dimension, mesh.geometric_dimension
         self._shape = mesh.ufl_coordinate_element().sub_elements[0]
         self._derivatives = [
-            Derivative(functools.partial(_input_derivative, axis=axis)) for axis in range(self._dim)
+            Derivative(functools.partial(self._input_derivative, axis=axis))
+            for axis in range(self._dim)
         ]
         self._translate = Translation(graph, self)
         self._slot_tensors = functools.cache(functools.partial(slot_tensors, gdim=self._gdim))
-        self._values: dict[tuple[Field, int, tuple[int, ...]], Node] = {}
+        self._values: dict[tuple[Field, int, tuple[int, ...], bool], Node] = {}
+        self._inverse_jacobian = ufl.compound_expressions.inverse_expr(classes.Jacobian(mesh))
 
     def knows(self, expression: classes.Expr) -> bool:
         """Whether an expression is a geometric quantity."""
@@ -84,14 +50,14 @@ class CellValues:
         graph, cell = self._graph, self._shape.cell_type
         match expression:
             case classes.SpatialCoordinate():
-                return self._vertex(0, *index) + self._offset(*index)
+                return self._position(*index)
             case classes.Jacobian():
-                return self.reference_derivative(self._offset(index[0]), index[1])
+                return self._jacobian(self._side, *index)
             case classes.CellVertices():
-                return self._vertex(*index)
+                return graph.input(self._node(self._side, *index))
             case classes.CellEdgeVectors():
                 first, second = polytopes(self._dim, 1)[index[0]].vertices
-                return self._vertex(first, index[1]) - self._vertex(second, index[1])
+                return self._chord(self._side, second, first, index[1])
             case classes.ReferenceNormal():
                 return self._of_facet(basix.cell.facet_outward_normals(cell)[:, *index])
             case classes.CellFacetJacobian():
@@ -107,11 +73,11 @@ class CellValues:
 
     def value(self, field: Field, component: int, directions: tuple[int, ...] = ()) -> Node:
         """A flat component of a field, differentiated along some physical axes in turn."""
-        key = (field, component, directions)
+        key = (field, component, directions, self._graph.is_verbatim)
         if key not in self._values:
             if directions:
                 lower = self.value(field, component, directions[:-1])
-                factors = self._inverse_jacobian[:, directions[-1]]
+                factors = self._translate(self._inverse_jacobian)[:, directions[-1]]
                 terms = [k * d(lower) for k, d in zip(factors, self._derivatives, strict=True)]
             else:
                 tensors = enumerate(self._slot_tensors(field.basis.element))
@@ -130,47 +96,46 @@ class CellValues:
         (values,) = basis.tabulate(orders, np.zeros((1, basis.dim)))
         return graph.sum(
             graph.constant(basis.weights[term] * values[basis.scalars[term]])
-            * graph.input(f"{field.array}[{field.first + field.step * basis.functions[term]}]")
+            * graph.input(Entry(field.array, field.first + field.step * int(basis.functions[term])))
             for term in np.flatnonzero(basis.slots == slot)
         )
 
-    @functools.cached_property
-    def _inverse_jacobian(self) -> Array:
-        inverse = ufl.compound_expressions.inverse_expr(classes.Jacobian(self._mesh))
-        return self._translate(inverse)
+    def _node(self, side: int, node: int, axis: int) -> Entry:
+        return Entry(KernelArray.NODES, 3 * (side * self._shape.dim + node) + int(axis))
 
-    def _vertex(self, vertex: int, axis: int) -> Node:
-        return self._graph.input(f"x[{3 * (self._side * self._shape.dim + vertex) + axis}]")
+    def _chord(self, side: int, start: int, end: int, axis: int) -> Node:
+        ends = self._node(side, end, axis), self._node(side, start, axis)
+        return self._graph.input(Difference(*ends))
 
-    def _offset(self, axis: int) -> Node:
-        """The point less the first vertex, so that the distance from the origin costs no digits."""
-        graph = self._graph
-        if not self._is_straight:
-            basis = slot_basis(basix.ufl.blocked_element(self._shape, (3,)))
-            field = Field(basis, self._side, "offsets", self._side * basis.size)
-            return _amplitude(graph, Amplitude(field, axis, (0,) * self._dim))
-        first = 3 * self._side * self._shape.dim + axis
-        # As inputs, so that no polynomial identity can multiply the differences out.
-        chords = [f"((double)x[{first + 3 * k + 3}] - x[{first}])" for k in range(self._dim)]
-        return graph.sum(
-            graph.input(chord) * graph.input(ReferenceCoordinate(self._side, k), varies=True)
-            for k, chord in enumerate(chords)
-        )
+    def _position(self, axis: int) -> Node:
+        # The vertices are a cell's first nodes.
+        linear = basix.ufl.element("P", self._shape.cell_type, 1)
+        basis = slot_basis(linear if self._is_straight else self._shape)
+        first = self._node(self._side, 0, axis)
+        nodes = Field(basis, self._side, first.array, first.index, step=3)
+        return self._graph.input(Position(nodes, axis), varies=True)
+
+    def _jacobian(self, side: int, row: int, column: int) -> Node:
+        """From differences of nodes, so that the distance from the origin costs no digits."""
+        if self._is_straight:
+            return self._chord(side, 0, int(column) + 1, row)
+        basis = slot_basis(basix.ufl.blocked_element(self._shape, (3,)))
+        offsets = Field(basis, side, KernelArray.NODE_OFFSETS, side * basis.size)
+        orders = tuple(int(axis == column) for axis in range(self._dim))
+        return _amplitude(self._graph, Amplitude(offsets, int(row), orders))
 
     def _of_facet(self, values: Array) -> Node:
-        entries = ", ".join(map(repr, values.tolist()))
-        return self._graph.input(f"(const double[]){{{entries}}}[entity[{self._side}]]")
+        return self._graph.input(FacetValue(tuple(values.tolist()), self._side))
+
+    def _input_derivative(self, node: Node, axis: int) -> Node:
+        given: Position | Amplitude = node.data
+        if isinstance(given, Position):
+            return self._jacobian(given.nodes.side, given.axis, axis)
+        orders = tuple(order + (i == axis) for i, order in enumerate(given.orders))
+        return _amplitude(self._graph, Amplitude(given.field, given.slot, orders))
 
 
 def _amplitude(graph: Graph, amplitude: Amplitude) -> Node:
     if amplitude.field.basis.vanishes_from(sum(amplitude.orders)):
         return graph.zero
     return graph.input(amplitude, varies=True, arguments=amplitude.field.array is None)
-
-
-def _input_derivative(node: Node, axis: int) -> Node:
-    given: Any = node.data
-    if isinstance(given, ReferenceCoordinate):
-        return node.graph.constant(given.axis == axis)
-    orders = tuple(order + (i == axis) for i, order in enumerate(given.orders))
-    return _amplitude(node.graph, Amplitude(given.field, given.slot, orders))

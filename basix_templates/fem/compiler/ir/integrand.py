@@ -3,24 +3,25 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import ufl
 from ufl import classes
 
-from ...._typing import Array
+from ...._typing import Array, Element
 from ....elements.ufl_elements import leaves
+from ..errors import UnsupportedError
 from .bases import slot_basis
-from .cell_values import CellValues, Field
-from .graph import Graph, Node, UnsupportedError
+from .cell_values import CellValues
+from .graph import Graph, Node
+from .inputs import Entry, Field, KernelArray
 from .scalars import Complex, Scalar
 from .translation import Translation
 
 
 @dataclass(frozen=True)
 class Packing:
-    """What a kernel gets in its arrays `w` and `c`, in order. A complex number is two real ones."""
+    """A kernel's coefficients and constants, in order. A complex number is two real ones."""
 
     coefficients: Sequence[classes.Coefficient]
     constants: Sequence[classes.Constant]
@@ -72,7 +73,9 @@ class Integrand:
 
     def translate(self, expression: classes.Expr) -> Array:
         """The entries of an expression whose algebra, derivatives and geometry are lowered."""
-        return Translation(self.graph, self)(expression)
+        translation = Translation(self.graph, self)
+        translation.prepare(expression)
+        return translation(expression)
 
     def knows(self, expression: classes.Expr) -> bool:
         """Whether an expression is a terminal with data, or a gradient or a side of one."""
@@ -104,7 +107,8 @@ class Integrand:
         constants, parts = self._packing.constants, self._packing.parts
         earlier = constants[: constants.index(constant)]
         place = sum(int(np.prod(other.ufl_shape)) for other in earlier) + component
-        return _scalar([self.graph.input(f"c[{parts * place + part}]") for part in range(parts)])
+        entries = [Entry(KernelArray.CONSTANTS, parts * place + part) for part in range(parts)]
+        return _scalar([self.graph.input(entry) for entry in entries])
 
     def _function(
         self, function: classes.FormArgument, side: int, component: int, directions: tuple[int, ...]
@@ -122,7 +126,10 @@ class Integrand:
         position, parts = self._packing.coefficients.index(function), self._packing.parts
         self.coefficients_read.add(position)
         first += sum(self._sizes[:position])
-        fields = [Field(basis, side, "w", parts * first + part, parts) for part in range(parts)]
+        fields = [
+            Field(basis, side, KernelArray.COEFFICIENTS, parts * first + part, parts)
+            for part in range(parts)
+        ]
         return _scalar([cell.value(field, component, directions) for field in fields])
 
 
@@ -140,7 +147,7 @@ def _unwrapped(expression: classes.Expr) -> tuple[classes.Expr, int, int]:
     return expression, order, side
 
 
-def _components(function: classes.FormArgument) -> list[tuple[Any, int, int]]:
+def _components(function: classes.FormArgument) -> list[tuple[Element, int, int]]:
     """For each flat component: its element, that element's first DOF, its own flat component."""
     mesh = function.ufl_function_space().ufl_domain()
     if not isinstance(mesh, ufl.Mesh):
@@ -149,7 +156,9 @@ def _components(function: classes.FormArgument) -> list[tuple[Any, int, int]]:
 
 
 @functools.lru_cache(maxsize=128)
-def _element_components(element: Any, coordinate_element: Any) -> list[tuple[Any, int, int]]:
+def _element_components(
+    element: Element, coordinate_element: Element
+) -> list[tuple[Element, int, int]]:
     mesh = ufl.Mesh(coordinate_element, ufl_id=-1)
     return [
         (leaf, first, component)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from .bases import Orders
 from .calculus import Pair, bilinear_terms, linear_coefficients, summed
-from .cell_values import Field
 from .graph import Node
+from .inputs import Field
 from .integrand import Jet, Place
 
 # A linear combination of jets, by their nodes.
@@ -47,10 +47,10 @@ class Block:
     def transposed(self) -> "Block":
         """The same entries of the element matrix, computed the other way round."""
         D = {(trial, test): factor for (test, trial), factor in self.D.items()}
-        turned = [
+        destinations = [
             Destination(d.row, d.column, d.part, not d.is_transposed) for d in self.destinations
         ]
-        return Block(self.columns, self.rows, D, turned)
+        return Block(self.columns, self.rows, D, destinations)
 
     def has_entries_of(self, other: "Block") -> bool:
         """Whether the two are one matrix."""

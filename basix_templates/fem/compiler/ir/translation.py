@@ -1,19 +1,70 @@
 """Expands UFL's index notation into arrays of scalars.
 
 An expression's array has an axis for each of its shape, then one for each free index.
+
+Whatever an operation other than a sum or a product reads is translated verbatim (see `graph`): the
+operands of conditions, roots, powers and other functions, and denominators.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, Protocol
+import operator
+from collections.abc import Callable, Iterable
+from typing import Protocol
 
 import numpy as np
 from ufl import classes
+from ufl.corealg.traversal import unique_pre_traversal
 
 from ...._typing import Array
+from ..errors import UnsupportedError
 from . import scalars
-from .graph import LESS, Graph, UnsupportedError
+from .graph import Graph
+from .operations import Operation
 from .scalars import Complex, Scalar
+
+# Of one real or complex value.
+_FUNCTIONS = {
+    classes.Sqrt: Operation.SQRT,
+    classes.Exp: Operation.EXP,
+    classes.Ln: Operation.LOG,
+    classes.Sin: Operation.SIN,
+    classes.Cos: Operation.COS,
+    classes.Tan: Operation.TAN,
+    classes.Asin: Operation.ASIN,
+    classes.Acos: Operation.ACOS,
+    classes.Atan: Operation.ATAN,
+    classes.Sinh: Operation.SINH,
+    classes.Cosh: Operation.COSH,
+    classes.Tanh: Operation.TANH,
+    classes.Erf: Operation.ERF,
+}
+
+_REAL_OPERATIONS = {
+    classes.LT: Operation.LESS,
+    classes.LE: Operation.LESS_OR_EQUAL,
+    classes.GT: Operation.GREATER,
+    classes.GE: Operation.GREATER_OR_EQUAL,
+    classes.EQ: Operation.EQUAL,
+    classes.NE: Operation.NOT_EQUAL,
+    classes.AndCondition: Operation.AND,
+    classes.OrCondition: Operation.OR,
+    classes.NotCondition: Operation.NOT,
+    classes.MinValue: Operation.MIN,
+    classes.MaxValue: Operation.MAX,
+    classes.Atan2: Operation.ATAN2,
+}
+
+_OTHER_OPERATORS: dict[type, Callable[..., Scalar]] = {
+    classes.Sum: operator.add,
+    classes.Product: operator.mul,
+    classes.Division: scalars.divide,
+    classes.Power: scalars.power,
+    classes.Abs: scalars.absolute,
+    classes.Conj: scalars.conjugate,
+    classes.Real: lambda value: scalars.parts(value)[0],
+    classes.Imag: lambda value: scalars.parts(value)[1],
+    classes.Conditional: scalars.select,
+}
 
 
 class Terminals(Protocol):
@@ -34,36 +85,53 @@ class Translation:
 
     def __init__(self, graph: Graph, terminals: Terminals) -> None:
         self._graph, self._terminals = graph, terminals
-        # By identity, since UFL compares whole trees. The expression is held to keep its id.
-        self._known: dict[int, tuple[classes.Expr, Array]] = {}
+        # By identity, since UFL compares whole trees, and by whether it was translated verbatim.
+        # The expression is stored so that its id stays its own.
+        self._known: dict[tuple[int, bool], tuple[classes.Expr, Array]] = {}
 
     def __call__(self, root: classes.Expr) -> Array:
-        """The array of an expression."""
-        stack = [root]
+        """The array of an expression; all of it verbatim if the graph is."""
+        stack = [(root, self._graph.is_verbatim)]
         while stack:
-            expression = stack[-1]
-            operands = self._operands(expression)
-            if missing := [operand for operand in operands if id(operand) not in self._known]:
+            expression, is_verbatim = stack[-1]
+            operands = self._operands(expression, is_verbatim)
+            missing = [(x, mode) for x, mode in operands if (id(x), mode) not in self._known]
+            if missing:
                 stack += missing
                 continue
             stack.pop()
-            if id(expression) not in self._known:
-                arrays = [self._known[id(operand)][1] for operand in operands]
-                array = np.asarray(self._translated(expression, arrays), dtype=object)
-                self._known[id(expression)] = (expression, array)
-        return self._known[id(root)][1]
+            if (id(expression), is_verbatim) not in self._known:
+                arrays = [self._known[id(operand), mode][1] for operand, mode in operands]
+                with self._graph.verbatim(is_verbatim):
+                    array = np.asarray(self._translated(expression, arrays), dtype=object)
+                self._known[id(expression), is_verbatim] = (expression, array)
+        return self._known[id(root), self._graph.is_verbatim][1]
 
-    def _operands(self, expression: classes.Expr) -> list[classes.Expr]:
+    def prepare(self, root: classes.Expr) -> None:
+        """Translate an expression's verbatim parts, so that its other parts can reuse them."""
+        with self._graph.verbatim():
+            for expression in unique_pre_traversal(root):
+                for position, operand in enumerate(expression.ufl_operands):
+                    if _is_nonlinear_in(expression, position):
+                        self(operand)
+
+    def _operands(
+        self, expression: classes.Expr, is_verbatim: bool
+    ) -> list[tuple[classes.Expr, bool]]:
+        """The operands that have arrays, each with whether it is to be translated verbatim."""
         if self._terminals.knows(expression) or self._indexes_terminal(expression):
             return []
-        skipped = classes.MultiIndex | classes.Label
-        return [operand for operand in expression.ufl_operands if not isinstance(operand, skipped)]
+        return [
+            (operand, is_verbatim or _is_nonlinear_in(expression, position))
+            for position, operand in enumerate(expression.ufl_operands)
+            if not isinstance(operand, classes.MultiIndex | classes.Label)
+        ]
 
     def _indexes_terminal(self, expression: classes.Expr) -> bool:
         is_indexed = isinstance(expression, classes.Indexed)
         return is_indexed and self._terminals.knows(expression.ufl_operands[0])
 
-    def _translated(self, o: Any, arrays: list[Array]) -> Any:
+    def _translated(self, o: classes.Expr, arrays: list[Array]) -> Array | Scalar:
         if self._terminals.knows(o):
             return _tabulated(o.ufl_shape, functools.partial(self._terminals.entry, o))
         if self._indexes_terminal(o):
@@ -94,9 +162,9 @@ class Translation:
                 rows = [derivative(arrays[0], axis) for axis in range(o.ufl_shape[-1])]
                 return np.stack([np.asarray(row, object) for row in rows], len(o.ufl_shape) - 1)
         aligned = [_aligned(*pair, o) for pair in zip(arrays, o.ufl_operands, strict=False)]
-        return np.frompyfunc(self._operation(o), len(aligned), 1)(*aligned)
+        return np.frompyfunc(_entrywise(o), len(aligned), 1)(*aligned)
 
-    def _constant(self, o: Any) -> Any:
+    def _constant(self, o: classes.ConstantValue) -> Array | Scalar:
         graph = self._graph
         if isinstance(o, classes.Zero):
             return np.full(o.ufl_shape + o.ufl_index_dimensions, graph.zero, dtype=object)
@@ -106,49 +174,25 @@ class Translation:
             return graph.constant(float(o))
         return _tabulated(o.ufl_shape, lambda index: graph.constant(float(o[index])))
 
-    def _operation(self, o: Any) -> Callable[..., Scalar]:
-        """What an operator that acts entry by entry does to its operands' entries."""
-        one = self._graph.one
-        match o:
-            case classes.Sum():
-                return lambda a, b: a + b
-            case classes.Product() | classes.AndCondition():
-                return lambda a, b: a * b
-            case classes.Division():
-                return lambda a, b: a * scalars.reciprocal(b)
-            case classes.Power():
-                return scalars.power
-            case classes.Abs():
-                return scalars.absolute
-            case classes.Conj():
-                return scalars.conjugate
-            case classes.Real() | classes.Imag():
-                return lambda a: scalars.parts(a)[isinstance(o, classes.Imag)]
-            case classes.MathFunction():
-                name = "log" if isinstance(o, classes.Ln) else type(o).__name__.lower()
-                return functools.partial(scalars.function, name)
-            case classes.Conditional():
-                return scalars.select
-            case classes.OrCondition():
-                return lambda a, b: a + b - a * b
-            case classes.NotCondition():
-                return lambda a: one - a
-        if type(o) not in _REAL_OPERATIONS:
-            raise UnsupportedError(type(o).__name__)
-        return functools.partial(scalars.real_function, _REAL_OPERATIONS[type(o)])
+
+def _is_nonlinear_in(expression: classes.Expr, position: int) -> bool:
+    """Whether an operator can magnify the round-off in one of its operands."""
+    if isinstance(expression, classes.Division):
+        return position == 1
+    kind = type(expression)
+    return kind in _FUNCTIONS or kind in _REAL_OPERATIONS or kind in (classes.Power, classes.Abs)
 
 
-_REAL_OPERATIONS = {
-    classes.LT: LESS,
-    classes.LE: "{} <= {}",
-    classes.GT: "{} > {}",
-    classes.GE: "{} >= {}",
-    classes.EQ: "{} == {}",
-    classes.NE: "{} != {}",
-    classes.MinValue: "fmin({}, {})",
-    classes.MaxValue: "fmax({}, {})",
-    classes.Atan2: "atan2({}, {})",
-}
+def _entrywise(o: classes.Expr) -> Callable[..., Scalar]:
+    """What an operator that acts entry by entry does to its operands' entries."""
+    kind = type(o)
+    if kind in _FUNCTIONS:
+        return functools.partial(scalars.function, _FUNCTIONS[kind])
+    if kind in _REAL_OPERATIONS:
+        return functools.partial(scalars.real_function, _REAL_OPERATIONS[kind])
+    if kind in _OTHER_OPERATORS:
+        return _OTHER_OPERATORS[kind]
+    raise UnsupportedError(kind.__name__)
 
 
 def _tabulated(shape: tuple[int, ...], entry: Callable[[tuple[int, ...]], Scalar]) -> Array:
@@ -158,12 +202,14 @@ def _tabulated(shape: tuple[int, ...], entry: Callable[[tuple[int, ...]], Scalar
     return array
 
 
-def _grids(result: classes.Expr, indices: Any) -> tuple[Any, ...]:
+def _grids(
+    result: classes.Expr, indices: Iterable[classes.IndexBase | int]
+) -> tuple[Array | int, ...]:
     """For each index, or count of one, its values over the free indices of a scalar result."""
     grids = np.indices(result.ufl_index_dimensions, sparse=True)
     by_count = dict(zip(result.ufl_free_indices, grids, strict=True))
 
-    def values(index: Any) -> Any:
+    def values(index: classes.IndexBase | int) -> Array | int:
         if isinstance(index, classes.FixedIndex):
             return int(index)
         return by_count[index.count() if isinstance(index, classes.Index) else index]

@@ -9,7 +9,8 @@ from petsc4py import PETSc
 import numpy as np
 
 from ..._typing import JitOptions
-from ...compiler.jit import c_source, load_library
+from ...compiler.c_text import c_source
+from ...compiler.jit import load_library
 
 # Each may use what the earlier ones define.
 _FILES = (

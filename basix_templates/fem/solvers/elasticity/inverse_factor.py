@@ -18,7 +18,8 @@ from scipy.linalg import cython_blas, cython_lapack
 from ...._compat.petsc_library import address_of, pointer
 from ..._typing import JitOptions
 from ...collective import all_or_none
-from ...compiler.jit import c_source, load_library
+from ...compiler.c_text import c_source
+from ...compiler.jit import load_library
 from ..assembly.library import INDEX_TYPE, Struct, fields
 from ..errors import SolveError
 from ..petsc_tools import rows_of

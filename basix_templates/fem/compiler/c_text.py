@@ -1,0 +1,28 @@
+"""Pieces of C source for the package's libraries."""
+
+from importlib import resources
+
+import numpy as np
+import numpy.typing as npt
+
+_C_TYPES = {
+    "float32": "float",
+    "float64": "double",
+    "complex64": "float _Complex",
+    "complex128": "double _Complex",
+}
+
+
+def c_source(package: str, name: str, dtype: npt.DTypeLike) -> str:
+    """A C file of the package, after the definitions of its `scalar` and `real` types."""
+    scalar = _C_TYPES[np.dtype(dtype).name]
+    real = _C_TYPES[np.empty(0, dtype).real.dtype.name]
+    body = resources.files(package).joinpath(name).read_text(encoding="utf-8")
+    return f"typedef {scalar} scalar;\ntypedef {real} real;\n{body}"
+
+
+def c_array(c_type: str, name: str, values: npt.ArrayLike) -> str:
+    """The C definition of a constant array."""
+    # Through Python's numbers, which print in full whatever NumPy's print options are.
+    entries = ", ".join(map(str, np.asarray(values).tolist()))
+    return f"static const {c_type} {name}[] = {{{entries}}};"

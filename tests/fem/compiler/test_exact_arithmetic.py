@@ -1,0 +1,156 @@
+"""What is exact in floating point stays exact where a condition, a root or a power reads it."""
+
+import basix.ufl
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem
+from ufl import conditional, ds, dx, eq, grad, inner, ne, sqrt
+
+from basix_templates.fem import element_boundary, form, sample
+
+from helpers.forms import assembled
+from helpers.support import (
+    COMM,
+    FAMILIES,
+    box,
+    integral,
+    largest,
+    random_function,
+    space,
+    with_quadratic_cells,
+)
+
+pytestmark = pytest.mark.parallel
+slow = pytest.mark.slow
+
+# For each of these, y * (1 / y) is not 1.
+AWKWARD = [49.0, 235.0, 250e6]
+POINTS = np.array([[0.2, 0.3], [0.0, 0.0], [0.7, 0.3], [0.0, 0.1]])
+
+
+def tuned(item, dtype=np.float64):
+    compiled = form(item, dtype)
+    assert compiled.module.__name__.startswith("basix_templates")
+    return compiled
+
+
+def measure_where(condition, domain, measure, dtype=np.float64):
+    """The size of the part where a condition is true, from a form on the tuned path."""
+    zero = fem.Function(space(domain, "HHJ", 0), dtype=dtype)[0, 0]
+    integrand = conditional(condition, 1, 0) + zero
+    return COMM.allreduce(fem.assemble_scalar(tuned(integrand * measure(degree=4), dtype)))
+
+
+@pytest.mark.parametrize("dtype", [np.float64, pytest.param(np.complex128, marks=slow)])
+def test_a_yield_function_vanishes_below_the_yield_stress(dtype):
+    V = space(box(2, curved=True), "HHJ", 1)
+    stress, limit = fem.Function(V, dtype=dtype), fem.Constant(V.mesh, dtype(1))
+    stress.x.array[:] = 1e-3
+    size = ufl.real(sqrt(inner(stress, stress)))
+    excess = 1 - limit / ufl.max_value(size, ufl.real(limit))
+    readers = conditional(ufl.real(excess) > 0, 1, 0) + excess**1.5 + sqrt(excess) + excess**2
+    weighted = readers * inner(ufl.TrialFunction(V), ufl.TestFunction(V))
+    forms = [readers * dx(degree=2), weighted * dx(degree=2)]
+    for limit.value in AWKWARD:
+        for item in forms:
+            assert largest(assembled(tuned(item, dtype))) == 0
+        assert largest(sample(excess, POINTS)) == 0
+
+
+@slow
+def test_clang_does_not_fuse_a_product_that_a_root_reads(shared_path, monkeypatch):
+    monkeypatch.setenv("CC", "clang")
+    V = space(box(2, curved=True), "HHJ", 1)
+    a, b = random_function(V)[0, 0], random_function(V)[0, 0]
+    compiled = form(sqrt(a * a - b * b) * dx(degree=2), jit_options={"cache_dir": shared_path})
+    assert compiled.module.__name__.startswith("basix_templates")
+    assert fem.assemble_scalar(compiled) == 0
+
+
+def test_a_literal_divides_exactly():
+    domain = box(2)
+    for value in AWKWARD[:2]:
+        assert measure_where(ne(fem.Constant(domain, value) / value, 1), domain, dx) == 0
+
+
+@pytest.mark.parametrize("exponent", [3, pytest.param(-2, marks=slow), pytest.param(7, marks=slow)])
+def test_a_power_is_rounded_once(exponent):
+    domain = box(2)
+    base, result = fem.Constant(domain, 1.0), fem.Constant(domain, 1.0)
+    for value in np.random.default_rng(0).uniform(1, 2, 20).tolist():
+        base.value, result.value = value, value**exponent
+        assert measure_where(ne(base**exponent, result), domain, dx) == 0
+
+
+def test_a_square_does_not_borrow_from_its_expansion():
+    """The expansion is negative at some points, where the two nearly agree."""
+    V = space(box(2), "HHJ", 1)
+    f, g = random_function(V), fem.Function(V)
+    g.x.array[:] = (1 + 1e-12) * f.x.array
+    a, b, dX = f[0, 0], g[0, 0], dx(degree=4)
+    expansion, root = a * a - 2 * a * b + b * b, sqrt((a - b) * (a - b))
+    wanted = 1e-12 * integral(abs(a) * dX)
+    for pair in [(expansion, root), (root, expansion)]:
+        assert integral(ufl.max_value(*pair) * dX) == pytest.approx(wanted, rel=1e-2, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("family", "dim"),
+    [case if case == ("HZ", 2) else pytest.param(*case, marks=slow) for case in FAMILIES],
+)
+def test_a_state_equals_its_copy(family, dim):
+    """As at the first Newton iterate of a step, where a law asks whether the load has grown."""
+    V = space(box(dim, 2, curved=True), family, 2)
+    new, old = random_function(V), random_function(V)
+
+    def intensity(f):
+        return sqrt(inner(f, f) + inner(ufl.div(f), ufl.div(f)) / 7)
+
+    assert measure_where(ne(intensity(new), intensity(old)), V.mesh, dx) == 0
+
+
+@pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("Regge", 2), ("HHJ", 3), ("HMS", 3)])
+@slow
+def test_samples_of_a_symmetric_field_are_symmetric(family, dim):
+    f = random_function(space(box(dim, 2, curved=True), family, 2))
+    values = sample(f, np.full((1, dim), 0.2))
+    assert largest(values - values.swapaxes(2, 3)) == 0 < largest(values)
+
+
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=slow)])
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_a_coordinate_is_exact_on_a_side_of_a_box(dim, quadratic):
+    domain = with_quadratic_cells(box(dim, 3), 0) if quadratic else box(dim, 3)
+    x = domain.geometry.x
+    x[:, 0] = 0.7 * np.round(x[:, 0], 12)
+    x = ufl.SpatialCoordinate(domain)[0]
+    assert measure_where(ufl.Or(eq(x, 0), eq(x, 0.7)), domain, ds) == pytest.approx(2)
+    assert measure_where(ufl.Or(x < 0, x > 0.7), domain, element_boundary(domain)) == 0
+
+
+def test_the_normal_of_a_side_of_a_box_is_a_unit_vector():
+    domain = box(2, 7)
+    domain.geometry.x[:] *= 49
+    n = ufl.FacetNormal(domain)
+    assert measure_where(eq(n[0], 1), domain, ds) == pytest.approx(49)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, pytest.param(np.float32, marks=slow)])
+@pytest.mark.parametrize("compile_form", [form, pytest.param(fem.form, marks=slow)])
+def test_a_marker_keeps_its_value(dtype, compile_form):
+    domain = box(2, dtype=dtype)
+    constants = fem.functionspace(domain, basix.ufl.element("DG", "triangle", 0, dtype=dtype))
+    marker = fem.Function(constants, dtype=dtype)
+    marker.x.array[:] = 3
+    zero = fem.Function(space(domain, "HHJ", 0), dtype=dtype)[0, 0]
+    functional = (conditional(ne(marker, 3), 1, 0) + zero) * dx(degree=2)
+    assert fem.assemble_scalar(compile_form(functional, dtype)) == 0
+
+
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=slow)])
+def test_a_constant_linear_function_has_no_gradient(dim):
+    domain = box(dim, 2)
+    level = fem.Function(fem.functionspace(domain, ("P", 1)))
+    level.x.array[:] = 0.3
+    assert measure_where(inner(grad(level), grad(level)) > 0, domain, dx) == 0
