@@ -20,6 +20,7 @@ from helpers.support import (
     space,
     with_quadratic_cells,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 
 def projection_order(family, dim, p, scalars, amplitude):
@@ -39,8 +40,8 @@ def projection_order(family, dim, p, scalars, amplitude):
     return np.log2(errors[0] / errors[1])
 
 
-@pytest.mark.parametrize(("family", "dim"), FAMILIES)
-@pytest.mark.parametrize("scalars", SCALAR_BASES)
+@pytest.mark.parametrize(("family", "dim"), slow_except(FAMILIES, ("HZ", 2)))
+@pytest.mark.parametrize("scalars", slow_except(SCALAR_BASES, "hierarchical"))
 def test_l2_projection_has_order_p_plus_one(family, dim, scalars):
     is_framed = family in ("HZ", "HMS")
     p = 3 if dim == 2 or is_framed else 2
@@ -49,12 +50,15 @@ def test_l2_projection_has_order_p_plus_one(family, dim, scalars):
         assert projection_order(family, dim, p, scalars, amplitude) == pytest.approx(p + 1, abs=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["Regge", "HHJ", "GLS"])
 def test_degree_zero_has_order_one(family):
     assert projection_order(family, 2, 0, "hierarchical", 0.05) == pytest.approx(1, abs=0.2)
 
 
-@pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("HZ", 3), ("HMS", 3)])
+@pytest.mark.parametrize(
+    ("family", "dim"), slow_except([("HZ", 2), ("HZ", 3), ("HMS", 3)], ("HZ", 2), ("HMS", 3))
+)
 def test_constants_on_curved_cells_are_kept_by_the_default_basis_and_others_warn(family, dim):
     domain, constant = box(dim, curved=True), Polynomial(family, dim, 0)
     u = fem.Function(space(domain, family, 3))
@@ -67,6 +71,7 @@ def test_constants_on_curved_cells_are_kept_by_the_default_basis_and_others_warn
             assert max_error(u, constant) > 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("HZ", 3), ("HMS", 3)])
 def test_mass_matrix_conditioning_is_blind_to_units_and_mesh_size(family, dim):
     def condition(scale, n):

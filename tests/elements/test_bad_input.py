@@ -10,6 +10,7 @@ from basix_templates import Template, definition, element
 from basix_templates.families.registry import find_family
 
 from helpers.support import box_arrays, create_mesh, run, space
+from helpers.tiers import slow_except
 
 both = pytest.mark.parametrize("make", [element, definition])
 
@@ -65,7 +66,7 @@ def test_surface_meshes_are_named(family):
         space(create_mesh(np.column_stack([points, points[:, 0]]), cells), family, 2)
 
 
-@pytest.mark.parametrize("module", ["basix", "ufl", "ffcx", "dolfinx"])
+@pytest.mark.parametrize("module", slow_except(["basix", "ufl", "ffcx", "dolfinx"], "dolfinx"))
 def test_unsupported_fenicsx_version(module):
     script = (
         f"import mpi4py.MPI, {module}; {module}.__version__ = '0.9.0'; import basix_templates.fem"

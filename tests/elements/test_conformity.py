@@ -27,9 +27,11 @@ from helpers.support import (
     values_at,
     with_quadratic_cells,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.filterwarnings("ignore::basix_templates.CurvedMeshWarning")
 parallel = pytest.mark.parallel
+PLANE = [(family, dim) for family, dim in FAMILIES if dim == 2]
 TETRAHEDRAL = [family for family, dim in FAMILIES if dim == 3]
 
 
@@ -52,9 +54,10 @@ def check_jumps(domain, family, degree, **options):
         assert largest(tensors - tensors.swapaxes(1, 2)) < 1e-13 * scale
 
 
-@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+@pytest.mark.parametrize(("family", "dim"), slow_except(FAMILIES, *PLANE, ("HMS", 3), ("HHJ", 3)))
 @pytest.mark.parametrize(
-    "scalars", [pytest.param("hierarchical", marks=parallel), *SCALAR_BASES[1:], "own"]
+    "scalars",
+    [pytest.param("hierarchical", marks=parallel), *slow_except([*SCALAR_BASES[1:], "own"])],
 )
 def test_shuffled_meshes(family, dim, scalars):
     degrees = [0] * (family in ("Regge", "HHJ", "GLS")) + (
@@ -67,6 +70,7 @@ def test_shuffled_meshes(family, dim, scalars):
             check_jumps(domain, family, p, scalar_basis=own if scalars == "own" else scalars)
 
 
+@pytest.mark.slow
 @parallel
 @pytest.mark.parametrize("family", TETRAHEDRAL)
 def test_two_cells_in_every_vertex_order(family):
@@ -85,7 +89,7 @@ def test_two_cells_in_every_vertex_order(family):
 
 
 @parallel
-@pytest.mark.parametrize("family", TETRAHEDRAL)
+@pytest.mark.parametrize("family", slow_except(TETRAHEDRAL, "HMS"))
 @pytest.mark.parametrize("case", ["on axes", "1e-16 off", "bulging", 1e-6, 1e6])
 def test_edges_that_upset_frames(family, case):
     # These edges lie exactly on the axes and on the diagonals.
@@ -105,7 +109,7 @@ def test_edges_that_upset_frames(family, case):
 
 
 @parallel
-@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+@pytest.mark.parametrize(("family", "dim"), slow_except(FAMILIES, ("HZ", 2)))
 def test_in_stock_forms_on_curved_cells(family, dim):
     domain = box(dim, curved=True)
     u, n = random_function(space(domain, family, 3)), ufl.FacetNormal(domain)("+")
@@ -121,8 +125,8 @@ def test_in_stock_forms_on_curved_cells(family, dim):
     assert trace_jump < 1e-22 * integral(square, fem.form)
 
 
-@pytest.mark.parametrize("family", ["Regge", "HHJ", "N2curl", "H1"])
-@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("family", slow_except(["Regge", "HHJ", "N2curl", "H1"], "HHJ"))
+@pytest.mark.parametrize("curved", slow_except([False, True], True))
 def test_on_a_closed_surface(family, curved):
     points = np.vstack([np.eye(3), -np.eye(3)]) * [1, 1.3, 0.8]
     cells = np.random.default_rng(0).permuted(

@@ -8,6 +8,7 @@ import pytest
 from basix_templates import definition, element
 
 from helpers.support import CELLS, FAMILIES, SCALAR_BASES, run
+from helpers.tiers import slow_except
 
 
 def tabulate(basix_element, points):
@@ -20,7 +21,7 @@ def degrees(family, dim):
 
 
 @pytest.mark.parametrize(("family", "dim"), FAMILIES)
-@pytest.mark.parametrize("scalars", SCALAR_BASES)
+@pytest.mark.parametrize("scalars", slow_except(SCALAR_BASES, "hierarchical"))
 def test_basix_tabulates_a_full_space_of_scalars_times_templates(family, dim, scalars):
     for p in degrees(family, dim):
         data = definition(family, CELLS[dim], p, scalar_basis=scalars)
@@ -48,7 +49,7 @@ def test_basix_tabulates_a_full_space_of_scalars_times_templates(family, dim, sc
 
 
 @pytest.mark.parametrize("family", ["Regge", "HHJ", "N2curl", "BDM"])
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", slow_except([2, 3], 2))
 def test_same_space_and_interpolant_as_basix(family, dim):
     def interpolant(built, points):
         z = built.points @ np.sin(np.arange(dim * built.value_size)).reshape(dim, -1)
@@ -70,7 +71,7 @@ def test_same_space_and_interpolant_as_basix(family, dim):
         )
 
 
-@pytest.mark.parametrize(("dim", "p"), [(2, 8), (3, 5)])
+@pytest.mark.parametrize(("dim", "p"), slow_except([(2, 8), (3, 5)], (2, 8)))
 def test_mass_matrix_of_the_default_basis_leaves_ten_digits(dim, p):
     points, weights = basix.make_quadrature(basix.CellType[CELLS[dim]], 2 * p)
     for family in (family for family, d in FAMILIES if d == dim):

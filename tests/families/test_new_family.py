@@ -12,6 +12,7 @@ import basix_templates
 from basix_templates import Family, Template, tangential_templates
 
 from helpers.support import box, integral, random_function, run
+from helpers.tiers import slow_except
 
 
 def row_wise_covariant(tensor, cell):
@@ -29,8 +30,10 @@ def templates(polytope):
 ROW_CURL = Family("RowCurl", templates, trace=lambda tensor, T, N: tensor @ T)
 
 
-@pytest.mark.parametrize("compile_form", [fem.form, basix_templates.fem.form])
-@pytest.mark.parametrize(("dim", "curved"), [(2, True), (3, False)])
+@pytest.mark.parametrize(
+    "compile_form", slow_except([fem.form, basix_templates.fem.form], basix_templates.fem.form)
+)
+@pytest.mark.parametrize(("dim", "curved"), slow_except([(2, True), (3, False)], (2, True)))
 def test_it_assembles_conformingly(dim, curved, compile_form):
     domain = box(dim, curved=curved)
     V = fem.functionspace(domain, basix_templates.element(ROW_CURL, domain.basix_cell(), 3))
@@ -54,7 +57,7 @@ def swap_if_steep(vector, cell):
     return np.array([ufl.conditional(is_steep, vector[1 - i], vector[i]) for i in range(2)])
 
 
-@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("count", slow_except([1, 2], 1))
 def test_a_branch_that_the_reference_cell_does_not_take(count):
     # With one template the branch changes the span of the values; with two, only B's zeros.
     V = fem.functionspace(box(2), broken(swap_if_steep, np.eye(2)[:count]))

@@ -11,6 +11,7 @@ from dolfinx import fem, mesh
 from basix_templates.fem import RelaxedHuZhang, Skeleton, element_boundary, form
 
 from helpers.support import COMM, box, box_arrays, exterior_facets, space
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 QUICK = {"cffi_extra_compile_args": ["-O0"]}
@@ -48,7 +49,7 @@ def shuffled(cell, n, ghost_mode=mesh.GhostMode.shared_facet):
     return mesh.create_mesh(COMM, cells, geometry, points[:count].copy(), partitioner)
 
 
-@pytest.mark.parametrize("cell", DIMS)
+@pytest.mark.parametrize("cell", slow_except(DIMS, "triangle"))
 def test_each_cell_satisfies_the_divergence_theorem(cell):
     domain = shuffled(cell, 2)
     x, n = ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain)
@@ -59,6 +60,7 @@ def test_each_cell_satisfies_the_divergence_theorem(cell):
     assert total(flux) == pytest.approx(DIMS[cell] * total(weight * ufl.dx), rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "n", "ghost_mode"),
     [
@@ -82,7 +84,7 @@ def test_each_cell_sees_a_multiplier_the_right_way_round(cell, n, ghost_mode):
     assert total(error, entity_maps=skeleton.entity_maps) < 1e-22
 
 
-@pytest.mark.parametrize("cell", DIMS)
+@pytest.mark.parametrize("cell", slow_except(DIMS, "triangle", "hexahedron"))
 @pytest.mark.parametrize("n", [1, 3])
 @pytest.mark.parametrize("listed_by", ["owner", "others", "first"])
 def test_dofs_of_facets_that_not_all_ranks_list(cell, n, listed_by):
@@ -137,8 +139,8 @@ MEASURES = {
 }
 
 
-@pytest.mark.parametrize("compile_form", [fem.form, form])
-@pytest.mark.parametrize("name", MEASURES)
+@pytest.mark.parametrize("compile_form", slow_except([fem.form, form], form))
+@pytest.mark.parametrize("name", slow_except(MEASURES, "tagged ds first", "tuple"))
 def test_ways_to_call_the_measure(name, compile_form):
     domain, tags, field, perimeters = tagged_square()
     make, times, length = MEASURES[name]
@@ -158,6 +160,7 @@ def test_options_reach_the_rule():
         assert total(square * dK(**options)) == pytest.approx(1 + 2 / 3)
 
 
+@pytest.mark.slow
 def test_a_form_that_is_compiled_ahead_takes_the_measures_data():
     domain, _, field, perimeters = tagged_square()
     dK = element_boundary(domain)

@@ -30,13 +30,14 @@ from helpers.support import (
     values_at,
     with_quadratic_cells,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 FRAMED = [("HZ", 2), ("HZ", 3), ("HMS", 3)]
 UNFRAMED = [case for case in FAMILIES if case not in FRAMED]
 
 
-@pytest.mark.parametrize(("family", "dim"), UNFRAMED)
+@pytest.mark.parametrize(("family", "dim"), slow_except(UNFRAMED, ("HHJ", 2), ("GLS", 3)))
 def test_each_familys_trace_from_each_kind_of_data(family, dim):
     domain, field = rotated_box(dim), Polynomial(family, dim, 2)
     parts = [
@@ -56,7 +57,7 @@ def test_each_familys_trace_from_each_kind_of_data(family, dim):
     np.testing.assert_array_equal(bc.dof_indices()[0], np.sort(located))
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", slow_except([2, 3], 2))
 def test_data_given_as_the_trace_itself(dim):
     domain, vector = rotated_box(dim), np.arange(1.0, dim + 1)
     facets, pressure = exterior_facets(domain), fem.Constant(domain, 2.0)
@@ -73,6 +74,7 @@ def test_data_given_as_the_trace_itself(dim):
         assert trace_error(with_only(trace_bc(V, facets, value), V), family, facets, wanted) < 1e-12
 
 
+@pytest.mark.slow
 def test_a_pressure_on_quadratic_edges_is_in_the_cubic_space():
     domain = box(2, curved=True)
     V, facets = space(domain, "HHJ", 3), exterior_facets(domain)
@@ -85,7 +87,7 @@ def projected(V, field, bcs, Problem=LinearProblem):
     return Problem(inner(u, v) * dx, inner(field, v) * dx, bcs=bcs).solve()
 
 
-@pytest.mark.parametrize(("family", "dim"), FRAMED)
+@pytest.mark.parametrize(("family", "dim"), slow_except(FRAMED, ("HZ", 2)))
 @pytest.mark.parametrize("part", ["trace", "normal", "tangential"])
 def test_only_the_chosen_part_of_the_traction_is_imposed(family, dim, part):
     domain, field = rotated_box(dim), Polynomial(family, dim, 3)
@@ -104,6 +106,7 @@ def test_only_the_chosen_part_of_the_traction_is_imposed(family, dim, part):
     assert largest(error @ {"trace": T + N, "normal": N, "tangential": T}[part]) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("HMS", 3)])
 def test_a_traction_of_degree_one_leaves_the_rest_of_the_stress_free(family, dim):
     domain, field = rotated_box(dim), Polynomial(family, dim, 1)
@@ -133,7 +136,9 @@ def test_the_papers_condition_fixes_whole_stresses(family, dim):
     assert largest((u.x.array - whole.x.array)[vertices]) < 1e-12
 
 
-@pytest.mark.parametrize(("family", "dim", "p"), [("HZ", 2, 3), ("HMS", 3, 3), ("HZ", 3, 4)])
+@pytest.mark.parametrize(
+    ("family", "dim", "p"), slow_except([("HZ", 2, 3), ("HMS", 3, 3), ("HZ", 3, 4)], ("HZ", 2, 3))
+)
 @pytest.mark.parametrize(("length", "young"), [(1.0, 1.0), (1e-3, 2e11)])
 def test_elasticity_with_tractions_all_round_but_one_side(family, dim, p, length, young):
     domain = rotated_box(dim, length)
@@ -178,6 +183,7 @@ def test_contradicting_tractions_keep_each_sides_force():
     assert largest(stresses[:, 0, 1]) == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "dim", "p"), [("HZ", 2, 2), ("HMS", 3, 3)])
 def test_each_facet_keeps_its_force_from_the_lowest_degree_in_any_order(family, dim, p):
     domain, shear = rotated_box(dim), rotation(dim)[:, 1]
@@ -204,7 +210,7 @@ def test_facets_that_disagree_on_a_dof_give_it_their_mean():
     assert largest(u.x.array[fem.locate_dofs_topological(V, 0, corner)]) == pytest.approx(2)
 
 
-@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("curved", slow_except([False, True], True))
 def test_hoop_stress_stays_free_on_a_bent_boundary(curved):
     # Zero traction on an arc, as a polygon or curved, and a field that is a pure hoop stress.
     points, cells = box_arrays(2, 8)

@@ -20,6 +20,7 @@ from helpers.support import (
     largest,
     space,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 
@@ -49,7 +50,9 @@ def on_submesh(domain, dim, entities, field, degree):
     return g, [entity_map]
 
 
-@pytest.mark.parametrize(("family", "dim"), [("HHJ", 2), ("HZ", 2), ("GLS", 3), ("HMS", 3)])
+@pytest.mark.parametrize(
+    ("family", "dim"), slow_except([("HHJ", 2), ("HZ", 2), ("GLS", 3), ("HMS", 3)], ("HZ", 2))
+)
 def test_a_condition_follows_its_mesh(family, dim):
     domain, field = box(dim, 2, curved=True), Polynomial(family, dim, 2)
     V, facets = space(domain, family, 2), exterior_facets(domain)
@@ -73,7 +76,7 @@ def test_facets_are_read_once_and_values_each_time():
     assert trace_error(with_only(bc, V), "HHJ", facets, lambda x, n: [3, 0, 0, 3]) < 1e-12
 
 
-@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+@pytest.mark.parametrize(("family", "dim"), slow_except(FAMILIES, ("HZ", 2)))
 def test_a_function_on_the_boundary_submesh(family, dim):
     # A linear field on quadratic cells is in the quadratic space.
     domain, field = box(dim, 2, curved=True), Polynomial(family, dim, 1)
@@ -83,7 +86,7 @@ def test_a_function_on_the_boundary_submesh(family, dim):
     assert difference(numbers(bc, V), numbers(trace_bc(V, facets, field), V)) < 1e-11
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", slow_except([2, 3], 2))
 def test_an_expression_over_a_skeleton_and_its_parent_as_both_move(dim):
     domain = box(dim, 2)
     skeleton, V = Skeleton(domain), space(domain, "HHJ", 2)

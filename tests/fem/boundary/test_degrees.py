@@ -44,10 +44,13 @@ from helpers.support import (
     trace,
     values_at,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 both = pytest.mark.parametrize("Problem", [LinearProblem, CondensedProblem])
-every_family = pytest.mark.parametrize(("family", "dim"), [*FAMILIES, ("H1", 2), ("H1", 3)])
+every_family = pytest.mark.parametrize(
+    ("family", "dim"), slow_except([*FAMILIES, ("H1", 2), ("H1", 3)], ("HZ", 2), ("H1", 3))
+)
 LEGENDRE = basix.LagrangeVariant.legendre
 
 
@@ -64,6 +67,7 @@ def projection(V, Problem=LinearProblem, bcs=()):
     return Problem(inner(u, v) * dx(degree=8), inner(data, v) * dx(degree=8), bcs=bcs)
 
 
+@pytest.mark.slow
 @every_family
 def test_a_uniform_limit_is_the_lower_degree(family, dim):
     domain = box(dim, 2 if dim == 2 else 1, curved=dim == 2)
@@ -110,6 +114,7 @@ def test_a_shared_entity_takes_the_least_degree_of_its_cells():
     assert projection(V, bcs=[limit_degree(V, degrees)]).A.getSize()[0] == 4 + 3 + 2 * 4 + 6
 
 
+@pytest.mark.slow
 def test_a_skeletons_legendre_space_falls_to_degree_zero():
     facets = Skeleton(box(2, 2)).mesh
     V = fem.functionspace(facets, basix.ufl.element("DG", "interval", 2, LEGENDRE))
@@ -145,6 +150,7 @@ def limits(W, degrees):
     return [limit_degree(W.sub(0), degrees), limit_degree(W.sub(1), degrees - 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.complex
 @pytest.mark.parametrize("dim", [2, 3])
 def test_elasticity_under_traction_equals_the_lower_degree_and_condenses_as_far(dim):
@@ -178,6 +184,7 @@ def test_every_solver_gives_the_same_for_random_degrees():
         assert_same(problem.solve(), expected)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("shape", [(), (2,)])
@@ -194,6 +201,7 @@ def test_h1_solves_poissons_equation_with_boundary_data(dim, shape, Problem):
     assert norm(Problem(inner(grad(u), grad(v)) * dx, L, bcs=bcs).solve() - exact) < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 def test_h1_is_lagranges_space_in_dolfinxs_own_calls_and_in_files(dim, shared_path):
     domain = box(dim, 2)

@@ -22,6 +22,7 @@ from helpers.support import (
     space,
     values_at,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 parallel = pytest.mark.parallel
 PARTS = ["trace", "normal", "tangential", "all"]
@@ -42,6 +43,7 @@ def tractions(u, facets, n):
     return values_at(u, x, cells).reshape(len(x), len(n), len(n)) @ n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dim", "first", "last"),
     [(2, first, last) for first in PARTS for last in PARTS]
@@ -60,7 +62,7 @@ def test_each_part_of_the_traction_comes_from_the_last_that_names_it(dim, first,
             assert largest((tractions(u, top, n) - naming[-1] @ n) @ projector) < 1e-10
 
 
-@pytest.mark.parametrize("first", ["trace", "all"])
+@pytest.mark.parametrize("first", slow_except(["trace", "all"], "trace"))
 @pytest.mark.parametrize("last", [pytest.param("trace", marks=parallel), "all"])
 def test_overlapping_conditions_equal_disjoint_ones_and_stay_as_they_were(first, last):
     domain = box(2, curved=True)
@@ -92,6 +94,7 @@ def test_interior_facets_and_data_that_changes_later():
     assert largest(tractions(problem.solve(), line, np.array([1, 0])) - [-2, 3]) < 1e-10
 
 
+@pytest.mark.slow
 def test_conditions_on_other_parts_of_a_mixed_space_do_not_interact():
     domain, n = rotated_box(2), rotation(2)[:, 1]
     W = fem.functionspace(domain, basix.ufl.mixed_element([element("HZ", "triangle", 2)] * 2))
@@ -144,7 +147,7 @@ def test_each_condition_keeps_its_own_corner_angle():
 
 
 @parallel
-@pytest.mark.parametrize("degree", [1, 3])
+@pytest.mark.parametrize("degree", slow_except([1, 3], 3))
 def test_a_plain_condition_under_a_traction_is_refused(degree):
     domain, n = rotated_box(2), rotation(2)[:, 1]
     V, top, right = space(domain, "HZ", degree), side(domain, 1, 1), side(domain, 0, 1)

@@ -24,6 +24,7 @@ from helpers.support import (
     space,
     with_quadratic_cells,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 
@@ -78,8 +79,8 @@ class Body:
 SIZES = {2: (4, 8), 3: (2, 4)}
 
 
-@pytest.mark.parametrize("part", [None, "trace"])
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("part", slow_except([None, "trace"], "trace"))
+@pytest.mark.parametrize("dim", slow_except([2, 3], 2))
 def test_the_displacement_gains_two_orders_and_the_estimate_is_a_sharp_bound(dim, part):
     errors = []
     for body in (Body(dim, n, part) for n in SIZES[dim]):
@@ -92,6 +93,7 @@ def test_the_displacement_gains_two_orders_and_the_estimate_is_a_sharp_bound(dim
     assert np.log2(np.divide(*errors)) == pytest.approx([3, 5, 5, 4], abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dim", "part", "options"),
     [
@@ -112,6 +114,7 @@ def test_rollers_units_anisotropy_curves_and_rough_loads(dim, part, options):
     assert 1 <= body.estimate().total / body.error() <= 3
 
 
+@pytest.mark.slow
 def test_it_stays_a_bound_near_incompressibility_and_for_data_that_was_not_solved_for():
     body = Body(2, 4, "trace", nu=0.499)
     assert body.estimate().total >= body.error()
@@ -121,11 +124,13 @@ def test_it_stays_a_bound_near_incompressibility_and_for_data_that_was_not_solve
     assert body.estimate(bcs=[]).relative < 1e-3
 
 
+@pytest.mark.slow
 def test_it_stays_a_bound_on_flat_cells():
     body = Body(2, 4, "trace", height=1 / 16)
     assert body.estimate().total >= body.error()
 
 
+@pytest.mark.slow
 def test_a_relaxed_stress_takes_its_tractions_from_a_conforming_space():
     domain = box(2)
     exact = Polynomial("BDM", 2, 5)
@@ -141,6 +146,7 @@ def test_a_relaxed_stress_takes_its_tractions_from_a_conforming_space():
     assert 1 <= estimate.total / norm(found.sub(0) - stress) <= 3
 
 
+@pytest.mark.slow
 def test_only_loads_outside_the_spaces_oscillate():
     body = Body(2, 4, waves=12)
     rough, resolved = body.estimate(), body.estimate(force=-div(ufl.split(body.solution)[0]))
@@ -148,6 +154,7 @@ def test_only_loads_outside_the_spaces_oscillate():
     assert rough.total**2 == pytest.approx(resolved.total**2 + rough.oscillation**2)
 
 
+@pytest.mark.slow
 def test_two_materials_of_any_contrast():
     W = mixed_space(create_mesh(*rectangle_arrays(4)), "HZ", 3)
     x = ufl.SpatialCoordinate(W.mesh)
@@ -173,6 +180,7 @@ def test_an_exact_solution_has_no_error_on_one_cell():
     assert estimate_error(*w.split(), lambda stress: stress, **data).relative < 1e-12
 
 
+@pytest.mark.slow
 def test_bad_arguments():
     body = Body(2, 2)
     (stress, u), W = ufl.split(body.solution), body.solution.function_space
@@ -193,6 +201,7 @@ def test_bad_arguments():
             estimate_error(*arguments, **options)
 
 
+@pytest.mark.slow
 def test_williams_solution_is_in_equilibrium_and_has_free_edges():
     domain = l_shape.l_shape()
     stress, x = l_shape.exact_solution(domain)[0], ufl.SpatialCoordinate(domain)
@@ -203,6 +212,7 @@ def test_williams_solution_is_in_equilibrium_and_has_free_edges():
     assert norm(div(stress), 4) < 1e-12 < 1 < norm(stress, 4)
 
 
+@pytest.mark.slow
 def test_uniform_meshes_converge_at_the_singularitys_rate():
     domain, errors = l_shape.l_shape(), []
     for _ in range(3):
@@ -222,6 +232,7 @@ def graded(layers, ratio=0.25):
     return domain, (np.asarray(domain.topology.original_cell_index) + 6) // 12
 
 
+@pytest.mark.slow
 def test_geometric_grading_with_rising_degrees_converges_exponentially():
     sizes, errors = [], []
     for layers in (3, 6, 9, 12):

@@ -29,12 +29,13 @@ from helpers.support import (
     random_function,
     space,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 parallel = pytest.mark.parallel
 
 
 @parallel
-@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+@pytest.mark.parametrize(("family", "dim"), slow_except(FAMILIES, ("HZ", 2)))
 def test_vtu_contains_the_field_with_its_jumps(family, dim, shared_path):
     domain, field = box(dim, 2), Polynomial(family, dim, 3)
     u = fem.Function(space(domain, family, 3, discontinuous=True), name="stress")
@@ -59,6 +60,7 @@ def test_vtu_contains_the_field_with_its_jumps(family, dim, shared_path):
     np.testing.assert_allclose(file.point_data["twice"], 2 * wanted, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_vtu_of_a_complex_field_on_curved_cells(tmp_path):
     u, field = (
         fem.Function(space(box(2, curved=True), "HZ", 1), dtype=complex),
@@ -113,6 +115,7 @@ def test_fields_that_cannot_be_written_are_refused(shared_path):
     assert not list(shared_path.iterdir())
 
 
+@pytest.mark.slow
 @parallel
 @pytest.mark.parametrize(("real", "complex_"), [(np.float32, np.complex64), (float, complex)])
 def test_vtu_of_every_dtype_and_of_fields_without_coefficients(real, complex_, shared_path):
@@ -140,6 +143,7 @@ def test_vtu_of_every_dtype_and_of_fields_without_coefficients(real, complex_, s
         assert file.point_data[name].dtype == real
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [None, 0])
 def test_vtu_of_degree_zero(degree, tmp_path):
     write_vtu(tmp_path / "u.vtu", linear(box(2), family=("DG", 0)), degree=degree)
@@ -149,7 +153,7 @@ def test_vtu_of_degree_zero(degree, tmp_path):
 
 
 @parallel
-@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+@pytest.mark.parametrize(("family", "dim"), slow_except(FAMILIES, ("HZ", 2), ("HHJ", 3)))
 def test_saved_on_one_rank_and_read_on_all_and_back(family, dim, shared_path):
     def function(comm):
         parts = [basix.ufl.element("P", CELLS[dim], 3, shape=(2,)), element(family, CELLS[dim], 4)]

@@ -28,6 +28,7 @@ from helpers.support import (
     values_at,
     with_quadratic_cells,
 )
+from helpers.tiers import slow_except
 
 parallel = pytest.mark.parallel
 SELF = MPI.COMM_SELF
@@ -92,7 +93,9 @@ def check_restart(path, make_space):
 @parallel
 @pytest.mark.parametrize("make_mesh", [curved, grid])
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize(("degree", "shape"), [(0, None), (1, (3,)), (2, (2, 2)), (4, None)])
+@pytest.mark.parametrize(
+    ("degree", "shape"), slow_except([(0, None), (1, (3,)), (2, (2, 2)), (4, None)], (2, (2, 2)))
+)
 def test_skeleton_spaces(make_mesh, dim, degree, shape, shared_path):
     def make_space(comm, seed):
         # Facets take their order of vertices from the numbering, which the cells' order changes.
@@ -103,7 +106,7 @@ def test_skeleton_spaces(make_mesh, dim, degree, shape, shared_path):
 
 @parallel
 @pytest.mark.parametrize("make_mesh", [curved, grid])
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", slow_except([2, 3], 2))
 @pytest.mark.parametrize("kind", ["continuous", "quadrature"])
 @pytest.mark.parametrize("codimension", [0, 1])
 def test_submeshes_with_idle_ranks(make_mesh, dim, kind, codimension, shared_path):
@@ -119,7 +122,7 @@ def test_submeshes_with_idle_ranks(make_mesh, dim, kind, codimension, shared_pat
 
 
 @parallel
-@pytest.mark.parametrize(("family", "dim"), FAMILIES)
+@pytest.mark.parametrize(("family", "dim"), slow_except(FAMILIES, ("HHJ", 2), ("HMS", 3)))
 def test_every_family_follows_another_order_of_vertices(family, dim, shared_path):
     field, u = Polynomial(family, dim, 3), fem.Function(space(simplices(dim, SELF), family, 3))
     u.interpolate(field)
@@ -128,7 +131,7 @@ def test_every_family_follows_another_order_of_vertices(family, dim, shared_path
 
 
 @parallel
-@pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("GLS", 3)])
+@pytest.mark.parametrize(("family", "dim"), slow_except([("HZ", 2), ("GLS", 3)], ("HZ", 2)))
 def test_another_order_on_curved_cells(family, dim, shared_path):
     field, u = Polynomial(family, dim, 3), fem.Function(space(curved(dim, SELF), family, 3))
     u.interpolate(field)

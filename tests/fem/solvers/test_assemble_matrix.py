@@ -46,6 +46,7 @@ def mixed_form(domain):
     return form(a), [trace_bc(W.sub(0), left_side(domain), part="all")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [lambda: box(2, curved=True), lambda: box(3, 2), lambda: create_mesh(*box_arrays(2, 1))],
@@ -104,6 +105,7 @@ def test_blocks_with_a_facet_space(kind):
     assert_equal(assemble_matrix(wide), stock(wide))
 
 
+@pytest.mark.slow
 def test_rectangles_block_sizes_and_submeshes():
     domain = box(2)
     left = mesh.locate_entities(domain, 2, lambda x: x[0] < 0.7)

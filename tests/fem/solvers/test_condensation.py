@@ -38,6 +38,7 @@ from helpers.support import (
     random_function,
     space,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 pytestmark = [pytest.mark.parallel, pytest.mark.complex]
 both = pytest.mark.parametrize("Problem", [CondensedProblem, LinearProblem])
@@ -72,7 +73,9 @@ def mixed_problem(dim, curved, skew):
     return a, L, bcs, W
 
 
-@pytest.mark.parametrize(("dim", "curved"), [(2, False), (2, True), (3, False)])
+@pytest.mark.parametrize(
+    ("dim", "curved"), slow_except([(2, False), (2, True), (3, False)], (2, False))
+)
 @pytest.mark.parametrize("skew", [0.0, 2.0])
 def test_equals_the_full_stock_solve(dim, curved, skew):
     a, L, bcs, W = mixed_problem(dim, curved, skew)
@@ -132,6 +135,7 @@ def test_a_singular_system_is_an_error(Problem):
         Problem(a, L).solve()
 
 
+@pytest.mark.slow
 @both
 def test_a_global_multiplier_stays_connected(Problem):
     domain = box(2)
@@ -166,6 +170,7 @@ def test_forms_and_conditions_that_do_not_fit_are_refused():
         CondensedProblem(L, L)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("dim", [2, 3])
 def test_hybridised_bdm_is_conforming_bdm(dim, Problem):
@@ -200,6 +205,7 @@ def test_hybridised_bdm_is_conforming_bdm(dim, Problem):
     assert norm(hybrid - conforming, 4) < 1e-10 * norm(conforming, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "p"),
     [
@@ -229,6 +235,7 @@ def test_relaxed_hu_zhang_reports_a_body_that_floats(Problem):
         )
 
 
+@pytest.mark.slow
 @both
 def test_relaxed_hu_zhang_reports_tractions_that_a_one_cell_corner_cannot_carry(Problem):
     domain = mesh.create_unit_square(COMM, 3, 3)

@@ -23,6 +23,7 @@ from helpers.support import (
     mixed_space,
     norm,
 )
+from helpers.tiers import slow_except
 
 pytestmark = [pytest.mark.parallel, pytest.mark.complex]
 either = pytest.mark.parametrize("condense", [False, True])
@@ -46,6 +47,7 @@ def crossed(n):
     return mesh.create_unit_square(COMM, n, n, diagonal=mesh.DiagonalType.crossed)
 
 
+@pytest.mark.slow
 @either
 @pytest.mark.parametrize("lame", CLAMPED)
 def test_the_clamped_square(condense, lame):
@@ -74,6 +76,7 @@ def test_double_values_come_twice_with_orthonormal_functions(condense):
     np.testing.assert_allclose(problem.solve(2, values[0], above=True)[0], values[2:])
 
 
+@pytest.mark.slow
 @either
 @pytest.mark.parametrize(("shear", "density"), [(1, 1), (8e10, 7850), (1e-12, 1e9)])
 def test_a_free_body_has_its_rigid_motions_and_lames_mode(condense, shear, density):
@@ -90,6 +93,7 @@ def test_a_free_body_has_its_rigid_motions_and_lames_mode(condense, shear, densi
     assert np.abs(problem.solve(2)[0]).max() * density / shear < 1e-8
 
 
+@pytest.mark.slow
 def test_a_free_cube_has_six_rigid_motions():
     a, m, W = vibration(box(3, 2), degree=3)
     bcs = [trace_bc(W.sub(0), exterior_facets(W.mesh))]
@@ -97,6 +101,7 @@ def test_a_free_cube_has_six_rigid_motions():
     assert np.abs(values[:6]).max() < 1e-8 and 5 < values[6] < np.pi**2
 
 
+@pytest.mark.slow
 def test_a_pressure_that_is_free_by_a_constant_does_no_harm():
     W = mixed_space(box(2, 8), "HZ", 4)
     (sigma, u), (tau, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
@@ -105,6 +110,7 @@ def test_a_pressure_that_is_free_by_a_constant_does_no_harm():
     assert EigenProblem(a, -inner(u, v) * dx).solve(1)[0] == pytest.approx(52.344691168, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_blocks_and_entity_maps():
     domain = crossed(4)
     relaxed = RelaxedHuZhang(domain, 4)
@@ -121,6 +127,7 @@ def test_blocks_and_entity_maps():
     assert [function.function_space for function in modes[0]] == [*spaces, traces]
 
 
+@pytest.mark.slow
 @either
 def test_maxwell_with_its_endless_zeros(condense):
     V = fem.functionspace(box(2, 5), ("N1curl", 4))
@@ -151,7 +158,9 @@ def dense_values(kind):
     return values[np.abs(values) < 1e8]
 
 
-@pytest.mark.parametrize("kind", ["plain", "singular", "indefinite", "unsymmetric"])
+@pytest.mark.parametrize(
+    "kind", slow_except(["plain", "singular", "indefinite", "unsymmetric"], "plain")
+)
 def test_equals_a_dense_solver(kind):
     problem, expected = EigenProblem(*small_forms(COMM, kind)), dense_values(kind)
     for count, near in [(5, 0), (4, 50), (len(expected), 0)]:
@@ -184,6 +193,7 @@ def test_slepc_takes_its_options(capfd):
     assert ("krylovschur" in capfd.readouterr().out) == (COMM.rank == 0)
 
 
+@pytest.mark.slow
 def test_a_value_that_is_near_itself_but_for_round_off_is_not_above_it():
     a, m = small_forms(COMM, "plain")
     problem, expected = EigenProblem(a, m), np.sort(dense_values("plain").real)
@@ -223,6 +233,7 @@ def test_bad_arguments(monkeypatch):
         EigenProblem(a, m)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pc_type", ["gamg", "bjacobi"])
 def test_an_iterative_solver_leaves_a_double_value_real(pc_type):
     V = fem.functionspace(
@@ -236,6 +247,7 @@ def test_an_iterative_solver_leaves_a_double_value_real(pc_type):
     assert abs(integral(inner(modes[1], modes[2]) * dx)) < 1e-4
 
 
+@pytest.mark.slow
 def test_an_iterative_solver_keeps_a_small_imaginary_part():
     V = fem.functionspace(box(2, 6), ("P", 2, (2,)))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)

@@ -48,6 +48,7 @@ def iterations(a, L, bcs=(), accuracy=1e-6, **options):
     return problem.solver.getIterationNumber()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_traction", [False, True])
 @pytest.mark.parametrize("nu", [0.3, 0.4999])
 @pytest.mark.parametrize(("dim", "sizes"), [(2, (12, 24)), (3, (2, 4))])
@@ -60,6 +61,7 @@ def test_the_count_depends_on_neither_the_mesh_nor_poissons_ratio(dim, sizes, nu
     assert max(counts) <= 80 and counts[1] <= 1.3 * counts[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dim", "family", "degree", "basis", "variant"),
     [
@@ -82,6 +84,7 @@ def test_any_basis_on_an_unstructured_mesh_in_blocks(dim, family, degree, basis,
     assert iterations(hellinger_reissner(trial, test), L, bcs) <= 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["trace", "normal", "tangential", "all"])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_curved_cells_and_every_kind_of_condition(dim, part):
@@ -92,6 +95,7 @@ def test_curved_cells_and_every_kind_of_condition(dim, part):
     assert iterations(*forms(W), bcs) <= 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shear", "size"), [(8e10, 1e-3), (1e-9, 1e3)])
 def test_units_do_not_matter(shear, size):
     domain = box(2, 6)
@@ -101,10 +105,12 @@ def test_units_do_not_matter(shear, size):
     assert iterations(*forms(W, shear=shear), [trace_bc(W.sub(0), facets, np.ones(2))]) <= 50
 
 
+@pytest.mark.slow
 def test_an_enclosed_body_gets_its_mean_pressure():
     assert iterations(*forms(mixed_space(box(2, 8), "HZ", 3), nu=0.5 - 1e-8), accuracy=1e-5) <= 80
 
 
+@pytest.mark.slow
 def test_each_of_several_enclosed_pieces_gets_its_own():
     points, cells = box_arrays(2)
     all_points = np.vstack([points + shift for shift in [(0, 0), (2, 0), (0, 1.5)]])
@@ -115,6 +121,7 @@ def test_each_of_several_enclosed_pieces_gets_its_own():
     assert iterations(a, inner(x * x[1], v) * dx, accuracy=1e-5) <= 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imbalance", [1e-4, 1e-5])
 def test_a_free_body_under_a_slightly_unbalanced_load_is_refused(imbalance):
     W = mixed_space(box(2, 2), "HZ", 3)
@@ -125,6 +132,7 @@ def test_a_free_body_under_a_slightly_unbalanced_load_is_refused(imbalance):
         CondensedProblem(forms(W)[0], L, bcs=bcs, iterative=True).solve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "cells", "most"), [(80, (160, 2), 150), (20, (16, 4), 250)])
 def test_a_slender_cantilever_and_flat_cells(length, cells, most):
     beam = mesh.create_rectangle(COMM, [[0, 0], [length, 1]], cells)
@@ -132,6 +140,7 @@ def test_a_slender_cantilever_and_flat_cells(length, cells, most):
     assert iterations(*forms(W), [trace_bc(W.sub(0), facets_but_left(beam))]) <= most
 
 
+@pytest.mark.slow
 def test_a_stiff_inclusion():
     W = mixed_space(box(2, 16), "HZ", 3)
     shear = fem.Function(fem.functionspace(W.mesh, ("DG", 0)))
@@ -143,6 +152,7 @@ def test_a_stiff_inclusion():
 IS_COMPLEX = np.issubdtype(SCALAR, np.complexfloating)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second", "mass"),
     [(-1, -1, 0), (1, -1e5, 0), (1, 1, 1e-3), (1, 1, 1e4), *[(1j, 2 - 1j, 1j)] * IS_COMPLEX],
@@ -156,6 +166,7 @@ def test_signs_factors_and_a_mass_term(first, second, mass):
     assert iterations(a, inner(ufl.SpatialCoordinate(x), v) * dx, bcs) <= 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3])
 def test_one_cell(dim):
     W = mixed_space(create_mesh(np.eye(dim + 1, dim), [range(dim + 1)]), FAMILY[dim], 3)
@@ -217,6 +228,7 @@ def test_what_it_cannot_solve_is_refused():
             CondensedProblem(*arguments, iterative=True, **options).solve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("atol", [1e-50, 1e-10])
 @pytest.mark.parametrize("nu", [0.1, 0.3, 0.45, 0.4999])
 @pytest.mark.parametrize("n", [2, 3])

@@ -32,6 +32,7 @@ from helpers.support import (
     norm,
     rotation,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 pytestmark = [pytest.mark.parallel, pytest.mark.complex]
 either = pytest.mark.parametrize("condense", [False, True])
@@ -73,13 +74,14 @@ class Bar:
         assert integral(dot(u, self.axis) * dx) == pytest.approx(mean, rel=1e-8)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", slow_except([2, 3], 2))
 @pytest.mark.parametrize("options", [{}, {"condense": True}, {"iterative": True}], ids=str)
 def test_a_nonlinear_material_under_traction(dim, options):
     bar = Bar(dim)
     bar.check(*ufl.split(bar.problem(**options).solve()))
 
 
+@pytest.mark.slow
 @either
 @pytest.mark.parametrize(("young", "strength"), [(2e11, 3e8), (1e-9, 1e-12), (1e30, 1e20)])
 def test_units_do_not_end_the_iteration_early(condense, young, strength):
@@ -87,6 +89,7 @@ def test_units_do_not_end_the_iteration_early(condense, young, strength):
     bar.check(*ufl.split(bar.problem(condense=condense).solve()))
 
 
+@pytest.mark.slow
 def test_blocks_entity_maps_and_redundant_multipliers():
     bar = Bar(2)
     relaxed = RelaxedHuZhang(bar.domain, 3)
@@ -147,6 +150,7 @@ def test_converges_quadratically_to_dolfinxs_solution(condense):
     assert problem.solver.getIterationNumber() <= 1
 
 
+@pytest.mark.slow
 @either
 def test_one_ordering_serves_all_steps_under_tractions(condense):
     bar = Bar(2)
@@ -161,6 +165,7 @@ def test_one_ordering_serves_all_steps_under_tractions(condense):
     assert count_of("MatCholFctrNum") + count_of("MatLUFactorNum") >= factorisations + 2
 
 
+@pytest.mark.slow
 @either
 def test_the_first_step_carries_the_conditions_into_the_whole_body(condense):
     F, u, bcs = diffusion(source=0.0)
@@ -172,6 +177,7 @@ def test_the_first_step_carries_the_conditions_into_the_whole_body(condense):
     assert min(seen) < 1e-10
 
 
+@pytest.mark.slow
 def test_a_tangent_and_solvers_of_the_users():
     F, u, bcs = diffusion()
     expected, du, v = stock_newton(F, u, bcs), ufl.TrialFunction(u.function_space), F.arguments()[0]
@@ -214,22 +220,26 @@ def test_damped_steps_take_over_where_full_ones_diverge(condense):
     assert largest(problem.u.x.array - 3) == 0
 
 
+@pytest.mark.slow
 def test_a_huge_first_residual_does_not_end_the_iteration_early():
     problem, _ = pointwise(ufl.exp, guess=30.0, load=np.e)
     assert largest(problem.solve().x.array - 1) < 1e-6
 
 
+@pytest.mark.slow
 def test_unloading_reaches_zero_on_a_mesh_of_one_cell():
     domain = create_mesh(np.eye(3, 2), [[0, 1, 2]])
     problem, _ = pointwise(lambda u: u + u**3, guess=1.0, domain=domain)
     assert largest(problem.solve().x.array) < 1e-8
 
 
+@pytest.mark.slow
 def test_a_large_offset_hides_no_error():
     problem, _ = pointwise(lambda u: (u - 1e7) + (u - 1e7) ** 3, guess=1e7, load=10)
     assert largest(problem.solve().x.array - 1e7 - 2) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_load_cycle_may_rest_at_zero():
     problem, load = pointwise(lambda u: (1.1 + u) ** 2 - 1.1**2 + 1e-17, load=1)
     for load.value in (1, 0, 0):
@@ -249,6 +259,7 @@ def test_a_failed_step_is_halved(capfd):
     assert ("halved" in shown and "load -0.6 (100%)" in shown) == (COMM.rank == 0)
 
 
+@pytest.mark.slow
 def test_a_halved_step_grows_again():
     # From zero Newton's first step overshoots tenfold, and eight do not make up for that.
     options = {"snes_linesearch_type": "basic", "snes_max_it": 8}
@@ -257,6 +268,7 @@ def test_a_halved_step_grows_again():
     assert steps[0] <= 0.5 and steps[-1] == 1
 
 
+@pytest.mark.slow
 def test_an_absolute_tolerance_applies_without_further_checks():
     problem, _ = pointwise(ufl.exp, load=np.e, petsc_options={"snes_atol": 1e3})
     assert largest(problem.solve().x.array) == problem.solver.getIterationNumber() == 0

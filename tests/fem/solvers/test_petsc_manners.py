@@ -69,6 +69,7 @@ def test_a_type_alone_keeps_a_sound_partner(Problem):
     assert late.solver.getIterationNumber() == iterative.solver.getIterationNumber() == 1
 
 
+@pytest.mark.slow
 @parallel
 def test_index_sets_and_inner_options_survive():
     domain = box(2)
@@ -197,6 +198,7 @@ def test_options_that_change_the_matrix_or_the_start(Problem, option):
             assert_same(problem.solve(), stock_solution(a, L, bcs))
 
 
+@pytest.mark.slow
 @parallel
 @both
 def test_vector_spaces_keep_their_block_size_and_their_near_null_space(Problem):
@@ -228,6 +230,7 @@ def test_the_plain_matrix_is_dolfinxs():
         np.testing.assert_allclose(ours, theirs, atol=1e-13)
 
 
+@pytest.mark.slow
 @parallel
 @pytest.mark.parametrize(
     "options", [{"ksp_type": "cg", "pc_type": "jacobi"}, {"mat_mumps_icntl_24": 1}]
@@ -253,6 +256,7 @@ def test_the_last_solution_is_the_next_guess_if_asked():
     assert problem.solver.getIterationNumber() == 0
 
 
+@pytest.mark.slow
 @parallel
 def test_a_guess_does_no_harm_once_the_right_hand_side_has_dropped():
     domain = box(2)
@@ -303,6 +307,7 @@ from basix_templates.fem import LinearProblem
     assert "ImportError: LinearProblem needs a DOLFINx that was built with PETSc" in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_thousands_of_problems_keep_memory_and_communicators_flat():
     """MPICH has 2048 communicators, and a problem that leaked would take several."""

@@ -34,7 +34,7 @@ from helpers.support import (
     with_quadratic_cells,
 )
 
-pytestmark = [pytest.mark.parallel, pytest.mark.complex]
+pytestmark = [pytest.mark.slow, pytest.mark.parallel, pytest.mark.complex]
 DRAWS = int(os.environ.get("BASIX_TEMPLATES_DRAWS", 8))
 VARIATIONS = 5
 

@@ -45,6 +45,7 @@ MESHES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MESHES)
 @pytest.mark.parametrize(("dim", "family", "degree"), [(2, "HZ", 3), (2, "HZ", 6), (3, "HMS", 3)])
 def test_elasticity_keeps_the_rigid_motions(name, dim, family, degree):
@@ -62,6 +63,7 @@ def test_units_do_not_matter(shear, size):
     assert kept_per_cell(problem) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bend", [1e-9, 1e-6, 1e-3, 0.05])
 def test_curved_cells_under_traction(bend):
     domain = box(2)
@@ -89,6 +91,7 @@ def test_only_the_cells_that_need_it_keep_one_and_later_data_may_add_more():
         assert kept_per_cell(problem) == singular / 32
 
 
+@pytest.mark.slow
 def test_a_block_whose_null_rows_are_not_its_null_columns():
     domain = box(2)
     parts = [

@@ -35,6 +35,7 @@ pytestmark = [pytest.mark.parallel, pytest.mark.complex]
 both = pytest.mark.parametrize("Problem", [LinearProblem, CondensedProblem])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("Problem", "keeps"),
     [(LinearProblem, False), (CondensedProblem, True), (CondensedProblem, False)],
@@ -62,6 +63,7 @@ def test_a_tiny_penalty_costs_no_accuracy(Problem, keeps):
             assert norm(problem.solve().sub(1) - ufl.as_vector([y * (1 - y), 0]), 4) < 1e-12
 
 
+@pytest.mark.slow
 @both
 def test_a_skew_part_under_a_large_penalty_is_kept(Problem):
     """A linear, solenoidal field solves these Oseen equations for every penalty."""
@@ -80,6 +82,7 @@ def test_a_skew_part_under_a_large_penalty_is_kept(Problem):
         assert largest(problem.solve().x.array - exact.x.array) < 1e-14 * penalty.value.real
 
 
+@pytest.mark.slow
 @both
 def test_equations_in_other_units_than_their_unknowns(Problem):
     domain = box(2)
@@ -108,6 +111,7 @@ def test_a_solve_after_a_failure(Problem):
     assert_same(problem.solve(), stock_solution(a, L, bcs))
 
 
+@pytest.mark.slow
 @both
 def test_a_singular_matrix_with_a_consistent_right_hand_side_is_solved(Problem):
     domain = box(2)
@@ -116,6 +120,7 @@ def test_a_singular_matrix_with_a_consistent_right_hand_side_is_solved(Problem):
     assert norm(grad(Problem(a, L).solve() - (2 * x**3 - 3 * x**2)), 6) < 1e-10
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("options", [None, {"ksp_type": "gmres"}, MUMPS, {"pc_type": "jacobi"}])
 def test_a_solution_that_round_off_decides_is_an_error(Problem, options):
@@ -164,6 +169,7 @@ def test_a_solver_that_has_run_out_of_iterations_is_judged(Problem, most):
         Problem(a, L, petsc_options=options).solve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rtol", [1e-8, 1e-12, 1e-14])
 def test_a_tighter_tolerance_loses_no_stiff_inclusion(rtol):
     domain = mesh.create_unit_square(COMM, 12, 12)
@@ -187,6 +193,7 @@ def test_a_nearly_consistent_right_hand_side_gets_a_warning(Problem):
     assert norm(grad(solution - (2 * x**3 - 3 * x**2)), 6) < 1e-5
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("ksp", ["gmres", "fgmres", "bcgs"])
 def test_a_krylov_method_hides_no_singular_factorisation(Problem, ksp):
@@ -247,6 +254,7 @@ def test_pivoting_that_outgrows_the_workspace(Problem):
         assert norm(first - x[1], 4) + norm(second - x[0], 4) < 1e-10
 
 
+@pytest.mark.slow
 @both
 def test_a_moved_parent_mesh_is_noticed(Problem):
     domain = box(2)
@@ -262,6 +270,7 @@ def test_a_moved_parent_mesh_is_noticed(Problem):
     assert norm(problem.solve()[1] - x[0], 4) < 1e-12
 
 
+@pytest.mark.slow
 def test_a_moved_mesh_that_only_the_measure_names_is_noticed():
     domain = box(2)
     skeleton = Skeleton(domain)
@@ -325,6 +334,7 @@ def shuffled(cell_type):
     return mesh.create_mesh(COMM, np.array(cells, np.int64)[:count], geometry, points[:count])
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("name", ["interval", "quadrilateral", "hexahedron"])
 def test_hybrid_poisson_on_cells_that_are_no_simplices(name, Problem):
@@ -345,6 +355,7 @@ def test_hybrid_poisson_on_cells_that_are_no_simplices(name, Problem):
     assert norm(found - exact, 4) < 1e-11
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(("name", "family"), [("quadrilateral", "RTCF"), ("hexahedron", "NCE")])
 def test_dof_transformations_on_cells_that_are_no_simplices(name, family, Problem):
@@ -355,6 +366,7 @@ def test_dof_transformations_on_cells_that_are_no_simplices(name, family, Proble
     assert_same(Problem(a, L).solve(), stock_solution(a, L, []))
 
 
+@pytest.mark.slow
 def test_condensation_takes_prisms():
     V = fem.functionspace(mesh.create_unit_cube(COMM, 2, 2, 1, mesh.CellType.prism), ("P", 2))
     u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(V.mesh)
@@ -362,6 +374,7 @@ def test_condensation_takes_prisms():
     assert largest(problem.solve().x.array - V.tabulate_dof_coordinates()[:, 0]) < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["dS", "dP", "submesh"])
 def test_integrals_that_only_plain_assembly_takes(measure):
     domain = box(2)
@@ -402,6 +415,7 @@ def test_a_measure_is_condensed_on_owned_cells_and_refused_on_ghosts(lists_ghost
         assert_same(CondensedProblem(a, L, bcs=bcs).solve(), stock_solution(a, L, bcs))
 
 
+@pytest.mark.slow
 @both
 def test_a_damped_harmonic_bar(Problem):
     """A bar in plane stress with nu = 0, fixed at x = 0 and pulled at x = 1, by Hu-Zhang.

@@ -35,6 +35,7 @@ from helpers.support import (
     random_function,
     space,
 )
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 
@@ -51,8 +52,8 @@ def interpolated(domain, degree, tensor):
     return ufl.split(CondensedProblem(a, regge.moments(tensor, tests, 14)).solve())[0]
 
 
-@pytest.mark.parametrize("degree", [0, 1, 2, 4])
-@pytest.mark.parametrize("is_surface", [False, True])
+@pytest.mark.parametrize("degree", slow_except([0, 1, 2, 4], 1))
+@pytest.mark.parametrize("is_surface", slow_except([False, True], True))
 def test_the_interpolant_has_regges_moments(degree, is_surface):
     domain = saddle() if is_surface else box(2, 2, curved=True)
     x, J = ufl.SpatialCoordinate(domain), ufl.Jacobian(domain)
@@ -70,6 +71,7 @@ def test_the_interpolant_has_regges_moments(degree, is_surface):
     assert largest(values) > 1e-7
 
 
+@pytest.mark.slow
 def test_the_interpolant_of_a_nonlinear_expression_can_be_differentiated_and_condensed():
     regge = ReggeInterpolant(domain := box(2, 2), 1)
     parts = [basix.ufl.element("P", "triangle", 2, shape=(2,)), *regge.elements]
@@ -123,6 +125,7 @@ def test_the_orientation_depends_on_neither_numbering_nor_ranks(domain, outside)
     ).all()
 
 
+@pytest.mark.slow
 def test_edges_run_along_the_axes_on_any_mesh_and_move_with_it():
     surface = Surface(domain := refined(flat_square()))
     direction, x = surface.edge_sign * surface.tangent, ufl.SpatialCoordinate(domain)
@@ -230,6 +233,7 @@ def squares(field, surface):
     return abs(total(inner(field, field) * surface.dK(degree=8), surface))
 
 
+@pytest.mark.slow
 def test_files_store_fields_on_sheets_that_meet(shared_path):
     domain = t_section.t_section(1)
     fields = {name: random_function(space(domain, name, 2)) for name in ("Regge", "HHJ", "H1")}

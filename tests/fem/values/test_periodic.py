@@ -13,6 +13,7 @@ from basix_templates import element
 from basix_templates.fem.values.seams import require_conforming
 
 from helpers.support import CELLS, COMM, create_mesh, integral, random_function, space
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 
@@ -62,7 +63,10 @@ def relative_jump(V, trace):
 
 @pytest.mark.parametrize(
     ("family", "dim", "move"),
-    [("HZ", 2, nudged), ("HZ", 3, np.copy), ("HZ", 3, skewed), ("HMS", 3, nudged)],
+    slow_except(
+        [("HZ", 2, nudged), ("HZ", 3, np.copy), ("HZ", 3, skewed), ("HMS", 3, nudged)],
+        ("HZ", 2, nudged),
+    ),
 )
 def test_translated_sides_conform(family, dim, move):
     V = space(periodic_box(dim, move), family, 2)
@@ -82,6 +86,7 @@ def test_a_seam_that_would_tear_is_refused(family, dim, move):
     space(domain, family, 2, discontinuous=True)
 
 
+@pytest.mark.slow
 def test_a_piola_map_conforms_across_rotated_sides():
     V = space(periodic_box(2, sector), "GLS", 2)
     u, n = random_function(V), ufl.FacetNormal(V.mesh)

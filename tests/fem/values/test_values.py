@@ -27,8 +27,12 @@ from helpers.support import (
     space,
     values_at,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
-parallel, every_family = pytest.mark.parallel, pytest.mark.parametrize(("family", "dim"), FAMILIES)
+parallel = pytest.mark.parallel
+every_family = pytest.mark.parametrize(
+    ("family", "dim"), slow_except(FAMILIES, ("HZ", 2), ("GLS", 3))
+)
 
 
 @every_family
@@ -41,6 +45,7 @@ def test_polynomials_are_reproduced(family, dim):
             assert max_error(u, field) < 1e-9
 
 
+@pytest.mark.slow
 def test_the_highest_degree_on_triangles():
     u, field = fem.Function(space(box(2, 1), "HZ", 20)), Polynomial("HZ", 2, 20)
     u.interpolate(field)
@@ -95,7 +100,7 @@ def test_to_and_from_other_spaces(family, dim):
 
 
 @parallel
-@pytest.mark.parametrize(("family", "dim"), [("HZ", 2), ("HHJ", 3)])
+@pytest.mark.parametrize(("family", "dim"), slow_except([("HZ", 2), ("HHJ", 3)], ("HZ", 2)))
 def test_expression_of_ours_into_a_symmetric_space(family, dim):
     domain, field = box(dim), Polynomial(family, dim, 1)
     u = fem.Function(space(domain, family, 1))
@@ -110,7 +115,9 @@ def test_expression_of_ours_into_a_symmetric_space(family, dim):
 
 
 @parallel
-@pytest.mark.parametrize(("family", "dim"), [("HHJ", 2), ("HZ", 2), ("GLS", 3), ("HMS", 3)])
+@pytest.mark.parametrize(
+    ("family", "dim"), slow_except([("HHJ", 2), ("HZ", 2), ("GLS", 3), ("HMS", 3)], ("HHJ", 2))
+)
 def test_some_cells_and_submeshes(family, dim):
     domain, field = box(dim), Polynomial(family, dim, 2)
     chosen = mesh.locate_entities(domain, dim, lambda x: x[0] < 0.7)
@@ -336,6 +343,7 @@ def test_stock_operators_on_elements_with_a_basix_map(dim):
         assert max_error(u, lambda x: np.array([x[1] + 2 * x[0], x[0], 0 * x[0]])[:dim]) < 1e-12
 
 
+@pytest.mark.slow
 def test_spaces_values_and_conditions_need_no_petsc():
     script = """
 import sys
