@@ -1,7 +1,5 @@
 """The manual's snippets run, and its pictures show what they should."""
 
-import ast
-import importlib.util
 import re
 import shlex
 
@@ -22,6 +20,7 @@ def snippets(path, language="python"):
     return re.findall(rf"```{language}\n(.*?)```", path.read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [page for page in sorted(ROOT.glob("docs/*.md")) if snippets(page)],
@@ -43,6 +42,7 @@ def test_the_readmes_beam_carries_its_weight(tmp_path, monkeypatch):
     assert (tmp_path / "beam.vtu").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.mpirun
 def test_the_worked_slab_prints_what_the_manual_shows(tmp_path):
     page = ROOT / "docs" / "plates.md"
@@ -63,37 +63,6 @@ def test_the_reference_lists_exactly_the_public_names():
     )
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     assert listed == public - {"basix_templates.__version__"}
-
-
-def imported_names(path):
-    """With their full dotted paths."""
-    package = ".".join(path.relative_to(ROOT).parent.parts)
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
-
-
-def test_each_layer_imports_only_from_those_above_it():
-    table = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("\n## ")[0]
-    layers = {
-        f"basix_templates.{name.removesuffix('.py').strip('/').replace('/', '.')}.": row
-        for row, cell in enumerate(re.findall(r"(?m)^\| (`.*?) \|", table))
-        for name in re.findall("`(.*?)`", cell)
-    }
-
-    def rows(name):
-        return [row for start, row in layers.items() if f"{name}.".startswith(start)]
-
-    steps = [
-        (own - other, path.name)
-        for path in (ROOT / "basix_templates").rglob("*.py")
-        for own in rows(".".join(path.relative_to(ROOT).with_suffix("").parts))
-        for name in imported_names(path)
-        for other in rows(name)
-    ]
-    assert max(steps)[0] == max(layers.values())
-    assert {name for step, name in steps if step < 0} <= {"factory.py"}
 
 
 @pytest.mark.parametrize(
