@@ -31,14 +31,14 @@ class SpacePatches:
         evaluate: Stands in for `Function.eval`.
         interpolate: Stands in for `Function.interpolate`.
         interpolate_nonmatching: Stands in for `Function.interpolate_nonmatching`.
-        check_space: Refuses a new space that would not conform.
+        prepare_space: Makes a new space conform across ranks, or refuses it.
         update_geometry: Moves a skeleton that this package made to where its parent mesh is.
     """
 
     evaluate: Callable[..., Array]
     interpolate: Callable[..., None]
     interpolate_nonmatching: Callable[..., None]
-    check_space: Callable[[FunctionSpace], None]
+    prepare_space: Callable[[FunctionSpace], None]
     update_geometry: Callable[[ufl.Mesh], None]
 
     def install(self) -> None:
@@ -76,7 +76,7 @@ class SpacePatches:
         original(space, mesh, element, cppV)
         # A sub-space was checked with its parent, and one rank alone may ask for it.
         if not len(cppV.component()):
-            self.check_space(space)
+            self.prepare_space(space)
 
     def _eval(
         self,

@@ -2,6 +2,7 @@
 
 import functools
 
+import dolfinx
 import ffcx
 import ufl
 
@@ -14,6 +15,7 @@ from .compiler.analysis.subdomains import has_cell_boundaries, merged_subdomain_
 from .compiler.diagonal import check_ffcx_diagonal
 from .motion import follow_parent
 from .values.evaluation import evaluate_at_physical_points
+from .values.ghost_nodes import agree_on_nodes
 from .values.interpolation import interpolate, interpolate_nonmatching
 from .values.seams import require_conforming
 
@@ -26,9 +28,14 @@ def install() -> None:
         evaluate=evaluate_at_physical_points,
         interpolate=interpolate,
         interpolate_nonmatching=interpolate_nonmatching,
-        check_space=require_conforming,
+        prepare_space=_prepare_space,
         update_geometry=follow_parent,
     ).install()
+
+
+def _prepare_space(space: dolfinx.fem.FunctionSpace) -> None:
+    agree_on_nodes(space)
+    require_conforming(space)
 
 
 def _is_ours(ufl_object: object) -> bool:

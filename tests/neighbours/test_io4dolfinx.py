@@ -6,7 +6,7 @@ from pathlib import Path
 import io4dolfinx
 import numpy as np
 import pytest
-from dolfinx import fem, la
+from dolfinx import fem
 from scipy.spatial import KDTree
 
 from helpers.support import (
@@ -34,14 +34,6 @@ CASES = [*FAMILIES, ("H1", 2), ("H1", 3)]
 def centres(domain):
     cells, dim = all_cells(domain), domain.topology.dim
     return geometry_at(domain, cells, np.full((len(cells), dim), 1 / (dim + 1)))[0]
-
-
-def copy_nodes_from_their_owners(domain):
-    """`interpolate_geometry` rounds a shared node differently on each rank. A file has one copy."""
-    nodes = la.vector(domain.geometry.index_map(), 3)
-    nodes.array[:] = domain.geometry.x.ravel()
-    nodes.scatter_forward()
-    domain.geometry.x[:] = nodes.array.reshape(-1, 3)
 
 
 def write(folder, u, on_input_mesh=False):
@@ -80,7 +72,6 @@ def write_or_check_all(action, root):
                 continue
             folder.mkdir(exist_ok=True)
             domain = box(dim, 2, curved=curved)
-            copy_nodes_from_their_owners(domain)
             u = random_function(space(domain, family, DEGREE))
             write(folder, u, on_input_mesh=(number + curved) % 2 == 1)
 
