@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import functools
 from collections.abc import Iterator
-from typing import Any
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -14,14 +13,14 @@ import numpy as np
 from .._typing import Array
 
 AIJ_TYPES = (PETSc.Mat.Type.SEQAIJ, PETSc.Mat.Type.MPIAIJ)
-_HELD_ARRAYS = "basix_templates_csr"
+_OWN_ARRAYS = "basix_templates_csr"
 
 
 @contextlib.contextmanager
 def absolute(matrix: PETSc.Mat) -> Iterator[None]:
     """Replace one of our matrices' entries by their magnitudes for the length of a block."""
-    held = matrix.getAttr(_HELD_ARRAYS)
-    arrays = held[-1:] if held else [_entries(block) for block in _local_blocks(matrix)]
+    own_arrays = matrix.getAttr(_OWN_ARRAYS)
+    arrays = own_arrays[-1:] if own_arrays else [_entries(block) for block in _local_blocks(matrix)]
     saved = [array.copy() for array in arrays]
     try:
         for array in arrays:
@@ -32,7 +31,7 @@ def absolute(matrix: PETSc.Mat) -> Iterator[None]:
             array[:] = values
 
 
-def call(name: str, *arguments: Any) -> None:
+def call(name: str, *arguments: object) -> None:
     """Call a function of PETSc's C library. A PETSc object stands for its handle."""
     handles = [ctypes.c_void_p(a.handle) if isinstance(a, PETSc.Object) else a for a in arguments]
     if code := _library()[name](*handles):
@@ -60,7 +59,7 @@ def symmetric_with_arrays(
         ctypes.byref(handle),
     )
     matrix = _wrapped(handle)
-    matrix.setAttr(_HELD_ARRAYS, [starts, columns, values])
+    matrix.setAttr(_OWN_ARRAYS, [starts, columns, values])
     return matrix
 
 
@@ -76,8 +75,8 @@ def _wrapped(handle: ctypes.c_void_p) -> PETSc.Mat:
 
 def own_csr(matrix: PETSc.Mat) -> tuple[int, int, int] | None:
     """The addresses of the CSR arrays of this rank's own rows and columns, if they are final."""
-    if held := matrix.getAttr(_HELD_ARRAYS):
-        starts, columns, values = (array.ctypes.data for array in held)
+    if own_arrays := matrix.getAttr(_OWN_ARRAYS):
+        starts, columns, values = (array.ctypes.data for array in own_arrays)
         return starts, columns, values
     is_aij = matrix.getType() in AIJ_TYPES
     return _csr_addresses(_local_blocks(matrix)[0]) if is_aij and matrix.assembled else None
@@ -94,7 +93,7 @@ def _library() -> ctypes.CDLL:
 
 
 def _local_blocks(matrix: PETSc.Mat) -> list[ctypes.c_void_p]:
-    """The handles of the sequential matrices that hold this rank's rows."""
+    """The handles of the sequential matrices that store this rank's rows."""
     if matrix.getType() == PETSc.Mat.Type.SEQAIJ:
         return [ctypes.c_void_p(matrix.handle)]
     own, foreign = ctypes.c_void_p(), ctypes.c_void_p()

@@ -1,7 +1,6 @@
 """The data that define a template element as a Basix custom element."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import basix
 import numpy as np
@@ -51,7 +50,7 @@ class Definition:
     has_basix_map: bool
     sobolev_space: basix.SobolevSpace
     discontinuous: bool
-    dtype: np.dtype[Any]
+    dtype: np.dtype
 
     def create_element(self) -> basix.finite_element.FiniteElement:
         """The Basix element, which tabulates the template basis."""

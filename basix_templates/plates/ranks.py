@@ -1,7 +1,7 @@
 """Work that rank 0 does for all ranks."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 from mpi4py import MPI
 
@@ -12,7 +12,7 @@ from .errors import PlateError
 T = TypeVar("T")
 
 
-def on_root(comm: MPI.Comm, work: Callable[[], T]) -> Any:
+def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
     """The result on rank 0, and None on the others. An error on rank 0 is raised on all.
 
     All work on the mesh runs through here, so this is where a `MeshError` becomes the public
@@ -20,7 +20,8 @@ def on_root(comm: MPI.Comm, work: Callable[[], T]) -> Any:
     """
     with all_or_none(comm):
         try:
-            return work() if comm.rank == 0 else None
+            # The other ranks must not use the result, so callers need not test for None.
+            return work() if comm.rank == 0 else cast(T, None)
         except MeshError as error:
             raise PlateError(str(error)) from error.__cause__
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -20,7 +19,7 @@ from .expressions import SideExpression
 from .facets import find_sides
 
 
-def default_dtype(mesh: dolfinx.mesh.Mesh) -> np.dtype[Any]:
+def default_dtype(mesh: dolfinx.mesh.Mesh) -> np.dtype:
     """DOLFINx's scalar type, in the precision of a mesh."""
     is_complex = np.issubdtype(dolfinx.default_scalar_type, np.complexfloating)
     return np.result_type(mesh.geometry.x.dtype, np.complex64 if is_complex else np.float32)

@@ -34,7 +34,7 @@ class Kernel:
 
 @dataclass(frozen=True)
 class Kernels:
-    """A form's kernels in DOLFINx's order, and their library's name. They hold on to no mesh."""
+    """A form's kernels in DOLFINx's order, and their library's name. They refer to no mesh."""
 
     by_integral: dict[Key, Kernel]
     name: str

@@ -24,7 +24,7 @@ from ..cells import cell_dofs, local_cells, orientations, transformation
 from .c_text import c_array, c_source
 from .jit import load_library
 
-# Two digits to this base hold any local index, and each is exact in single precision.
+# Two digits to this base cover any local index, and each is exact in single precision.
 _DIGIT_BASE = 2**16
 
 
@@ -80,7 +80,7 @@ def diagonal_form(
     space, cpp_full = form.arguments()[0].ufl_function_space(), dolfinx_internals.cpp_object(full)
     codes, labels = _labels(space, full.dtype, bool(form.integrals_by_type("interior_facet")))
     integrals = list(dolfinx_internals.integrals(full.ufcx_form))
-    # A library holds pointers to one form's kernels, so it must not serve another.
+    # A library stores pointers to one form's kernels, so it must not serve another.
     owner = f"/* {exact_signature(form)} {full.module.__name__} */"
     kinds = [kind for kind, *_ in integrals]
     library = load_library(comm, owner + _source(space, full, codes, labels, kinds), jit_options)

@@ -69,7 +69,7 @@ def check_has_values(field: ufl.core.expr.Expr, name: str) -> None:
     """Refuse an expression that cannot be evaluated at any points."""
     if extract_arguments(field) or field.ufl_free_indices:
         raise ValueError(
-            f"{name} has no values: it holds a test or trial function, or a free index."
+            f"{name} has no values: it contains a test or trial function, or a free index."
         )
     elements = [function.ufl_element() for function in extract_coefficients(field)]
     if any(leaf.is_quadrature for element in elements for leaf, _ in leaves(element)):

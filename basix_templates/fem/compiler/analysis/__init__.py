@@ -1,1 +1,1 @@
-"""What a form holds before it is translated: integrals, subdomains, and what must be refused."""
+"""Analyses a form before translation: its integrals, its subdomains, and what must be refused."""

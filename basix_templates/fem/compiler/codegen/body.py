@@ -1,4 +1,4 @@
-"""The body of one C function: what holds for the cell, a loop over points, and what follows it.
+"""The body of one C function: the cell's constants, a loop over points, and what follows it.
 
 Asking for a node's name writes all that it needs: before the loop if it does not vary, and
 otherwise into the loop, which takes a vector of points at a time.

@@ -18,7 +18,7 @@ from .body import Body
 from .operator_tables import Operators
 from .tables import padded, padded_size, scalar_values, without_noise
 
-# In doubles, for one pair of derivatives. The tables are held in memory and in the cache.
+# In doubles, for one pair of derivatives. The tables are kept in memory and in the cache.
 _LARGEST_TABLE = 2**21
 
 

@@ -83,7 +83,7 @@ def _complex_part(part: ComplexPart, operands: Sequence[str]) -> str:
 
 
 def c_input(given: Entry | Difference | FacetValue | NonFinite) -> str:
-    """An input that holds for the whole cell."""
+    """An input that is constant on the cell."""
     match given:
         case Entry():
             return f"{_ARRAYS[given.array]}[{given.index}]"

@@ -60,7 +60,7 @@ class Integrand:
     """Translates the expressions of one kernel.
 
     Attributes:
-        graph: Holds the nodes.
+        graph: Makes the nodes.
         coefficients_read: The places in the packing of the coefficients that have been met.
     """
 
