@@ -10,7 +10,7 @@ from dolfinx import fem, mesh
 
 from basix_templates.fem import RelaxedHuZhang, Skeleton, element_boundary, form
 
-from helpers.support import COMM, box, box_arrays, exterior_facets, space
+from helpers.support import COMM, box, box_arrays, cell_partitioner, exterior_facets, space
 from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
@@ -44,7 +44,7 @@ def shuffled(cell, n, ghost_mode=mesh.GhostMode.shared_facet):
     else:
         points, cells = grid_arrays(dim, n)
     geometry = ufl.Mesh(basix.ufl.element("P", cell, 1, shape=(dim,)))
-    partitioner = mesh.create_cell_partitioner(ghost_mode, 2)
+    partitioner = cell_partitioner(ghost_mode)
     cells = cells[:count].astype(np.int64)
     return mesh.create_mesh(COMM, cells, geometry, points[:count].copy(), partitioner)
 
@@ -151,7 +151,7 @@ def test_ways_to_call_the_measure(name, compile_form):
 
 def test_options_reach_the_rule():
     """The midpoint rule takes x^2 for 1/4 on the unit square's top and bottom, Gauss for 1/3."""
-    domain = mesh.create_unit_square(COMM, 1, 1, mesh.CellType.quadrilateral)
+    domain = shuffled("quadrilateral", 1)
     square = ufl.SpatialCoordinate(domain)[0] ** 2
     for options in ({"degree": 1}, {"metadata": {"quadrature_degree": 1}}):
         dK = element_boundary(domain, **options)

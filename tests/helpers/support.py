@@ -12,7 +12,7 @@ import basix.ufl
 import meshio
 import numpy as np
 import ufl
-from dolfinx import fem, mesh
+from dolfinx import fem, graph, mesh
 from scipy.spatial import Delaunay
 
 import basix_templates
@@ -48,12 +48,16 @@ def run(script, *arguments, ranks=None, cwd=ROOT, check=True):
     return result
 
 
+def cell_partitioner(ghost_mode=mesh.GhostMode.shared_facet):
+    """By PT-Scotch. conda-forge's default, ParMETIS, fails on one cell, and hangs other ranks."""
+    return mesh.create_cell_partitioner(graph.partitioner_scotch(), ghost_mode, 2)
+
+
 def create_mesh(points, cells, *, comm=COMM, dtype=np.float64):
     cell, count = CELLS[len(cells[0]) - 1], None if comm.rank == 0 else 0
     element = basix.ufl.element("P", cell, 1, shape=(points.shape[1],), dtype=dtype)
-    partitioner = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)
     cells, points = np.array(cells, np.int64)[:count], np.array(points, dtype)[:count]
-    return mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
+    return mesh.create_mesh(comm, cells, ufl.Mesh(element), points, cell_partitioner())
 
 
 def cube_mesh(n):

@@ -20,6 +20,7 @@ from helpers.support import (
     Polynomial,
     box,
     box_arrays,
+    cell_partitioner,
     create_mesh,
     inner_points,
     largest,
@@ -305,7 +306,8 @@ def test_meshes_that_share_their_first_vertices_differ(shared_path):
     def quadrilateral(comm, height):
         count, geometry = None if comm.rank == 0 else 0, stock("Q", "quadrilateral", 1, shape=(2,))
         points = np.array([[0, 0], [1, 0], [0, 1], [1, height]], dtype=float)
-        return mesh.create_mesh(comm, np.array([range(4)])[:count], geometry, points[:count])
+        cells, partitioner = np.array([range(4)]), cell_partitioner(mesh.GhostMode.none)
+        return mesh.create_mesh(comm, cells[:count], geometry, points[:count], partitioner)
 
     def restart(first, second):
         u = interpolated(fem.functionspace(first, ("P", 1)))
