@@ -122,11 +122,12 @@ class Body:
             value = c_operation(node.operation, in_lane)
             self.loop += [f"lanes {name};", f"for (int l = 0; l < LANES; ++l) {name}[l] = {value};"]
             return name
-        qualifier = "const volatile" if _must_not_be_fused(node) else "const"
+        if node.is_verbatim and node.operation is Operation.PRODUCT:
+            value = f"ROUNDED({value})"
         if node.varies:
-            self.loop.append(f"{qualifier} lanes {name} = {value};")
+            self.loop.append(f"const lanes {name} = {value};")
         else:
-            self.before.append(f"{qualifier} double {name} = {value};")
+            self.before.append(f"const double {name} = {value};")
         return name
 
     def _varying_input(self, given: Position | Amplitude) -> str:
@@ -161,12 +162,3 @@ class Body:
                 f"interpolate({basis}, {self._shared[field]}, {table}, {name});",
             ]
         return self._shared[field, orders]
-
-
-def _must_not_be_fused(node: Node) -> bool:
-    """A fused multiply-add skips the product's rounding, so a * a - b * b is not 0 where a = b.
-
-    C compilers must store a volatile value, and so round it. A change of sign needs no rounding.
-    """
-    is_product = node.operation is Operation.PRODUCT
-    return node.is_verbatim and is_product and node.graph.minus_one not in node.operands

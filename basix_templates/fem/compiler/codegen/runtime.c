@@ -30,6 +30,12 @@ typedef double unaligned __attribute__((vector_size(8 * LANES), may_alias, align
 /* Set once the library is loaded, and aligned for the widest vector. */
 const double* tables;
 
+/* A fused multiply-add skips the product's rounding, so a * a - b * b need not be 0 where a = b.
+   Adding -0.0 changes no number, and takes the place of the sum that would be fused. It is an
+   external variable, so that the compiler cannot drop it. */
+double negative_zero = -0.0;
+#define ROUNDED(product) ((product) + negative_zero)
+
 INLINE lanes load(const double* values) { return *(const lanes*)values; }
 
 INLINE lanes spread(double value) { return value - (lanes){0}; }
