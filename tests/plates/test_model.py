@@ -1,5 +1,7 @@
 """Walls, columns, forces, line loads and foundations, against closed forms and series."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -364,3 +366,15 @@ def test_the_end_of_a_support_and_a_column_get_a_note():
     assert "(0, 0.5)" in note
     (note,) = unit_plate(mesh, support="hard", column=[(0.5, 0.5)]).solve("kirchhoff").notes
     assert "point support" in note
+
+
+@pytest.mark.slow
+@pytest.mark.parallel
+@pytest.mark.parametrize("count", [1, 2])
+def test_cells_that_share_no_edge_are_spread_over_the_ranks(count):
+    corners = np.array([[0.0, 0], [1, 0], [0, 1]])
+    points = np.vstack([corners + 2 * piece for piece in range(count)])
+    mesh = with_groups(points, np.arange(3 * count).reshape(count, 3))
+    with warnings.catch_warnings(action="ignore", category=PlateWarning):
+        solution = unit_plate(mesh, support="clamped").solve()
+    assert sum(solution.reactions.values()) == pytest.approx(-count / 2)

@@ -201,10 +201,20 @@ def _distributed(mesh: FlatMesh | None, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
         cells = _node_numbers(mesh)
         points = np.empty((cells.max() + 1, 2))
         points[cells] = mesh.nodes
-    distributed = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points)
+    distributed = dolfinx.mesh.create_mesh(
+        comm, cells, ufl.Mesh(element), points, _partitioner(comm)
+    )
     for pair in [(2, 1), (1, 2), (0, 2)]:
         distributed.topology.create_connectivity(*pair)
     return distributed
+
+
+def _partitioner(comm: MPI.Comm) -> Callable[..., object] | None:
+    """PT-Scotch if possible. DOLFINx's default, ParMETIS, hangs if no two cells share an edge."""
+    if comm.size == 1 or not dolfinx.has_ptscotch:
+        return None
+    scotch = dolfinx.graph.partitioner_scotch()
+    return dolfinx.mesh.create_cell_partitioner(scotch, dolfinx.mesh.GhostMode.none, 2)
 
 
 def _node_numbers(mesh: FlatMesh) -> Array:
