@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib.util
 import types
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
@@ -40,6 +40,19 @@ if TYPE_CHECKING:
 # Objects of DOLFINx's C++ layer, whose classes differ by dtype, and pointers made by cffi.
 CppObject: TypeAlias = Any
 CData: TypeAlias = Any
+
+
+class RefusedByDolfinx:
+    """A base for objects that users may pass to DOLFINx by mistake, as if they were its own.
+
+    DOLFINx first asks for the C++ object, so that is where the subclass's `_refusal` is raised.
+    """
+
+    _refusal: str
+
+    @property
+    def _cpp_object(self) -> NoReturn:
+        raise TypeError(self._refusal)
 
 
 def has_petsc() -> bool:

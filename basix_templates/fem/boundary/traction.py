@@ -6,11 +6,12 @@ facet's share; `solvers.tractions` merges the shares of all facets and condition
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NoReturn, TypeAlias
+from typing import TypeAlias
 
 import dolfinx
 import numpy as np
 
+from ..._compat import dolfinx_internals
 from ..._typing import Array, Element
 from ...elements.basis import TemplateBasis
 from ...elements.transformations import trace_matrix
@@ -81,8 +82,14 @@ class _Equations:
     groups: list[tuple[Array, Moments]]
 
 
-class TractionBC:
+class TractionBC(dolfinx_internals.RefusedByDolfinx):
     """A prescribed traction, for the solvers of `basix_templates.fem`. See `trace_bc`."""
+
+    _refusal = (
+        "A traction on Hu-Zhang or Hu-Ma-Sun mixes DOFs, which DOLFINx's own solvers cannot "
+        "impose. Use a problem class of basix_templates.fem, such as LinearProblem, or fix the "
+        "whole stress with trace_bc(..., part='all')."
+    )
 
     def __init__(self, prescription: Prescription, part: str, corner_angle: float) -> None:
         self.prescription, self.part, self.corner_angle = prescription, part, corner_angle
@@ -101,14 +108,6 @@ class TractionBC:
         self._equations: dict[Polytope, _Equations] = {}
         # Bad data should fail here, not in the solver.
         self._data.full_values()
-
-    @property
-    def _cpp_object(self) -> NoReturn:
-        raise TypeError(
-            "A traction on Hu-Zhang or Hu-Ma-Sun mixes DOFs, which DOLFINx's own solvers cannot "
-            "impose. Use basix_templates.fem.LinearProblem or one of its kin there, or fix the "
-            "whole stress with trace_bc(..., part='all')."
-        )
 
     def moments(self) -> list[Moments]:
         """The moments on this rank's facets, for the data and mesh as they are now. Collective."""

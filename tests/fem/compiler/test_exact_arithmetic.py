@@ -20,6 +20,7 @@ from helpers.support import (
     space,
     with_quadratic_cells,
 )
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 slow = pytest.mark.slow
@@ -97,7 +98,7 @@ def test_a_square_does_not_borrow_from_its_expansion():
 
 @pytest.mark.parametrize(
     ("family", "dim"),
-    [case if case == ("HZ", 2) else pytest.param(*case, marks=slow) for case in FAMILIES],
+    slow_except(FAMILIES, ("HZ", 2)),
 )
 def test_a_state_equals_its_copy(family, dim):
     """As at the first Newton iterate of a step, where a law asks whether the load has grown."""

@@ -28,16 +28,14 @@ from helpers.support import (
     space,
     with_quadratic_cells,
 )  # fmt: skip
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.parallel
 
 
 @pytest.mark.parametrize(
     ("family", "dim"),
-    [
-        case if case == ("HHJ", 2) else pytest.param(*case, marks=pytest.mark.slow)
-        for case in FAMILIES
-    ],
+    slow_except(FAMILIES, ("HHJ", 2)),
 )
 def test_every_family_as_argument_and_coefficient(family, dim):
     domain = half_curved(2) if dim == 2 else box(3, 2)
