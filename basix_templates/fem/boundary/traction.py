@@ -87,7 +87,7 @@ class TractionBC(dolfinx_internals.RefusedByDolfinx):
 
     _refusal = (
         "A traction on Hu-Zhang or Hu-Ma-Sun mixes DOFs, which DOLFINx's own solvers cannot "
-        "impose. Use a problem class of basix_templates.fem, such as LinearProblem, or fix the "
+        "impose. Use a problem class such as basix_templates.fem.LinearProblem, or fix the "
         "whole stress with trace_bc(..., part='all')."
     )
 
