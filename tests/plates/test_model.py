@@ -378,3 +378,16 @@ def test_cells_that_share_no_edge_are_spread_over_the_ranks(count):
     with warnings.catch_warnings(action="ignore", category=PlateWarning):
         solution = unit_plate(mesh, support="clamped").solve()
     assert sum(solution.reactions.values()) == pytest.approx(-count / 2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"column": (0.1, 0.1)}, "list of places"),
+        ({"column": 3}, "list of places"),
+        ({"force": 1}, "a place and a value"),
+    ],
+)
+def test_a_number_where_places_belong(options, message):
+    with pytest.raises(PlateError, match=message):
+        unit_plate(rectangle(2), support="hard", **options)

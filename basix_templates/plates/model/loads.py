@@ -1,6 +1,6 @@
 """Forces on points and along lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +39,10 @@ class Forces:
 
 def point_forces(mesh: FlatMesh, force: PointForces | None) -> Forces:
     """The argument `force` of a `Plate`."""
-    pairs = force.items() if isinstance(force, Mapping) else force
+    pairs: Iterable[object] | None = force.items() if isinstance(force, Mapping) else force
+    if pairs is not None and not isinstance(pairs, Iterable):
+        # So that it gets the message below.
+        pairs = [pairs]
     points, values = [np.empty((0, 2))], []
     for pair in () if pairs is None else pairs:
         if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] is None:

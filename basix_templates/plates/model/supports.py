@@ -1,6 +1,7 @@
 """A plate's supports on edges, inner lines and points."""
 
 import enum
+import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -97,6 +98,17 @@ class Supports:
         )
 
 
+def _listed_points(columns: Iterable[Point] | None) -> list[Point]:
+    if columns is None:
+        return []
+    points = list(columns) if isinstance(columns, Iterable) else [columns]
+    if any(isinstance(point, numbers.Number) for point in points):
+        raise PlateError(
+            f"{argument('column')} needs a list of places, such as [(1.5, 2)], not {columns!r}."
+        )
+    return points
+
+
 def named_supports(
     mesh: FlatMesh, support: ByGroup[str] | None, columns: Iterable[Point] | None
 ) -> list[NamedSupport]:
@@ -115,7 +127,7 @@ def named_supports(
                 "rotation. Make it soft, or mesh the column's outline and clamp that line."
             )
         named.append(NamedSupport(name, kind, places))
-    for typed in () if columns is None else columns:
+    for typed in _listed_points(columns):
         places = Places(np.empty((0, 2), np.int64), typed_points(mesh, [typed], argument("column")))
         name = "column " + ",".join(f"{float(x):.12g}" for x in typed)
         named.append(NamedSupport(name, Support.SOFT, places))
