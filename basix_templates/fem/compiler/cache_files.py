@@ -25,7 +25,7 @@ def storing(path: Path) -> Iterator[Path]:
         raise OSError(
             error.errno,
             f"Cannot write to the cache of compiled forms in {path.parent}: {error.strerror}. Set "
-            "XDG_CACHE_HOME, or cache_dir in jit_options, to a folder that you can write to.",
+            "the environment variable XDG_CACHE_HOME to a folder that you can write to.",
         ) from error
     with scratch as folder:
         draft = Path(folder, path.name)

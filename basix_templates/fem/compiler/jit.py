@@ -51,7 +51,8 @@ def load_library(
 ) -> ctypes.CDLL:
     """Compile C into a shared library, unless it is cached, and load it. Collective.
 
-    The cache does not depend on the compiler, so it also serves a node that has none.
+    The cache depends on the compiler's flags but not on its name, so it also serves a node
+    that has no compiler.
 
     Args:
         comm: The ranks that need the library.
@@ -73,7 +74,7 @@ def load_library(
 
     def path_for(instructions: list[str]) -> Path:
         machine = platform.machine(), platform.libc_ver()
-        description = repr((source, flags_for(instructions), gcc_flags, machine))
+        description = repr((source, _flags_in_cc(), flags_for(instructions), gcc_flags, machine))
         key = hashlib.sha1(description.encode()).hexdigest()
         return options["cache_dir"] / f"libbasix_templates_{key}.so"
 
@@ -83,8 +84,8 @@ def load_library(
             return library
         try:
             return _built(source, flags_for(widest), gcc_flags, path_for(widest))
-        except CompilerError:
-            # A node with narrower vectors may have filled the cache.
+        except OSError:
+            # No compiler, or a read-only cache. A node with narrower vectors may have filled it.
             for instructions in narrower:
                 if library := _cached(path_for(instructions)):
                     return library
@@ -139,9 +140,23 @@ def _built(source: str, flags: list[str], gcc_flags: Sequence[str], path: Path) 
         raise _compiler_error("built a library that does not load", str(error)) from error
 
 
+def _words_of_cc() -> list[str]:
+    given = os.environ.get("CC", "")
+    try:
+        return shlex.split(given)
+    except ValueError as error:
+        raise CompilerError(
+            f"The environment variable CC, {given!r}, names no C compiler: {error}. Correct it."
+        ) from error
+
+
+def _flags_in_cc() -> list[str]:
+    """A user's flags, such as -march=native, change the library."""
+    return [word for word in _words_of_cc() if word.startswith("-")]
+
+
 def _compiler() -> list[str]:
-    given = os.environ.get("CC", "").strip()
-    return shlex.split(given or sysconfig.get_config_var("CC") or "cc")
+    return _words_of_cc() or shlex.split(sysconfig.get_config_var("CC") or "cc")
 
 
 def _run_compiler(arguments: list[str]) -> subprocess.CompletedProcess[str]:

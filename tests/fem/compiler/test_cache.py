@@ -167,6 +167,28 @@ def test_a_library_that_does_not_load_is_not_kept(empty_cache, monkeypatch):
     assert jit.load_library(COMM, source, empty_cache).answer() == 42
 
 
+def test_flags_in_cc_get_a_library_of_their_own(empty_cache, monkeypatch):
+    compiler = jit._compiler()[0]
+    for number in (1, 2):
+        monkeypatch.setenv("CC", f"{compiler} -DANSWER={number}")
+        library = jit.load_library(COMM, "int answer(void) { return ANSWER; }", empty_cache)
+        assert library.answer() == number
+    monkeypatch.setenv("CC", f'{compiler} "')
+    with pytest.raises(RuntimeError, match="variable CC"):
+        jit.load_library(COMM, "int answer;", empty_cache)
+
+
+@slow
+@pytest.mark.mpirun
+def test_the_plate_command_names_a_missing_compiler(cache_folder, monkeypatch):
+    monkeypatch.setenv("CC", "absent-cc")
+    plate = "meshes/disc.msh --young 1 --poisson 0.3 --thickness 0.1 --load 1 --support hard --json"
+    result = run("-m", "basix_templates.plates", *plate.split(), ranks=2, check=False)
+    assert result.returncode == 1
+    assert "error: The C compiler 'absent-cc'" in result.stderr
+    assert "Traceback" not in result.stderr
+
+
 def test_a_cache_that_cannot_be_written_says_so(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(OSError, match="XDG_CACHE_HOME"):
