@@ -1,4 +1,4 @@
-"""What is exact in floating point stays exact where a condition, a root or a power reads it."""
+"""What is exact in floating point stays exact in all that has no test or trial function."""
 
 import basix.ufl
 import numpy as np
@@ -51,6 +51,7 @@ def test_a_yield_function_vanishes_below_the_yield_stress(dtype):
     size = ufl.real(sqrt(inner(stress, stress)))
     excess = 1 - limit / ufl.max_value(size, ufl.real(limit))
     readers = conditional(ufl.real(excess) > 0, 1, 0) + excess**1.5 + sqrt(excess) + excess**2
+    readers += excess
     weighted = readers * inner(ufl.TrialFunction(V), ufl.TestFunction(V))
     forms = [readers * dx(degree=2), weighted * dx(degree=2)]
     for limit.value in AWKWARD:
@@ -67,6 +68,25 @@ def test_clang_does_not_fuse_a_product_that_a_root_reads(shared_path, monkeypatc
     compiled = form(sqrt(a * a - b * b) * dx(degree=2), jit_options={"cache_dir": shared_path})
     assert compiled.module.__name__.startswith("basix_templates")
     assert fem.assemble_scalar(compiled) == 0
+
+
+def test_a_regularised_direction_vanishes_where_nothing_has_moved():
+    """As in friction. Round-off in the numerator would be magnified by 1e20."""
+    V = space(box(2, curved=True), "N2curl", 2)
+    new, old, mu = random_function(V), random_function(V), fem.Constant(V.mesh, 49.0)
+    slip = sqrt(inner(new - old, new - old) + 1e-40)
+    for numerator in (new / mu - old / mu, mu * new - mu * old):
+        residual = inner(numerator, ufl.TestFunction(V)) / slip * ds(degree=3)
+        assert largest(assembled(tuned(residual))) == 0
+
+
+def test_a_formula_without_cancellation_does_not_borrow_from_one_with():
+    V = space(box(2), "HHJ", 1)
+    H, v, dX = 1e-14 * random_function(V), ufl.TestFunction(V)[0, 1], dx(degree=4)
+    dilatation = ufl.tr(H) + ufl.det(H)
+    guarded = conditional(ufl.det(ufl.Identity(2) + H) - 1 > -1, dilatation * v, 0)
+    found, wanted = (assembled(tuned(term * dX)) for term in (guarded, dilatation * v))
+    assert largest(found - wanted) < 1e-13 * largest(wanted)
 
 
 def test_a_literal_divides_exactly():

@@ -362,9 +362,7 @@ def test_a_law_that_vanishes_in_floating_point_does_so_in_a_form(seed):
     )
     y, z = positive(state), positive(copy)
     zeros = [law(y, z) for law in VANISHING_LAWS]
-    # The same polynomials stand outside any reader too, where they may be rearranged.
-    decoy = fem.Constant(V.mesh, 0.0) * sum(zeros)
-    integrand = decoy + sum(pick(READERS)(zero) for zero in zeros)
+    integrand = sum(zeros) + sum(pick(READERS)(zero) for zero in zeros)
     for number in range(seed % 3):
         integrand *= ufl.Argument(V, number)[component]
     measure = pick([ufl.dx, ufl.ds, element_boundary(V.mesh)])

@@ -62,8 +62,6 @@ class _Writer:
         rule: Rule,
         sides: int,
         write: Write,
-        *,
-        is_verbatim: bool = False,
     ) -> set[int]:
         """Define a function for straight and curved cells. Returns the coefficients it reads."""
         read: set[int] = set()
@@ -74,8 +72,7 @@ class _Writer:
             if not is_straight:
                 body.before.append(f"real offsets[{3 * nodes * sides}];")
                 body.before.append(f"find_offsets(x, {sides}, {nodes}, offsets);")
-            with integrand.graph.verbatim(is_verbatim):
-                values = integrand.translate(expression).flat
+            values = integrand.translate(expression).flat
             write(body, [part for v in values for part in real_parts(v)[: self._packing.parts]])
             read |= integrand.coefficients_read
             variant = "straight" if is_straight else "curved"
@@ -145,8 +142,7 @@ def expression_source(
     """A library whose function `sample` evaluates a lowered expression in many cells."""
     writer = _Writer(mesh, packing, dtype)
     rule = Rule(mesh.topological_dimension, points, np.ones(len(points)))
-    # The caller may compare the values, so none may be rounded differently.
-    writer.function("values", expression, rule, 1, write_values, is_verbatim=True)
+    writer.function("values", expression, rule, 1, write_values)
     size = packing.parts * len(points) * int(np.prod(expression.ufl_shape))
     stride = packing.parts * sum(f.ufl_element().dim for f in packing.coefficients)
     nodes = mesh.ufl_coordinate_element().basix_element.dim

@@ -6,7 +6,7 @@ same polynomial in those unknowns, so zeros and symmetries found this way hold f
 every branch.
 
 By default a node stands in for any equal polynomial, and a / b is a * (1 / b). Both change the
-rounding. A sum does not notice that, but a condition or a root does: 1 - y / y must be exactly 0.
+rounding. A linear term bears that, but a material law does not: 1 - y / y must be exactly 0.
 So the graph can also work *verbatim*, where each operation is done and rounded as it is written.
 """
 
@@ -162,24 +162,19 @@ class Graph:
         """a + b."""
         if a.is_constant and b.is_constant:
             return self.constant(a.data + b.data)
-        fingerprint = (a.fingerprint + b.fingerprint) % _PRIME
-        if not self.is_verbatim:
-            return self._polynomial(Operation.SUM, (a, b), fingerprint)
-        # Sorting is exact, and puts 0 and 1 first, since they are the oldest nodes.
-        a, b = sorted((a, b))
-        return b if a is self.zero else self._as_written(Operation.SUM, (a, b), fingerprint)
+        if a is self.zero or b is self.zero:
+            return b if a is self.zero else a
+        return self._arithmetic(Operation.SUM, a, b, a.fingerprint + b.fingerprint)
 
     def multiply(self, a: Node, b: Node) -> Node:
         """a * b."""
         if a.is_constant and b.is_constant:
             return self.constant(a.data * b.data)
-        fingerprint = a.fingerprint * b.fingerprint % _PRIME
-        if not self.is_verbatim:
-            return self._polynomial(Operation.PRODUCT, (a, b), fingerprint)
-        a, b = sorted((a, b))
-        if a is self.zero:
-            return a
-        return b if a is self.one else self._as_written(Operation.PRODUCT, (a, b), fingerprint)
+        if a is self.zero or b is self.zero:
+            return self.zero
+        if a is self.one or b is self.one:
+            return b if a is self.one else a
+        return self._arithmetic(Operation.PRODUCT, a, b, a.fingerprint * b.fingerprint)
 
     def divide(self, a: Node, b: Node) -> Node:
         """a / b."""
@@ -218,6 +213,12 @@ class Graph:
         node = Node(self, operation, operands, int.from_bytes(noise) % _PRIME)
         self._by_description[description] = self._by_fingerprint[node.fingerprint] = node
         return node
+
+    def _arithmetic(self, operation: Operation, a: Node, b: Node, fingerprint: int) -> Node:
+        if not self.is_verbatim:
+            return self._polynomial(operation, (a, b), fingerprint % _PRIME)
+        # Swapping the two operands of a sum or a product is exact.
+        return self._as_written(operation, (min(a, b), max(a, b)), fingerprint % _PRIME)
 
     def _polynomial(
         self, operation: Operation, operands: tuple[Node, Node], fingerprint: int

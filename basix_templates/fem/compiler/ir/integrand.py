@@ -73,9 +73,7 @@ class Integrand:
 
     def translate(self, expression: classes.Expr) -> Array:
         """The entries of an expression whose algebra, derivatives and geometry are lowered."""
-        translation = Translation(self.graph, self)
-        translation.prepare(expression)
-        return translation(expression)
+        return Translation(self.graph, self).with_verbatim_data(expression)
 
     def knows(self, expression: classes.Expr) -> bool:
         """Whether an expression is a terminal with data, or a gradient or a side of one."""

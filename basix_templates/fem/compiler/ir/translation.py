@@ -2,8 +2,9 @@
 
 An expression's array has an axis for each of its shape, then one for each free index.
 
-Whatever an operation other than a sum or a product reads is translated verbatim (see `graph`): the
-operands of conditions, roots, powers and other functions, and denominators.
+All that a user writes without a test or trial function is translated verbatim (see `graph`). In the
+push-forwards of those functions, only denominators and the operands of conditions, roots and other
+functions are.
 """
 
 import functools
@@ -13,7 +14,7 @@ from typing import Protocol
 
 import numpy as np
 from ufl import classes
-from ufl.corealg.traversal import unique_pre_traversal
+from ufl.algorithms.analysis import has_type
 
 from ...._typing import Array
 from ..errors import UnsupportedError
@@ -107,13 +108,34 @@ class Translation:
                 self._known[id(expression), is_verbatim] = (expression, array)
         return self._known[id(root), self._graph.is_verbatim][1]
 
-    def prepare(self, root: classes.Expr) -> None:
-        """Translate an expression's verbatim parts, so that its other parts can reuse them."""
-        with self._graph.verbatim():
-            for expression in unique_pre_traversal(root):
-                for position, operand in enumerate(expression.ufl_operands):
-                    if _is_nonlinear_in(expression, position):
-                        self(operand)
+    def with_verbatim_data(self, root: classes.Expr) -> Array:
+        """The array of an expression, in which all that has no test or trial function is verbatim.
+
+        Those parts go first, so that the push-forwards of the arguments can reuse their nodes.
+        """
+        for part in self._parts_without_arguments(root):
+            with self._graph.verbatim():
+                self._known[id(part), False] = (part, self(part))
+        return self(root)
+
+    def _parts_without_arguments(self, root: classes.Expr) -> list[classes.Expr]:
+        """The largest such parts."""
+        has_arguments: dict[int, bool] = {}
+        parts, stack = [], [root]
+        while stack:
+            expression = stack[-1]
+            operands = [operand for operand, _ in self._operands(expression, False)]
+            if missing := [operand for operand in operands if id(operand) not in has_arguments]:
+                stack += missing
+                continue
+            stack.pop()
+            if operands:
+                has_arguments[id(expression)] = any(has_arguments[id(x)] for x in operands)
+            else:
+                has_arguments[id(expression)] = has_type(expression, classes.Argument)
+            if has_arguments[id(expression)]:
+                parts += [operand for operand in operands if not has_arguments[id(operand)]]
+        return parts if has_arguments[id(root)] else [root]
 
     def _operands(
         self, expression: classes.Expr, is_verbatim: bool
