@@ -24,7 +24,7 @@ from helpers.problems import (
     poisson,
     stock_solution,
 )
-from helpers.support import COMM, box, exterior_facets, largest, norm, run, space
+from helpers.support import COMM, box, cell_partitioner, exterior_facets, largest, norm, run, space
 
 pytestmark = pytest.mark.complex
 parallel = pytest.mark.parallel
@@ -329,8 +329,10 @@ def usage():
 
 
 def solve_on_new_meshes(count):
+    # With ParMETIS, DOLFINx itself leaks a communicator for each mesh.
+    partitioner = cell_partitioner()
     for i in range(count):
-        domain = mesh.create_unit_square(COMM, 3, 3)
+        domain = mesh.create_unit_square(COMM, 3, 3, partitioner=partitioner)
         V = space(domain, "HZ", 3)
         a = inner(ufl.TrialFunction(V), ufl.TestFunction(V)) * dx
         bcs = [trace_bc(V, exterior_facets(domain), 1.0)] if i % 10 == 9 else []
