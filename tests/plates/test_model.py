@@ -302,7 +302,10 @@ def test_a_column_on_a_wall_or_on_another_column_leaves_the_force_to_it():
         ({"force": {(0.5, np.nan): 1}}, "two finite numbers"),
         ({"force": {(0.5, 0.5): "much"}}, "finite number"),
         ({"force": [(0.5, 0.5, 1)]}, "a place and a value"),
-        ({"column": (0.5, 0.5)}, "a place X,Y"),
+        ({"column": [(0.5,)]}, "a place X,Y"),
+        ({"column": (0.5, 0.5)}, "list of places"),
+        ({"column": 3}, "list of places"),
+        ({"force": 1}, "a place and a value"),
         ({"line_load": {"first": 1}}, "That is a region"),
         ({"foundation": -1}, "must not be negative"),
         ({"foundation": {"wall": 1}}, "no region 'wall'. That is a line group"),
@@ -378,16 +381,3 @@ def test_cells_that_share_no_edge_are_spread_over_the_ranks(count):
     with warnings.catch_warnings(action="ignore", category=PlateWarning):
         solution = unit_plate(mesh, support="clamped").solve()
     assert sum(solution.reactions.values()) == pytest.approx(-count / 2)
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"column": (0.1, 0.1)}, "list of places"),
-        ({"column": 3}, "list of places"),
-        ({"force": 1}, "a place and a value"),
-    ],
-)
-def test_a_number_where_places_belong(options, message):
-    with pytest.raises(PlateError, match=message):
-        unit_plate(rectangle(2), support="hard", **options)
