@@ -11,6 +11,7 @@ dependencies:
   - petsc4py
   - slepc4py
   - mpich
+  - libblas=*=*openblas # With BLIS, a triangular solve by MUMPS takes twice as long.
   - cffi
   - h5py
   - matplotlib-base
