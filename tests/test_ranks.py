@@ -6,7 +6,7 @@ from helpers.builds import IS_WHEEL
 from helpers.support import ROOT, run
 
 # The quick tier runs the quick tests of these modules only.
-QUICK_MODULES = ["tests/fem/solvers/test_condensation.py"]
+QUICK_MODULES = ["tests/fem/assembly/test_condensation.py"]
 # Read from the text, since pytest has not yet collected the other modules. A test below checks it.
 MODULES = [
     path.relative_to(ROOT).as_posix()

@@ -49,11 +49,11 @@ _NEED_PETSC = {
     "ErrorEstimate": ".estimates.hypercircle",
     "LinearProblem": ".solvers.problems",
     "NonlinearProblem": ".solvers.nonlinear.problem",
-    "assemble_matrix": ".solvers.assemble",
+    "assemble_matrix": ".assembly.matrices",
     "estimate_error": ".estimates.hypercircle",
     "postprocess_displacement": ".estimates.postprocessing",
 }
-_ON_FIRST_USE = _NEED_PETSC | {"SolveError": ".solvers.errors"}
+_ON_FIRST_USE = _NEED_PETSC | {"SolveError": ".errors"}
 
 if not dolfinx_internals.has_petsc():
     __all__ = [name for name in __all__ if name not in _NEED_PETSC]
@@ -77,11 +77,11 @@ def __dir__() -> list[str]:
 
 
 if TYPE_CHECKING:
+    from .assembly.matrices import assemble_matrix
+    from .errors import SolveError
     from .estimates.hypercircle import ErrorEstimate, estimate_error
     from .estimates.postprocessing import postprocess_displacement
-    from .solvers.assemble import assemble_matrix
     from .solvers.eigen.problem import EigenProblem
-    from .solvers.errors import SolveError
     from .solvers.nonlinear.problem import NonlinearProblem
     from .solvers.problems import CondensedProblem, LinearProblem
 else:

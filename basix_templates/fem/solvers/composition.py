@@ -5,13 +5,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .._typing import PetscOptions
+from ..assembly.blocks import (
+    BilinearForm,
+    Compiler,
+    Space,
+    UflBlocks,
+    is_part_of,
+    main_mesh,
+    spaces_of,
+)
+from ..assembly.condensable import Keep, check_condensable, checked_keep
+from ..assembly.condensed import CondensedAssembly
+from ..assembly.conditions import check_conditions
+from ..assembly.plain import PlainAssembly
+from ..assembly.protocol import Assembly
 from ..boundary.traction import BoundaryCondition
-from .assembly.condensable import Keep, check_condensable, checked_keep
-from .assembly.condensed import CondensedAssembly
-from .assembly.plain import PlainAssembly
-from .assembly.protocol import Assembly
-from .blocks import BilinearForm, Compiler, Space, UflBlocks, is_part_of, main_mesh, spaces_of
-from .conditions import check_conditions
 from .elasticity.fields import ElasticFields
 from .elasticity.solver import ElasticitySolver
 from .krylov import Solver

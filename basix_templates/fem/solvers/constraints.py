@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._compat.petsc_library import absolute
 from ..._typing import Array
+from ..assembly.blocks import Space
+from ..assembly.conditions import Conditions
+from ..assembly.ordering import Graph
+from ..assembly.petsc_tools import EPSILON, as_vector, times
+from ..assembly.protocol import Assembly
+from ..assembly.scaling import Scales, nearest_powers_of_two
 from ..cells import cell_dofs
 from ..collective import largest
-from .assembly.protocol import Assembly
-from .blocks import Space
-from .conditions import Conditions
-from .ordering import Graph
-from .petsc_tools import EPSILON, as_vector, times
-from .scaling import Scales, nearest_powers_of_two
 from .tractions import Tractions
 
 # For the equilibrated diagonal of redundant multipliers: well above the round-off in a zero

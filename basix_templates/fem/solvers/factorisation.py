@@ -5,8 +5,8 @@ import ctypes
 from petsc4py import PETSc
 
 from ..._compat.petsc_library import call
-from .petsc_tools import as_vector
-from .scaling import Scales
+from ..assembly.petsc_tools import as_vector
+from ..assembly.scaling import Scales
 
 FACTORISATIONS = (PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY)
 # MUMPS's codes for a workspace that was estimated too small.

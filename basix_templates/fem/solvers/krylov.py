@@ -13,9 +13,10 @@ import numpy as np
 from ..._compat.petsc_library import call
 from ..._typing import Array
 from .._typing import PetscOptions
+from ..assembly.petsc_tools import lasting_comm, times
 from ..collective import largest, on_all_ranks
+from ..errors import SolveError
 from .constraints import ConstrainedSystem
-from .errors import SolveError
 from .factorisation import (
     FACTORISATIONS,
     SCALING_CONTROL,
@@ -28,7 +29,6 @@ from .factorisation import (
 )
 from .gemmt import fast_gemmt
 from .options import options_in_database, without_dashes
-from .petsc_tools import lasting_comm, times
 
 # Another name for "preonly". It marks a type that nobody has chosen yet.
 _UNCHOSEN = "none"

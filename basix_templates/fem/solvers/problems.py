@@ -20,10 +20,7 @@ from .._typing import (
     LinearForms,
     PetscOptions,
 )
-from ..boundary.traction import BoundaryCondition
-from ..motion import follow_parent
-from .assembly.condensable import Keep
-from .blocks import (
+from ..assembly.blocks import (
     Compiler,
     Space,
     bilinear_blocks,
@@ -33,6 +30,9 @@ from .blocks import (
     spaces_of,
     split_parts,
 )
+from ..assembly.condensable import Keep
+from ..boundary.traction import BoundaryCondition
+from ..motion import follow_parent
 from .composition import Method, compose
 
 

@@ -12,11 +12,11 @@ from petsc4py import PETSc
 import numpy as np
 
 from ..._typing import Array
+from ..assembly.petsc_tools import EPSILON, as_vector
 from ..collective import largest, on_any_rank
+from ..errors import SolveError
 from .constraints import ConstrainedSystem
-from .errors import SolveError
 from .krylov import Solver
-from .petsc_tools import EPSILON, as_vector
 
 # The backward error of a stable factorisation, with rows of some tens of entries.
 _ROUND_OFF = 64 * EPSILON

@@ -10,19 +10,19 @@ from petsc4py import PETSc
 import dolfinx
 
 from ..._typing import Array
+from ..assembly.blocks import BilinearForm, Space
+from ..assembly.conditions import Conditions
+from ..assembly.form_data import FormData, fingerprint_of
+from ..assembly.numbering import Numbering
+from ..assembly.petsc_tools import lasting_comm
+from ..assembly.protocol import Assembler
 from ..boundary.traction import BoundaryCondition
 from ..collective import on_any_rank
+from ..errors import SolveError
 from ..motion import follow_parent
 from ..values.seams import require_conforming
-from .assembly.form_data import FormData, fingerprint_of
-from .assembly.protocol import Assembler
-from .blocks import BilinearForm, Space
-from .conditions import Conditions
 from .constraints import ConstrainedSystem
-from .errors import SolveError
 from .krylov import Solver
-from .numbering import Numbering
-from .petsc_tools import lasting_comm
 from .refinement import Solution, checked_solution
 
 

@@ -14,9 +14,9 @@ from petsc4py import PETSc
 import numpy as np
 
 from ..._typing import Array
+from ..assembly.numbering import Numbering
+from ..assembly.petsc_tools import EPSILON, times
 from ..boundary.traction import Moments, TractionBC
-from .numbering import Numbering
-from .petsc_tools import EPSILON, times
 
 # On a facet itself a combination of DOFs has a traction or has none, but for round-off.
 _NO_TRACTION = EPSILON ** (5 / 8)

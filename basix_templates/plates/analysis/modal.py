@@ -12,7 +12,7 @@ import ufl
 from ..._arguments import argument
 from ..._typing import Array
 from ...fem import SolveError, form
-from ...fem.solvers.errors import TooFewEigenvaluesError
+from ...fem.errors import TooFewEigenvaluesError
 from ..errors import PlateError
 from ..formulations.formulation import Equations, Formulation
 from ..formulations.methods import METHODS

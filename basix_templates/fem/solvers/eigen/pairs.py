@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ...._typing import Array
-from ..errors import SolveError, TooFewEigenvaluesError
-from ..petsc_tools import EPSILON
+from ...assembly.petsc_tools import EPSILON
+from ...errors import SolveError, TooFewEigenvaluesError
 from .pencil import Pencil
 from .search import Request
 from .subspace import Subspace

@@ -11,10 +11,10 @@ import dolfinx
 import numpy as np
 
 from ...._typing import Array
+from ...assembly.petsc_tools import EPSILON
 from ...boundary.traction import BoundaryCondition
 from ...collective import largest
-from ..errors import SolveError
-from ..petsc_tools import EPSILON
+from ...errors import SolveError
 from ..system import LinearSystem, assembled_rhs
 
 # If checking a solve changes it by less, the eigensolver would not notice, and may do without.

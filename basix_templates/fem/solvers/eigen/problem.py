@@ -20,11 +20,19 @@ from ..._typing import (
     JitOptions,
     PetscOptions,
 )
+from ...assembly.blocks import (
+    Compiler,
+    Space,
+    UflBlocks,
+    bilinear_blocks,
+    domains_of,
+    spaces_of,
+    split_parts,
+)
+from ...assembly.condensable import Keep
 from ...boundary.traction import BoundaryCondition
 from ...cells import mesh_of
 from ...motion import follow_parent
-from ..assembly.condensable import Keep
-from ..blocks import Compiler, Space, UflBlocks, bilinear_blocks, domains_of, spaces_of, split_parts
 from ..composition import Method, compose
 from ..options import split_options, without_dashes
 from .pairs import eigenpairs

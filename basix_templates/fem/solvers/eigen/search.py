@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._typing import Array
+from ...assembly.petsc_tools import EPSILON
 from ...boundary.traction import BoundaryCondition
-from ..errors import SolveError, TooFewEigenvaluesError
-from ..petsc_tools import EPSILON
+from ...errors import SolveError, TooFewEigenvaluesError
 from .pencil import Pencil
 from .subspace import Subspace
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from ...._typing import Array
 from ..._typing import PetscOptions
-from ..errors import TooFewEigenvaluesError
+from ...assembly.petsc_tools import EPSILON, Guard, as_vector, shell_matrix
+from ...errors import TooFewEigenvaluesError
 from ..options import options_in_database
-from ..petsc_tools import EPSILON, Guard, as_vector, shell_matrix
 from .pencil import Pencil
 
 if TYPE_CHECKING:

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...._typing import Array
+from ...assembly.blocks import BilinearForm, Space
+from ...assembly.condensed import CondensedAssembly
+from ...assembly.conditions import ConstrainedDofs
+from ...assembly.elimination import CellBasis
+from ...assembly.numbering import Numbering
 from ...boundary.traction import has_traction_trace
 from ...cells import CellMaps, cell_dofs, cell_entities, local_cells
 from ...collective import on_any_rank
-from ..assembly.condensed import CondensedAssembly
-from ..assembly.elimination import CellBasis
-from ..blocks import BilinearForm, Space
-from ..conditions import ConstrainedDofs
-from ..numbering import Numbering
 from .pieces import piece_numbers
 
 # With a displacement of one degree less, the pair is stable from these degrees on.

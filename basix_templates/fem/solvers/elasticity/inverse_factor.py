@@ -17,12 +17,12 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from ...._compat.petsc_library import address_of, pointer
 from ..._typing import JitOptions
+from ...assembly.library import INDEX_TYPE, Struct, fields
+from ...assembly.petsc_tools import rows_of
 from ...collective import all_or_none
 from ...compiler.c_text import c_source
 from ...compiler.jit import load_library
-from ..assembly.library import INDEX_TYPE, Struct, fields
-from ..errors import SolveError
-from ..petsc_tools import rows_of
+from ...errors import SolveError
 from .patches import EntityPatches, PatchSet
 
 _NOT_DEFINITE, _OUT_OF_MEMORY = -1, -2

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ...._typing import Array
-from ..petsc_tools import rows_of
+from ...assembly.petsc_tools import rows_of
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ...._typing import Array
+from ...assembly.blocks import Space
 from ...cells import local_cells
-from ..blocks import Space
 
 _NO_PIECE = -1
 

@@ -18,8 +18,8 @@ import numpy as np
 
 from ...._compat.petsc_library import absolute
 from ...._typing import Array
+from ...assembly.petsc_tools import EPSILON, as_vector
 from ..constraints import ConstrainedSystem
-from ..petsc_tools import EPSILON, as_vector
 from .fields import ElasticFields
 from .inverse_factor import Summand, inverse_factor
 from .patches import EntityPatches

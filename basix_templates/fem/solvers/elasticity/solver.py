@@ -7,10 +7,10 @@ import numpy as np
 
 from ...._typing import Array
 from ..._typing import JitOptions, PetscOptions
+from ...assembly.petsc_tools import EPSILON, shell_matrix, times
+from ...errors import SolveError
 from ..constraints import ConstrainedSystem
-from ..errors import SolveError
 from ..krylov import Solver, new_prefix
-from ..petsc_tools import EPSILON, shell_matrix, times
 from ..tractions import Tractions
 from .fields import ElasticFields
 from .inverse_factor import factor_library

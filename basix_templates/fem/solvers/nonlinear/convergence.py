@@ -11,7 +11,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from ...._typing import Array
-from ..petsc_tools import EPSILON
+from ...assembly.petsc_tools import EPSILON
 from .equations import Equations
 
 _Reason = PETSc.SNES.ConvergedReason

@@ -6,9 +6,9 @@ import dolfinx
 import numpy as np
 
 from ...._typing import Array
+from ...assembly.petsc_tools import EPSILON, times
 from ...boundary.traction import BoundaryCondition
 from ...collective import largest
-from ..petsc_tools import EPSILON, times
 from ..system import LinearSystem, assembled_rhs
 
 # Data that is evaluated twice agrees to far more than half its digits.

@@ -7,10 +7,10 @@ from petsc4py import PETSc
 
 from ...._typing import Array
 from ..._typing import PetscOptions
+from ...assembly.petsc_tools import Guard, as_vector, shell_matrix
 from ...boundary.traction import BoundaryCondition
-from ..errors import SolveError
+from ...errors import SolveError
 from ..options import options_in_database
-from ..petsc_tools import Guard, as_vector, shell_matrix
 from .convergence import Convergence
 from .equations import Equations
 

@@ -19,10 +19,7 @@ from ..._typing import (
     LinearForms,
     PetscOptions,
 )
-from ...boundary.traction import BoundaryCondition
-from ...motion import follow_parent
-from ..assembly.condensable import Keep
-from ..blocks import (
+from ...assembly.blocks import (
     Compiler,
     Space,
     UflBlocks,
@@ -34,6 +31,9 @@ from ..blocks import (
     spaces_of,
     split_parts,
 )
+from ...assembly.condensable import Keep
+from ...boundary.traction import BoundaryCondition
+from ...motion import follow_parent
 from ..composition import Method, compose
 from ..options import split_options, without_dashes
 from .equations import Equations

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..errors import SolveError
+from ...errors import SolveError
 
 
 def check_steps(start: float, end: float, steps: int, halvings: int) -> None:

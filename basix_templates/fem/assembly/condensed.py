@@ -5,22 +5,22 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...._typing import Array
-from ...collective import all_or_none
-from ..blocks import BilinearForm
-from ..conditions import ConstrainedDofs
+from ..._typing import Array
+from ..collective import all_or_none
 from ..errors import SolveError
-from ..numbering import Numbering, joined_places
-from ..ordering import Graph
-from ..petsc_tools import EPSILON
-from ..scaling import Scales, equilibrate
+from .blocks import BilinearForm
 from .cell_graph import cell_graph
 from .cell_layout import CellLayout, Kept
+from .conditions import ConstrainedDofs
 from .elimination import ZERO_PIVOT, CellBasis, Elimination, Role, Status
 from .form_data import FormData, each_block
 from .insertion import Target
 from .library import assembly_library
+from .numbering import Numbering, joined_places
+from .ordering import Graph
 from .patches import Patches, Term, integrals_of
+from .petsc_tools import EPSILON
+from .scaling import Scales, equilibrate
 from .sparsity import create_matrix
 
 # Once some DOFs have to be kept, so are those whose pivots would cost half the digits, as the

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import dolfinx
 import numpy as np
 
-from ...._typing import Array
+from ..._typing import Array
 
 CompiledBlocks = Sequence[Sequence[dolfinx.fem.Form | None]]
 PackedCoefficients = dict[tuple[dolfinx.fem.IntegralType, int], Array]

@@ -5,12 +5,12 @@ from typing import Protocol
 
 from petsc4py import PETSc
 
-from ...._typing import Array
-from ..conditions import ConstrainedDofs
-from ..numbering import Numbering
-from ..ordering import Graph
-from ..scaling import Scales
+from ..._typing import Array
+from .conditions import ConstrainedDofs
 from .form_data import FormData
+from .numbering import Numbering
+from .ordering import Graph
+from .scaling import Scales
 
 
 class Assembly(Protocol):

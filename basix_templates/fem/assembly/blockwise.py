@@ -7,12 +7,12 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...._typing import Array
-from ..numbering import Numbering
+from ..._typing import Array
 from .form_data import CompiledBlocks, FormData, each_block
 from .form_patches import patches_of
 from .insertion import Target
 from .library import assembly_library
+from .numbering import Numbering
 from .sparsity import create_matrix
 
 

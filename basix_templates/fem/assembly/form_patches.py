@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import dolfinx
 import numpy as np
 
-from ...._compat import dolfinx_internals
-from ...._typing import Array
-from ...compiler.origins import Origin, origin_of
-from ..blocks import Space
-from ..numbering import joined_starts
+from ..._compat import dolfinx_internals
+from ..._typing import Array
+from ..compiler.origins import Origin, origin_of
+from .blocks import Space
 from .library import assembly_library
 from .local_dofmaps import LocalDofmap, joined_dofmaps, space_dofmap
+from .numbering import joined_starts
 from .patches import Integral, Patches, Term, Window, integrals_of
 
 _known: weakref.WeakKeyDictionary[dolfinx.fem.Form, list[Patches]] = weakref.WeakKeyDictionary()

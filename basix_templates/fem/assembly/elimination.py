@@ -9,16 +9,16 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...._compat.petsc_library import pointer
-from ...._typing import Array
-from ..blocks import Space
-from ..petsc_tools import EPSILON
+from ..._compat.petsc_library import pointer
+from ..._typing import Array
+from .blocks import Space
 from .cell_layout import CellLayout
 from .form_data import FormData
 from .insertion import Target
 from .library import Struct, fields
 from .local_dofmaps import LocalDofmapStruct
 from .patches import Patches
+from .petsc_tools import EPSILON
 
 # All against the size of an equilibrated row.
 # What summing a kernel's quadrature points leaves between a row and its column.

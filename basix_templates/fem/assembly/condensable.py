@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from ..blocks import Space, UflBlocks, is_part_of, main_mesh
+from .blocks import Space, UflBlocks, is_part_of, main_mesh
 from .cell_layout import Kept, is_on
 
 # The argument `keep`: spaces, or pairs of a space and how many of its cell DOFs to keep.

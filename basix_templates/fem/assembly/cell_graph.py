@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...._typing import Array
-from ..blocks import BilinearForm
-from ..numbering import Numbering
-from ..ordering import Graph
+from ..._typing import Array
+from .blocks import BilinearForm
+from .numbering import Numbering
+from .ordering import Graph
 
 # Pieces of a mesh up to which it counts as connected, for the choice of an ordering.
 _FEW_PIECES = 100

@@ -9,12 +9,12 @@ from petsc4py import PETSc
 import dolfinx
 import numpy as np
 
-from ...._compat import dolfinx_internals
-from ...._compat.petsc_library import pointer
-from ...._typing import Array
-from ...cells import facets_per_cell
-from ...collective import all_or_none
-from ...compiler.origins import integration_entities
+from ..._compat import dolfinx_internals
+from ..._compat.petsc_library import pointer
+from ..._typing import Array
+from ..cells import facets_per_cell
+from ..collective import all_or_none
+from ..compiler.origins import integration_entities
 from .form_data import FormData
 from .insertion import Target
 from .library import Struct, fields

@@ -7,13 +7,13 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from ...._typing import Array
-from ....elements.ufl_elements import leaves
-from ...cells import facets_per_cell, local_cells
-from ..blocks import BilinearForm, Space
-from ..numbering import joined_starts
+from ..._typing import Array
+from ...elements.ufl_elements import leaves
+from ..cells import facets_per_cell, local_cells
+from .blocks import BilinearForm, Space
 from .form_patches import cells_in
 from .local_dofmaps import LocalDofmap, joined_dofmaps, space_dofmap
+from .numbering import joined_starts
 from .patches import Window
 
 # Spaces whose cell DOFs stay in the global system, each with how many of them, or None for all.

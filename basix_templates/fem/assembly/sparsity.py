@@ -9,11 +9,11 @@ from petsc4py import PETSc
 import numpy as np
 import scipy.sparse
 
-from ...._compat.petsc_library import pointer, symmetric_with_arrays
-from ...._typing import Array
-from ...collective import all_or_none
-from ..numbering import Numbering
+from ..._compat.petsc_library import pointer, symmetric_with_arrays
+from ..._typing import Array
+from ..collective import all_or_none
 from .library import Struct, fields
+from .numbering import Numbering
 
 # The rows (blocks, m) and the columns (blocks, n) of dense blocks.
 Coupling = tuple[Array, Array]

@@ -6,8 +6,8 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...._compat.petsc_library import address_of, call, own_csr, pointer
-from ...._typing import Array
+from ..._compat.petsc_library import address_of, call, own_csr, pointer
+from ..._typing import Array
 from .library import Struct, fields
 
 _REPEATS = "basix_templates_repeated_rows"

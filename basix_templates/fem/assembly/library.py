@@ -8,9 +8,9 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ..._typing import JitOptions
-from ...compiler.c_text import c_source
-from ...compiler.jit import load_library
+from .._typing import JitOptions
+from ..compiler.c_text import c_source
+from ..compiler.jit import load_library
 
 # Each may use what the earlier ones define.
 _FILES = (

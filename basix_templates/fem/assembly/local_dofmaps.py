@@ -13,9 +13,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ...._typing import Array, Element
-from ....elements.ufl_elements import leaves
-from ...cells import cell_dofs, orientations, transformation
+from ..._typing import Array, Element
+from ...elements.ufl_elements import leaves
+from ..cells import cell_dofs, orientations, transformation
 from .library import Struct, fields
 
 # DOLFINx codes the orientation of a face in three bits, and that of an edge in one.

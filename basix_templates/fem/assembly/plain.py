@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ...._compat.petsc_library import absolute
-from ...._typing import Array
-from ..blocks import BilinearForm
-from ..conditions import ConstrainedDofs
-from ..numbering import Numbering, joined_places
-from ..ordering import Graph
-from ..petsc_tools import times
-from ..scaling import Scales, equilibrate
+from ..._compat.petsc_library import absolute
+from ..._typing import Array
+from .blocks import BilinearForm
 from .blockwise import add_blocks, create_block_matrix, indices_of
+from .conditions import ConstrainedDofs
 from .form_data import FormData
 from .library import assembly_library
+from .numbering import Numbering, joined_places
+from .ordering import Graph
+from .petsc_tools import times
+from .scaling import Scales, equilibrate
 
 
 class PlainAssembly:

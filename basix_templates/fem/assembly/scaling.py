@@ -9,7 +9,7 @@ import numpy as np
 from ..._compat.petsc_library import absolute
 from ..._typing import Array
 from ..collective import on_all_ranks, on_any_rank
-from .errors import SolveError
+from ..errors import SolveError
 from .petsc_tools import times
 
 # With a diagonal of ones, a definite matrix has no larger row sums than it has entries in a row.
