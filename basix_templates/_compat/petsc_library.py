@@ -1,90 +1,88 @@
-"""Calls into PETSc's C library, and a matrix's own arrays, which petsc4py does not reach."""
+"""Documented functions of PETSc's C library that petsc4py lacks, and differences of releases."""
 
 import contextlib
 import ctypes
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
+import numpy.typing as npt
 
 from .._typing import Array
 
 AIJ_TYPES = (PETSc.Mat.Type.SEQAIJ, PETSc.Mat.Type.MPIAIJ)
-_OWN_ARRAYS = "basix_templates_csr"
+# PETSc 3.25 renamed this reason.
+DIVERGED_NOT_FINITE: int = getattr(
+    PETSc.SNES.ConvergedReason, "DIVERGED_FUNCTION_NANORINF", None
+) or getattr(PETSc.SNES.ConvergedReason, "DIVERGED_FNORM_NAN")  # noqa: B009
+
+_PetscInt = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+
+
+def address_of(name: str) -> int:
+    """The address of a PETSc function, for compiled code to call."""
+    return ctypes.cast(_library()[name], ctypes.c_void_p).value or 0
 
 
 @contextlib.contextmanager
-def absolute(matrix: PETSc.Mat) -> Iterator[None]:
-    """Replace one of our matrices' entries by their magnitudes for the length of a block."""
-    own_arrays = matrix.getAttr(_OWN_ARRAYS)
-    arrays = own_arrays[-1:] if own_arrays else [_entries(block) for block in _local_blocks(matrix)]
-    saved = [array.copy() for array in arrays]
+def own_csr(matrix: PETSc.Mat) -> Iterator[tuple[Array, Array, Array]]:
+    """Views of the compressed rows (CSR) of this rank's own rows and columns.
+
+    The matrix is an assembled AIJ or sequential SBAIJ one. petsc4py gives only copies.
+    """
+    with _csr(_local_blocks(matrix)[0], matrix.getType()) as arrays:
+        yield arrays
+
+
+def magnitudes(matrix: PETSc.Mat) -> PETSc.Mat:
+    """A copy of an AIJ matrix with the absolute values of its entries. Collective."""
+    copy = matrix.copy()
+    for block in _local_blocks(copy):
+        with _csr(block, copy.getType()) as (_, _, values):
+            np.abs(values, out=values)
+    return copy
+
+
+def nonzero_state(matrix: PETSc.Mat) -> int:
+    """A number that changes whenever the nonzero pattern does."""
+    state = ctypes.c_int64()
+    _call("MatGetNonzeroState", matrix, ctypes.byref(state))
+    return state.value
+
+
+def reuses_preconditioner(ksp: PETSc.KSP) -> bool:
+    """The flag that `PC.setReusePreconditioner` sets."""
+    flag = ctypes.c_int(0)
+    _call("KSPGetReusePreconditioner", ksp, ctypes.byref(flag))
+    return bool(flag.value)
+
+
+def set_mumps_blocks(factors: PETSc.Mat, rows: Array, starts: Array) -> bool:
+    """Call `MatMumpsSetBlk`, which came with PETSc 3.24. Returns whether it exists."""
+    if not hasattr(_library(), "MatMumpsSetBlk"):
+        return False
+    rows, starts = rows.astype(PETSc.IntType), starts.astype(PETSc.IntType)
+    _call("MatMumpsSetBlk", factors, _PetscInt(len(starts) - 1), rows.ctypes, starts.ctypes)
+    return True
+
+
+@contextlib.contextmanager
+def wrapped_monitors(
+    solver: PETSc.KSP | PETSc.SNES, wrap: Callable[[Callable], Callable]
+) -> Iterator[None]:
+    """Wrap a solver's Python monitors for the length of a block.
+
+    petsc4py cannot replace one monitor without cancelling PETSc's own, so this edits its list.
+    """
+    monitors = solver.getMonitor() or []
+    originals = list(monitors)
+    monitors[:] = [(wrap(function), *arguments) for function, *arguments in originals]
     try:
-        for array in arrays:
-            np.abs(array, out=array)
         yield
     finally:
-        for array, values in zip(arrays, saved, strict=True):
-            array[:] = values
-
-
-def call(name: str, *arguments: object) -> None:
-    """Call a function of PETSc's C library. A PETSc object stands for its handle."""
-    handles = [ctypes.c_void_p(a.handle) if isinstance(a, PETSc.Object) else a for a in arguments]
-    if code := _library()[name](*handles):
-        raise PETSc.Error(code)
-
-
-def pointer(array: Array) -> ctypes.c_void_p:
-    """A contiguous array as the argument of a C function."""
-    return array.ctypes.data_as(ctypes.c_void_p)
-
-
-def symmetric_with_arrays(
-    comm: MPI.Comm, starts: Array, columns: Array, values: Array
-) -> PETSc.Mat:
-    """An SBAIJ matrix on one rank that uses the CSR arrays of an upper triangle, and keeps them."""
-    size = np.ctypeslib.as_ctypes_type(PETSc.IntType)
-    sizes = [size(number) for number in (1, len(starts) - 1, len(starts) - 1)]
-    arrays = [pointer(array) for array in (starts, columns, values)]
-    handle = ctypes.c_void_p()
-    call(
-        "MatCreateSeqSBAIJWithArrays",
-        ctypes.c_void_p(comm.handle),
-        *sizes,
-        *arrays,
-        ctypes.byref(handle),
-    )
-    matrix = _wrapped(handle)
-    matrix.setAttr(_OWN_ARRAYS, [starts, columns, values])
-    return matrix
-
-
-def _wrapped(handle: ctypes.c_void_p) -> PETSc.Mat:
-    """Hands a new matrix over to petsc4py, by way of the one call that returns any matrix."""
-    holder = PETSc.PC().create(MPI.COMM_SELF)
-    call("PCSetOperators", holder, handle, handle)
-    matrix = holder.getOperators()[0]
-    holder.destroy()
-    call("MatDestroy", ctypes.byref(handle))
-    return matrix
-
-
-def own_csr(matrix: PETSc.Mat) -> tuple[int, int, int] | None:
-    """The addresses of the CSR arrays of this rank's own rows and columns, if they are final."""
-    if own_arrays := matrix.getAttr(_OWN_ARRAYS):
-        starts, columns, values = (array.ctypes.data for array in own_arrays)
-        return starts, columns, values
-    is_aij = matrix.getType() in AIJ_TYPES
-    return _csr_addresses(_local_blocks(matrix)[0]) if is_aij and matrix.assembled else None
-
-
-def address_of(name: str) -> ctypes.c_void_p:
-    """The address of a function of PETSc's C library."""
-    return ctypes.cast(_library()[name], ctypes.c_void_p)
+        monitors[: len(originals)] = originals
 
 
 @functools.cache
@@ -92,28 +90,40 @@ def _library() -> ctypes.CDLL:
     return ctypes.CDLL(PETSc.__file__)
 
 
+def _call(name: str, *arguments: object) -> None:
+    handles = [ctypes.c_void_p(a.handle) if isinstance(a, PETSc.Object) else a for a in arguments]
+    if code := getattr(_library(), name)(*handles):
+        raise PETSc.Error(code)
+
+
 def _local_blocks(matrix: PETSc.Mat) -> list[ctypes.c_void_p]:
     """The handles of the sequential matrices that store this rank's rows."""
-    if matrix.getType() == PETSc.Mat.Type.SEQAIJ:
+    if matrix.getType() != PETSc.Mat.Type.MPIAIJ:
         return [ctypes.c_void_p(matrix.handle)]
     own, foreign = ctypes.c_void_p(), ctypes.c_void_p()
-    call("MatMPIAIJGetSeqAIJ", matrix, ctypes.byref(own), ctypes.byref(foreign), None)
+    _call("MatMPIAIJGetSeqAIJ", matrix, ctypes.byref(own), ctypes.byref(foreign), None)
     return [own, foreign]
 
 
-def _csr_addresses(block: ctypes.c_void_p) -> tuple[int, int, int]:
-    pointers = [ctypes.c_void_p() for _ in range(3)]
-    call("MatSeqAIJGetCSRAndMemType", block, *map(ctypes.byref, pointers), None)
-    starts, columns, values = (pointer.value or 0 for pointer in pointers)
-    return starts, columns, values
+@contextlib.contextmanager
+def _csr(block: ctypes.c_void_p, matrix_type: str) -> Iterator[tuple[Array, Array, Array]]:
+    prefix = "MatSeqAIJ" if matrix_type in AIJ_TYPES else "MatSeqSBAIJ"
+    rows, done = _PetscInt(), ctypes.c_int()
+    starts, columns, values = (ctypes.c_void_p() for _ in range(3))
+    pattern = (_PetscInt(0), False, False, *map(ctypes.byref, (rows, starts, columns, done)))
+    _call("MatGetRowIJ", block, *pattern)
+    _call(f"{prefix}GetArray", block, ctypes.byref(values))
+    try:
+        offsets = _view(starts, rows.value + 1, PETSc.IntType)
+        count = int(offsets[-1])
+        yield offsets, _view(columns, count, PETSc.IntType), _view(values, count, PETSc.ScalarType)
+    finally:
+        _call(f"{prefix}RestoreArray", block, ctypes.byref(values))
+        _call("MatRestoreRowIJ", block, *pattern)
 
 
-def _entries(block: ctypes.c_void_p) -> Array:
-    """A view of a sequential matrix's entries, of which PETSc takes no notice."""
-    index_type = np.ctypeslib.as_ctypes_type(PETSc.IntType)
-    rows = index_type()
-    call("MatGetLocalSize", block, ctypes.byref(rows), None)
-    starts, _, values = _csr_addresses(block)
-    count = ctypes.cast(starts, ctypes.POINTER(index_type))[rows.value]
-    memory = (ctypes.c_char * (count * np.dtype(PETSc.ScalarType).itemsize)).from_address(values)
-    return np.frombuffer(memory, PETSc.ScalarType)
+def _view(address: ctypes.c_void_p, count: int, dtype: npt.DTypeLike) -> Array:
+    if not address.value:
+        return np.zeros(count, dtype)
+    memory = ctypes.c_char * (count * np.dtype(dtype).itemsize)
+    return np.frombuffer(memory.from_address(address.value), dtype)

@@ -28,6 +28,7 @@ __all__ = [
     "RelaxedHuZhang",
     "Skeleton",
     "SolveError",
+    "SolveReport",
     "Surface",
     "assemble_matrix",
     "element_boundary",
@@ -44,11 +45,12 @@ __all__ = [
 
 # Imported on first use, so that spaces and forms need neither the solvers nor PETSc.
 _NEED_PETSC = {
-    "CondensedProblem": ".solvers.problems",
+    "CondensedProblem": ".solvers.linear.problem",
     "EigenProblem": ".solvers.eigen.problem",
     "ErrorEstimate": ".estimates.hypercircle",
-    "LinearProblem": ".solvers.problems",
+    "LinearProblem": ".solvers.linear.problem",
     "NonlinearProblem": ".solvers.nonlinear.problem",
+    "SolveReport": ".solvers.report",
     "assemble_matrix": ".assembly.matrices",
     "estimate_error": ".estimates.hypercircle",
     "postprocess_displacement": ".estimates.postprocessing",
@@ -82,7 +84,8 @@ if TYPE_CHECKING:
     from .estimates.hypercircle import ErrorEstimate, estimate_error
     from .estimates.postprocessing import postprocess_displacement
     from .solvers.eigen.problem import EigenProblem
+    from .solvers.linear.problem import CondensedProblem, LinearProblem
     from .solvers.nonlinear.problem import NonlinearProblem
-    from .solvers.problems import CondensedProblem, LinearProblem
+    from .solvers.report import SolveReport
 else:
     __getattr__ = _import_on_first_use

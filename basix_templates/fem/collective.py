@@ -2,7 +2,7 @@
 
 import contextlib
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from mpi4py import MPI
 
@@ -20,6 +20,11 @@ def all_or_none(comm: MPI.Comm) -> Iterator[None]:
         yield
     except Exception as error:
         failure = error
+    raise_on_all_ranks(failure, comm)
+
+
+def raise_on_all_ranks(failure: BaseException | None, comm: MPI.Comm) -> None:
+    """If any rank has a failure, raise one on every rank. Collective."""
     first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
     if first < comm.size:
         shared = comm.bcast(_portable(failure), root=first)
@@ -36,13 +41,18 @@ def on_all_ranks(flags: npt.ArrayLike, comm: MPI.Comm) -> bool:
     return comm.allreduce(bool(np.all(flags)), MPI.LAND)
 
 
+def are_unchanged(old: Sequence[Array] | None, new: Sequence[Array], comm: MPI.Comm) -> bool:
+    """Whether there are old arrays, and they equal the new ones on all ranks. Collective."""
+    return comm.allreduce(old is not None and all(map(np.array_equal, old, new)), MPI.LAND)
+
+
 def largest(values: Array, comm: MPI.Comm) -> float:
     """The largest magnitude on any rank; infinite if one is not a number. Collective."""
     own = np.abs(values).max(initial=0)
     return comm.allreduce(np.inf if np.isnan(own) else float(own), MPI.MAX)
 
 
-def _portable(error: Exception | None) -> Exception | None:
+def _portable(error: BaseException | None) -> BaseException | None:
     try:
         return pickle.loads(pickle.dumps(error))
     except Exception:

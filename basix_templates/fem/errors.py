@@ -5,5 +5,9 @@ class SolveError(RuntimeError):
     """A linear system could not be solved."""
 
 
+class NotFiniteError(SolveError):
+    """A matrix has an entry that is infinite or not a number."""
+
+
 class TooFewEigenvaluesError(SolveError):
     """An eigenproblem has not given as many values as were asked for."""

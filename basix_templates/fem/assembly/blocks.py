@@ -9,6 +9,7 @@ from petsc4py import PETSc
 import dolfinx
 import ffcx
 import numpy as np
+import numpy.typing as npt
 import ufl
 
 from .._typing import (
@@ -151,6 +152,13 @@ def checked_functions(spaces: list[Space], u: Functions) -> list[dolfinx.fem.Fun
                 f"{function.dtype}."
             )
     return functions
+
+
+def new_functions(
+    spaces: list[Space], dtype: npt.DTypeLike = PETSc.ScalarType
+) -> list[dolfinx.fem.Function]:
+    """A function on each space."""
+    return [dolfinx.fem.Function(space, dtype=dtype) for space in spaces]
 
 
 def functions_of(u: Functions) -> list[dolfinx.fem.Function]:

@@ -1,5 +1,7 @@
 """What the cells' DOFs tell of a condensed matrix's graph."""
 
+from typing import NamedTuple
+
 from mpi4py import MPI
 
 import numpy as np
@@ -7,19 +9,27 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..._typing import Array
-from .blocks import BilinearForm
 from .numbering import Numbering
-from .ordering import Graph
 
 # Pieces of a mesh up to which it counts as connected, for the choice of an ordering.
 _FEW_PIECES = 100
 
 
-def cell_graph(a: BilinearForm, numbering: Numbering, dofs: Array) -> Graph:
+class Graph(NamedTuple):
+    """What is known of a matrix's graph.
+
+    Attributes:
+        is_planar: Whether it is that of a few connected surfaces, with no dense row.
+        groups: For each of this rank's rows a label from zero up, shared by rows with one pattern.
+    """
+
+    is_planar: bool = False
+    groups: Array | None = None
+
+
+def cell_graph(numbering: Numbering, dofs: Array, may_be_planar: bool) -> Graph:
     """From each cell's places in the joined array. Collective."""
-    has_dense_row = any(V.ufl_element().is_real for V in a.spaces)
-    is_planar = a.mesh.topology.dim == 2 and not has_dense_row
-    is_planar = is_planar and _count_pieces(dofs) <= _FEW_PIECES
+    is_planar = may_be_planar and _count_pieces(dofs) <= _FEW_PIECES
     return Graph(numbering.comm.allreduce(is_planar, MPI.LAND), _groups(numbering, dofs))
 
 

@@ -13,7 +13,7 @@ from ..cells import facets_per_cell, local_cells
 from .blocks import BilinearForm, Space
 from .form_patches import cells_in
 from .local_dofmaps import LocalDofmap, joined_dofmaps, space_dofmap
-from .numbering import joined_starts
+from .numbering import field_names, joined_starts
 from .patches import Window
 
 # Spaces whose cell DOFs stay in the global system, each with how many of them, or None for all.
@@ -27,6 +27,8 @@ class CellLayout:
         mesh: The mesh whose owned cells are the patches.
         windows: Where each space lies among the local DOFs.
         dofmap: The local DOFs of all cells.
+        fields: For each local DOF its field, an element that is not mixed.
+        has_shared_inner: Whether cells share a DOF of their interior, as for a global constant.
         is_inner: For each local DOF, whether it may be eliminated.
     """
 
@@ -38,21 +40,31 @@ class CellLayout:
         ]
         self.dofmap = joined_dofmaps(dofmaps)
         offsets = np.cumsum([0, *(dofmap.dofs.shape[1] for dofmap in dofmaps)])
-        self.windows = []
+        self.windows, fields = [], []
         self.is_inner = np.zeros(offsets[-1], dtype=bool)
+        self.has_shared_inner = False
         for block, space in enumerate(a.spaces):
-            size, is_on_cells = space.ufl_element().dim, is_on(space, a.mesh)
-            self.windows.append(Window(int(offsets[block]), size, 0 if is_on_cells else size))
+            element, is_on_cells = space.ufl_element(), is_on(space, a.mesh)
+            step = 0 if is_on_cells else element.dim
+            self.windows.append(Window(int(offsets[block]), element.dim, step))
+            sizes = [leaf.dim for leaf, _ in leaves(element)]
+            own_fields = max(fields, default=-1) + 1 + np.repeat(range(len(sizes)), sizes)
+            fields += np.resize(own_fields, dofmaps[block].dofs.shape[1]).tolist()
             if is_on_cells:
-                dofs = dofmaps[block].dofs - starts[block]
-                self.is_inner[offsets[block] + _free_inner(space, dofs, fixed_dofs[block])] = True
+                inner = np.array(element.entity_dofs[-1][0], dtype=np.int64)
+                dofs = dofmaps[block].dofs[:, inner] - starts[block]
+                is_shared, is_fixed = _obstacles(space, dofs, fixed_dofs[block])
+                self.is_inner[offsets[block] + inner] = ~is_shared & ~is_fixed
+                self.has_shared_inner |= is_shared.any()
+        self.fields = np.array(fields)
         for part, count in keep:
-            self.is_inner[self.cell_dofs_of(part)[:count]] = False
+            for local_dofs in self.cell_dofs_of(part):
+                self.is_inner[local_dofs[:count]] = False
 
-    def cell_dofs_of(self, part: Space) -> Array:
-        """The local numbers of the cell DOFs of a space or a sub-space."""
-        block = next(i for i, space in enumerate(self._spaces) if space.contains(part))
-        element = self._spaces[block].ufl_element()
+    def cell_dofs_of(self, part: Space) -> list[Array]:
+        """The local numbers of the cell DOFs of a space or sub-space, in each block that has it."""
+        blocks = [i for i, space in enumerate(self._spaces) if space.contains(part)]
+        element = self._spaces[blocks[0]].ufl_element()
         numbers = np.arange(element.dim)
         for i in part.component():
             if element.is_mixed:
@@ -61,21 +73,14 @@ class CellLayout:
             else:
                 numbers = numbers[i :: element.block_size]
             element = element.sub_elements[i]
-        return self.windows[block].first + numbers[element.entity_dofs[-1][0]]
+        return [self.windows[i].first + numbers[element.entity_dofs[-1][0]] for i in blocks]
 
-    def describe(self, local_dof: int) -> str:
-        """Names the space that a local DOF belongs to."""
-        block = sum(window.first <= local_dof for window in self.windows) - 1
-        found = leaves(self._spaces[block].ufl_element(), self.windows[block].first)
-        part = sum(offset <= local_dof for _, offset in found) - 1
-        words = []
-        if len(self._spaces) > 1:
-            words.append(f"block {block}")
-        if len(found) > 1:
-            words.append(f"sub-space {part}")
-        element = found[part][0]
-        prefix = "discontinuous " if element.discontinuous else ""
-        return ", ".join([*words, prefix + element.family_name])
+    def describe(self, cell: int, local_dof: int) -> tuple[str, str]:
+        """Names a cell, and the field of one of its DOFs."""
+        geometry = self.mesh.geometry
+        middle = geometry.x[geometry.dofmaps[0][cell], : geometry.dim].mean(axis=0)
+        place = f"the cell near ({', '.join(f'{x:.4g}' for x in middle)})"
+        return place, field_names(self._spaces)[self.fields[local_dof]]
 
 
 def is_on(space: Space, mesh: dolfinx.mesh.Mesh) -> bool:
@@ -92,12 +97,16 @@ def _dofmap(a: BilinearForm, space: Space, start: int, spare: int) -> LocalDofma
     return joined_dofmaps([space_dofmap(space, facets, start, spare) for facets in covering.T])
 
 
-def _free_inner(space: Space, dofs: Array, fixed_dofs: Array) -> Array:
-    """The local numbers of the cell DOFs that no cell has a condition on. Collective."""
-    element = space.ufl_element()
-    inner = np.array([] if element.is_real else element.entity_dofs[-1][0], dtype=np.int64)
-    # Conditions act on the global system, so what they fix must stay in it, in whole blocks.
+def _obstacles(space: Space, dofs: Array, fixed_dofs: Array) -> Array:
+    """For each column of (cells, DOFs), whether any cell shares it, and whether any has it fixed.
+
+    Collective.
+    """
     size = space.dofmap.index_map_bs
-    is_fixed = np.isin(dofs[:, inner] // size, fixed_dofs // size).any(axis=0)
-    space.mesh.comm.Allreduce(MPI.IN_PLACE, is_fixed, MPI.LOR)
-    return inner[~is_fixed]
+    is_ghost = dofs >= size * space.dofmap.index_map.size_local
+    is_shared = is_ghost | (np.bincount(dofs.ravel())[dofs] > 1)
+    # Conditions act on the global system, so what they fix must stay in it, in whole blocks.
+    is_fixed = np.isin(dofs // size, fixed_dofs // size)
+    flags = np.array([is_shared.any(axis=0), is_fixed.any(axis=0)])
+    space.mesh.comm.Allreduce(MPI.IN_PLACE, flags, MPI.LOR)
+    return flags

@@ -1,104 +1,24 @@
+#include "elimination.h"
 
-/* Static condensation: eliminates each cell's inner DOFs, and hands the Schur complement to PETSc.
-   Inner DOFs are never transformed, so all this works in the reference bases, and the DOF
-   transformations apply only to what leaves a cell.
-   The struct is mirrored in elimination.py. */
+#include "dense.h"
 
-enum { DONE, SINGULAR, NOT_FINITE, NOT_SYMMETRIC, INSERTION_FAILED, UNDETERMINED };
-enum { ELIMINATED, KEPT, REMOVED };
+/* NO_PIVOTING stands in a cell's first pivot. */
 enum { NO_PIVOTING = -1, ALL_PIVOTS_FOUND = -1 };
 
-typedef struct {
-  const patches* cells;
-  /* The local DOFs with the inner ones first. */
-  const int32_t* order;
-  local_dofmap inner, outer;
-  /* For each cell, what becomes of each inner DOF. */
-  uint8_t* roles;
-  /* Null, or for each cell a matrix whose columns replace some consecutive inner functions. */
-  const real* bases;
-  int64_t basis_first, basis_size;
-  /* Each cell's factors begin at its offset. They are the inner rows of U from the diagonal on
-     if its first pivot is NO_PIVOTING; otherwise those rows of L and U, then the rest of L. */
-  scalar* factors;
-  int64_t* offsets;
-  int32_t* pivots;
-  /* For each unknown, the largest reciprocal of its scale in any cell. */
-  real* weights;
-  double symmetry_tolerance, zero_pivot, small_pivot, pivot_threshold;
-  int64_t is_careful, is_symmetric, failed_cell, failed_dof;
-} elimination;
-
-/* A cell's n DOFs in the order of the work: the m eliminated, the outer, and the kept ones. */
-typedef struct {
-  int m, n;
-  /* Their local numbers, and their places in the joined array. */
-  int32_t *order, *dofs;
-} arrangement;
-
-static void append_inner(const elimination* e, int64_t cell, int role, arrangement* a) {
-  const int64_t first = cell * e->inner.size;
-  for (int i = 0; i < e->inner.size; ++i) {
-    if (e->roles[first + i] != role) continue;
-    a->order[a->n] = e->order[i];
-    a->dofs[a->n] = e->inner.dofs[first + i];
-    ++a->n;
+/* Whether each row differs from its column by at most a share of its own size. */
+static bool is_symmetric(int n, const scalar* K, const real* scale, const real* sizes,
+                         real tolerance) {
+  const int width = padded(n);
+  for (int i = 0; i < n; ++i) {
+    real asymmetry = 0;
+    for (int j = 0; j < i; ++j) {
+      const scalar difference = K[i * width + j] - K[j * width + i];
+      /* Tuned kernels mirror most entries exactly. */
+      if (difference != 0) asymmetry += magnitude(difference) * scale[j];
+    }
+    if (!(asymmetry <= tolerance * sizes[i])) return false;
   }
-}
-
-/* `room` has space for two numbers for each local DOF. */
-static arrangement arrange(const elimination* e, int64_t cell, int32_t* room) {
-  const int outer = e->outer.size;
-  arrangement a = {0, 0, room, room + e->cells->rows.size};
-  append_inner(e, cell, ELIMINATED, &a);
-  a.m = a.n;
-  memcpy(a.order + a.m, e->order + e->inner.size, outer * sizeof *room);
-  memcpy(a.dofs + a.m, e->outer.dofs + cell * outer, outer * sizeof *room);
-  a.n += outer;
-  append_inner(e, cell, KEPT, &a);
-  return a;
-}
-
-/* Replaces the d rows of K from `first` on by T^T times them. `work` has room for those. */
-static void combine_rows(int n, int first, int d, const real* T, scalar* restrict K,
-                         scalar* restrict work) {
-  memset(work, 0, d * n * sizeof *work);
-  for (int k = 0; k < d; ++k)
-    for (int i = 0; i < d; ++i)
-      for (int j = 0; j < n; ++j) work[i * n + j] += T[k * d + i] * K[(first + k) * n + j];
-  memcpy(K + first * n, work, d * n * sizeof *work);
-}
-
-/* The same for the columns. */
-static void combine_columns(int n, int first, int d, const real* T, scalar* restrict K,
-                            scalar* restrict work) {
-  for (scalar* row = K + first; row < K + n * n; row += n) {
-    memset(work, 0, d * sizeof *work);
-    for (int k = 0; k < d; ++k)
-      for (int j = 0; j < d; ++j) work[j] += row[k] * T[k * d + j];
-    memcpy(row, work, d * sizeof *work);
-  }
-}
-
-/* The cell's matrix for all its local DOFs. `work` has room for another. */
-static void tabulate_cell(const elimination* e, int64_t cell, scalar* raw, scalar* work) {
-  tabulate(e->cells, cell, raw, work);
-  if (!e->bases) return;
-  const int n = e->cells->rows.size, d = e->basis_size;
-  combine_rows(n, e->basis_first, d, e->bases + cell * d * d, raw, work);
-  combine_columns(n, e->basis_first, d, e->bases + cell * d * d, raw, work);
-}
-
-/* `out` has padded rows. */
-static void reorder(const elimination* e, const arrangement* a, const scalar* restrict raw,
-                    scalar* restrict out) {
-  const int n = a->n, width = padded(n);
-  const int32_t* restrict order = a->order;
-  for (int i = 0; i < n; ++i, out += width) {
-    const scalar* row = raw + order[i] * e->cells->rows.size;
-    memset(out + width - STRIP, 0, STRIP * sizeof *out);
-    for (int j = 0; j < n; ++j) out[j] = row[order[j]];
-  }
+  return true;
 }
 
 /* Subtracts multiples of earlier rows from a padded row, from the strip that contains `first`. */
@@ -119,9 +39,9 @@ static inline void subtract_rows(int count, const scalar* factor, const scalar* 
 }
 
 /* Eliminates the first m DOFs of a symmetric matrix in its upper triangle, at half the cost of
-   `eliminate`. Gives up, returning 0, at a diagonal entry that is too small for a pivot. */
-static int eliminate_symmetric(const elimination* e, int n, int m, scalar* K, const real* scale,
-                               const real* sizes) {
+   `eliminate`. Gives up, returning false, at a diagonal entry that is too small for a pivot. */
+static bool eliminate_symmetric(const elimination* e, int n, int m, scalar* K, const real* scale,
+                                const real* sizes) {
   const int width = padded(n);
   scalar inverse[m + 1], factor[m + 1];
   const scalar* earlier[m + 1];
@@ -138,30 +58,21 @@ static int eliminate_symmetric(const elimination* e, int n, int m, scalar* K, co
     if (count) subtract_rows(count, factor, earlier, i, width, row);
     if (i >= m) continue;
     const real pivot = magnitude(row[i]) * scale[i];
-    if (!(pivot > e->pivot_threshold * weighted_sum(m - i, row + i, scale + i))) return 0;
-    if (!(pivot > e->small_pivot * (sizes[i] + 1 / scale[i]))) return 0;
+    if (!(pivot > e->pivot_threshold * row_size(m - i, row + i, scale + i))) return false;
+    if (!(pivot > e->small_pivot * (sizes[i] + 1 / scale[i]))) return false;
     inverse[i] = 1 / row[i];
   }
   for (int i = m; i < n; ++i)
     for (int j = m; j < i; ++j) K[i * width + j] = K[j * width + i];
-  return 1;
-}
-
-static void swap_rows(int n, scalar* restrict a, scalar* restrict b) {
-  for (int j = 0; j < n; ++j) {
-    const scalar kept = a[j];
-    a[j] = b[j];
-    b[j] = kept;
-  }
+  return true;
 }
 
 /* Gaussian elimination of the first m columns, pivoting among the first m rows.
    Returns the column that has no pivot, or ALL_PIVOTS_FOUND. */
-static int eliminate(const elimination* e, int n, int m, scalar* K, const real* scale,
-                     int32_t* pivots) {
+static int eliminate(const elimination* e, int n, int m, scalar* K, real* scale, int32_t* pivots) {
   const int width = padded(n);
-  real row_scale[m + 1];
-  for (int i = 0; i < m; ++i) row_scale[i] = 1 / row_size(width, K + i * width, scale);
+  real row_scale[n + 1];
+  cell_normalise(n, K, row_scale, scale);
   for (int k = 0; k < m; ++k) {
     real best = 0;
     for (int i = k; i < m; ++i) {
@@ -174,7 +85,7 @@ static int eliminate(const elimination* e, int n, int m, scalar* K, const real* 
     if (!(best * scale[k] > e->zero_pivot)) return k;
     scalar* pivot = K + k * width;
     if (pivots[k] != k) {
-      swap_rows(n, pivot, K + pivots[k] * width);
+      swap_entries(n, pivot, K + pivots[k] * width);
       row_scale[pivots[k]] = row_scale[k];
     }
     const scalar inverse = 1 / pivot[k];
@@ -189,42 +100,28 @@ static int eliminate(const elimination* e, int n, int m, scalar* K, const real* 
   return ALL_PIVOTS_FOUND;
 }
 
-static int is_finite(int n, const scalar* K) {
-  scalar nought = 0;
-#pragma omp simd reduction(+ : nought)
-  for (int i = 0; i < n * n; ++i) nought += 0 * K[i];
-  return nought == 0;
-}
-
-/* Leaves the reordered and eliminated `raw` in K, and its scales in `scale`. */
-static int factorise_cell(elimination* e, const arrangement* a, const scalar* raw, scalar* K,
-                          real* scale, int32_t* pivots) {
-  const int m = a->m, n = a->n;
-  if (!is_finite(e->cells->rows.size, raw)) return NOT_FINITE;
-  if (!e->is_careful) {
-    reorder(e, a, raw, K);
-    choose_scales(n, K, BY_DIAGONAL, scale);
-    real sizes[n];
-    for (int i = 0; i < n; ++i) sizes[i] = row_size(padded(n), K + i * padded(n), scale);
-    const int symmetric = is_symmetric(n, K, scale, sizes, e->symmetry_tolerance);
-    e->is_symmetric &= symmetric;
-    pivots[0] = NO_PIVOTING;
-    if (symmetric && eliminate_symmetric(e, n, m, K, scale, sizes)) return DONE;
+/* Leaves the reordered and eliminated `raw` in K. Returns whether its inner block is regular. */
+static bool factorise(elimination* e, const arrangement* a, const scalar* raw,
+                      const real* raw_scale, scalar* K, int32_t* pivots) {
+  const int m = a->m, n = a->n, width = padded(n);
+  real scale[width + 1], sizes[n + 1];
+  cell_reorder(e, a, raw, raw_scale, K, scale);
+  for (int i = 0; i < n; ++i) sizes[i] = row_size(width, K + i * width, scale);
+  pivots[0] = NO_PIVOTING;
+  if (is_symmetric(n, K, scale, sizes, e->symmetry_tolerance)) {
+    if (eliminate_symmetric(e, n, m, K, scale, sizes)) return true;
+    cell_reorder(e, a, raw, raw_scale, K, scale);
+  } else {
+    e->is_symmetric = false;
   }
-  /* The block is singular if no way of scaling shows all its pivots. */
-  for (int attempt = 0; attempt < WAYS; ++attempt) {
-    reorder(e, a, raw, K);
-    choose_scales(n, K, e->is_careful ? WAYS - 1 - attempt : attempt, scale);
-    pivots[0] = 0;
-    const int column = eliminate(e, n, m, K, scale, pivots);
-    if (column == ALL_PIVOTS_FOUND) return DONE;
-    if (attempt == 0) e->failed_dof = a->order[column];
-  }
-  return SINGULAR;
+  pivots[0] = 0;
+  const int column = eliminate(e, n, m, K, scale, pivots);
+  if (column != ALL_PIVOTS_FOUND) e->failed_dof = a->order[column];
+  return column == ALL_PIVOTS_FOUND;
 }
 
 /* Returns where the next cell's factors begin. */
-static scalar* store_factors(int n, int m, const scalar* K, int is_packed, scalar* stored) {
+static scalar* store_factors(int n, int m, const scalar* K, bool is_packed, scalar* stored) {
   for (int i = 0; i < (is_packed ? m : n); ++i) {
     const int first = is_packed ? i : 0;
     const int count = i < m ? n - first : m;
@@ -234,87 +131,97 @@ static scalar* store_factors(int n, int m, const scalar* K, int is_packed, scala
   return stored;
 }
 
-static void note_weights(const arrangement* a, const real* scale, real* weights) {
-  for (int i = 0; i < a->n; ++i) {
-    real* weight = weights + a->dofs[i];
-    if (scale[i] > 0 && *weight * scale[i] < 1) *weight = 1 / scale[i];
-  }
+static int32_t* pivots_of(const elimination* e, int64_t cell) {
+  return e->pivots + cell * (e->inner->size + 1);
 }
 
-int assemble_condensed(elimination* e, target* t, scalar* work) {
-  const int size = e->cells->rows.size;
+status cells_assemble(elimination* e, target* t, real* weights, scalar* work) {
+  const int size = e->cells->rows->size;
   scalar *raw = work, *K = work + size * size, *stored = e->factors;
-  real scale[padded(size)];
+  real raw_scale[size];
   int32_t room[2 * size];
-  e->is_symmetric = !e->is_careful;
+  e->is_symmetric = true;
   for (int64_t cell = 0; cell < e->cells->count; ++cell) {
-    const arrangement a = arrange(e, cell, room);
+    const arrangement a = cell_arrange(e, cell, room);
     const int m = a.m, n = a.n, left = n - m;
-    int32_t* pivots = e->pivots + cell * (e->inner.size + 1);
+    int32_t* pivots = pivots_of(e, cell);
     e->failed_cell = cell;
-    prefetch_rows(t, left, a.dofs + m, left);
-    tabulate_cell(e, cell, raw, K);
-    const int status = factorise_cell(e, &a, raw, K, scale, pivots);
-    if (status != DONE) return status;
+    target_prefetch(t, left, a.dofs + m, left);
+    if (!cell_tabulate(e, cell, raw, raw_scale, K)) return NOT_FINITE;
+    if (!factorise(e, &a, raw, raw_scale, K, pivots)) return SINGULAR;
     if (t->is_upper && !e->is_symmetric) return NOT_SYMMETRIC;
-    note_weights(&a, scale, e->weights);
+    for (int i = 0; i < n; ++i) {
+      const real scale = raw_scale[a.order[i]];
+      if (scale > 0 && weights[a.dofs[i]] * scale < 1) weights[a.dofs[i]] = 1 / scale;
+    }
     e->offsets[cell] = stored - e->factors;
     stored = store_factors(n, m, K, pivots[0] == NO_PIVOTING, stored);
     scalar* schur = raw;
     for (int i = 0; i < left; ++i)
       memcpy(schur + i * left, K + (m + i) * padded(n) + m, left * sizeof *K);
-    transform_rows(&e->outer, cell, left, schur, K);
-    transform_columns(&e->outer, cell, left, left, schur, K);
-    if (add_block(t, left, a.dofs + m, left, a.dofs + m, schur)) return INSERTION_FAILED;
+    dofmap_transform_rows(e->outer, cell, left, schur, K);
+    dofmap_transform_columns(e->outer, cell, left, left, schur, K);
+    if (target_add(t, left, a.dofs + m, left, a.dofs + m, schur)) return NOT_INSERTED;
   }
   return DONE;
 }
 
-/* Forward substitution. The eliminated entries of b receive its result. */
-void condense(const elimination* e, scalar* b) {
-  scalar y[e->cells->rows.size];
-  int32_t room[2 * e->cells->rows.size];
-  for (int64_t cell = 0; cell < e->cells->count; ++cell) {
-    const arrangement a = arrange(e, cell, room);
-    const int m = a.m, n = a.n;
-    const int32_t* pivots = e->pivots + cell * (e->inner.size + 1);
-    const scalar* row = e->factors + e->offsets[cell];
-    for (int i = 0; i < n; ++i) y[i] = i < m ? b[a.dofs[i]] : 0;
-    if (pivots[0] == NO_PIVOTING) {
-      for (int k = 0; k < m; ++k) {
+static void condense(const elimination* e, int64_t cell, const arrangement* a, scalar* b) {
+  const int m = a->m, n = a->n;
+  const int32_t* pivots = pivots_of(e, cell);
+  const scalar* row = e->factors + e->offsets[cell];
+  scalar y[n + 1];
+  for (int i = 0; i < n; ++i) y[i] = i < m ? b[a->dofs[i]] : 0;
+  if (pivots[0] == NO_PIVOTING) {
+    for (int k = 0; k < m; ++k) {
+      /* A load usually reaches only one of the fields. */
+      if (y[k] != 0) {
         const scalar factor = y[k] / row[0];
         for (int j = 1; j < n - k; ++j) y[k + j] -= factor * row[j];
-        row += n - k;
       }
-    } else {
-      for (int i = 0; i < m; ++i, row += n) {
-        const scalar value = y[pivots[i]];
-        y[pivots[i]] = y[i];
-        y[i] = value - dot(i, row, y);
-      }
-      for (int i = m; i < n; ++i, row += m) y[i] = -dot(m, row, y);
+      row += n - k;
     }
-    for (int i = 0; i < m; ++i) b[a.dofs[i]] = y[i];
-    scatter(&e->outer, cell, y + m, b);
-    for (int i = m + e->outer.size; i < n; ++i) b[a.dofs[i]] += y[i];
+  } else {
+    for (int i = 0; i < m; ++i) {
+      const scalar value = y[pivots[i]];
+      y[pivots[i]] = y[i];
+      y[i] = value - dot(i, row + i * n, y);
+    }
+    for (int i = m; i < n; ++i) y[i] = -dot(m, row + m * n + (i - m) * m, y);
+  }
+  for (int i = 0; i < m; ++i) b[a->dofs[i]] = y[i];
+  dofmap_scatter(e->outer, cell, y + m, b);
+  for (int i = m + e->outer->size; i < n; ++i) b[a->dofs[i]] += y[i];
+}
+
+void cells_condense(const elimination* e, int count, int64_t length, scalar* bs) {
+  int32_t room[2 * e->cells->rows->size];
+  for (int64_t cell = 0; cell < e->cells->count; ++cell) {
+    const arrangement a = cell_arrange(e, cell, room);
+    for (int k = 0; k < count; ++k) condense(e, cell, &a, bs + k * length);
   }
 }
 
-/* Back substitution, for x's eliminated entries. Backwards, to read the factors in one sweep. */
-void recover(const elimination* e, const scalar* b, scalar* x) {
-  scalar y[e->cells->rows.size];
-  int32_t room[2 * e->cells->rows.size];
+static void recover(const elimination* e, int64_t cell, const arrangement* a, const scalar* b,
+                    scalar* x) {
+  const int m = a->m, n = a->n;
+  const bool is_packed = pivots_of(e, cell)[0] == NO_PIVOTING;
+  scalar y[n + 1];
+  dofmap_gather(e->outer, cell, x, y + m);
+  for (int i = m + e->outer->size; i < n; ++i) y[i] = x[a->dofs[i]];
+  for (int i = m - 1; i >= 0; --i) {
+    const int diagonal = is_packed ? i * n - i * (i - 1) / 2 : i * n + i;
+    const scalar* row = e->factors + e->offsets[cell] + diagonal;
+    y[i] = (b[a->dofs[i]] - dot(n - i - 1, row + 1, y + i + 1)) / row[0];
+    x[a->dofs[i]] = y[i];
+  }
+}
+
+void cells_recover(const elimination* e, int count, int64_t length, const scalar* bs, scalar* xs) {
+  int32_t room[2 * e->cells->rows->size];
+  /* Backwards, to read the factors in one sweep. */
   for (int64_t cell = e->cells->count - 1; cell >= 0; --cell) {
-    const arrangement a = arrange(e, cell, room);
-    const int m = a.m, n = a.n;
-    const int is_packed = e->pivots[cell * (e->inner.size + 1)] == NO_PIVOTING;
-    gather(&e->outer, cell, x, y + m);
-    for (int i = m + e->outer.size; i < n; ++i) y[i] = x[a.dofs[i]];
-    for (int i = m - 1; i >= 0; --i) {
-      const int diagonal = is_packed ? i * n - i * (i - 1) / 2 : i * n + i;
-      const scalar* row = e->factors + e->offsets[cell] + diagonal;
-      y[i] = (b[a.dofs[i]] - dot(n - i - 1, row + 1, y + i + 1)) / row[0];
-      x[a.dofs[i]] = y[i];
-    }
+    const arrangement a = cell_arrange(e, cell, room);
+    for (int k = 0; k < count; ++k) recover(e, cell, &a, bs + k * length, xs + k * length);
   }
 }

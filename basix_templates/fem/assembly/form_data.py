@@ -1,11 +1,9 @@
 """The data that a matrix depends on, as it is at one moment."""
 
-import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import dolfinx
-import numpy as np
 
 from ..._typing import Array
 
@@ -36,16 +34,8 @@ class FormData:
         """The data of one block, as a form of its own."""
         return FormData([[self.constants[i][j]]], [[self.coefficients[i][j]]])
 
-    def arrays(self) -> Iterator[Array]:
+    def arrays(self) -> list[Array]:
         """All its numbers."""
-        for constants, coefficients in zip(self.constants, self.coefficients, strict=True):
-            yield from (values for values in constants if values is not None)
-            yield from (values for block in coefficients for values in block.values())
-
-
-def fingerprint_of(arrays: Iterable[Array]) -> bytes:
-    """Differs whenever any number in some arrays does."""
-    digest = hashlib.sha1(usedforsecurity=False)
-    for values in arrays:
-        digest.update(np.ascontiguousarray(values).ravel().data)
-    return digest.digest()
+        constants = [values for row in self.constants for values in row if values is not None]
+        blocks = [block for row in self.coefficients for block in row]
+        return constants + [values for block in blocks for values in block.values()]

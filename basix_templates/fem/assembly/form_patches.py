@@ -10,7 +10,7 @@ from ..._compat import dolfinx_internals
 from ..._typing import Array
 from ..compiler.origins import Origin, origin_of
 from .blocks import Space
-from .library import assembly_library
+from .library import ASSEMBLY
 from .local_dofmaps import LocalDofmap, joined_dofmaps, space_dofmap
 from .numbering import joined_starts
 from .patches import Integral, Patches, Term, Window, integrals_of
@@ -25,6 +25,7 @@ def patches_of(form: dolfinx.fem.Form) -> list[Patches]:
     is transformed and inserted once. Collective the first time.
     """
     if form not in _known and (origin := origin_of(form)):
+        ASSEMBLY.load(form.mesh.comm)
         integrals = list(integrals_of(form, (0, 0)))
         groups = [[i for i in integrals if i.cells.shape[1] == sides] for sides in (1, 2)]
         _known[form] = [_patches(form.mesh, origin, group) for group in groups if group]
@@ -44,7 +45,7 @@ def _patches(mesh: dolfinx.mesh.Mesh, origin: Origin, integrals: list[Integral])
         Term(integral, patches, len(first), *windows)
         for integral, patches in zip(integrals, np.split(patch_of, ends[:-1]), strict=True)
     ]
-    return Patches(assembly_library(mesh.comm), mesh, terms, rows, columns)
+    return Patches(mesh, terms, rows, columns)
 
 
 def cells_in(

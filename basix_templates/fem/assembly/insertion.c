@@ -1,26 +1,6 @@
+#include "insertion.h"
 
-/* Adds dense blocks to a PETSc matrix. Where the pattern is in place, the entries of this rank's
-   own rows and columns go straight to their places, a run of consecutive columns at a time. */
-
-typedef int set_values(void* matrix, petsc_int m, const petsc_int* rows, petsc_int n,
-                       const petsc_int* columns, const scalar* values, int mode);
-
-typedef struct {
-  void* matrix;
-  set_values* insert;
-  /* The CSR arrays of the own rows and columns; `values` is null if they cannot be used. */
-  const petsc_int *starts, *columns;
-  scalar* values;
-  /* For each of those rows, whether it has the columns of the one before, as an entity's do. */
-  const uint8_t* repeats;
-  /* Global numbers for the places of the joined arrays; a negative one drops its entries. */
-  const petsc_int *row_numbers, *column_numbers;
-  /* Null, or flags for the places whose entries are added as zeros. */
-  const uint8_t *zeroed_rows, *zeroed_columns;
-  /* Whether the matrix stores only its upper triangle, on one rank. */
-  int64_t is_upper;
-  int64_t add_mode, first_row, end_row, first_column, end_column;
-} target;
+#include <string.h>
 
 /* A block's columns from `from` on, and how far from its end they were in the last row. */
 typedef struct {
@@ -85,7 +65,7 @@ static int locate(const target* t, int count, run* runs, petsc_int row) {
   return 1;
 }
 
-void find_repeats(const target* t, uint8_t* repeats) {
+void target_find_repeats(const target* t, bool* repeats) {
   for (int64_t row = 1; row < t->end_row - t->first_row; ++row) {
     const petsc_int* range = t->starts + row;
     const petsc_int length = range[1] - range[0];
@@ -118,9 +98,7 @@ static inline void prefetch_bytes(const void* start, const void* end) {
   __asm__ volatile("");
 }
 
-/* Starts to load the rows to which a block of n columns will soon be added, where it fills at least
-   half of them. Without this, adding a small block is mostly waiting for memory. */
-static void prefetch_rows(const target* t, int m, const int32_t* row_dofs, int n) {
+void target_prefetch(const target* t, int m, const int32_t* row_dofs, int n) {
   if (!t->values) return;
   for (int i = 0; i < m; ++i) {
     const petsc_int number = t->row_numbers[row_dofs[i]];
@@ -145,9 +123,8 @@ static void zero_entries(const target* t, int m, const int32_t* row_dofs, int n,
     }
 }
 
-/* Returns PETSc's error code. */
-static int add_block(target* t, int m, const int32_t* row_dofs, int n, const int32_t* column_dofs,
-                     scalar* K) {
+int target_add(target* t, int m, const int32_t* row_dofs, int n, const int32_t* column_dofs,
+               scalar* K) {
   zero_entries(t, m, row_dofs, n, column_dofs, K);
   petsc_int rows[m + 1], columns[n + 1], foreign_columns[n + 1], added_rows[m + 1];
   run runs[n + 1];

@@ -1,6 +1,5 @@
 """Local dofmaps: the DOFs of each patch's rows or columns, with their DOF transformations."""
 
-import ctypes
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,22 +15,13 @@ import scipy.sparse
 from ..._typing import Array, Element
 from ...elements.ufl_elements import leaves
 from ..cells import cell_dofs, orientations, transformation
-from .library import Struct, fields
+from .library import ASSEMBLY, Struct
 
 # DOLFINx codes the orientation of a face in three bits, and that of an edge in one.
 _FACE_BITS = 3
 _CODES = 2**_FACE_BITS
 # Each cell of a patch has this many bits of the patch's orientation.
 _CELL_BITS = 32
-
-
-class LocalDofmapStruct(Struct):
-    """The struct `local_dofmap` of `patches.c`."""
-
-    _fields_ = (
-        *fields(ctypes.c_int64, "size"),
-        *fields(ctypes.c_void_p, "dofs orientations shift mask start source factor"),
-    )
 
 
 @dataclass(frozen=True)
@@ -63,13 +53,14 @@ class LocalDofmap:
             dofs, self.orientations, self.shift[local_dofs], self.mask[local_dofs], matrices
         )
 
-    def struct(self) -> LocalDofmapStruct:
+    def struct(self) -> Struct:
         """This dofmap as a C struct."""
         size = self.dofs.shape[1]
         stacked = scipy.sparse.csr_array(self.matrices.reshape(_CODES * size, size))
-        return LocalDofmapStruct(
+        return ASSEMBLY.struct(
+            "local_dofmap",
             size=size,
-            dofs=np.asarray(self.dofs, np.int32),
+            dofs=np.ascontiguousarray(self.dofs, np.int32),
             orientations=np.asarray(self.orientations, np.uint64),
             shift=self.shift.astype(np.uint8),
             mask=self.mask.astype(np.uint8),

@@ -16,8 +16,9 @@ from ..._compat.petsc_library import AIJ_TYPES
 from ..._typing import Array
 from ..compiler.origins import origin_of
 from .blocks import Space
-from .blockwise import Indices, add_blocks, create_block_matrix
+from .blockwise import add_blocks, create_block_matrix
 from .form_data import CompiledBlocks, FormData, PackedCoefficients, each_block
+from .insertion import Indices
 from .numbering import Numbering, joined_starts
 
 _Forms: TypeAlias = dolfinx.fem.Form | CompiledBlocks

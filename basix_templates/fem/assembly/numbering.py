@@ -1,6 +1,7 @@
 """The unknowns of one or more spaces, and those among them that PETSc solves for."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 
 from petsc4py import PETSc
@@ -21,6 +22,19 @@ def joined_starts(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> Array:
     return np.cumsum([0, *sizes])
 
 
+def field_names(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> list[str]:
+    """For messages, a name for each element that is not mixed, in every space."""
+    names = []
+    for block, space in enumerate(spaces):
+        found = leaves(space.ufl_element())
+        for part, (element, _) in enumerate(found):
+            words = [f"block {block}"] if len(spaces) > 1 else []
+            words += [f"sub-space {part}"] if len(found) > 1 else []
+            prefix = "discontinuous " if element.discontinuous else ""
+            names.append(", ".join([*words, prefix + element.family_name]))
+    return names
+
+
 def joined_places(spaces: Sequence[dolfinx.fem.FunctionSpace], dofs: Sequence[Array]) -> Array:
     """The places in the joined array of some local DOFs of each space."""
     return np.concatenate(
@@ -30,6 +44,8 @@ def joined_places(spaces: Sequence[dolfinx.fem.FunctionSpace], dofs: Sequence[Ar
 
 class Numbering:
     """Joins the spaces' local arrays, ghosts included, into one, with a spare entry at its end.
+
+    The methods also take several joined arrays at once, as the rows of one array.
 
     Args:
         spaces: The spaces.
@@ -74,14 +90,14 @@ class Numbering:
         are_whole = on_all_ranks(blocks == blocks[:, :1], self.comm)
         self.block_size = size if are_whole else 1
 
-    def zeros(self) -> Array:
-        """A new joined array."""
-        return np.zeros(len(self.owned), dtype=PETSc.ScalarType)
+    def zeros(self, *count: int) -> Array:
+        """A new joined array, or several."""
+        return np.zeros((*count, len(self.owned)), dtype=PETSc.ScalarType)
 
     def joined(self, values: Array) -> Array:
-        """A new joined array with these values in this rank's rows, and zeros elsewhere."""
-        joined = np.zeros(len(self.owned), dtype=values.dtype)
-        joined[self.rows] = values
+        """New joined arrays with these values in this rank's rows, and zeros elsewhere."""
+        joined = np.zeros((*values.shape[:-1], len(self.owned)), dtype=values.dtype)
+        joined[..., self.rows] = values
         return joined
 
     def mask(self, *dofs: Sequence[Array]) -> Array:
@@ -106,31 +122,36 @@ class Numbering:
 
     def split(self, joined: Array) -> list[Array]:
         """Views of each space's part."""
-        return np.split(joined, self.starts[1:])[:-1]
+        return [joined[..., start:end] for start, end in itertools.pairwise(self.starts)]
 
-    def start_of(self, space: dolfinx.fem.FunctionSpace) -> int:
-        """Where the DOFs of a space, or of the space that it is part of, begin."""
-        for start, whole in zip(self.starts, self.spaces, strict=False):
-            if whole.contains(space):
-                return int(start)
-        raise ValueError("A space was named that is no part of the problem's trial spaces.")
+    def copy_to(self, joined: Array, functions: Sequence[dolfinx.fem.Function]) -> None:
+        """Set a function on each space to its part of one joined array."""
+        for function, part in zip(functions, self.split(joined), strict=True):
+            function.x.array[:] = part
+
+    def starts_of(self, part: dolfinx.fem.FunctionSpace) -> list[int]:
+        """Where each block begins that is this space, or has it as a sub-space."""
+        pairs = zip(self.starts, self.spaces, strict=False)
+        return [int(start) for start, space in pairs if space.contains(part)]
 
     def add_ghosts_to_owners(self, joined: Array) -> None:
         """Sum the ranks' contributions on the owners."""
-        for vector, part in zip(self._buffers, self.split(joined), strict=False):
-            vector.array[:] = part
-            vector.scatter_reverse(dolfinx.la.InsertMode.add)
-            part[:] = vector.array if np.iscomplexobj(part) else vector.array.real
+        for vector, parts in zip(self._buffers, self.split(joined), strict=False):
+            for part in np.atleast_2d(parts):
+                vector.array[:] = part
+                vector.scatter_reverse(dolfinx.la.InsertMode.add)
+                part[:] = vector.array if np.iscomplexobj(part) else vector.array.real
 
     def update_ghosts(self, joined: Array) -> None:
         """Copy the owners' values to the ghosts."""
         self._forward(self._buffers, joined)
 
     def _forward(self, vectors: list[dolfinx.la.Vector], joined: Array) -> None:
-        for vector, part in zip(vectors, self.split(joined), strict=False):
-            vector.array[:] = part
-            vector.scatter_forward()
-            part[:] = vector.array
+        for vector, parts in zip(vectors, self.split(joined), strict=False):
+            for part in np.atleast_2d(parts):
+                vector.array[:] = part
+                vector.scatter_forward()
+                part[:] = vector.array
 
     def _vectors(self, dtype: type) -> list[dolfinx.la.Vector]:
         """A vector for each space's ghosts; none on one rank."""

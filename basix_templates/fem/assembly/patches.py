@@ -1,6 +1,5 @@
 """Describes a form's integrals to `patches.c`."""
 
-import ctypes
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,19 +9,17 @@ import dolfinx
 import numpy as np
 
 from ..._compat import dolfinx_internals
-from ..._compat.petsc_library import pointer
 from ..._typing import Array
 from ..cells import facets_per_cell
 from ..collective import all_or_none
 from ..compiler.origins import integration_entities
 from .form_data import FormData
-from .insertion import Target
-from .library import Struct, fields
-from .local_dofmaps import LocalDofmap, LocalDofmapStruct
+from .library import ASSEMBLY, Struct
+from .local_dofmaps import LocalDofmap
 
 _Kind = dolfinx.fem.IntegralType
 FACET_KINDS = (_Kind.exterior_facet, _Kind.interior_facet)
-# The most that `cell_scales.c` adds to a row.
+# The most that `dense.h` adds to a row.
 _PADDING = 8
 _PETSC_OUT_OF_RANGE = 63
 
@@ -74,7 +71,7 @@ class Window:
     step: int = 0
 
 
-class Term(Struct):
+class Term:
     """An integral as a part of some patches.
 
     Args:
@@ -85,23 +82,18 @@ class Term(Struct):
         columns: Its columns.
     """
 
-    _fields_ = (
-        *fields(ctypes.c_void_p, "tabulate coefficients constants"),
-        *fields(ctypes.c_void_p, "start packed_row cells entities permutations"),
-        *fields(ctypes.c_int64, "sides stride row rows row_step column columns column_step"),
-    )
-
     def __init__(
         self, integral: Integral, patches: Array, count: int, rows: Window, columns: Window
     ) -> None:
         order = np.argsort(patches, kind="stable")
-        super().__init__(
-            tabulate=integral.address,
+        self.struct = ASSEMBLY.struct(
+            "term",
+            kernel=integral.address,
             start=np.searchsorted(patches[order], np.arange(count + 1)).astype(np.int32),
             packed_row=order.astype(np.int32),
-            cells=integral.cells[order],
-            entities=integral.entities[order],
-            permutations=integral.permutations[order],
+            cells=np.ascontiguousarray(integral.cells[order], np.int32),
+            entities=np.ascontiguousarray(integral.entities[order], np.int32),
+            permutations=np.ascontiguousarray(integral.permutations[order]),
             sides=integral.cells.shape[1],
             row=rows.first,
             rows=rows.size,
@@ -115,18 +107,10 @@ class Term(Struct):
     def use(self, data: FormData) -> None:
         """Read these constants and coefficients from now on."""
         i, j = self._block
-        packed = np.asarray(data.coefficients[i][j][self._key], PETSc.ScalarType)
-        constants = np.asarray(data.constants[i][j], PETSc.ScalarType)
+        packed = np.ascontiguousarray(data.coefficients[i][j][self._key], PETSc.ScalarType)
+        constants = np.ascontiguousarray(data.constants[i][j], PETSc.ScalarType)
         stride = packed.size // max(self._count, 1)
-        self.set(coefficients=packed, constants=constants, stride=stride)
-
-
-class _Patches(Struct):
-    _fields_ = (
-        *fields(ctypes.c_int64, "count nodes term_count"),
-        *fields(ctypes.c_void_p, "terms x geometry"),
-        *fields(LocalDofmapStruct, "rows columns"),
-    )
+        self.struct.set(coefficients=packed, constants=constants, stride=stride)
 
 
 class Patches:
@@ -135,25 +119,25 @@ class Patches:
     Attributes:
         rows: The DOFs of their rows.
         columns: Those of their columns.
-        struct: The struct `patches` of `patches.c`.
+        struct: The struct `patches` of `patches.h`.
     """
 
     def __init__(
         self,
-        library: ctypes.CDLL,
         mesh: dolfinx.mesh.Mesh,
         terms: Sequence[Term],
         rows: LocalDofmap,
         columns: LocalDofmap,
     ) -> None:
-        self._library, self._mesh, self._terms = library, mesh, terms
+        self._mesh, self._terms = mesh, terms
         self.rows, self.columns = rows, columns
         nodes = mesh.geometry.dofmaps[0]
-        self.struct = _Patches(
+        self.struct = ASSEMBLY.struct(
+            "patches",
             count=len(rows.dofs),
             nodes=nodes.shape[1],
             term_count=len(terms),
-            terms=np.array([ctypes.addressof(term) for term in terms], dtype=np.uintp),
+            terms=[term.struct for term in terms],
             x=mesh.geometry.x,
             geometry=nodes,
             rows=rows.struct(),
@@ -165,16 +149,15 @@ class Patches:
         for term in self._terms:
             term.use(data)
 
-    def workspace(self) -> ctypes.c_void_p:
+    def workspace(self) -> Array:
         """The room that the C functions need."""
         size = self.rows.dofs.shape[1] * (self.columns.dofs.shape[1] + _PADDING)
-        return pointer(np.zeros(3 * size, PETSc.ScalarType))
+        return np.zeros(3 * size, PETSc.ScalarType)
 
-    def add_to(self, target: Target) -> None:
+    def add_to(self, target: Struct) -> None:
         """Add all patches to a matrix. Collective."""
-        struct = ctypes.byref(self.struct)
         with all_or_none(self._mesh.comm):
-            code = self._library.add_patches(struct, ctypes.byref(target), self.workspace())
+            code = ASSEMBLY.call("patches_add", self.struct, target, self.workspace())
             if code == _PETSC_OUT_OF_RANGE:
                 raise ValueError(
                     "The form has entries outside the matrix's pattern, and only some of it was "
@@ -183,9 +166,8 @@ class Patches:
             if code:
                 raise PETSc.Error(code)
 
-    def apply(self, x: Array) -> tuple[Array, Array]:
-        """This rank's share of A x and of |A| |x|, for a square matrix and a joined array."""
-        product, bound = np.zeros_like(x), np.zeros(len(x), PETSc.RealType)
-        arrays = (pointer(array) for array in (x, product, bound))
-        self._library.apply_patches(ctypes.byref(self.struct), *arrays, self.workspace())
-        return product, bound
+    def apply(self, xs: Array) -> Array:
+        """This rank's share of A x, for a square matrix and each row x of `xs`."""
+        products = np.zeros_like(xs)
+        ASSEMBLY.call("patches_apply", self.struct, *xs.shape, xs, products, self.workspace())
+        return products

@@ -1,7 +1,6 @@
 """Between NumPy's arrays and functions, and PETSc's objects."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -12,7 +11,6 @@ from ..._typing import Array
 
 EPSILON = float(np.finfo(PETSc.RealType).eps)
 
-_Result = TypeVar("_Result")
 _lasting_comms = [MPI.COMM_WORLD, MPI.COMM_SELF]
 
 
@@ -31,17 +29,19 @@ def lasting_comm(comm: MPI.Intracomm) -> MPI.Intracomm:
 
 
 def times(matrix: PETSc.Mat, values: Array, *, transpose: bool = False) -> Array:
-    """This rank's part of a matrix-vector product. Collective."""
+    """This rank's part of the product with a vector, or with each row of an array. Collective."""
     given, result = matrix.createVecs()
     multiply = matrix.mult
     if transpose:
         given, result, multiply = result, given, matrix.multTranspose
-    given.array[:] = values
-    multiply(given, result)
-    product = result.array_r.copy()
+    products = np.empty((*values.shape[:-1], result.getLocalSize()), PETSc.ScalarType)
+    for index in np.ndindex(values.shape[:-1]):
+        given.array[:] = values[index]
+        multiply(given, result)
+        products[index] = result.array_r
     given.destroy()
     result.destroy()
-    return product
+    return products
 
 
 def as_vector(values: Array, comm: MPI.Comm | PETSc.Comm) -> PETSc.Vec:
@@ -62,27 +62,6 @@ def rows_of(matrix: PETSc.Mat, rows: Array) -> PETSc.Mat:
     """A copy on this rank of some rows, whoever owns them, with all columns. Collective."""
     columns = PETSc.IS().createStride(matrix.getSize()[1], 0, 1, comm=MPI.COMM_SELF)
     return matrix.createSubMatrices([index_set(rows, MPI.COMM_SELF)], [columns])[0]
-
-
-class Guard:
-    """Defers the first exception of functions that PETSc calls, since PETSc would mishandle it.
-
-    Attributes:
-        failure: That exception. While there is one, the functions give only a filler.
-    """
-
-    def __init__(self, filler: float = np.nan) -> None:
-        self._filler = filler
-        self.failure: BaseException | None = None
-
-    def call(self, function: Callable[[Array], _Result], values: Array) -> _Result | Array:
-        """A function's result, or an array like its argument."""
-        if self.failure is None:
-            try:
-                return function(values)
-            except BaseException as error:
-                self.failure = error
-        return np.full_like(values, self._filler)
 
 
 class _Shell:

@@ -1,67 +1,61 @@
-"""What every kind of assembly offers."""
+"""What every kind of assembly takes and offers."""
 
-from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from petsc4py import PETSc
 
 from ..._typing import Array
-from .conditions import ConstrainedDofs
+from .cell_graph import Graph
 from .form_data import FormData
 from .numbering import Numbering
-from .ordering import Graph
 from .scaling import Scales
+
+
+class ConstrainedDofs(NamedTuple):
+    """For each space, its local DOFs that have no equation.
+
+    Attributes:
+        fixed: Those that a `DirichletBC` prescribes. They keep a row in the matrix.
+        removed: Those beyond a cell's degree. They are zero, and have no row.
+    """
+
+    fixed: list[Array]
+    removed: list[Array]
 
 
 class Assembly(Protocol):
     """A bilinear form as an operator on joined arrays, and a matrix that helps to invert it.
 
-    All methods are collective. Right-hand sides and products are in a joined array's owned entries.
+    All methods are collective, and take several joined arrays as the rows of one array. Right-hand
+    sides and products are in the owned entries.
 
     Attributes:
         numbering: The unknowns, and the rows of the matrix. `assemble` may add rows.
         fixed: For each unknown, whether it is prescribed or removed. The matrix has the unit
             matrix's rows and columns for the former.
-        matrix: The same object after every `assemble`, unless it had only one triangle or
-            gained rows.
         is_symmetric: Whether the matrix is known to be.
         graph: What is known of its graph.
-        matrix_scales: Equilibrate the matrix.
-        scales: The same for the whole operator, as joined arrays.
-        advice: What to try if the solve fails, besides the usual.
+        scales: Equilibrate the operator, as joined arrays.
     """
 
     numbering: Numbering
     fixed: Array
     is_symmetric: bool
     graph: Graph
-    matrix_scales: Scales
     scales: Scales
-    advice: str
 
     @property
     def matrix(self) -> PETSc.Mat:
-        """See above."""
+        """The same object after every `assemble`, unless it had one triangle or gained rows."""
 
-    def store_whole(self) -> bool:
-        """Keep both triangles from now on. Returns whether that takes a new, empty matrix."""
+    def assemble(self, data: FormData) -> None:
+        """Fill the matrix."""
 
-    def assemble(self, data: FormData, *, careful: bool) -> None:
-        """Fill the matrix. If `careful`, take no short cut that might cost accuracy."""
+    def apply(self, xs: Array) -> Array:
+        """The form's own A x, in the entries that are not fixed."""
 
-    def eliminate_less(self) -> bool:
-        """After a failed solve: return whether the next `assemble` will keep more unknowns."""
+    def condense(self, bs: Array) -> Array:
+        """Condense right-hand sides. The result's `rows` are the right-hand sides of `matrix`."""
 
-    def apply(self, x: Array) -> tuple[Array, Array]:
-        """The form's own A x, and |A| |x|, in the entries that are not fixed."""
-
-    def condense(self, b: Array) -> Array:
-        """Condense a right-hand side. The result's `rows` are the right-hand side of `matrix`."""
-
-    def recover(self, solution: Array, condensed: Array) -> Array:
-        """All unknowns, ghosts too, from the matrix's solution and what `condense` gave."""
-
-
-# Makes an assembly from the constrained DOFs, and whether it may store a symmetric matrix
-# as one triangle. Collective.
-Assembler = Callable[[ConstrainedDofs, bool], Assembly]
+    def recover(self, solutions: Array, condensed: Array) -> Array:
+        """All unknowns, ghosts too, from the matrix's solutions and what `condense` gave."""

@@ -6,10 +6,10 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ..._compat.petsc_library import absolute
+from ..._compat.petsc_library import magnitudes
 from ..._typing import Array
 from ..collective import on_all_ranks, on_any_rank
-from ..errors import SolveError
+from ..errors import NotFiniteError
 from .petsc_tools import times
 
 # With a diagonal of ones, a definite matrix has no larger row sums than it has entries in a row.
@@ -30,62 +30,52 @@ class Scales(NamedTuple):
     columns: Array
 
 
-def equilibrate(matrix: PETSc.Mat, is_symmetric: bool, noise: Array | float = 0.0) -> Scales:
-    """Scales for this rank's rows, all powers of two so that they round nothing. Collective.
+def equilibrate(matrix: PETSc.Mat) -> Scales:
+    """Scales for an AIJ matrix, all powers of two so that they round nothing. Collective.
 
     The diagonal gives scales that no change of units affects, but a tiny entry in it, such as a
     penalty, spoils them. Balancing whole rows and columns (after Sinkhorn, Knopp and Ruiz) mends
     that.
-
-    Args:
-        matrix: An AIJ matrix.
-        is_symmetric: Whether it is, so that rows and columns get the same scales.
-        noise: For each row, the size below which its diagonal entry is round-off.
     """
-    comm = matrix.comm.tompi4py()
-    diagonal = np.abs(matrix.getDiagonal().array_r)
-    has_diagonal = diagonal > noise
-    with absolute(matrix):
-        start = _inverse(np.sqrt(diagonal) * has_diagonal)
-        start, row_sums = _spread(matrix, start)
-        if not on_all_ranks(np.isfinite(row_sums), comm):
-            raise SolveError("The matrix is not finite. Check the coefficients and the cells.")
-        scales = Scales(start, start)
-        is_dominant = has_diagonal.all() and (row_sums < _DOMINANT_ROW_SUM).all()
-        if not on_all_ranks(is_dominant, comm):
-            scales = _balanced(matrix, scales, is_symmetric)
+    comm, absolute = matrix.comm.tompi4py(), magnitudes(matrix)
+    diagonal = absolute.getDiagonal().array_r.real
+    start, row_sums = _spread(absolute, _inverse(np.sqrt(diagonal)))
+    if not on_all_ranks(np.isfinite(row_sums), comm):
+        raise NotFiniteError("The matrix is not finite. Check the coefficients and the cells.")
+    scales = Scales(start, start)
+    if not on_all_ranks(diagonal.all() and (row_sums < _DOMINANT_ROW_SUM).all(), comm):
+        scales = _balanced(absolute, scales)
+    absolute.destroy()
     return Scales(*map(nearest_powers_of_two, scales))
 
 
 def nearest_powers_of_two(values: Array) -> Array:
     """Positive values, rounded."""
-    return np.exp2(np.rint(np.log2(values)))
+    return np.ldexp(np.ones_like(values), np.frexp(values * 0.5**0.5)[1])
 
 
-def _spread(magnitudes: PETSc.Mat, scales: Array) -> tuple[Array, Array]:
+def _spread(absolute: PETSc.Mat, scales: Array) -> tuple[Array, Array]:
     """Give rows with no scale one from their couplings. Returns the scales and the row sums."""
-    comm = magnitudes.comm.tompi4py()
+    comm = absolute.comm.tompi4py()
     while True:
-        sums = times(magnitudes, scales).real
+        sums = times(absolute, scales).real
         is_reached = (scales == 0) & (_inverse(sums) > 0)
         if not on_any_rank(is_reached, comm):
             return np.where(scales > 0, scales, 1.0), scales * sums
         scales = np.where(is_reached, _inverse(sums), scales)
 
 
-def _balanced(magnitudes: PETSc.Mat, scales: Scales, is_symmetric: bool) -> Scales:
-    comm = magnitudes.comm.tompi4py()
+def _balanced(absolute: PETSc.Mat, scales: Scales) -> Scales:
+    comm = absolute.comm.tompi4py()
     factors = np.array(scales)
     step = np.zeros_like(factors)
     for _ in range(_MOST_SWEEPS):
         rows, columns = factors
-        row_sums = rows * times(magnitudes, columns).real
-        column_sums = row_sums
-        if not is_symmetric:
-            column_sums = columns * times(magnitudes, rows, transpose=True).real
+        row_sums = rows * times(absolute, columns).real
+        column_sums = columns * times(absolute, rows, transpose=True).real
         sums = np.array([row_sums, column_sums])
         excess = np.log2(np.where(sums > 0, sums, 1))
-        imbalance = comm.allreduce(np.abs(excess).sum()) / (2 * magnitudes.getSize()[0])
+        imbalance = comm.allreduce(np.abs(excess).sum()) / (2 * absolute.getSize()[0])
         is_wild = on_any_rank(sums > _DOMINANT_ROW_SUM, comm)
         if imbalance < _BALANCED and not is_wild:
             break

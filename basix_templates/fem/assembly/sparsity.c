@@ -1,28 +1,7 @@
-/* The nonzero pattern of a matrix that is a sum of dense blocks. */
-#include <complex.h>
-#include <float.h>
-#include <math.h>
-#include <stdint.h>
+#include "sparsity.h"
+
 #include <stdlib.h>
 #include <string.h>
-
-/* List k consists of the values from starts[k] up to starts[k + 1]. */
-typedef struct {
-  int64_t* starts;
-  petsc_int* values;
-} lists;
-
-typedef struct {
-  int64_t rows, first_column, end_column;
-  /* The row's own column is `first_column + row`, and is always in the pattern. */
-  int64_t has_diagonal;
-  /* Whether to leave out the columns before that one. */
-  int64_t is_upper;
-  /* For each row its blocks, and for each block its global columns in ascending order. */
-  lists blocks, columns;
-  /* The result: this rank's columns in local numbers, and the others in global ones. */
-  lists own, foreign;
-} pattern;
 
 /* The union of two ascending lists, without repeats and negative values. Returns its length. */
 static int64_t merge(const petsc_int* a, const petsc_int* a_end, const petsc_int* b,
@@ -71,35 +50,34 @@ static int contains(const petsc_int* values, int64_t count, petsc_int wanted) {
 
 /* Stores a row's ascending columns, this rank's apart from the others. */
 static void store_row(pattern* p, int64_t row, const petsc_int* columns, int64_t count) {
-  int64_t own = p->own.starts[row], foreign = p->foreign.starts[row];
+  int64_t own = p->own->starts[row], foreign = p->foreign->starts[row];
   for (int64_t k = 0; k < count; ++k) {
     if (p->is_upper && columns[k] < p->first_column + row) continue;
     if (columns[k] >= p->first_column && columns[k] < p->end_column)
-      p->own.values[own++] = columns[k] - p->first_column;
+      p->own->values[own++] = columns[k] - p->first_column;
     else
-      p->foreign.values[foreign++] = columns[k];
+      p->foreign->values[foreign++] = columns[k];
   }
-  p->own.starts[row + 1] = own;
-  p->foreign.starts[row + 1] = foreign;
+  p->own->starts[row + 1] = own;
+  p->foreign->starts[row + 1] = foreign;
 }
 
-/* `found` and `spare` each have room for the longest row. */
-void find_pattern(pattern* p, petsc_int* found, petsc_int* spare) {
+void pattern_find(pattern* p, petsc_int* found, petsc_int* spare) {
   int64_t count = 0;
   for (int64_t row = 0; row < p->rows; ++row) {
     const petsc_int diagonal = p->first_column + row;
-    const int is_repeat = has_blocks_of_previous_row(&p->blocks, row);
+    const int is_repeat = has_blocks_of_previous_row(p->blocks, row);
     if (is_repeat && (!p->has_diagonal || contains(found, count, diagonal))) {
-      repeat_previous_row(&p->own, row, p->is_upper);
-      repeat_previous_row(&p->foreign, row, 0);
+      repeat_previous_row(p->own, row, p->is_upper);
+      repeat_previous_row(p->foreign, row, 0);
       continue;
     }
     found[0] = diagonal;
     count = p->has_diagonal;
-    const int is_long = p->blocks.starts[row + 1] - p->blocks.starts[row] > MOST_MERGED;
-    for (int64_t k = p->blocks.starts[row]; k < p->blocks.starts[row + 1]; ++k) {
-      const int64_t* range = p->columns.starts + p->blocks.values[k];
-      const petsc_int* columns = p->columns.values;
+    const int is_long = p->blocks->starts[row + 1] - p->blocks->starts[row] > MOST_MERGED;
+    for (int64_t k = p->blocks->starts[row]; k < p->blocks->starts[row + 1]; ++k) {
+      const int64_t* range = p->columns->starts + p->blocks->values[k];
+      const petsc_int* columns = p->columns->values;
       if (is_long) {
         memcpy(found + count, columns + range[0], (range[1] - range[0]) * sizeof *found);
         count += range[1] - range[0];

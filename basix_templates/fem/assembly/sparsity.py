@@ -1,6 +1,5 @@
 """Creates a PETSc matrix with its whole nonzero pattern in place, so that insertion is fast."""
 
-import ctypes
 from collections.abc import Sequence
 
 from mpi4py import MPI
@@ -9,29 +8,16 @@ from petsc4py import PETSc
 import numpy as np
 import scipy.sparse
 
-from ..._compat.petsc_library import pointer, symmetric_with_arrays
 from ..._typing import Array
 from ..collective import all_or_none
-from .library import Struct, fields
+from .library import ASSEMBLY, Struct
 from .numbering import Numbering
 
 # The rows (blocks, m) and the columns (blocks, n) of dense blocks.
 Coupling = tuple[Array, Array]
 
 
-class _Lists(Struct):
-    _fields_ = fields(ctypes.c_void_p, "starts values")
-
-
-class _Pattern(Struct):
-    _fields_ = (
-        *fields(ctypes.c_int64, "rows first_column end_column has_diagonal is_upper"),
-        *fields(_Lists, "blocks columns own foreign"),
-    )
-
-
 def create_matrix(
-    library: ctypes.CDLL,
     rows: Numbering,
     columns: Numbering,
     couplings: Sequence[Coupling],
@@ -41,7 +27,6 @@ def create_matrix(
     """An assembled AIJ matrix of zeros; a square one has its whole diagonal. Collective.
 
     Args:
-        library: From `assembly_library`.
         rows: The numbering of the rows.
         columns: That of the columns; the same object for a square matrix.
         couplings: This rank's blocks, in global numbers; a negative one stands for none.
@@ -49,9 +34,9 @@ def create_matrix(
     """
     numbered = [*couplings, *_from_other_ranks(rows, couplings)]
     with all_or_none(rows.comm):
-        own, foreign = _pattern(library, rows, columns, numbered, is_upper)
+        own, foreign = _pattern(rows, columns, numbered, is_upper)
     if is_upper:
-        return symmetric_with_arrays(rows.comm, *own)
+        return PETSc.Mat().createSBAIJ((rows.sizes, rows.sizes), 1, csr=own, comm=rows.comm)
     borrowed = PETSc.Mat().createAIJWithArrays(
         (rows.sizes, columns.sizes),
         own if rows.comm.size == 1 else (own, foreign),
@@ -88,7 +73,6 @@ def _is_own(numbering: Numbering, numbers: Array) -> Array:
 
 
 def _pattern(
-    library: ctypes.CDLL,
     rows: Numbering,
     columns: Numbering,
     blocks: list[Coupling],
@@ -104,23 +88,25 @@ def _pattern(
     results = [
         (np.zeros(count + 1, np.int64), np.empty(longest.sum(), PETSc.IntType)) for _ in range(2)
     ]
-    own, foreign = (_Lists(starts=starts, values=values) for starts, values in results)
-    pattern = _Pattern(
+    pattern = ASSEMBLY.struct(
+        "pattern",
         rows=count,
         first_column=columns.first_row,
         end_column=columns.first_row + columns.sizes[0],
         has_diagonal=rows is columns,
         is_upper=is_upper,
-        blocks=_Lists(
-            starts=incidence.indptr.astype(np.int64), values=incidence.indices.astype(PETSc.IntType)
-        ),
-        columns=_Lists(starts=_starts(widths), values=sorted_columns),
-        own=own,
-        foreign=foreign,
+        blocks=_lists(incidence.indptr.astype(np.int64), incidence.indices.astype(PETSc.IntType)),
+        columns=_lists(_starts(widths), sorted_columns),
+        own=_lists(*results[0]),
+        foreign=_lists(*results[1]),
     )
     found, spare = np.empty((2, longest.max(initial=1)), PETSc.IntType)
-    library.find_pattern(ctypes.byref(pattern), pointer(found), pointer(spare))
+    ASSEMBLY.call("pattern_find", pattern, found, spare)
     return [_csr(starts, values) for starts, values in results]
+
+
+def _lists(starts: Array, values: Array) -> Struct:
+    return ASSEMBLY.struct("lists", starts=starts, values=values)
 
 
 def _incidence(rows: Numbering, blocks: list[Array]) -> scipy.sparse.csr_array:

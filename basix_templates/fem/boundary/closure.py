@@ -4,6 +4,7 @@ import dolfinx
 import numpy as np
 
 from ..._compat import dolfinx_internals
+from ..._typing import Array
 from ...templates.polytopes import polytopes
 from ..cells import cell_dofs, oriented
 from ..values.point_values import interpolant
@@ -30,17 +31,20 @@ class ClosureBC(dolfinx.fem.DirichletBC):
         vector = dolfinx.la.vector(*layout, dtype=prescription.dtype)
         self._values = dolfinx.fem.Function(space, vector)
         self._counts = dolfinx.la.vector(*layout)
+        self._interpolated: list[Array] | None = None
         self.update()
         dofs = np.flatnonzero(self._counts.array).astype(np.int32)
         super().__init__(dolfinx_internals.cpp_object(dolfinx.fem.dirichletbc(self._values, dofs)))
 
     def update(self) -> None:
         """Evaluate the data again, after it has changed or a mesh has moved. Collective."""
+        # First, so that bad data leaves the old values alone.
+        full_values = self._data.full_values()
+        if full_values is self._interpolated:
+            return
         space, element = self.prescription.space, self.prescription.space.ufl_element()
         admissible = element.basis.physical_values(space.mesh.geometry.dim).components
         projector = np.linalg.pinv(admissible) @ admissible
-        # First, so that bad data leaves the old values alone.
-        full_values = self._data.full_values()
         sums, counts = self._values.x, self._counts
         sums.array[:] = counts.array[:] = 0
         for side, numbers, values in zip(self._data.sides, self._numbers, full_values, strict=True):
@@ -57,3 +61,4 @@ class ClosureBC(dolfinx.fem.DirichletBC):
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
             vector.scatter_forward()
         sums.array[:] /= np.maximum(counts.array, 1)
+        self._interpolated = full_values

@@ -11,10 +11,11 @@ import ufl
 from ..._typing import Array
 from ...elements.transformations import trace_matrix
 from .._typing import FieldData
-from ..collective import all_or_none, on_any_rank
+from ..collective import all_or_none, are_unchanged, on_any_rank
+from ..motion import follow_parent
 from ..values.admissible import cast_to_kind, require_admissible
 from ..values.interpolation import call
-from ..values.round_off import RoundOff, negligible, precision
+from ..values.round_off import RoundOff, domains_read, negligible, precision
 from .expressions import SideExpression
 from .facets import find_sides
 
@@ -62,6 +63,7 @@ class BoundaryData:
         self._is_interior = np.concatenate(flags)
         self._has_interior = on_any_rank(self._is_interior, space.mesh.comm)
         self._expression = None
+        self._last_inputs: list[Array] | None = None
         if isinstance(value, ufl.core.expr.Expr):
             self._check_shape(value.ufl_shape)
             self._expression = SideExpression(
@@ -69,7 +71,34 @@ class BoundaryData:
             )
 
     def full_values(self) -> list[Array]:
-        """For each side, flat values (cells, points, size) of the data as it is now. Collective."""
+        """For each side, flat values (cells, points, size) of the data as it is now. Collective.
+
+        While nothing that the data reads has changed, the result is the same list.
+        """
+        inputs = self._inputs()
+        if not are_unchanged(self._last_inputs, inputs, self._space.mesh.comm):
+            self._values = self._checked_values()
+            # What a callable reads is unknown.
+            is_known = self._expression is not None or not callable(self._value)
+            self._last_inputs = [array.copy() for array in inputs] if is_known else None
+        return self._values
+
+    def _inputs(self) -> list[Array]:
+        nodes = self._space.mesh.geometry.x
+        if self._expression is None:
+            return [] if callable(self._value) else [nodes, np.asarray(self._value)]
+        inputs = [nodes]
+        for domain in domains_read(self._value):
+            follow_parent(domain)
+            inputs.append(domain.ufl_cargo().geometry.x)
+        for term in ufl.corealg.traversal.traverse_unique_terminals(self._value):
+            if isinstance(term, dolfinx.fem.Function):
+                inputs.append(term.x.array)
+            elif isinstance(term, dolfinx.fem.Constant):
+                inputs.append(term.value)
+        return inputs
+
+    def _checked_values(self) -> list[Array]:
         space, comm = self._space, self._space.mesh.comm
         with all_or_none(comm):
             values = self._evaluate()

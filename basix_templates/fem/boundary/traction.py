@@ -1,7 +1,7 @@
 """The equations that impose a traction, and only that, on Hu-Zhang and Hu-Ma-Sun stresses.
 
 On a slanted boundary they mix DOFs, so they are no `DirichletBC`. This module computes each
-facet's share; `solvers.tractions` merges the shares of all facets and conditions.
+facet's share; `solvers.linear.tractions` merges the shares of all facets and conditions.
 """
 
 from collections.abc import Iterator
@@ -108,11 +108,16 @@ class TractionBC(dolfinx_internals.RefusedByDolfinx):
         self._equations: dict[Polytope, _Equations] = {}
         # Bad data should fail here, not in the solver.
         self._data.full_values()
+        self._integrated: list[Array] | None = None
 
     def moments(self) -> list[Moments]:
         """The moments on this rank's facets, for the data and mesh as they are now. Collective."""
-        sides = zip(self.sides, self._data.full_values(), strict=True)
-        return [group for side, values in sides for group in self._side_moments(side, values)]
+        full_values = self._data.full_values()
+        if full_values is not self._integrated:
+            sides = zip(self.sides, full_values, strict=True)
+            self._moments = [group for side in sides for group in self._side_moments(*side)]
+            self._integrated = full_values
+        return self._moments
 
     def masses(self) -> Iterator[tuple[Array, Array]]:
         """DOFs (facets, n), and the integrals (facets, n, n) of their tractions' products."""

@@ -13,12 +13,16 @@ _C_TYPES = {
 }
 
 
-def c_source(package: str, name: str, dtype: npt.DTypeLike) -> str:
-    """A C file of the package, after the definitions of its `scalar` and `real` types."""
+def number_types(dtype: npt.DTypeLike) -> str:
+    """The C definitions of the types `scalar` and `real`."""
     scalar = _C_TYPES[np.dtype(dtype).name]
     real = _C_TYPES[np.empty(0, dtype).real.dtype.name]
-    body = resources.files(package).joinpath(name).read_text(encoding="utf-8")
-    return f"typedef {scalar} scalar;\ntypedef {real} real;\n{body}"
+    return f"typedef {scalar} scalar;\ntypedef {real} real;\n"
+
+
+def c_source(package: str, name: str, dtype: npt.DTypeLike) -> str:
+    """A C file of the package, after the definitions of its number types."""
+    return number_types(dtype) + resources.files(package).joinpath(name).read_text("utf-8")
 
 
 def c_array(c_type: str, name: str, values: npt.ArrayLike) -> str:

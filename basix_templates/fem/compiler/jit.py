@@ -11,7 +11,7 @@ import subprocess
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -31,6 +31,7 @@ _LINES_QUOTED = 12
 # unlike machines may share.
 _INSTRUCTION_SETS = (("avx2", "fma"), ("avx512f", "avx512dq", "avx512vl"))
 
+_OPTIMISATION = ("-O3", "-fopenmp-simd")
 _COMMON_FLAGS = (
     "-std=c17",
     "-pipe",
@@ -46,17 +47,28 @@ def load_library(
     comm: MPI.Comm,
     source: str,
     jit_options: JitOptions | None,
-    flags: Sequence[str] = ("-O3", "-fopenmp-simd"),
+    flags: Sequence[str] = _OPTIMISATION,
     gcc_flags: Sequence[str] = (),
 ) -> ctypes.CDLL:
-    """Compile C into a shared library, unless it is cached, and load it. Collective.
+    """`build_library` for one C file, loaded. Collective."""
+    return _load(build_library(comm, {"library.c": source}, jit_options, flags, gcc_flags))
+
+
+def build_library(
+    comm: MPI.Comm,
+    files: Mapping[str, str],
+    jit_options: JitOptions | None,
+    flags: Sequence[str] = _OPTIMISATION,
+    gcc_flags: Sequence[str] = (),
+) -> Path:
+    """Compile C into a shared library that loads, unless it is cached. Collective.
 
     The cache depends on the compiler's flags but not on its name, so it also serves a node
     that has no compiler.
 
     Args:
         comm: The ranks that need the library.
-        source: Its C.
+        files: The text of its C files and headers, by name.
         jit_options: As for `dolfinx.fem.form`. Their `cffi_extra_compile_args` overrule the flags.
         flags: For any compiler.
         gcc_flags: For GCC alone.
@@ -74,16 +86,16 @@ def load_library(
 
     def path_for(instructions: list[str]) -> Path:
         machine = platform.machine(), platform.libc_ver()
-        description = repr((source, _flags_in_cc(), flags_for(instructions), gcc_flags, machine))
+        description = repr((files, _flags_in_cc(), flags_for(instructions), gcc_flags, machine))
         key = hashlib.sha1(description.encode()).hexdigest()
-        return options["cache_dir"] / f"libbasix_templates_{key}.so"
+        return (options["cache_dir"] / f"libbasix_templates_{key}.so").resolve()
 
-    def find_or_build() -> ctypes.CDLL:
+    def find_or_build() -> Path:
         widest, *narrower = instruction_flags()
         if library := _cached(path_for(widest)):
             return library
         try:
-            return _built(source, flags_for(widest), gcc_flags, path_for(widest))
+            return _built(files, flags_for(widest), gcc_flags, path_for(widest))
         except OSError:
             # No compiler, or a read-only cache. A node with narrower vectors may have filled it.
             for instructions in narrower:
@@ -115,29 +127,34 @@ def instruction_flags() -> list[list[str]]:
     return choices[::-1]
 
 
-def _cached(path: Path) -> ctypes.CDLL | None:
+def _cached(path: Path) -> Path | None:
     with contextlib.suppress(OSError):
         if is_intact(path):
-            return _load(path.resolve())
+            _load(path)
+            return path
     return None
 
 
 _load = functools.cache(ctypes.CDLL)
 
 
-def _built(source: str, flags: list[str], gcc_flags: Sequence[str], path: Path) -> ctypes.CDLL:
+def _built(
+    files: Mapping[str, str], flags: list[str], gcc_flags: Sequence[str], path: Path
+) -> Path:
     if "Free Software Foundation" in _run_compiler(["--version"]).stdout:
         flags = [*gcc_flags, *flags]
     with storing(path) as library:
-        code = library.with_name("library.c")
-        code.write_text(source, encoding="utf-8")
-        run = _run_compiler([*flags, str(code), "-o", str(library), "-lm"])
+        for name, text in files.items():
+            library.with_name(name).write_text(text, encoding="utf-8")
+        sources = [str(library.with_name(name)) for name in files if name.endswith(".c")]
+        run = _run_compiler([*flags, *sources, "-o", str(library), "-lm"])
         if run.returncode or not library.exists():
             raise _compiler_error(f"failed with exit code {run.returncode}", run.stderr)
     try:
-        return _load(path.resolve())
+        _load(path)
     except OSError as error:
         raise _compiler_error("built a library that does not load", str(error)) from error
+    return path
 
 
 def _words_of_cc() -> list[str]:

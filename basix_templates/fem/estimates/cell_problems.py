@@ -10,7 +10,7 @@ from ufl import inner
 
 from ..._typing import Expr
 from ..cells import geometry_degree
-from ..solvers.problems import CondensedProblem
+from ..solvers.linear.problem import CondensedProblem
 
 
 def strain_of(displacement: Expr) -> Expr:

@@ -16,14 +16,15 @@ from ..assembly.blocks import (
 )
 from ..assembly.condensable import Keep, check_condensable, checked_keep
 from ..assembly.condensed import CondensedAssembly
-from ..assembly.conditions import check_conditions
 from ..assembly.plain import PlainAssembly
 from ..assembly.protocol import Assembly
 from ..boundary.traction import BoundaryCondition
-from .elasticity.fields import ElasticFields
-from .elasticity.solver import ElasticitySolver
-from .krylov import Solver
-from .system import LinearSystem
+from .linear.conditions import check_conditions
+from .linear.inverse import Inverse
+from .linear.ksp import Solver
+from .linear.system import LinearSystem
+from .preconditioners.fields import ElasticFields
+from .preconditioners.solver import ElasticitySolver
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def compose(
     redundant: Sequence[Space],
     prefix: str | None,
     options: PetscOptions | None,
-) -> LinearSystem:
+) -> Inverse:
     """Check the arguments, and only then compile the form. Collective."""
     spaces = spaces_of(blocks)
     comm = main_mesh(spaces).comm
@@ -68,4 +69,4 @@ def compose(
         if method.condense:
             assembly = functools.partial(CondensedAssembly, keep=keep)
     form = BilinearForm(blocks, compiler)
-    return LinearSystem(form, functools.partial(assembly, form), solver, bcs, list(redundant))
+    return Inverse(LinearSystem(form, assembly, solver, bcs, list(redundant)))

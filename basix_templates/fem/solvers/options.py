@@ -27,6 +27,9 @@ def options_in_database(
     prefix: str | None, options: PetscOptions, hidden: Sequence[str] = ()
 ) -> Iterator[None]:
     """Set and hide some options for the length of a block, then leave the database as it was."""
+    if not options and not hidden:
+        yield
+        return
     database = PETSc.Options(prefix)
     earlier = {key: database.getString(key, "") for key in [*options, *hidden] if key in database}
     try:

@@ -15,7 +15,7 @@ from ...assembly.petsc_tools import EPSILON
 from ...boundary.traction import BoundaryCondition
 from ...collective import largest
 from ...errors import SolveError
-from ..system import LinearSystem, assembled_rhs
+from ..linear.inverse import Inverse, assembled_rhs
 
 # If checking a solve changes it by less, the eigensolver would not notice, and may do without.
 _UNNOTICED = EPSILON ** (2 / 3)
@@ -37,11 +37,12 @@ class Pencil:
 
     def __init__(
         self,
-        system: LinearSystem,
+        inverse: Inverse,
         shifts: Sequence[dolfinx.fem.Constant],
         mass: Sequence[dolfinx.fem.Form | None],
         functions: Sequence[dolfinx.fem.Function],
     ) -> None:
+        self._inverse, system = inverse, inverse.system
         self._system, self._shifts, self._mass, self._functions = system, shifts, mass, functions
         self.comm = system.numbering.comm
         self._random = np.random.default_rng(self.comm.rank)
@@ -61,11 +62,8 @@ class Pencil:
 
     def factorise(self) -> None:
         """Raise `SolveError` if the shift is an eigenvalue."""
-        rhs = self.random_rhs()
-        checked = self.inverse(rhs, checked=True)
-        error = self._system.constrained.size_of(self.inverse(rhs, checked=False) - checked)
-        size = self._system.constrained.size_of(checked)
-        self.noise = error / size if size else 0.0
+        self.inverse(self.random_rhs(), checked=True)
+        self.noise = self._inverse.accuracy.error if self._inverse.accuracy else 0.0
         self._take_scales()
 
     def reach(self) -> float:
@@ -103,14 +101,14 @@ class Pencil:
         numbering = self._system.numbering
         b = numbering.zeros()
         b[numbering.owned] = self._unscaled(rhs)
-        return self._system.solution(b, numbering.zeros(), checked=checked)
+        return self._inverse.solve(b[None])[0]
 
     def mass(self, x: Array) -> Array:
         """M x, for a joined array."""
         numbering = self._system.numbering
         for function, part in zip(self._functions, numbering.split(x), strict=True):
             function.x.array[:] = part
-        return self._rows * assembled_rhs(numbering, self._mass)[numbering.owned]
+        return self._rows * assembled_rhs(numbering, [self._mass])[0, numbering.owned]
 
     def work(self, xs: Array, rhs_rows: Array) -> Array:
         """x^H b for each row x of `xs` and each row b of `rhs_rows`; shape (xs, rhs_rows)."""
@@ -118,7 +116,7 @@ class Pencil:
         return self.comm.allreduce(owned.conj() @ self._unscaled(rhs_rows).T)
 
     def _stiffness(self, x: Array) -> Array:
-        product, _ = self._system.constrained.assembly.apply(x)
+        product = self._system.constrained.assembly.apply(x[None])[0]
         return self._rows * product[self._system.numbering.owned]
 
     def _unscaled(self, rhs: Array) -> Array:

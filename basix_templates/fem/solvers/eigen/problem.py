@@ -97,12 +97,13 @@ class EigenProblem:
         compiler = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
         self._options, options = split_options(without_dashes(petsc_options), "eps")
         method = Method(condense, keep)
-        self._system = compose(
+        self._inverse = compose(
             shifted, compiler, self.bcs, method, redundant, petsc_options_prefix, options
         )
+        self._system = self._inverse.system
         functions = self._new_functions(PETSc.ScalarType)
         products = compiler([_action(row, functions) for row in mass])
-        self._pencil = Pencil(self._system, list(shifts.values()), products, functions)
+        self._pencil = Pencil(self._inverse, list(shifts.values()), products, functions)
 
     def solve(
         self, count: int, near: complex = 0.0, *, above: bool = False
@@ -124,8 +125,9 @@ class EigenProblem:
             follow_parent(domain)
         prefix = self._system.solver.ksp.getOptionsPrefix()
         new_subspace = functools.partial(Subspace, self._pencil, prefix, self._options)
-        subspace, round_off = search(self._pencil, self.bcs, request, new_subspace)
-        values, xs = eigenpairs(self._pencil, subspace, request, round_off)
+        with self._inverse.solving():
+            subspace, round_off = search(self._pencil, self.bcs, request, new_subspace)
+            values, xs = eigenpairs(self._pencil, subspace, request, round_off)
         modes = []
         for x in xs:
             functions = self._new_functions(xs.dtype)

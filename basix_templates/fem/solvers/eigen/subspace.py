@@ -14,8 +14,9 @@ import numpy as np
 
 from ...._typing import Array
 from ..._typing import PetscOptions
-from ...assembly.petsc_tools import EPSILON, Guard, as_vector, shell_matrix
+from ...assembly.petsc_tools import EPSILON, as_vector, shell_matrix
 from ...errors import TooFewEigenvaluesError
+from ..interrupts import Guard
 from ..options import options_in_database
 from .pencil import Pencil
 
@@ -80,7 +81,7 @@ class Subspace:
         start = self._deflated(rhs)
         if self._norm(start) <= _NOISE * self._largest * self._norm(rhs):
             return np.empty(0, complex)
-        guard = Guard(filler=0)
+        guard = Guard(pencil.comm, filler=0)
         eps = self._create_solver(count, start, guard, rightwards)
         try:
             with options_in_database(self._prefix, self._options):

@@ -4,14 +4,14 @@ PETSc's tests add up residuals of different units, and compare with a first one 
 they count only once the next correction, in the tangent's scales, is small against each field.
 """
 
-from collections.abc import Callable
-
 from petsc4py import PETSc
 
 import numpy as np
 
+from ...._compat.petsc_library import DIVERGED_NOT_FINITE
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON
+from ..linear.inverse import BALANCED
 from .equations import Equations
 
 _Reason = PETSc.SNES.ConvergedReason
@@ -30,7 +30,6 @@ class Convergence:
 
     Args:
         equations: The equations, with the first guess in their functions.
-        correction: Gives Newton's correction for a residual, with the last tangent.
         is_impatient: Whether to give up early, since something else can be tried.
         earlier: The largest solution so far, against which a zero one is only round-off.
 
@@ -38,41 +37,38 @@ class Convergence:
         is_confirmed: Whether this test has accepted the result.
     """
 
-    def __init__(
-        self,
-        equations: Equations,
-        correction: Callable[[Array], Array],
-        is_impatient: bool,
-        earlier: Array,
-    ) -> None:
-        self._equations, self._correction, self._is_impatient = equations, correction, is_impatient
+    def __init__(self, equations: Equations, is_impatient: bool, earlier: Array) -> None:
+        self._equations, self._is_impatient = equations, is_impatient
         self._first = self._last = equations.unknowns()
         self._earlier = earlier
         self._least_step = self._least_residual = self._least_error = np.inf
         self._last_progress = self._stalls = 0
         self.is_confirmed = False
 
-    def reason(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+    def reason(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...], x: Array) -> int:
         """From the norms of the unknowns, the step and the residual. Collective."""
         size, step_size, residual = norms
         relative, absolute, least_step, _ = snes.getTolerances()
         if not np.isfinite(residual):
-            return _Reason.DIVERGED_FUNCTION_NANORINF
+            return DIVERGED_NOT_FINITE
         # The user has named a size in their own units.
         if residual < absolute:
             return self._confirmed(_Reason.CONVERGED_FNORM_ABS)
         if iteration == 0:
             self._first_residual = residual
             return _Reason.ITERATING
-        x = snes.getSolution().array_r.copy()
         step, self._last = self._share(x - self._last, x), x
         reason = _Reason.ITERATING
         if residual <= relative * self._first_residual:
             reason = _Reason.CONVERGED_FNORM_RELATIVE
         elif step_size < least_step * size:
             reason = _Reason.CONVERGED_SNORM_RELATIVE
-        if reason or step <= _MOST_ROUND_OFF:
-            correction = self._correction(self._equations.residual(x))
+        if self._equations.inverse.is_singular:
+            # Each correction has an arbitrary part, so only the residual can tell.
+            if self._equations.imbalance(x) <= max(relative, BALANCED):
+                return self._confirmed(_Reason.CONVERGED_FNORM_RELATIVE)
+        elif reason or step <= _MOST_ROUND_OFF:
+            correction = self._correction(x)
             error = self._share(correction, x)
             self._stalls = self._stalls + 1 if self._least_error <= error <= _MOST_ROUND_OFF else 0
             self._least_error = min(error, self._least_error)
@@ -90,7 +86,12 @@ class Convergence:
 
     def is_round_off(self, x: Array) -> bool:
         """Whether a line search that has stopped at x had only round-off left to remove."""
-        return self._share(self._correction(self._equations.residual(x)), x) <= _MOST_ROUND_OFF
+        if self._equations.inverse.is_singular:
+            return self._equations.imbalance(x) <= BALANCED
+        return bool(self._share(self._correction(x), x) <= _MOST_ROUND_OFF)
+
+    def _correction(self, x: Array) -> Array:
+        return self._equations.correction(self._equations.residual(x))
 
     def _confirmed(self, reason: int) -> int:
         self.is_confirmed = True

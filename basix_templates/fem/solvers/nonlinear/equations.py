@@ -9,13 +9,11 @@ from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON, times
 from ...boundary.traction import BoundaryCondition
 from ...collective import largest
-from ..system import LinearSystem, assembled_rhs
+from ..linear.inverse import Inverse, assembled_rhs
+from ..linear.iteration import force_size
 
 # Data that is evaluated twice agrees to far more than half its digits.
 _SAME_DATA = EPSILON**0.5
-# Against the unknowns. A singular tangent flings them far out, where round-off stalls them and any
-# further step looks small.
-_LONGEST_UNCHECKED = 100
 
 
 class Equations:
@@ -26,26 +24,27 @@ class Equations:
     multipliers, and the first Newton step satisfies all conditions.
 
     Args:
-        system: The tangent's.
+        inverse: The tangent's.
         residual: The compiled form, with a block for each space.
         functions: The unknowns that the forms read.
     """
 
     def __init__(
         self,
-        system: LinearSystem,
+        inverse: Inverse,
         residual: Sequence[dolfinx.fem.Form | None],
         functions: Sequence[dolfinx.fem.Function],
     ) -> None:
-        self._system, self._residual, self._functions = system, residual, functions
-        self.comm = system.numbering.comm
+        self.inverse, self._system, self.comm = inverse, inverse.system, inverse.system.comm
+        self._residual, self._functions = residual, functions
 
     def begin(self, bcs: Sequence[BoundaryCondition]) -> None:
         """Take the conditions, with their data as it is now."""
         self._bcs = list(bcs)
         self.place(self.unknowns())
         system = self._system.prepare(self._bcs)
-        self._g, self._x = system.prescribed(), self.unknowns()
+        self._g, self._first = system.prescribed(), self.unknowns()
+        self._load: float | None = None
         if system.tractions:
             self._penalties = system.border_factors**2 * system.scales.columns[len(self._g) :]
 
@@ -59,29 +58,28 @@ class Equations:
 
     def place(self, x: Array) -> None:
         """Put x into the functions."""
-        parts = self._system.numbering.split(self._joined(x))
-        for function, part in zip(self._functions, parts, strict=True):
-            function.x.array[:] = part
+        self._system.numbering.copy_to(self._joined(x), self._functions)
 
     def residual(self, x: Array) -> Array:
         """R(x)."""
         self.place(x)
-        forces = assembled_rhs(self._system.numbering, self._residual)
+        forces = assembled_rhs(self._system.numbering, [self._residual])[0]
         return self._with_conditions(forces, self._joined(x) - self._g)
 
     def linearise(self, x: Array) -> None:
         """Assemble the tangent at x."""
         self.place(x)
         self._system.prepare(self._bcs)
-        self._x = x.copy()
 
     def tangent_times(self, step: Array) -> Array:
         """The change of R along a step, to first order."""
         joined = self._joined(step)
-        return self._with_conditions(self._system.constrained.assembly.apply(joined)[0], joined)
+        return self._with_conditions(
+            self._system.constrained.assembly.apply(joined[None])[0], joined
+        )
 
-    def correction(self, residual: Array, *, checked: bool) -> Array:
-        """The inverse of `tangent_times`. Newton's method mends small errors without a check."""
+    def correction(self, residual: Array) -> Array:
+        """The inverse of `tangent_times`."""
         system, numbering = self._system.constrained, self._system.numbering
         b = self._joined(residual)
         g = np.where(system.assembly.fixed, b, 0)
@@ -90,12 +88,16 @@ class Equations:
             b[numbering.rows] -= times(tractions.matrix, amplitudes, transpose=True)
             g[numbering.rows] += tractions.lifted(amplitudes / self._penalties)
             numbering.update_ghosts(g)
-        size = self.size(self._x)
-        if not checked and size and self._system.solver.is_direct:
-            step = self._system.solution(b, g, checked=False)[numbering.owned]
-            if self.size(step) <= _LONGEST_UNCHECKED * size:
-                return step
-        return self._system.solution(b, g)[numbering.owned]
+        if self._load is None:
+            # The first residual is round-off if the guess is a solution, but its terms are not.
+            terms = system.assembly.apply(np.array([g, self._joined(self._first)]))
+            self._load = max(force_size(system, forces) for forces in (b, *terms))
+        return self.inverse.solve(b[None], g, self._load)[0, numbering.owned]
+
+    def imbalance(self, x: Array) -> float:
+        """The residual's size against the forces at the first guess, once there is a correction."""
+        size = force_size(self._system.constrained, self._unshared(self.residual(x)))
+        return size / self._load if self._load else size
 
     def size(self, x: Array) -> float:
         """In the tangent's scales, so that no field's units hide another."""

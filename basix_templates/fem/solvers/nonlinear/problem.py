@@ -1,6 +1,5 @@
 """The nonlinear problem class: users' arguments in, functions out."""
 
-import copy
 import sys
 from collections.abc import Callable, Sequence
 
@@ -33,9 +32,12 @@ from ...assembly.blocks import (
 )
 from ...assembly.condensable import Keep
 from ...boundary.traction import BoundaryCondition
+from ...errors import SolveError
 from ...motion import follow_parent
 from ..composition import Method, compose
+from ..interrupts import checkpoint, deferred
 from ..options import split_options, without_dashes
+from ..report import SolveReport, announce, record_fallback
 from .equations import Equations
 from .newton import Newton
 from .stepping import check_steps, converged_loads
@@ -101,12 +103,12 @@ class NonlinearProblem:
         }
         of_snes, options = split_options(options, "snes", "npc")
         method = Method(condense, keep, iterative)
-        self._system = compose(
+        self._inverse = compose(
             tangent, compiler, self.bcs, method, redundant, petsc_options_prefix, options
         )
-        self._domains = domains_of(residual)
-        equations = Equations(self._system, compiler(residual), functions)
-        self._newton = Newton(equations, self._system.solver.ksp, of_snes)
+        self._system, self._domains = self._inverse.system, domains_of(residual)
+        equations = Equations(self._inverse, compiler(residual), functions)
+        self._newton = Newton(equations, of_snes)
 
     @property
     def solver(self) -> PETSc.SNES:
@@ -117,8 +119,12 @@ class NonlinearProblem:
     @property
     def A(self) -> PETSc.Mat:
         """The global matrix of the tangent at `u`, boundary conditions included. Collective."""
-        self._system.store_whole()
-        return copy.copy(self._system.update(self.bcs).matrix)
+        return self._system.shown_matrix(self.bcs)
+
+    @property
+    def report(self) -> SolveReport:
+        """What the last `solve` or `solve_in_steps` did, also if it failed."""
+        return self._inverse.report
 
     def solve(self) -> Functions:
         """Solve, starting from `u`, and return `u`. Collective.
@@ -126,7 +132,9 @@ class NonlinearProblem:
         It takes full steps, and if those fail, starts again with damped ones. A line search that
         you choose replaces both. A failure leaves `u` as it was.
         """
-        self._solve(thorough=True)
+        with self._inverse.solving() as report:
+            self._solve(is_last_try=True)
+        announce(report)
         return self.u
 
     def solve_in_steps(
@@ -151,7 +159,8 @@ class NonlinearProblem:
             steps: Into how many equal steps the way is divided. Each of their ends is solved for.
             start: The load that `u` belongs to; by default the constant's value, or zero.
             halvings: How often a step may be halved.
-            after_step: Called with each load that has been solved for.
+            after_step: Called with each load that has been solved for. If it, or `load`, raises an
+                exception on one rank, all ranks raise it.
             quiet: Print no progress on the error stream.
 
         Returns:
@@ -161,30 +170,39 @@ class NonlinearProblem:
         start = present if start is None else start
         check_steps(start, end, steps, halvings)
         loads: list[float] = []
+        comm = self._system.comm
+
+        def call(callback: Callable[[float], object], value: float) -> None:
+            deferred(callback)(value)
+            checkpoint(comm)
 
         def solve(value: float, is_last_try: bool) -> int:
             try:
-                set_load(value)
-                self._solve(thorough=is_last_try)
-            except BaseException:
-                set_load(loads[-1] if loads else start)
+                call(set_load, value)
+                self._solve(is_last_try=is_last_try)
+            except BaseException as error:
+                if isinstance(error, SolveError) and not is_last_try:
+                    record_fallback(self.report, f"step to {value:.6g} halved", error)
+                call(set_load, loads[-1] if loads else start)
                 raise
             return self._newton.snes.getIterationNumber()
 
-        def report(line: str) -> None:
-            if not quiet and self._system.numbering.comm.rank == 0:
+        def show(line: str) -> None:
+            if not quiet and comm.rank == 0:
                 print(line, file=sys.stderr, flush=True)
 
-        for value in converged_loads(solve, float(start), float(end), steps, halvings, report):
-            loads.append(value)
-            if after_step:
-                after_step(value)
+        with self._inverse.solving() as report:
+            for value in converged_loads(solve, float(start), float(end), steps, halvings, show):
+                loads.append(value)
+                if after_step:
+                    call(after_step, value)
+        announce(report)
         return loads
 
-    def _solve(self, *, thorough: bool) -> None:
+    def _solve(self, *, is_last_try: bool) -> None:
         for domain in self._domains:
             follow_parent(domain)
-        self._newton.solve(self.bcs, thorough=thorough)
+        self._newton.solve(self.bcs, is_last_try=is_last_try)
 
 
 def _residual_blocks(

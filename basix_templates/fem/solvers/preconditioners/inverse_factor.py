@@ -9,22 +9,19 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import NamedTuple
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from ...._compat.petsc_library import address_of, pointer
-from ..._typing import JitOptions
-from ...assembly.library import INDEX_TYPE, Struct, fields
+from ...._compat.petsc_library import address_of
+from ...assembly.library import Library
 from ...assembly.petsc_tools import rows_of
 from ...collective import all_or_none
-from ...compiler.c_text import c_source
-from ...compiler.jit import load_library
 from ...errors import SolveError
 from .patches import EntityPatches, PatchSet
 
+INVERSE_FACTOR = Library(__package__, ["inverse_factor.h"])
 _NOT_DEFINITE, _OUT_OF_MEMORY = -1, -2
 
 
@@ -36,32 +33,7 @@ class Summand(NamedTuple):
     is_squared: bool = False
 
 
-class _Summand(Struct):
-    _fields_ = (
-        *fields(ctypes.c_void_p, "own ghosts"),
-        *fields(ctypes.c_double, "factor_real factor_imaginary"),
-        *fields(ctypes.c_int64, "is_squared"),
-    )
-
-
-class _Factoring(Struct):
-    _fields_ = (
-        *fields(ctypes.c_void_p, "get_row restore_row insert syrk potrf trsm summands ghost_rows"),
-        *fields(ctypes.c_void_p, "patch_starts patch_dofs entity_starts entity_rows"),
-        *fields(ctypes.c_void_p, "result patch_numbers"),
-        *fields(ctypes.c_int64, "insert_mode summand_count ghost_count entity_count"),
-        *fields(ctypes.c_int64, "first_row end_row"),
-    )
-
-
-def factor_library(comm: MPI.Comm, jit_options: JitOptions | None) -> ctypes.CDLL:
-    """The compiled `inverse_factor.c`. Collective."""
-    source = c_source(__package__, "inverse_factor.c", PETSc.ScalarType)
-    return load_library(comm, INDEX_TYPE + source, jit_options)
-
-
 def inverse_factor(
-    library: ctypes.CDLL,
     summands: Sequence[Summand],
     patches: EntityPatches,
     chosen: PatchSet,
@@ -71,7 +43,6 @@ def inverse_factor(
     Collective.
 
     Args:
-        library: From `factor_library`.
         summands: Their sum is what is inverted. All have the same rows.
         patches: All patches.
         chosen: Those to use. The rows of other entities stay empty.
@@ -80,7 +51,8 @@ def inverse_factor(
     first_row, end_row = matrix.getOwnershipRange()
     ghosts = [rows_of(summand.matrix, patches.ghost_rows) for summand in summands]
     structs = [
-        _Summand(
+        INVERSE_FACTOR.struct(
+            "summand",
             own=own.handle,
             ghosts=part.handle,
             factor_real=factor.real,
@@ -91,14 +63,15 @@ def inverse_factor(
         if factor
     ]
     result = _preallocated(matrix, patches, chosen)
-    factoring = _Factoring(
+    factoring = INVERSE_FACTOR.struct(
+        "factoring",
         get_row=address_of("MatGetRow"),
         restore_row=address_of("MatRestoreRow"),
         insert=address_of("MatSetValues"),
         syrk=_routine(cython_blas, "dsyrk"),
         potrf=_routine(cython_lapack, "dpotrf"),
         trsm=_routine(cython_blas, "dtrsm"),
-        summands=np.array([ctypes.addressof(struct) for struct in structs], np.uintp),
+        summands=structs,
         ghost_rows=patches.ghost_rows.astype(PETSc.IntType),
         patch_starts=chosen.dofs.indptr.astype(np.int64),
         patch_dofs=chosen.dofs.indices.astype(PETSc.IntType),
@@ -114,7 +87,7 @@ def inverse_factor(
         end_row=end_row,
     )
     largest = int(np.diff(chosen.dofs.indptr).max(initial=0))
-    status = library.fill_factor(ctypes.byref(factoring), pointer(np.empty(2 * largest**2)))
+    status = INVERSE_FACTOR.call("fill_factor", factoring, np.empty(2 * largest**2))
     for part in ghosts:
         part.destroy()
     with all_or_none(matrix.comm.tompi4py()):

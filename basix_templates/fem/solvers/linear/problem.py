@@ -1,8 +1,7 @@
 """The linear problem classes: users' arguments in, functions out."""
 
-import copy
-from collections.abc import Sequence
-from typing import TypedDict, Unpack
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypedDict, Unpack
 
 from petsc4py import PETSc
 
@@ -10,8 +9,9 @@ import dolfinx
 
 # Programs rely on finding `dolfinx.fem.petsc` once they have imported this package.
 import dolfinx.fem.petsc
+import ufl
 
-from .._typing import (
+from ..._typing import (
     BilinearForms,
     EntityMaps,
     FormCompilerOptions,
@@ -20,27 +20,37 @@ from .._typing import (
     LinearForms,
     PetscOptions,
 )
-from ..assembly.blocks import (
+from ...assembly.blocks import (
     Compiler,
     Space,
     bilinear_blocks,
     checked_functions,
     domains_of,
     linear_blocks,
+    new_functions,
     spaces_of,
     split_parts,
 )
-from ..assembly.condensable import Keep
-from ..boundary.traction import BoundaryCondition
-from ..motion import follow_parent
-from .composition import Method, compose
+from ...assembly.condensable import Keep
+from ...boundary.traction import BoundaryCondition
+from ...motion import follow_parent
+from ..composition import Method, compose
+from ..interrupts import checkpoint
+from ..report import SolveReport, announce
+from .inverse import BLOCK_SIZE, assembled_rhs
+
+
+class _RightHandSide(NamedTuple):
+    blocks: list[dolfinx.fem.Form | None]
+    domains: list[ufl.Mesh]
 
 
 class LinearProblem:
     """Solves `a(u, v) = L(v)`, much like `dolfinx.fem.petsc.LinearProblem`.
 
     It compiles on the tuned path, accepts tractions from `trace_bc`, factorises with MUMPS unless
-    told otherwise, checks each solution against the form, and raises `SolveError` if that fails.
+    told otherwise, tests each factorisation against the form, and raises `SolveError` if it cannot
+    vouch for the result.
 
     Args:
         a: The bilinear form, or nested lists of its blocks. A form on a `ufl.MixedFunctionSpace`
@@ -84,13 +94,14 @@ class LinearProblem:
         self._spaces = spaces = spaces_of(blocks)
         self.bcs = list(bcs or [])
         if u is None:
-            functions = [dolfinx.fem.Function(space, dtype=PETSc.ScalarType) for space in spaces]
+            functions = new_functions(spaces)
             u = functions if isinstance(a, Sequence) else functions[0]
         self.u, self._functions = u, checked_functions(spaces, u)
+        self._is_blocked = not isinstance(u, dolfinx.fem.Function)
         self._compile = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
         # So that a wrong L is refused before anything is compiled.
         linear_blocks(L, spaces)
-        self._system = compose(
+        self._inverse = compose(
             blocks,
             self._compile,
             self.bcs,
@@ -99,7 +110,7 @@ class LinearProblem:
             petsc_options_prefix,
             petsc_options,
         )
-        self._set_rhs(L)
+        self._system, self._rhs = self._inverse.system, self._compiled(L)
 
     @property
     def solver(self) -> PETSc.KSP:
@@ -109,9 +120,12 @@ class LinearProblem:
     @property
     def A(self) -> PETSc.Mat:
         """The global matrix, boundary conditions included. Collective."""
-        self._system.store_whole()
-        # A reference of the user's own, which they may destroy.
-        return copy.copy(self._system.update(self.bcs).matrix)
+        return self._system.shown_matrix(self.bcs)
+
+    @property
+    def report(self) -> SolveReport:
+        """What the last solve did, also if it failed."""
+        return self._inverse.report
 
     def solve(self, L: LinearForms | None = None) -> Functions:
         """Solve, and return `u`. Collective.
@@ -122,18 +136,50 @@ class LinearProblem:
         Args:
             L: A new linear form, which replaces the old one.
         """
-        if L is not None:
-            self._set_rhs(L)
-        for domain in self._rhs_domains:
-            follow_parent(domain)
-        parts = self._system.solve(self._L, self.bcs)
-        for function, part in zip(self._functions, parts, strict=True):
-            function.x.array[:] = part
+        with self._inverse.solving() as report:
+            if L is not None:
+                self._rhs = self._compiled(L)
+            self._solve([self._rhs], [self._functions])
+        announce(report)
         return self.u
 
-    def _set_rhs(self, L: LinearForms | None) -> None:
+    def solve_many(self, forms: Iterable[LinearForms]) -> list[Functions]:
+        """Solve for several right-hand sides in blocks, faster than one by one. Collective.
+
+        The boundary conditions apply to each. `u` and the problem's own `L` stay as they are.
+
+        Args:
+            forms: The linear forms, each given as `L` is.
+
+        Returns:
+            For each form a new function, or a list with one for each block.
+        """
+        if not isinstance(forms, Iterable):
+            raise TypeError("solve_many takes a list of linear forms. For one form, use solve.")
+        with self._inverse.solving() as report:
+            compiled = [self._compiled(L) for L in forms]
+            results = [new_functions(self._spaces) for _ in compiled]
+            self._solve(compiled, results)
+        announce(report)
+        return [functions if self._is_blocked else functions[0] for functions in results]
+
+    def _compiled(self, L: LinearForms | None) -> _RightHandSide:
         blocks = linear_blocks(L, self._spaces)
-        self._L, self._rhs_domains = self._compile(blocks), domains_of(blocks)
+        return _RightHandSide(self._compile(blocks), domains_of(blocks))
+
+    def _solve(
+        self, forms: list[_RightHandSide], results: list[list[dolfinx.fem.Function]]
+    ) -> None:
+        for domain in {domain for form in forms for domain in form.domains}:
+            follow_parent(domain)
+        g, numbering = self._system.prepare(self.bcs).prescribed(), self._system.numbering
+        for first in range(0, len(forms), BLOCK_SIZE):
+            chosen = slice(first, first + BLOCK_SIZE)
+            bs = assembled_rhs(numbering, [form.blocks for form in forms[chosen]])
+            xs = self._inverse.solve(bs, g)
+            checkpoint(numbering.comm)
+            for x, functions in zip(xs, results[chosen], strict=True):
+                numbering.copy_to(x, functions)
 
 
 class _ProblemOptions(TypedDict, total=False):

@@ -1,5 +1,7 @@
 """GMRES on the condensed system, with a field split for its preconditioner."""
 
+import functools
+
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -9,11 +11,12 @@ from ...._typing import Array
 from ..._typing import JitOptions, PetscOptions
 from ...assembly.petsc_tools import EPSILON, shell_matrix, times
 from ...errors import SolveError
-from ..constraints import ConstrainedSystem
-from ..krylov import Solver, new_prefix
-from ..tractions import Tractions
+from ..interrupts import Guard
+from ..linear.constraints import ConstrainedSystem
+from ..linear.ksp import Solver, new_prefix
+from ..linear.tractions import Tractions
 from .fields import ElasticFields
-from .inverse_factor import factor_library
+from .inverse_factor import INVERSE_FACTOR
 from .preconditioner import Blocks
 
 _SPLITS = ("stress", "displacement")
@@ -72,36 +75,40 @@ class ElasticitySolver(Solver):
         super().__init__(comm, prefix, {**defaults, **(options or {})}, may_be_symmetric=False)
         self._require_field_split()
         self.ksp.addConvergenceTest(_stop_at_round_off)
-        self._fields, self._library = fields, factor_library(self._comm, jit_options)
-        self._blocks: Blocks | None = None
+        INVERSE_FACTOR.load(self._comm, jit_options)
+        self._fields, self._guard = fields, Guard(self._comm)
+
+    @property
+    def is_set_up(self) -> bool:
+        return self.ksp.getOperators()[0].getType() is not None
 
     def set_operator(self, matrix: PETSc.Mat) -> None:
         """The KSP has no operator before `set_up`."""
 
-    def set_system(self, system: ConstrainedSystem, *, careful: bool) -> None:
+    def set_system(self, system: ConstrainedSystem) -> None:
         self._require_alive()
-        self._system, self._blocks, self._guess = system, None, None
+        self._system, self._guess = system, None
         self.ksp.reset()
 
-    def set_up(self) -> None:
-        if self._blocks is not None and self.ksp.getOperators()[0].getType() is not None:
-            return
+    def set_up(self, *, may_equilibrate: bool) -> None:
         self._require_field_split()
-        self._blocks = blocks = Blocks(self._library, self._fields, self._system)
+        self.ksp.reset()
+        blocks = Blocks(self._fields, self._system)
         assembly = self._system.assembly
         self._operator = _Operator(assembly.matrix, self._system.tractions, blocks)
         is_free = ~assembly.fixed[assembly.numbering.rows]
         pressure = self._fields.unit_pressure(assembly.numbering)
         self._pressure = is_free * pressure / blocks.column_scales
         self._pieces = self._fields.pieces(assembly.numbering)
-        operator = shell_matrix(assembly.numbering.sizes, self._operator.times, self._comm)
+        product = functools.partial(self._guard.call, self._operator.times)
+        operator = shell_matrix(assembly.numbering.sizes, product, self._comm)
         self.ksp.setOperators(operator, blocks.nest)
         pc = self.ksp.getPC()
-        with self._working():
+        with self._options():
             pc.setFieldSplitIS(*zip(_SPLITS, blocks.splits, strict=True))
             pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, blocks.schur)
 
-    def solve(self, rhs: Array, *, is_correction: bool) -> Array:
+    def _solve_one(self, rhs: Array, is_correction: bool) -> Array:
         system = self._system
         tractions, matrix = system.tractions, system.assembly.matrix
         if tractions is None:
@@ -115,8 +122,9 @@ class ElasticitySolver(Solver):
     def _iterate(self, rhs: Array, is_correction: bool) -> Array:
         rhs = self._operator.rhs(rhs)
         try:
-            solution = super().solve(rhs, is_correction=is_correction)
+            solution = super()._solve_one(rhs, is_correction)
         except SolveError as error:
+            self._guard.raise_failure()
             raise SolveError(
                 f"{error} The iterative solver also stalls on flat cells, on strongly anisotropic "
                 "materials and above the lowest natural frequency. Raise ksp_gmres_restart and "
@@ -129,6 +137,7 @@ class ElasticitySolver(Solver):
                 "iterative=True needs a KSP that is preconditioned from the right and measures the "
                 "true residual, as gmres does. Leave ksp_type and ksp_norm_type out."
             ) from error
+        self._guard.raise_failure()
         return self._operator.unknowns(solution + self._mean_pressure_correction(rhs, solution))
 
     def _mean_pressure_correction(self, rhs: Array, solution: Array) -> Array:

@@ -7,16 +7,19 @@ Imposing the moments themselves would cost most of the order of convergence on c
 """
 
 import functools
+import itertools
 from collections.abc import Iterable
 
 from petsc4py import PETSc
 
 import numpy as np
 
-from ..._typing import Array
-from ..assembly.numbering import Numbering
-from ..assembly.petsc_tools import EPSILON, times
-from ..boundary.traction import Moments, TractionBC
+from ...._typing import Array
+from ...assembly.numbering import Numbering
+from ...assembly.petsc_tools import EPSILON, times
+from ...boundary.traction import Moments, TractionBC
+from ...collective import on_any_rank
+from .factorisation import use_factorisation
 
 # On a facet itself a combination of DOFs has a traction or has none, but for round-off.
 _NO_TRACTION = EPSILON ** (5 / 8)
@@ -49,9 +52,12 @@ class Tractions:
         for stage in self._stages.values():
             directions.axpy(1.0, stage.directions, PETSc.Mat.Structure.DIFFERENT)
         masses = [
-            (numbering.start_of(bc.function_space), *part) for bc in bcs for part in bc.masses()
+            (start + dofs, start + dofs, values)
+            for bc in bcs
+            for dofs, values in bc.masses()
+            for start in numbering.starts_of(bc.function_space)
         ]
-        mass = _summed(numbering, ((s + dofs, s + dofs, values) for s, dofs, values in masses))
+        mass = _summed(numbering, masses)
         rows = np.sort(np.concatenate([stage.determined for stage in self._stages.values()]))
         self.directions = directions.createSubMatrix(
             numbering.every_row(), numbering.index_set(rows)
@@ -96,22 +102,24 @@ class Tractions:
         ksp = PETSc.KSP().create(self._numbering.comm)
         ksp.setOperators(self.matrix.matMult(self.directions))
         ksp.setType(PETSc.KSP.Type.PREONLY)
-        ksp.getPC().setType(PETSc.PC.Type.CHOLESKY)
-        ksp.getPC().setFactorSolverType("mumps")
+        use_factorisation(ksp.getPC(), is_symmetric=True)
         return ksp
 
     def _shares(self) -> dict[tuple[int, int], _Shares]:
         stages: dict[tuple[int, int], _Shares] = {}
         for bc in self._bcs:
-            start = self._numbering.start_of(bc.function_space)
-            for moments in bc.moments():
+            starts = self._numbering.starts_of(bc.function_space)
+            for start, moments in itertools.product(starts, bc.moments()):
                 stages.setdefault(moments.stage, []).append((start, moments))
         return dict(sorted(stages.items()))
 
     def imposed_on(self, g: Array) -> Array:
         """This rank's rows, changed to meet the conditions with their data as it is now."""
-        numbering = self._numbering
-        for key, shares in self._shares().items():
+        numbering, by_stage = self._numbering, self._shares()
+        has_data = any(moments.right.any() for shares in by_stage.values() for _, moments in shares)
+        if not on_any_rank(has_data or g.any(), numbering.comm):
+            return g
+        for key, shares in by_stage.items():
             stage, right = self._stages[key], numbering.zeros()
             for start, moments in shares:
                 np.add.at(right, start + moments.dofs, moments.right)
@@ -126,8 +134,8 @@ def _kink_weights(numbering: Numbering, bcs: list[TractionBC]) -> Array:
     """For each row, the weight at the smallest corner angle of the conditions that meet there."""
     weights = np.ones(len(numbering.rows))
     for bc in bcs:
-        counts, start = numbering.zeros(), numbering.start_of(bc.function_space)
-        for moments in bc.moments():
+        counts, starts = numbering.zeros(), numbering.starts_of(bc.function_space)
+        for start, moments in itertools.product(starts, bc.moments()):
             counts[start + moments.dofs] = 1
         numbering.add_ghosts_to_owners(counts)
         # A kink of angle a gives the tangential-tangential stress the weight sin(a / 2)^2.

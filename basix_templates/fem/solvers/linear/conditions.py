@@ -1,18 +1,18 @@
 """A problem's list of boundary conditions, sorted by what they do."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import dolfinx
 import numpy as np
 
-from ..._compat import dolfinx_internals
-from ..._typing import Array
-from ..boundary.closure import ClosureBC
-from ..boundary.degrees import DegreeLimit
-from ..boundary.precedence import effective_conditions
-from ..boundary.traction import BoundaryCondition, TractionBC
-from .blocks import Space
+from ...._compat import dolfinx_internals
+from ...._typing import Array
+from ...assembly.blocks import Space
+from ...assembly.protocol import ConstrainedDofs
+from ...boundary.closure import ClosureBC
+from ...boundary.degrees import DegreeLimit
+from ...boundary.precedence import effective_conditions
+from ...boundary.traction import BoundaryCondition, TractionBC
 
 
 def check_conditions(spaces: list[Space], bcs: Sequence[BoundaryCondition]) -> None:
@@ -31,18 +31,6 @@ def check_conditions(spaces: list[Space], bcs: Sequence[BoundaryCondition]) -> N
                 "A boundary condition is on none of the problem's spaces. For a part of a mixed "
                 "space create it on W.sub(i), not on the collapsed space."
             )
-
-
-class ConstrainedDofs(NamedTuple):
-    """For each space, its local DOFs that have no equation.
-
-    Attributes:
-        fixed: Those that a `DirichletBC` prescribes. They keep a row in the matrix.
-        removed: Those beyond a cell's degree. They are zero, and have no row.
-    """
-
-    fixed: list[Array]
-    removed: list[Array]
 
 
 class Conditions:

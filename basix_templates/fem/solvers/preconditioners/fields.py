@@ -13,9 +13,9 @@ from scipy.sparse import csr_array
 from ...._typing import Array
 from ...assembly.blocks import BilinearForm, Space
 from ...assembly.condensed import CondensedAssembly
-from ...assembly.conditions import ConstrainedDofs
 from ...assembly.elimination import CellBasis
 from ...assembly.numbering import Numbering
+from ...assembly.protocol import ConstrainedDofs
 from ...boundary.traction import has_traction_trace
 from ...cells import CellMaps, cell_dofs, cell_entities, local_cells
 from ...collective import on_any_rank
@@ -54,9 +54,7 @@ class ElasticFields:
         self.rigid_count = dim * (dim + 1) // 2
         self._cells = local_cells(self._mesh, ghosts=False)
 
-    def assembly(
-        self, a: BilinearForm, constrained: ConstrainedDofs, may_halve: bool
-    ) -> CondensedAssembly:
+    def assembly(self, a: BilinearForm, constrained: ConstrainedDofs) -> CondensedAssembly:
         """An assembly that keeps each cell's rigid motions, and eliminates what is orthogonal.
 
         Keeping some nodal values instead would leave stresses with spiky divergences, on which the
@@ -78,14 +76,12 @@ class ElasticFields:
             )
         keep = [(self.displacement, self.rigid_count)]
         basis = CellBasis(self.displacement, self._cell_bases)
-        assembly = CondensedAssembly(a, constrained, False, keep, basis, is_factorised=False)
-        assembly.advice = ""
-        return assembly
+        return CondensedAssembly(a, constrained, keep, basis)
 
     def rigid_places(self, numbering: Numbering) -> Array:
         """Where the amplitudes of each owned cell's rigid motions are in the joined array."""
         dofs = self._displacement_dofs()[:, : self.rigid_count]
-        return numbering.start_of(self.displacement) + dofs
+        return numbering.starts_of(self.displacement)[0] + dofs
 
     def rigid_amplitudes(self) -> Array:
         """The body's rigid motions in those amplitudes: shape (cells, amplitudes, motions)."""
@@ -100,14 +96,14 @@ class ElasticFields:
         dofmap, unit = self.stress.dofmap, np.eye(self._mesh.topology.dim).reshape(-1, 1)
         vector = dolfinx.la.vector(dofmap.index_map, dofmap.index_map_bs, PETSc.ScalarType)
         dolfinx.fem.Function(self.stress, vector).interpolate(lambda x: unit * np.ones(x.shape[1]))
-        joined, start = numbering.zeros(), numbering.start_of(self.stress)
+        joined, start = numbering.zeros(), numbering.starts_of(self.stress)[0]
         joined[start : start + len(vector.array)] = vector.array
         return joined[numbering.rows]
 
     def pieces(self, numbering: Numbering) -> csr_array:
         """1 where a row of this rank is a stress in a piece: shape (rows, pieces). Collective."""
         numbers, count = piece_numbers(self.stress)
-        dofs = numbering.start_of(self.stress) + np.arange(len(numbers))
+        dofs = numbering.starts_of(self.stress)[0] + np.arange(len(numbers))
         has_piece = numbers >= 0
         entries = np.ones(has_piece.sum()), (dofs[has_piece], numbers[has_piece])
         return csr_array(entries, shape=(len(numbering.owned), count))[numbering.rows]
@@ -122,7 +118,7 @@ class ElasticFields:
         dim, cells = mesh.topology.dim, local_cells(mesh, ghosts=True)
         corners = cell_entities(mesh, 0)
         corners = mesh.topology.index_map(0).local_to_global(corners.ravel()).reshape(corners.shape)
-        places = numbering.start_of(self.stress) + cell_dofs(self.stress, cells)
+        places = numbering.starts_of(self.stress)[0] + cell_dofs(self.stress, cells)
         vertices = np.full((len(numbering.owned), dim), -1)
         for d, entities in enumerate(basix.topology(mesh.basix_cell())[:dim]):
             for entity, dofs in zip(entities, element.entity_dofs[d], strict=True):

@@ -1,21 +1,22 @@
 """Adds to an assembly what its matrix lacks: tractions, and a shift for redundant multipliers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from petsc4py import PETSc
 
 import numpy as np
 
-from ..._compat.petsc_library import absolute
-from ..._typing import Array
-from ..assembly.blocks import Space
-from ..assembly.conditions import Conditions
-from ..assembly.ordering import Graph
-from ..assembly.petsc_tools import EPSILON, as_vector, times
-from ..assembly.protocol import Assembly
-from ..assembly.scaling import Scales, nearest_powers_of_two
-from ..cells import cell_dofs
-from ..collective import largest
+from ...._compat.petsc_library import magnitudes
+from ...._typing import Array
+from ...assembly.blocks import Space
+from ...assembly.cell_graph import Graph
+from ...assembly.petsc_tools import EPSILON, as_vector, times
+from ...assembly.protocol import Assembly
+from ...assembly.scaling import Scales, nearest_powers_of_two
+from ...cells import cell_dofs
+from ...collective import largest, on_any_rank
+from ..report import event
+from .conditions import Conditions
 from .tractions import Tractions
 
 # For the equilibrated diagonal of redundant multipliers: well above the round-off in a zero
@@ -24,10 +25,11 @@ SHIFT = 512 * EPSILON
 
 
 class ConstrainedSystem:
-    """The equations `A x + C^T m = b`, `C x = C g`, and `x = g` where x is fixed. Collective.
+    """The equations `A x + C^T m = b`, `C x = 0`, and `x = 0` where x is fixed. Collective.
 
-    A state is a joined array followed by this rank's traction multipliers m, and a residual has
-    the same layout. In the matrix, too, each rank's multipliers follow its other rows.
+    A state is a joined array followed by this rank's traction multipliers m, and a right-hand side
+    has the same layout. Methods take several of either as the rows of an array. In the matrix,
+    too, each rank's multipliers follow its other rows.
 
     Args:
         assembly: The operator A, already assembled.
@@ -50,18 +52,21 @@ class ConstrainedSystem:
     ) -> None:
         self.assembly, self._conditions, self._may_nest = assembly, conditions, may_nest
         numbering = assembly.numbering
-        self._size, self._fixed_rows = len(assembly.fixed), assembly.fixed[numbering.rows]
-        self._source, self._has_redundant = assembly.matrix, bool(redundant)
+        self.comm, self._size = numbering.comm, len(assembly.fixed)
+        self._fixed_rows = np.flatnonzero(assembly.fixed[numbering.rows])
+        self._source, self.has_redundant = assembly.matrix, bool(redundant)
         self._shifted: PETSc.Mat | None = None
         self._bordered: PETSc.Mat | None = None
         self.tractions = None
         if conditions.tractions:
-            self.tractions = Tractions(numbering, conditions.tractions, self._fixed_rows)
+            is_fixed = assembly.fixed[numbering.rows]
+            self.tractions = Tractions(numbering, conditions.tractions, is_fixed)
         count = self.tractions.matrix.getLocalSize()[0] if self.tractions else 0
         self.is_redundant = np.zeros(self._size + count, dtype=bool)
         for space in redundant:
-            cells = np.arange(len(space.dofmap.list))
-            self.is_redundant[numbering.start_of(space) + cell_dofs(space, cells)] = True
+            dofs = cell_dofs(space, np.arange(len(space.dofmap.list)))
+            for start in numbering.starts_of(space):
+                self.is_redundant[start + dofs] = True
         self.refill()
 
     def fits(self, assembly: Assembly) -> bool:
@@ -73,20 +78,22 @@ class ConstrainedSystem:
         assembly, numbering = self.assembly, self.assembly.numbering
         is_free = numbering.owned & ~assembly.fixed
         self.matrix, self.graph = assembly.matrix, assembly.graph
-        if self._has_redundant:
+        own_scales = Scales(*(values[numbering.rows] for values in assembly.scales))
+        if self.has_redundant:
             chosen = (self.is_redundant[: self._size] & is_free)[numbering.rows]
-            self.matrix = _shifted(self.matrix, assembly.matrix_scales, chosen, self._shifted)
+            self.matrix = _shifted(self.matrix, own_scales, chosen, self._shifted)
             self._shifted = self.matrix
         border_scales = Scales(np.empty(0), np.empty(0))
         if self.tractions:
             self._border = self.tractions.matrix.copy()
-            self.border_factors, border_scales = _normalise(self._border, assembly.matrix_scales)
+            self.border_factors, border_scales = _normalise(self._border, own_scales)
             self.matrix = _nested(self.matrix, self._border)
             if not self._may_nest:
                 self.matrix = self._bordered = _merged(self.matrix, self._bordered)
             self.graph = Graph(self.graph.is_planar)
-        self.matrix_scales = Scales(*np.hstack([assembly.matrix_scales, border_scales]))
+        self.matrix_scales = Scales(*np.hstack([own_scales, border_scales]))
         self.scales = Scales(*np.hstack([np.multiply(assembly.scales, is_free), border_scales]))
+        self._is_equation = self.scales.rows > 0
 
     def prescribed(self) -> Array:
         """A joined array g that meets the conditions, with their data as it is now."""
@@ -98,43 +105,47 @@ class ConstrainedSystem:
         numbering.update_ghosts(g)
         return g
 
-    def padded(self, joined: Array) -> Array:
-        """A state or a right-hand side, with zeros for the multipliers."""
-        return np.pad(joined, (0, len(self.is_redundant) - self._size))
+    def rhs(self, bs: Array, g: Array | None) -> Array:
+        """The right-hand sides for x - g, from joined arrays b and the prescribed values g."""
+        if g is not None and on_any_rank(g, self.comm):
+            bs = bs - self.assembly.apply(g[None])
+        return self._in_equations(bs)
 
-    def residual(self, b: Array, g: Array, state: Array) -> tuple[Array, Array]:
-        """The residual of a state, and the sum of the magnitudes of the terms in each entry."""
-        x, multipliers = np.split(state, [self._size])
-        product, bound = map(self.padded, self.assembly.apply(x))
+    def times(self, states: Array) -> Array:
+        """The left-hand sides of the equations, from the form itself."""
+        xs, multipliers = states[:, : self._size], states[:, self._size :]
+        with event("ApplyForm"):
+            products = self._in_equations(self.assembly.apply(xs))
         if self.tractions:
-            C, rows = self._border, self.assembly.numbering.rows
-            product[rows] += times(C, multipliers, transpose=True)
-            product[self._size :] = times(C, x[rows] - g[rows])
-            with absolute(C):
-                bound[rows] += times(C, np.abs(multipliers), transpose=True).real
-                bound[self._size :] = times(C, np.abs(x[rows]) + np.abs(g[rows])).real
-        is_equation = self.scales.rows > 0
-        return np.where(is_equation, b - product, 0), bound + np.abs(b)
+            rows = self.assembly.numbering.rows
+            products[:, rows] += times(self._border, multipliers, transpose=True)
+            products[:, self._size :] = times(self._border, xs[:, rows])
+        return products
 
     def size_of(self, state: Array, entries: Array | None = None) -> float:
-        """The largest determined unknown in its scale: of a state, a joined array, or a part."""
+        """The largest determined unknown in its scale: of one state, joined array, or part."""
         chosen = slice(len(state)) if entries is None else entries
         scales = self.scales.columns[chosen]
         counts = (scales > 0) & ~self.is_redundant[chosen]
-        return largest(state[chosen][counts] / scales[counts], self.assembly.numbering.comm)
+        return largest(state[chosen][counts] / scales[counts], self.comm)
 
-    def reduce(self, residual: Array) -> tuple[Array, Array]:
-        """The matrix's right-hand side, and what `expand` needs besides the matrix's solution."""
-        joined, of_multipliers = np.split(residual, [self._size])
-        condensed = self.assembly.condense(joined)
-        rhs = np.where(self._fixed_rows, 0, condensed[self.assembly.numbering.rows])
-        return np.concatenate([rhs, of_multipliers]), condensed
+    def solve_with(self, solve: Callable[[Array], Array], rhs: Array) -> Array:
+        """The states for some right-hand sides, given a function that solves with `matrix`."""
+        rows = self.assembly.numbering.rows
+        with event("Condense"):
+            condensed = self.assembly.condense(rhs[:, : self._size])
+        reduced = np.hstack([condensed.take(rows, axis=1), rhs[:, self._size :]])
+        reduced[:, self._fixed_rows] = 0
+        solutions = solve(reduced)
+        solutions[:, self._fixed_rows] = 0
+        with event("Recover"):
+            xs = self.assembly.recover(solutions[:, : len(rows)], condensed)
+        return np.hstack([xs, solutions[:, len(rows) :]]) if self.tractions else xs
 
-    def expand(self, solution: Array, condensed: Array) -> Array:
-        """The change of state that the matrix's solution stands for."""
-        values, multipliers = np.split(solution, [len(self._fixed_rows)])
-        x = self.assembly.recover(np.where(self._fixed_rows, 0, values), condensed)
-        return np.concatenate([x, multipliers])
+    def _in_equations(self, joined: Array) -> Array:
+        padded = np.zeros((len(joined), len(self._is_equation)), PETSc.ScalarType)
+        np.copyto(padded[:, : self._size], joined, where=self._is_equation[: self._size])
+        return padded
 
 
 def _shifted(matrix: PETSc.Mat, scales: Scales, chosen: Array, last: PETSc.Mat | None) -> PETSc.Mat:
@@ -149,9 +160,7 @@ def _shifted(matrix: PETSc.Mat, scales: Scales, chosen: Array, last: PETSc.Mat |
 
 def _normalise(C: PETSc.Mat, scales: Scales) -> tuple[Array, Scales]:
     """Bring C's rows to A's scale, whatever the units. Returns the factors, and m's scales."""
-    with absolute(C):
-        as_rows = times(C, scales.columns).real
-        as_columns = times(C, scales.rows).real
+    as_columns, as_rows = times(magnitudes(C), np.array(scales)).real
     C.diagonalScale(L=as_vector(1 / as_rows, C.comm))
     return 1 / as_rows, Scales(np.ones_like(as_rows), nearest_powers_of_two(as_rows / as_columns))
 

@@ -9,17 +9,15 @@ motions. The preconditioner is its block factorisation, with these in place of t
   from a sparser inverse of A. It acts like an interior penalty method, so multigrid suits it.
 """
 
-import ctypes
-
 from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
-from ...._compat.petsc_library import absolute
+from ...._compat.petsc_library import magnitudes
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON, as_vector
-from ..constraints import ConstrainedSystem
+from ..linear.constraints import ConstrainedSystem
 from .fields import ElasticFields
 from .inverse_factor import Summand, inverse_factor
 from .patches import EntityPatches
@@ -42,9 +40,7 @@ class Blocks:
         column_scales: Multiply its columns.
     """
 
-    def __init__(
-        self, library: ctypes.CDLL, fields: ElasticFields, system: ConstrainedSystem
-    ) -> None:
+    def __init__(self, fields: ElasticFields, system: ConstrainedSystem) -> None:
         numbering, matrix = system.assembly.numbering, system.assembly.matrix
         vertices = fields.entity_vertices(numbering)
         stresses = np.flatnonzero(vertices[:, 0] >= 0)
@@ -58,7 +54,7 @@ class Blocks:
         patches = EntityPatches(matrix, vertices)
         summands, phase = _made_positive(system, stresses)
 
-        narrow = inverse_factor(library, summands, patches, patches.narrow)
+        narrow = inverse_factor(summands, patches, patches.narrow)
         self.schur, schur_factor = _schur_complement(narrow, B, Bt, C, phase)
         stress_scales = np.abs(matrix.getDiagonal().array_r[stresses]) ** -0.5
         motion_scales = np.abs(self.schur.getDiagonal().array_r) ** -0.5
@@ -75,7 +71,7 @@ class Blocks:
         weighted = matrix.createSubMatrix(numbering.every_row(), of_motions)
         weighted.diagonalScale(R=as_vector(motion_scales, numbering.comm))
         summands += [Summand(weighted, part, is_squared=True) for part in _PARTS]
-        wide = inverse_factor(library, summands, patches, patches.wide)
+        wide = inverse_factor(summands, patches, patches.wide)
         weighted.destroy()
         wide.diagonalScale(R=as_vector(1 / stress_scales, numbering.comm))
         blocks = [[PETSc.Mat().createNormal(wide), Bt], [B, C]]
@@ -91,8 +87,7 @@ def _made_positive(system: ConstrainedSystem, stresses: Array) -> tuple[list[Sum
     if system.tractions:
         constraints, sizes = system.tractions.by_entity(), np.abs(diagonal) ** 0.5
         constraints.diagonalScale(R=numbering.vector(1 / np.where(sizes > 0, sizes, 1)))
-        with absolute(constraints):
-            row_sums = constraints.getRowSum().array_r.real
+        row_sums = magnitudes(constraints).getRowSum().array_r.real
         _scale(constraints, 1 / row_sums, sizes)
         summands.append(Summand(constraints.transpose(), _PENALTY**0.5, is_squared=True))
     return summands, phase

@@ -1,0 +1,1 @@
+"""Linear problems: constraints, the KSP, and the checks of its results."""

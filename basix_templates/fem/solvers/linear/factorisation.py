@@ -1,0 +1,113 @@
+"""Chooses a sparse direct solver, and sets the controls of MUMPS."""
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from ...._compat.petsc_library import set_mumps_blocks
+from ...._typing import Array
+from ...assembly.cell_graph import Graph
+from ...errors import SolveError
+
+LU, CHOLESKY = FACTORISATIONS = (PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY)
+# PETSc's name for each solver that pivots, its package, and whether it runs on several ranks.
+_SOLVERS = (
+    ("mumps", "mumps", True),
+    ("umfpack", "suitesparse", False),
+    ("superlu", "superlu", False),
+    ("superlu_dist", "superlu_dist", True),
+)
+# MUMPS's controls (ICNTL).
+_ORDERING, WORKSPACE, _BLOCKS = 7, 14, 15
+# MUMPS's codes for a workspace that was estimated too small, and for memory that has run out.
+_OUT_OF_WORKSPACE, _OUT_OF_MEMORY = (-8, -9, -14, -15, -17, -20), (-5, -7, -13, -19)
+# In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time
+# is quadratic in the number of their components and in the length of a row.
+_PORD = 4
+# The ordering runs on one rank, so with several the quickest is best, until its fill tells.
+_MINIMUM_FILL, _LARGEST_FOR_MINIMUM_FILL = 2, 500_000
+# Below this many rows the ordering costs next to nothing.
+_SMALLEST = 20_000
+
+
+def has_package(name: str) -> bool:
+    """Whether PETSc was built with an external package."""
+    return PETSc.Sys.hasExternalPackage(name)
+
+
+def use_factorisation(pc: PETSc.PC, *, is_symmetric: bool) -> None:
+    """Make a preconditioner the best direct solver that PETSc has."""
+    for solver, package, is_parallel in _SOLVERS:
+        if has_package(package) and (is_parallel or pc.comm.size == 1):
+            pc.setType(CHOLESKY if is_symmetric and solver == "mumps" else LU)
+            pc.setFactorSolverType(solver)
+            return
+    raise RuntimeError(
+        "This PETSc has no direct solver with pivoting for this number of ranks. Install one with "
+        "MUMPS, as conda-forge's is, or choose a pc_type in petsc_options."
+    )
+
+
+def factors_of(pc: PETSc.PC) -> PETSc.Mat | None:
+    """The factors, maybe still empty, if the preconditioner is a complete factorisation."""
+    if pc.getType() not in FACTORISATIONS:
+        return None
+    factors = pc.getFactorMatrix()
+    if not factors.assembled:
+        # Asking for them creates them, but without the prefix that their options have.
+        factors.setOptionsPrefix(pc.getOptionsPrefix())
+    return factors
+
+
+def uses_mumps(pc: PETSc.PC) -> bool:
+    """Whether the preconditioner is a factorisation by MUMPS."""
+    return pc.getType() in FACTORISATIONS and pc.getFactorSolverType() == "mumps"
+
+
+def is_out_of_workspace(pc: PETSc.PC) -> bool:
+    """Whether MUMPS failed because pivoting outgrew its estimate."""
+    return _mumps_status(pc) in _OUT_OF_WORKSPACE
+
+
+def setup_failure(pc: PETSc.PC) -> Exception:
+    """The error for a preconditioner whose set-up has failed."""
+    if _mumps_status(pc) in _OUT_OF_MEMORY:
+        return MemoryError(
+            "The factors do not fit into memory. Use more nodes, an iterative solver, or "
+            "mat_mumps_icntl_22: 1, which keeps them on disk."
+        )
+    if is_out_of_workspace(pc):
+        return SolveError("Pivoting has outgrown MUMPS's workspace. Raise mat_mumps_icntl_14.")
+    if pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OTHER and uses_mumps(pc):
+        return SolveError(f"MUMPS failed with INFOG(1) = {_mumps_status(pc)}. Check its options.")
+    return SolveError(
+        "The factorisation met a zero pivot. Check that the boundary conditions leave no free "
+        "motion, that no coefficient is zero, and that the PETSc options suit the matrix."
+    )
+
+
+def _mumps_status(pc: PETSc.PC) -> int:
+    return pc.getFactorMatrix().getMumpsInfog(1) if pc.getFailedReason() and uses_mumps(pc) else 0
+
+
+def choose_ordering(factors: PETSc.Mat, graph: Graph, may_group: bool) -> None:
+    """Tell new MUMPS factors what is known of the graph, unless the user has. Collective."""
+    size = factors.getSize()[0]
+    if size < _SMALLEST or factors.getMumpsIcntl(_ORDERING) != 0:
+        return
+    if graph.is_planar:
+        is_quick = factors.comm.size > 1 and size < _LARGEST_FOR_MINIMUM_FILL
+        factors.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if is_quick else _PORD)
+    if graph.groups is not None and may_group:
+        _set_blocks(factors, graph.groups)
+
+
+def _set_blocks(factors: PETSc.Mat, groups: Array) -> None:
+    comm = factors.comm.tompi4py()
+    first_label = comm.exscan(int(groups.max(initial=-1)) + 1) or 0
+    labels = np.concatenate(comm.allgather(groups + first_label))
+    # MUMPS counts from one.
+    rows = np.argsort(labels, kind="stable") + 1
+    starts = np.cumsum(np.append(1, np.bincount(labels)))
+    if set_mumps_blocks(factors, rows, starts):
+        factors.setMumpsIcntl(_BLOCKS, 1)

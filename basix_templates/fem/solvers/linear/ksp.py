@@ -1,0 +1,341 @@
+"""A KSP that belongs to the user, with a direct solver wherever they have chosen none."""
+
+import contextlib
+import itertools
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from ...._compat.petsc_library import reuses_preconditioner, wrapped_monitors
+from ...._typing import Array
+from ..._typing import PetscOptions
+from ...assembly.petsc_tools import as_vector, lasting_comm, times
+from ...assembly.scaling import Scales
+from ...collective import largest, on_all_ranks, on_any_rank
+from ...errors import SolveError
+from ..interrupts import checkpoint, deferred
+from ..options import options_in_database, without_dashes
+from . import factorisation
+from .constraints import ConstrainedSystem
+from .factorisation import CHOLESKY, FACTORISATIONS, WORKSPACE, factors_of, uses_mumps
+
+# Another name for "preonly". It marks a type that nobody has chosen yet.
+_UNCHOSEN = "none"
+# MUMPS's extra workspace in percent, at first and at most, and its growth.
+_FIRST_MARGIN, _LAST_MARGIN, _MARGIN_GROWTH = 30, 2000, 4
+
+_prefix_numbers = itertools.count()
+
+
+def new_prefix() -> str:
+    """A prefix for PETSc's options that no other solver has."""
+    return f"basix_templates_{next(_prefix_numbers)}_"
+
+
+class Solver:
+    """Solves with a matrix, and raises `SolveError` on every rank if that fails. Collective.
+
+    Whatever is set on `ksp`, or in the options, stays set.
+
+    Args:
+        comm: The ranks.
+        prefix: The prefix of the options; by default a new one.
+        options: PETSc's options, without the prefix.
+        may_be_symmetric: Whether the default is LDL^T for as long as the matrices allow it.
+
+    Attributes:
+        ksp: The PETSc solver.
+        takes_blocks: Whether it can do with a nested matrix.
+        scales: Those of the factors, if they belong to the equilibrated matrix.
+    """
+
+    takes_blocks = False
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        prefix: str | None,
+        options: PetscOptions | None,
+        *,
+        may_be_symmetric: bool,
+    ) -> None:
+        self._comm, self._given = lasting_comm(comm), without_dashes(options)
+        self.ksp = PETSc.KSP().create(self._comm)
+        self.ksp.setOptionsPrefix(prefix or new_prefix())
+        self._pc, self._database = self.ksp.getPC(), PETSc.Options(self.ksp.getOptionsPrefix())
+        self._matrix: PETSc.Mat | None = None
+        self._guess: Array | None = None
+        self._default_type: str | None = None
+        self._margin, self._settings_at_setup = _FIRST_MARGIN, None
+        self.scales: Scales | None = None
+        self._scales_itself = self._is_set("ksp_diagonal_scale")
+        if self._scales_itself:
+            # Residuals need the matrix as it was.
+            self._given["ksp_diagonal_scale_fix"] = True
+        if not self._is_set("pc_type"):
+            self.ksp.setType(_UNCHOSEN)
+            self._set_default(is_symmetric=may_be_symmetric)
+        self._database_read = self._database.getAll()
+        with self._options():
+            self.ksp.setFromOptions()
+
+    @property
+    def is_factorisation(self) -> bool:
+        """Whether the preconditioner is a complete factorisation."""
+        return self._pc.getType() in FACTORISATIONS
+
+    @property
+    def is_lone(self) -> bool:
+        """Whether a solve only applies the preconditioner."""
+        return self.ksp.getType() in (PETSc.KSP.Type.PREONLY, _UNCHOSEN)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether a solve is the same linear map for every right-hand side."""
+        return self.is_lone and self.is_factorisation
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether a solve is meant to be exact."""
+        return self.is_lone or self.is_factorisation
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the preconditioner is still the one that this class chose."""
+        return self._default_type is not None and self._pc.getType() == self._default_type
+
+    @property
+    def takes_one_triangle(self) -> bool:
+        """Whether the preconditioner can be the default LDL^T, which reads no more of a matrix."""
+        return self.is_default and uses_mumps(self._pc)
+
+    @property
+    def null_space(self) -> PETSc.NullSpace:
+        """What the user has declared for the matrix's transpose, or for the matrix; maybe empty."""
+        matrix = self.ksp.getOperators()[0]
+        return matrix.getTransposeNullSpace() or matrix.getNullSpace()
+
+    @property
+    def is_set_up(self) -> bool:
+        """Whether the matrix, the settings and the factors are as `set_up` left them."""
+        return on_all_ranks(self._settings_at_setup == self._settings(), self._comm)
+
+    def describe(self) -> str:
+        """The types of the KSP and of its preconditioner."""
+        words = [f"ksp_type {self.ksp.getType()}", f"pc_type {self._pc.getType()}"]
+        words += [self._pc.getFactorSolverType()] if self.is_factorisation else []
+        words += ["equilibrated"] if self.scales else []
+        return ", ".join(words)
+
+    def set_operator(self, matrix: PETSc.Mat) -> None:
+        """Take a matrix. What the user attached to the last one, or set beside it, carries over."""
+        self._require_alive()
+        old, preconditioning = self._matrix, matrix
+        self._matrix = matrix
+        if old is not None and on_any_rank(old.sizes != matrix.sizes, self._comm):
+            self._guess = None
+            self.ksp.reset()
+        elif old is not None:
+            given = self.ksp.getOperators()[1]
+            if old != matrix and self.is_factorisation:
+                # Factors are made for one type and one pattern.
+                self._pc.reset()
+            if given != old and given.getType() is not None:
+                preconditioning = given
+            for name in ("NullSpace", "TransposeNullSpace", "NearNullSpace"):
+                if matrix != old and (space := getattr(old, f"get{name}")()):
+                    getattr(matrix, f"set{name}")(space)
+        self.ksp.setOperators(matrix, preconditioning)
+
+    def set_system(self, system: ConstrainedSystem) -> None:
+        """Take a matrix, new or refilled."""
+        self._system, self._settings_at_setup = system, None
+        is_new, is_symmetric = system.matrix is not self._matrix, system.assembly.is_symmetric
+        system.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
+        self.set_operator(system.matrix)
+        # LU stays with a matrix, so that Newton's method keeps its ordering.
+        is_cholesky = self._default_type == CHOLESKY
+        if self.takes_one_triangle and is_cholesky != is_symmetric and (is_new or is_cholesky):
+            self._set_default(is_symmetric=is_symmetric)
+
+    def read_new_options(self) -> None:
+        """Apply what has entered the options database, and nothing that was applied before."""
+        self._require_alive()
+        self._pc, entries = self.ksp.getPC(), self._database.getAll()
+        old = [
+            k for k in entries if k in self._given or self._database_read.get(k, 0) == entries[k]
+        ]
+        if on_any_rank(len(old) < len(entries), self._comm):
+            with options_in_database(self.ksp.getOptionsPrefix(), {}, hidden=old):
+                self.ksp.setFromOptions()
+        self._database_read = entries
+        if not self.is_default:
+            self._default_type = None
+        if self.ksp.getType() == _UNCHOSEN and not self.is_factorisation:
+            self.ksp.setType(PETSc.KSP.Type.GMRES)
+
+    def set_up(self, *, may_equilibrate: bool) -> None:
+        """Set the preconditioner up, if it is a factorisation. Others wait for the first solve."""
+        ksp, pc, self._settings_at_setup = self.ksp, self._pc, None
+        if ksp.getType() == _UNCHOSEN:
+            ksp.setType(PETSc.KSP.Type.PREONLY)
+            ksp.setInitialGuessNonzero(False)
+        # A MUMPS instance that has failed refuses all further work.
+        has_failed = on_any_rank(pc.getFailedReason(), self._comm)
+        if self.is_factorisation and (has_failed or (self.scales and reuses_preconditioner(ksp))):
+            operators = ksp.getOperators()
+            pc.reset()
+            ksp.setOperators(*operators)
+        pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+        if ksp.getOperators()[0].getType() is None:
+            # The user has reset the KSP.
+            ksp.setOperators(self._matrix)
+        is_scaled = may_equilibrate and self._can_equilibrate()
+        self.scales = self._system.matrix_scales if is_scaled else None
+        if self.is_factorisation:
+            self._factorise()
+        self._settings_at_setup = self._settings()
+
+    def grow_workspace(self) -> bool:
+        """If pivoting has outgrown MUMPS's estimate, allow more. Returns whether it does."""
+        is_fixed = self._is_set(f"mat_mumps_icntl_{WORKSPACE}")
+        if is_fixed or not factorisation.is_out_of_workspace(self._pc):
+            return False
+        used = self._pc.getFactorMatrix().getMumpsIcntl(WORKSPACE)
+        self._margin = _MARGIN_GROWTH * max(used, _FIRST_MARGIN)
+        return used < _LAST_MARGIN
+
+    def solve(self, rhs: Array, *, is_correction: bool = True) -> Array:
+        """This rank's part of the solution for each row, after `set_up`.
+
+        A correction starts from zero. Otherwise a KSP that takes a guess gets the last solution.
+        """
+        if self.scales:
+            # To PETSc these factors are out of date, so that no other solve can use them.
+            self._pc.setReusePreconditioner(True)
+            try:
+                solutions = self.scales.columns * self._solve(self.scales.rows * rhs, True)
+            finally:
+                self._pc.setReusePreconditioner(False)
+        else:
+            solutions = self._solve(rhs, is_correction)
+        checkpoint(self._comm)
+        if not on_all_ranks(np.isfinite(solutions), self._comm):
+            raise SolveError(_failure("the solution is not finite"))
+        return solutions
+
+    def forget_guess(self) -> None:
+        """Start the next solve from zero."""
+        self._guess = None
+
+    def _solve(self, rhs: Array, is_correction: bool) -> Array:
+        with self._options(), wrapped_monitors(self.ksp, deferred):
+            # PETSc applies neither a null space nor its own scaling to a block.
+            if len(rhs) > 1 and self.is_linear and not (self.null_space or self._scales_itself):
+                return self._solve_block(rhs)
+            return np.array([self._solve_one(row, is_correction) for row in rhs])
+
+    def _solve_block(self, rhs: Array) -> Array:
+        sizes = (self.ksp.getOperators()[0].getSizes()[0], (PETSc.DECIDE, len(rhs)))
+        solutions = np.zeros(rhs.size, PETSc.ScalarType)
+        # PETSc stores a dense matrix column after column, in the array that it is given.
+        B = PETSc.Mat().createDense(sizes, array=rhs.ravel(), comm=self._comm)
+        X = PETSc.Mat().createDense(sizes, array=solutions, comm=self._comm)
+        self.ksp.matSolve(B, X)
+        B.destroy()
+        X.destroy()
+        return solutions.reshape(rhs.shape)
+
+    def _solve_one(self, rhs: Array, is_correction: bool) -> Array:
+        ksp = self.ksp
+        x, b = ksp.getOperators()[0].createVecs()
+        b.array[:] = rhs
+        if not is_correction and self._is_useful_guess(rhs):
+            x.array[:] = self._guess
+        ksp.solve(b, x)
+        solution = x.array_r.copy()
+        x.destroy()
+        b.destroy()
+        if (reason := ksp.getConvergedReason()) < 0:
+            names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if "DIVERGED" in k}
+            raise SolveError(_failure(names.get(reason, reason)))
+        if not is_correction and ksp.getInitialGuessNonzero():
+            self._guess = solution
+        return solution
+
+    def _is_useful_guess(self, rhs: Array) -> bool:
+        """Not if zero leaves a smaller residual, as after unloading."""
+        if self._guess is None:
+            return False
+        residual = rhs - times(self.ksp.getOperators()[0], self._guess)
+        return largest(residual, self._comm) < largest(rhs, self._comm)
+
+    def _factorise(self) -> None:
+        factors = factors_of(self._pc)
+        if uses_mumps(self._pc) and not factors.assembled:
+            # Options overrule these controls later.
+            is_ours = self.is_default or self._margin > _FIRST_MARGIN
+            if is_ours and factors.getMumpsIcntl(WORKSPACE) == 0:
+                factors.setMumpsIcntl(WORKSPACE, self._margin)
+            if self.is_default:
+                # Blocks rule some of MUMPS's options out.
+                may_group = not any("mumps" in key for key in [*self._given, *self._database_read])
+                factorisation.choose_ordering(factors, self._system.graph, may_group)
+        self._scale_matrix(1)
+        try:
+            with self._options():
+                self._pc.setUp()
+        finally:
+            self._scale_matrix(-1)
+        if on_any_rank(self._pc.getFailedReason(), self._comm):
+            raise factorisation.setup_failure(self._pc)
+
+    def _scale_matrix(self, power: int) -> None:
+        """The scales are powers of two, so the power -1 restores the matrix exactly."""
+        if self.scales:
+            rows, columns = (as_vector(values**power, self._comm) for values in self.scales)
+            is_symmetric = self._system.assembly.is_symmetric
+            self._system.matrix.diagonalScale(rows, rows if is_symmetric else columns)
+
+    def _can_equilibrate(self) -> bool:
+        """Only in a lone use of our own factors does nothing else see the scaled vectors."""
+        has_one_matrix = all(matrix == self._matrix for matrix in self.ksp.getOperators())
+        is_ours = self.is_default and not self._scales_itself
+        is_free = not self.null_space and not reuses_preconditioner(self.ksp)
+        return self.is_lone and has_one_matrix and is_ours and is_free
+
+    def _settings(self) -> tuple[object, ...]:
+        matrices = self.ksp.getOperators()
+        if matrices[0].getType() is None:
+            return ()
+        if self.is_factorisation:
+            matrices += (factors_of(self._pc),)
+        versions = [(matrix.id, matrix.stateGet()) for matrix in matrices]
+        flags = reuses_preconditioner(self.ksp), bool(self.null_space), self._pc.getFailedReason()
+        return self.ksp.getType(), self._pc.getType(), flags, versions
+
+    def _options(self) -> contextlib.AbstractContextManager[None]:
+        """MUMPS and inner solvers read their options late, so they must be there throughout."""
+        return options_in_database(self.ksp.getOptionsPrefix(), self._given)
+
+    def _require_alive(self) -> None:
+        if not self.ksp:
+            raise ValueError("The problem's solver has been destroyed. Create a new problem.")
+
+    def _is_set(self, option: str) -> bool:
+        return option in self._given or option in self._database
+
+    def _set_default(self, *, is_symmetric: bool) -> None:
+        factorisation.use_factorisation(self._pc, is_symmetric=is_symmetric)
+        with self._options():
+            self._pc.setFromOptions()
+        self._default_type = self._pc.getType()
+
+
+def _failure(cause: object) -> str:
+    return (
+        f"The linear solve failed ({cause}). Check that the data is finite, that the boundary "
+        "conditions leave no free motion, and that the PETSc options suit the matrix."
+    )

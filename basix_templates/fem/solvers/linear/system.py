@@ -1,0 +1,177 @@
+"""Composes an assembly, its constraints and a KSP, and keeps them up to date."""
+
+import copy
+from collections.abc import Callable, Sequence
+
+from petsc4py import PETSc
+
+from ...._typing import Array
+from ...assembly.blocks import BilinearForm, Space
+from ...assembly.condensed import CondensedAssembly
+from ...assembly.form_data import FormData
+from ...assembly.numbering import Numbering
+from ...assembly.petsc_tools import lasting_comm
+from ...assembly.plain import PlainAssembly
+from ...assembly.protocol import Assembly, ConstrainedDofs
+from ...boundary.traction import BoundaryCondition
+from ...collective import are_unchanged, on_any_rank
+from ...motion import follow_parent
+from ...values.seams import require_conforming
+from ..report import event
+from .conditions import Conditions
+from .constraints import ConstrainedSystem
+from .ksp import Solver
+
+
+class LinearSystem:
+    """A bilinear form under boundary conditions, as a matrix in a KSP.
+
+    Methods are collective, but for `shown_ksp`.
+
+    Args:
+        a: The form.
+        assembler: Makes its assembly, plain or condensed.
+        solver: The KSP.
+        bcs: The conditions to begin with.
+        redundant: Spaces of multipliers that the equations may not determine.
+
+    Attributes:
+        solver: The KSP.
+        comm: The ranks.
+        version: Counts the matrices that `update` has assembled.
+    """
+
+    def __init__(
+        self,
+        a: BilinearForm,
+        assembler: Callable[[BilinearForm, ConstrainedDofs], Assembly],
+        solver: Solver,
+        bcs: Sequence[BoundaryCondition],
+        redundant: Sequence[Space],
+    ) -> None:
+        self._a, self._assembler, self.solver, self._redundant = a, assembler, solver, redundant
+        self.comm, self.version = lasting_comm(a.mesh.comm), 0
+        self._is_shown = False
+        self._nodes: list[Array] | None = None
+        self._data: FormData | None = None
+        self._system: ConstrainedSystem | None = None
+        self._lay_out(bcs)
+        # One rank alone may ask for the KSP, so several cannot wait until then to make the matrix.
+        if self.comm.size > 1:
+            self._show_matrix()
+
+    @property
+    def numbering(self) -> Numbering:
+        """The unknowns. The rows among them may change in `update` and in a fallback."""
+        return (self._system.assembly if self._system else self._assembly).numbering
+
+    @property
+    def constrained(self) -> ConstrainedSystem:
+        """The system as it was last assembled."""
+        if self._system is None:
+            raise RuntimeError("The system has not been assembled.")
+        return self._system
+
+    def shown_ksp(self) -> PETSc.KSP:
+        """The KSP, for the user."""
+        if self._system is None and self.comm.size == 1:
+            self._store_whole()
+            self._show_matrix()
+        return self.solver.ksp
+
+    def shown_matrix(self, bcs: Sequence[BoundaryCondition]) -> PETSc.Mat:
+        """A reference of the user's own to the matrix, which they may destroy."""
+        self._store_whole()
+        return copy.copy(self.update(bcs).matrix)
+
+    def update(self, bcs: Sequence[BoundaryCondition]) -> ConstrainedSystem:
+        """The system, assembled anew if a constant, a coefficient, a mesh or the list changed."""
+        self.solver.read_new_options()
+        if not self.solver.takes_one_triangle:
+            self._store_whole()
+        if on_any_rank(list(map(id, bcs)) != list(map(id, self._bcs)), self.comm):
+            self._lay_out(bcs)
+        for domain in self._a.domains:
+            follow_parent(domain)
+        nodes = [domain.ufl_cargo().geometry.x for domain in self._a.domains]
+        if not are_unchanged(self._nodes, nodes, self.comm):
+            self._data = self._system = None
+            # Motion may have torn a periodic seam.
+            for space in self._a.spaces:
+                require_conforming(space)
+            self._nodes = [x.copy() for x in nodes]
+        data = FormData.of(self._a.blocks)
+        if not are_unchanged(self._data and self._data.arrays(), data.arrays(), self.comm):
+            self.version += 1
+            self._assemble(self._assembly, data)
+        return self.constrained
+
+    def prepare(self, bcs: Sequence[BoundaryCondition]) -> ConstrainedSystem:
+        """`update`, before solves. As with DOLFINx, this undoes the user's changes to entries."""
+        PETSc.garbage_cleanup(self.comm)
+        is_touched = self._data is not None and self._state != self.constrained.matrix.stateGet()
+        if on_any_rank(is_touched, self.comm):
+            self.invalidate()
+        return self.update(bcs)
+
+    def accept_matrix(self) -> None:
+        """Do not take the changes to the matrix so far for the user's."""
+        self._state = self.constrained.matrix.stateGet()
+
+    def invalidate(self) -> None:
+        """Make the next `update` assemble."""
+        self._data = None
+
+    def keep_more(self) -> bool:
+        """Assemble again, with the DOFs of small pivots kept. Returns whether there are any."""
+        assembly = self.constrained.assembly
+        is_possible = isinstance(assembly, CondensedAssembly) and assembly.keep_more()
+        if is_possible:
+            self._assemble(assembly, FormData.of(self._a.blocks))
+        return is_possible
+
+    def stop_condensing(self) -> bool:
+        """Assemble this matrix again without condensation. Returns whether it had any to drop."""
+        assembly = self.constrained.assembly
+        is_possible = isinstance(assembly, CondensedAssembly) and assembly.chooses_kept
+        if is_possible:
+            plain = PlainAssembly(self._a, self._conditions.dofs)
+            self._assemble(plain, FormData.of(self._a.blocks))
+        return is_possible
+
+    def _store_whole(self) -> None:
+        """From now on keep the matrix as AIJ, as users expect. On one rank it may be SBAIJ."""
+        self._is_shown = True
+        was_halved = isinstance(self._assembly, CondensedAssembly) and self._assembly.store_whole()
+        # After a fallback the matrix in use is another.
+        if was_halved and self._system and self._system.assembly is self._assembly:
+            self.invalidate()
+
+    def _show_matrix(self) -> None:
+        """As with DOLFINx, the KSP can be configured for its matrix before that has entries."""
+        if not self._conditions.tractions:
+            self.solver.set_operator(self._assembly.matrix)
+
+    def _lay_out(self, bcs: Sequence[BoundaryCondition]) -> None:
+        PETSc.garbage_cleanup(self.comm)
+        conditions = Conditions(self._a.spaces, bcs)
+        assembly = self._assembler(self._a, conditions.dofs)
+        if isinstance(assembly, CondensedAssembly) and not self._is_shown:
+            assembly.may_halve = self.solver.takes_one_triangle and not conditions.tractions
+        self._assembly, self._conditions = assembly, conditions
+        self._data = self._system = self._nodes = None
+        # Kept alive, so that no other condition can come to have one of their ids.
+        self._bcs = list(bcs)
+
+    def _assemble(self, assembly: Assembly, data: FormData) -> None:
+        self._data = None
+        with event("Assemble"):
+            assembly.assemble(data)
+            if self._system is not None and self._system.fits(assembly):
+                self._system.refill()
+            else:
+                arguments = self._conditions, self._redundant, self.solver.takes_blocks
+                self._system = ConstrainedSystem(assembly, *arguments)
+        self.solver.set_system(self._system)
+        self._data = data
+        self.accept_matrix()

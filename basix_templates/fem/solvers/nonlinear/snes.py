@@ -1,0 +1,84 @@
+"""A SNES on all DOFs, whose preconditioner condenses, imposes the conditions, and calls a KSP."""
+
+from petsc4py import PETSc
+
+from ...._typing import Array
+from ...assembly.petsc_tools import as_vector, shell_matrix
+from ..interrupts import Guard
+from .convergence import Convergence
+from .equations import Equations
+
+
+class Callbacks(Guard):
+    """What the SNES and its Python preconditioner call.
+
+    Attributes:
+        convergence: The test of the present run.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations.comm)
+        self._equations = equations
+        self.convergence: Convergence | None = None
+
+    def residual(self, snes: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
+        result.array[:] = self.call(self._equations.residual, x.array_r)
+
+    def tangent(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
+        self.call(self._equations.linearise, x.array_r)
+
+    def tangent_times(self, step: Array) -> Array:
+        return self.call(self._equations.tangent_times, step)
+
+    def apply(self, pc: PETSc.PC, residual: PETSc.Vec, result: PETSc.Vec) -> None:
+        result.array[:] = self.call(self._equations.correction, residual.array_r)
+        if self.failure:
+            pc.setFailedReason(PETSc.PC.FailedReason.SUBPC_ERROR)
+
+    def view(self, pc: PETSc.PC, viewer: PETSc.Viewer) -> None:
+        self._equations.inverse.system.solver.ksp.view(viewer)
+
+    def test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        convergence = self.convergence
+        if convergence is not None:
+            x = snes.getSolution().array_r.copy()
+            reason = self.call(lambda x: convergence.reason(snes, iteration, norms, x), x)
+            if not self.failure:
+                return int(reason)
+        return PETSc.SNES.ConvergedReason.DIVERGED_INNER
+
+
+class TangentSNES(PETSc.SNES):
+    """A SNES that shows the KSP with the tangent's matrix, which is the one to configure.
+
+    PETSc's own KSP only applies the Python preconditioner. Its prefix ends in `wrapper_`.
+    """
+
+    def create_for(self, equations: Equations, callbacks: Callbacks) -> "TangentSNES":
+        """Create the PETSc object. Collective."""
+        self._tangent_ksp = equations.inverse.system.solver.ksp
+        prefix, comm = self._tangent_ksp.getOptionsPrefix(), equations.comm
+        self.create(comm)
+        self.setOptionsPrefix(prefix)
+        result = as_vector(equations.unknowns(), comm)
+        self.setFunction(callbacks.residual, result)
+        tangent = shell_matrix(result.getSizes(), callbacks.tangent_times, comm)
+        self.setJacobian(callbacks.tangent, tangent)
+        self.setConvergenceTest(callbacks.test)
+        # A first residual that is small only by its units would make any other look like growth.
+        self.setDivergenceTolerance(PETSc.UNLIMITED)
+        wrapper = super().getKSP()
+        wrapper.setOptionsPrefix(f"{prefix}wrapper_")
+        wrapper.setType(PETSc.KSP.Type.PREONLY)
+        wrapper.getPC().setType(PETSc.PC.Type.PYTHON)
+        wrapper.getPC().setPythonContext(callbacks)
+        return self
+
+    def getKSP(self) -> PETSc.KSP:
+        """The KSP whose operator is the problem's `A`."""
+        return self._tangent_ksp
+
+    def forget_failure(self) -> None:
+        """Clear the flags that a failed run has left."""
+        super().getKSP().getPC().setFailedReason(PETSc.PC.FailedReason.NOERROR)
+        self.setErrorIfNotConverged(False)
