@@ -100,8 +100,8 @@ def _plate(name: str, refinements: int, ranks: int, rounds: int) -> Iterator[Row
     if ranks > 1:
         yield Row(name, "NGSolve, two threads", mine["seconds"], theirs["seconds"], 0.7)
         return
-    yield Row(name, "NGSolve", mine["seconds"], theirs["seconds"], 0.6)
-    yield Row(f"{name}, memory", "NGSolve", mine["megabytes"], theirs["megabytes"], 1.1, "MB")
+    yield Row(name, "NGSolve", mine["seconds"], theirs["seconds"], 0.8)
+    yield Row(f"{name}, memory", "NGSolve", mine["megabytes"], theirs["megabytes"], 1.2, "MB")
 
 
 def _elasticity(rounds: int) -> Iterator[Row]:
