@@ -32,6 +32,14 @@ def plate_mesh(refinements: int) -> tuple[np.ndarray, np.ndarray]:
     return points, cells.astype(np.int64)
 
 
+def square_mesh(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points and 2 n^2 triangles of the unit square."""
+    grid = np.indices((n + 1,) * 2).reshape(2, -1).T
+    corners = np.flatnonzero((grid < n).all(axis=1))
+    halves = np.array([[0, 1, n + 2], [0, n + 1, n + 2]])
+    return grid / n, (corners[:, None, None] + halves).reshape(-1, 3)
+
+
 def cube_mesh(n: int) -> tuple[np.ndarray, np.ndarray]:
     """Points and 6 n^3 tetrahedra of the unit cube."""
     grid = np.indices((n + 1,) * 3).reshape(3, -1).T

@@ -1,5 +1,6 @@
 """Each comparison of this package with a peer, and its target."""
 
+import contextlib
 import functools
 import itertools
 import statistics
@@ -22,6 +23,9 @@ SAME_PLATE = 1e-4
 # The two sides split their quadrilaterals along different diagonals.
 SAME_SHELL = 1e-2
 
+# The highest ratio of our peak memory to NGSolve's.
+MEMORY_TARGET = 1.2
+
 # Takes the number of rounds.
 Comparison = Callable[[int], Iterator[Row]]
 
@@ -38,6 +42,8 @@ def comparisons() -> dict[str, Comparison]:
             name += ", two ranks"
         found[name] = functools.partial(_plate, name, refinements, ranks)
     found["TDNNS elasticity"] = _elasticity
+    for name, *job in _JOBS:
+        found[name] = functools.partial(_job, name, *job)
     for name, *case in _SHELLS:
         found[name] = functools.partial(_shell, name, *case)
     found["Shell, first compile"] = _shell_compile
@@ -48,6 +54,11 @@ def comparisons() -> dict[str, Comparison]:
 
 def _check(mine: dict, theirs: dict, tolerance: float, name: Any) -> None:
     np.testing.assert_allclose(mine["answer"], theirs["answer"], rtol=tolerance, err_msg=str(name))
+
+
+def _memory_row(name: str, mine: dict, theirs: dict) -> Row:
+    peaks = mine["megabytes"], theirs["megabytes"]
+    return Row(f"{name}, memory", "NGSolve", *peaks, MEMORY_TARGET, "MB")
 
 
 def _spread(form: str, rounds: int) -> Iterator[Row]:
@@ -101,7 +112,7 @@ def _plate(name: str, refinements: int, ranks: int, rounds: int) -> Iterator[Row
         yield Row(name, "NGSolve, two threads", mine["seconds"], theirs["seconds"], 0.7)
         return
     yield Row(name, "NGSolve", mine["seconds"], theirs["seconds"], 0.8)
-    yield Row(f"{name}, memory", "NGSolve", mine["megabytes"], theirs["megabytes"], 1.2, "MB")
+    yield _memory_row(name, mine, theirs)
 
 
 def _elasticity(rounds: int) -> Iterator[Row]:
@@ -112,6 +123,41 @@ def _elasticity(rounds: int) -> Iterator[Row]:
     name = "TDNNS elasticity, 3,072 tetrahedra"
     _check(mine, theirs, SAME_ANSWER, name)
     yield Row(name, "NGSolve", mine["seconds"], theirs["seconds"], 0.6)
+
+
+# The name, the job, the body, the number of cells along its side, and the target.
+_JOBS = [
+    ("Time steps, plate, 3,200 cells", "time_steps", "plate", 40, 1.0),
+    ("Time steps, plate, 128 cells", "time_steps", "plate", 8, 3.0),
+    ("Time steps, solid, 1,296 tetrahedra", "time_steps", "solid", 6, 1.0),
+    ("Load cases, plate, 3,200 cells", "load_cases", "plate", 40, 1.0),
+    ("Load cases, solid, 1,296 tetrahedra", "load_cases", "solid", 6, 1.0),
+    ("Ten modes, plate, 4,608 cells", "modes", "plate", 48, 1.2),
+    ("Ten modes, solid, 1,296 tetrahedra", "modes", "solid", 6, 1.2),
+]
+# The ways in which NGSolve can do each job, as `ngsolve_jobs.py` names them.
+_PEER_METHODS = {
+    "time_steps": ["mass matrix", "linear form"],
+    "load_cases": ["single vectors", "MultiVector"],
+    "modes": ["all fields", "displacement"],
+}
+
+
+def _job(name: str, job: str, body: str, n: int, target: float, rounds: int) -> Iterator[Row]:
+    """A whole job, against the time and the memory of NGSolve's fastest method."""
+    with contextlib.ExitStack() as stack:
+        workers = [stack.enter_context(Worker("dolfinx"))]
+        workers[0].ask(job, body, n)
+        # Peak memory never falls, so each method has a process of its own.
+        for method in _PEER_METHODS[job]:
+            workers.append(stack.enter_context(Worker("ngsolve")))
+            workers[-1].ask(job, body, n, method)
+        mine, *peers = alternate(workers, rounds)
+    for method, theirs in zip(_PEER_METHODS[job], peers, strict=True):
+        _check(mine, theirs, SAME_ANSWER, (name, method))
+    fastest = min(peers, key=lambda peer: peer["seconds"])
+    yield Row(name, "NGSolve", mine["seconds"], fastest["seconds"], target)
+    yield _memory_row(name, mine, fastest)
 
 
 _SHELLS = [

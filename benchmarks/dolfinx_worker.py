@@ -9,39 +9,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
 import basix.ufl
-import dolfinx
 import numpy as np
 import ufl
 from cases import Work, cube_mesh, plate_mesh, serve
 from dolfinx import fem
 from dolfinx_forms import spread_form
-from spread import Case, bend
-from ufl import div, dot, dx, grad, inner, tr
+from dolfinx_jobs import JOBS
+from dolfinx_models import COMM, create_mesh, deflection, integral, plate_model, solid_model
+from spread import Case
+from ufl import dx
 
-import basix_templates
-from basix_templates.fem import CondensedProblem, assemble_matrix, element_boundary, form, trace_bc
-
-COMM = MPI.COMM_WORLD
-
-
-def create_mesh(points: np.ndarray, cells: np.ndarray, is_curved: bool = False) -> Any:
-    """A mesh, spread over the ranks."""
-    dim, count = points.shape[1], None if COMM.rank == 0 else 0
-    element = basix.ufl.element("P", ["triangle", "tetrahedron"][dim - 2], 1, shape=(dim,))
-    mesh = dolfinx.mesh.create_mesh(COMM, cells[:count], ufl.Mesh(element), points[:count])
-    if is_curved:
-        mesh = fem.interpolate_geometry(mesh, fem.coordinate_element(mesh.topology.cell_type, 2))
-        x = mesh.geometry.x[:, :dim]
-        x += np.transpose(bend(list(x.T)))
-    return mesh
-
-
-def integral(integrand: Any) -> float:
-    """A scalar form, summed over the ranks."""
-    return COMM.allreduce(fem.assemble_scalar(form(integrand)))
+from basix_templates.fem import CondensedProblem, assemble_matrix, form
 
 
 def spread(*arguments: Any) -> Work:
@@ -81,32 +60,18 @@ def first_compile(is_stock: bool, *arguments: Any) -> Work:
     return work
 
 
-def pairing(mesh: Any, stress: Any, vector: Any) -> ufl.Form:
-    """The divergence of a normal-normal continuous stress against a tangentially continuous one."""
-    n = ufl.FacetNormal(mesh)
-    tangential = vector - dot(vector, n) * n
-    return dot(div(stress), vector) * dx - dot(stress * n, tangential) * element_boundary(mesh)
-
-
 def plate(refinements: int) -> Work:
     """Spaces, assembly and solve of the two-material plate by TDNNS."""
     mesh = create_mesh(*plate_mesh(refinements))
     mesh.topology.create_connectivity(1, 2)
-    young, nu, t = fem.Function(fem.functionspace(mesh, ("DG", 0))), 0.5, 0.1
+    young = fem.Function(fem.functionspace(mesh, ("DG", 0)))
     young.interpolate(lambda x: np.where(x[0] > 0, 150, 300))
 
     def work() -> Callable[[], float]:
-        parts = [basix_templates.element(name, "triangle", 2) for name in ("HHJ", "N2curl")]
-        deflections = basix.ufl.element("P", "triangle", 3)
-        W = fem.functionspace(mesh, basix.ufl.mixed_element([*parts, deflections]))
-        (M, phi, w), (dM, dphi, dw) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
-        bending = 12 / young * ((1 + nu) * inner(M, dM) - nu * tr(M) * tr(dM))
-        shear = 5 / 6 * young / (2 * (1 + nu) * t**2) * dot(grad(w) - phi, grad(dw) - dphi)
-        a = (bending - shear) * dx + pairing(mesh, M, dphi) + pairing(mesh, dM, phi)
-        rim = dolfinx.mesh.exterior_facet_indices(mesh.topology)
-        fixed = fem.dirichletbc(0.0, fem.locate_dofs_topological(W.sub(2), 1, rim), W.sub(2))
-        solution = CondensedProblem(a, 100 * dw * dx, bcs=[trace_bc(W.sub(0), rim), fixed]).solve()
-        return lambda: integral(ufl.split(solution)[2] * dx)
+        model = plate_model(mesh, young)
+        L = 100 * deflection(ufl.TestFunction(model.space)) * dx
+        solution = CondensedProblem(model.a, L, bcs=model.bcs).solve()
+        return lambda: integral(deflection(solution) * dx)
 
     return work
 
@@ -117,15 +82,10 @@ def elasticity(n: int, degree: int) -> Work:
     mesh.topology.create_connectivity(2, 3)
 
     def work() -> Callable[[], float]:
-        parts = [basix_templates.element(name, "tetrahedron", degree) for name in ("PS", "N2curl")]
-        W = fem.functionspace(mesh, basix.ufl.mixed_element(parts))
-        (s, u), (t, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
-        a = (1.3 * inner(s, t) - 0.3 * tr(s) * tr(t)) * dx
-        a += pairing(mesh, s, v) + pairing(mesh, t, u)
-        rim = dolfinx.mesh.exterior_facet_indices(mesh.topology)
-        bcs = [trace_bc(W.sub(1), rim)]
-        solution = CondensedProblem(a, v[2] * dx, bcs=bcs).solve()
-        return lambda: integral(ufl.split(solution)[1][2] * dx)
+        model = solid_model(mesh, degree)
+        L = deflection(ufl.TestFunction(model.space)) * dx
+        solution = CondensedProblem(model.a, L, bcs=model.bcs).solve()
+        return lambda: integral(deflection(solution) * dx)
 
     return work
 
@@ -144,4 +104,4 @@ def shell(name: str, cells: int) -> Work:
 
 
 if __name__ == "__main__":
-    serve(globals(), COMM)
+    serve(globals() | JOBS, COMM)

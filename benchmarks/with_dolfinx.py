@@ -21,7 +21,7 @@ import numpy as np
 import ufl
 from cases import cube_mesh, peak_megabytes, plate_mesh
 from dolfinx import fem
-from dolfinx_worker import create_mesh
+from dolfinx_models import create_mesh
 from single_case import compliance_mesh, median_seconds, report
 
 import basix_templates

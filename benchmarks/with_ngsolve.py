@@ -3,6 +3,7 @@
 import ngsolve as ng
 import ngsolve_worker
 from ngsolve import InnerProduct, Trace, dx
+from ngsolve_models import create_mesh
 from single_case import compliance_mesh, median_seconds, report
 
 
@@ -14,7 +15,7 @@ def plate(refinements: int, repeats: int) -> dict:
 
 def compliance(dim: int, degree: int, repeats: int) -> dict:
     """Assembly into a matrix that exists. The answer is the energy of a linear field."""
-    V = ng.HDivDiv(ngsolve_worker.create_mesh(*compliance_mesh(dim)), order=degree)
+    V = ng.HDivDiv(create_mesh(*compliance_mesh(dim)), order=degree)
     sigma, tau = V.TnT()
     a = ng.BilinearForm(V, symmetric=True)
     a += (1.3 * InnerProduct(sigma, tau) - 0.3 * Trace(sigma) * Trace(tau)).Compile() * dx
