@@ -7,7 +7,7 @@ import ufl
 from dolfinx import fem
 from ufl import div, dx, inner
 
-from basix_templates.fem import LinearProblem
+from basix_templates.fem import CondensedProblem, LinearProblem
 
 from helpers.support import (
     FAMILIES,
@@ -140,7 +140,8 @@ def test_interpolation_onto_the_facets_of_a_carrier_is_refused(family, degree):
 
 @slow
 @pytest.mark.parallel
-def test_a_real_space_as_the_multiplier_of_a_linear_problem():
+@pytest.mark.parametrize("Problem", [LinearProblem, CondensedProblem])
+def test_a_real_space_as_the_multiplier_of_a_linear_problem(Problem):
     """A constant force c keeps the mean deflection at zero, so it cancels the weight."""
     domain = box(2, curved=True)
     displacements = fem.functionspace(domain, ("DG", 2, (2,)))
@@ -148,7 +149,7 @@ def test_a_real_space_as_the_multiplier_of_a_linear_problem():
     W = ufl.MixedFunctionSpace(space(domain, "HZ", 3), displacements, reals)
     (sigma, u, c), (tau, v, d) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     a = inner(sigma, tau) + inner(u, div(tau)) + inner(div(sigma), v) + c * v[1] + u[1] * d
-    stress, _, force = LinearProblem(a * dx, 3 * v[1] * dx).solve()
+    stress, _, force = Problem(a * dx, 3 * v[1] * dx).solve()
     np.testing.assert_allclose(force.x.array, 3, atol=ROUND_OFF)
     assert scifem.assemble_scalar(scifem.norm(stress, "L2")) < ROUND_OFF**2
 

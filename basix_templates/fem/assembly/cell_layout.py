@@ -33,14 +33,15 @@ class CellLayout:
     """
 
     def __init__(self, a: BilinearForm, keep: Kept, fixed_dofs: Sequence[Array]) -> None:
-        self.mesh, self._spaces = a.mesh, a.spaces
+        self.mesh, self.spaces = a.mesh, a.spaces
         starts = joined_starts(a.spaces)
         dofmaps = [
             _dofmap(a, V, start, starts[-1]) for V, start in zip(a.spaces, starts, strict=False)
         ]
         self.dofmap = joined_dofmaps(dofmaps)
         offsets = np.cumsum([0, *(dofmap.dofs.shape[1] for dofmap in dofmaps)])
-        self.windows, fields = [], []
+        self.windows = []
+        fields: list[int] = []
         self.is_inner = np.zeros(offsets[-1], dtype=bool)
         self.has_shared_inner = False
         for block, space in enumerate(a.spaces):
@@ -63,8 +64,8 @@ class CellLayout:
 
     def cell_dofs_of(self, part: Space) -> list[Array]:
         """The local numbers of the cell DOFs of a space or sub-space, in each block that has it."""
-        blocks = [i for i, space in enumerate(self._spaces) if space.contains(part)]
-        element = self._spaces[blocks[0]].ufl_element()
+        blocks = [i for i, space in enumerate(self.spaces) if space.contains(part)]
+        element = self.spaces[blocks[0]].ufl_element()
         numbers = np.arange(element.dim)
         for i in part.component():
             if element.is_mixed:
@@ -80,7 +81,7 @@ class CellLayout:
         geometry = self.mesh.geometry
         middle = geometry.x[geometry.dofmaps[0][cell], : geometry.dim].mean(axis=0)
         place = f"the cell near ({', '.join(f'{x:.4g}' for x in middle)})"
-        return place, field_names(self._spaces)[self.fields[local_dof]]
+        return place, field_names(self.spaces)[self.fields[local_dof]]
 
 
 def is_on(space: Space, mesh: dolfinx.mesh.Mesh) -> bool:

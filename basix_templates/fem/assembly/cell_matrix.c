@@ -56,42 +56,41 @@ static real largest_scaled(int n, const scalar* row, const real* scale) {
   return largest;
 }
 
-/* Scales the DOFs that have no diagonal entry by their couplings, as far as those reach. */
-static void spread_scales(int n, const scalar* K, real* scale) {
-  real next[n];
-  for (bool has_changed = true; has_changed;) {
-    has_changed = false;
-    for (int i = 0; i < n; ++i) {
-      const bool is_waiting = scale[i] == 0 && K[i * n + i] == 0;
-      const real coupling = is_waiting ? largest_scaled(n, K + i * n, scale) : 0;
-      next[i] = coupling > 0 ? 1 / coupling : scale[i];
-      has_changed |= coupling > 0;
-    }
-    memcpy(scale, next, n * sizeof *scale);
+/* Gives a field's DOFs the largest scales that keep their entries at most one, where a diagonal
+   entry or a coupling to a scaled DOF sets such a limit. Returns whether any got one. */
+static bool scale_field(const elimination* e, int field, int n, const scalar* K, real* scale) {
+  bool has_changed = false;
+  for (int i = 0; i < n; ++i) {
+    if (e->fields[i] != field || scale[i] > 0) continue;
+    const real root = sqrt(magnitude(K[i * n + i]));
+    const real coupling = largest_scaled(n, K + i * n, scale);
+    if (root == 0 && coupling == 0) continue;
+    scale[i] = 1 / (coupling > root ? coupling : root);
+    has_changed = true;
   }
+  return has_changed;
 }
 
-/* Bunch's equilibration takes the units out: each DOF in turn gets the largest scale that keeps its
-   entries at most one. Large fields go first, so that a tiny penalty on a multiplier is ignored. */
+/* For a field that no diagonal entry reaches: one, but for DOFs that have no entries at all. */
+static bool seed_field(const elimination* e, int field, int n, const scalar* K, real* scale) {
+  bool has_changed = false;
+  for (int i = 0; i < n; ++i)
+    for (int j = 0; j < n && e->fields[i] == field && scale[i] == 0; ++j) {
+      scale[i] = K[i * n + j] != 0 || K[j * n + i] != 0;
+      has_changed |= scale[i] > 0;
+    }
+  return has_changed;
+}
+
+/* The rule of scaling.py, for one cell. */
 static void find_scales(const elimination* e, int n, const scalar* K, real* scale) {
   memset(scale, 0, n * sizeof *scale);
-  for (int field = 0; field < e->field_count; ++field) {
-    for (int i = 0; i < n; ++i) {
-      const real root = sqrt(magnitude(K[i * n + i]));
-      if (e->fields[i] != field || root == 0) continue;
-      const real coupling = largest_scaled(n, K + i * n, scale);
-      scale[i] = 1 / (coupling > root ? coupling : root);
-    }
-    spread_scales(n, K, scale);
-  }
-  /* Fields that no diagonal entry reaches have only a scale relative to each other. */
-  for (int field = 0; field < e->field_count; ++field) {
-    for (int i = 0; i < n; ++i) {
-      if (e->fields[i] != field || scale[i] > 0) continue;
-      for (int j = 0; j < n; ++j)
-        if (K[i * n + j] != 0 || K[j * n + i] != 0) scale[i] = 1;
-    }
-    spread_scales(n, K, scale);
+  for (bool has_changed = true; has_changed;) {
+    has_changed = false;
+    for (int field = 0; field < e->field_count && !has_changed; ++field)
+      has_changed = scale_field(e, field, n, K, scale);
+    for (int field = 0; field < e->field_count && !has_changed; ++field)
+      has_changed = seed_field(e, field, n, K, scale);
   }
 }
 

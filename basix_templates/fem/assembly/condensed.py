@@ -18,7 +18,7 @@ from .numbering import Numbering, joined_places
 from .patches import Patches, Term, integrals_of
 from .petsc_tools import EPSILON
 from .protocol import ConstrainedDofs
-from .scaling import Scales, nearest_powers_of_two
+from .scaling import nearest_powers_of_two
 from .sparsity import create_matrix
 
 # Once some DOFs have to be kept, so are those whose pivots would cost half the digits, as the
@@ -94,8 +94,7 @@ class CondensedAssembly:
         self.is_symmetric = on_all_ranks(self._elimination.struct.pointer.is_symmetric, comm)
         numbering.add_ghosts_to_owners(weights)
         weights[self.fixed | (weights == 0)] = 1
-        scales = nearest_powers_of_two(1 / weights)
-        self.scales = Scales(scales, scales)
+        self.scales = scales = nearest_powers_of_two(1 / weights)
         # Where pivots must be paired, MUMPS does better to find its own blocks.
         diagonal = np.abs(self.matrix.getDiagonal().array_r) * scales[numbering.rows] ** 2
         has_diagonal = on_all_ranks(diagonal > ZERO_PIVOT, comm)

@@ -14,7 +14,7 @@ typedef struct {
   /* The local DOFs with the inner ones first, and their two dofmaps. */
   const int32_t* order;
   const local_dofmap *inner, *outer;
-  /* For each local DOF the number of its field. The fields with more DOFs come first. */
+  /* For each local DOF the number of its field, in the order in which they are scaled. */
   const int32_t* fields;
   int field_count;
   /* For each cell, the role of each inner DOF. */

@@ -14,6 +14,7 @@ from .form_data import FormData
 from .library import ASSEMBLY, Struct
 from .patches import Patches
 from .petsc_tools import EPSILON
+from .scaling import scaling_order
 
 # All against the size of an equilibrated row.
 # What summing a kernel's quadrature points leaves between a row and its column.
@@ -56,7 +57,7 @@ class Elimination:
         inner, outer = map(layout.dofmap.chosen, np.split(order, [inner_size]))
         self.inner, self.outer = inner.dofs, outer.dofs
         self.roles = np.full((count, inner_size), ASSEMBLY.constants.ELIMINATED, np.uint8)
-        largest_first = np.argsort(-np.bincount(layout.fields), kind="stable")
+        largest_first = scaling_order(layout.spaces)
         self.struct = ASSEMBLY.struct(
             "elimination",
             cells=cells.struct,

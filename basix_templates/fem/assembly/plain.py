@@ -9,7 +9,7 @@ from .library import ASSEMBLY
 from .numbering import Numbering, joined_places
 from .petsc_tools import times
 from .protocol import ConstrainedDofs
-from .scaling import Scales, equilibrate
+from .scaling import equilibrate
 
 
 class PlainAssembly:
@@ -35,7 +35,7 @@ class PlainAssembly:
         fixed_rows = numbering.index_set(numbering.numbers[self._fixed_places])
         self._fixed_columns = matrix.createSubMatrix(numbering.every_row(), fixed_rows)
         matrix.zeroRowsColumns(fixed_rows, 1.0)
-        self.scales = Scales(*map(numbering.joined, equilibrate(matrix)))
+        self.scales = equilibrate(matrix, numbering)
 
     def apply(self, xs: Array) -> Array:
         products = times(self.matrix, xs[:, self.numbering.rows])

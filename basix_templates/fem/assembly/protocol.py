@@ -8,7 +8,6 @@ from ..._typing import Array
 from .cell_graph import Graph
 from .form_data import FormData
 from .numbering import Numbering
-from .scaling import Scales
 
 
 class ConstrainedDofs(NamedTuple):
@@ -35,14 +34,14 @@ class Assembly(Protocol):
             matrix's rows and columns for the former.
         is_symmetric: Whether the matrix is known to be.
         graph: What is known of its graph.
-        scales: Equilibrate the operator, as joined arrays.
+        scales: A joined array that equilibrates the operator's rows and columns.
     """
 
     numbering: Numbering
     fixed: Array
     is_symmetric: bool
     graph: Graph
-    scales: Scales
+    scales: Array
 
     @property
     def matrix(self) -> PETSc.Mat:

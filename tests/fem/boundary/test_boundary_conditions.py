@@ -10,6 +10,7 @@ from ufl import div, ds, dx, inner
 
 from basix_templates import element
 from basix_templates.fem import CondensedProblem, LinearProblem, trace_bc
+from basix_templates.fem.boundary.data import BoundaryData
 
 from helpers.boundaries import rotated_box, side, trace_error, with_only
 from helpers.support import (
@@ -250,6 +251,26 @@ def test_solvers_follow_data_that_changes(family):
             )
             < 1e-10
         )
+
+
+@pytest.mark.parametrize("family", ["HHJ", "HZ"])
+@pytest.mark.parametrize("kind", ["array", "function"])
+def test_data_is_evaluated_again_only_after_what_it_reads_has_changed(family, kind, monkeypatch):
+    domain = box(2)
+    V, n = space(domain, family, 3), ufl.FacetNormal(domain)
+    function = fem.Function(fem.functionspace(domain, ("P", 1)))
+    numbers = function.x.array if kind == "function" else np.zeros(())
+    bc = trace_bc(V, exterior_facets(domain), function if kind == "function" else numbers)
+    problem = LinearProblem(inner(ufl.TrialFunction(V), ufl.TestFunction(V)) * dx, None, bcs=[bc])
+    evaluations, evaluate = [], BoundaryData._checked_values
+    monkeypatch.setattr(
+        BoundaryData, "_checked_values", lambda s: evaluations.append(0) or evaluate(s)
+    )
+    for value, stretch, count in [(0, 1, 0), (2, 1, 1), (2, 1, 1), (2, 3, 2), (0, 1, 3)]:
+        numbers[...] = value
+        domain.geometry.x[:] *= stretch
+        assert integral((inner(problem.solve() * n, n) - value) ** 2 * ufl.ds) < 1e-18
+        assert len(evaluations) == count
 
 
 def test_stock_solver_refuses_a_traction():

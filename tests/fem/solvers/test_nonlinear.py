@@ -213,6 +213,7 @@ def saturating(u):
 def test_damped_steps_take_over_where_full_ones_diverge(condense):
     problem, _ = pointwise(saturating, guess=3.0, load=0.6, condense=condense)
     assert largest(problem.solve().x.array - 0.75) < 1e-8
+    assert problem.report.fallbacks[-1].name == "damped steps"
     full_steps = {"snes_linesearch_type": "basic"}
     problem, _ = pointwise(saturating, 3.0, 0.6, condense=condense, petsc_options=full_steps)
     with pytest.raises(SolveError, match=r"Newton.*solve_in_steps"):
@@ -255,6 +256,7 @@ def test_a_failed_step_is_halved(capfd):
     )
     assert len(loads) > 2 and pytest.approx(0.1) in loads and loads[-1] == load.value == -0.6
     np.testing.assert_allclose(seen, np.abs(loads) / np.sqrt(1 - np.square(loads)), atol=1e-7)
+    assert any("halved" in fallback.name for fallback in problem.report.fallbacks)
     shown = capfd.readouterr().err
     assert ("halved" in shown and "load -0.6 (100%)" in shown) == (COMM.rank == 0)
 
@@ -307,6 +309,40 @@ def test_failures_name_their_cause_and_change_nothing(condense):
     source.value = 20
     found = problem.solve().copy()
     assert_same(found, stock_newton(F, u, bcs))
+
+
+@pytest.mark.slow
+@either
+def test_a_tangent_that_is_not_finite_is_named(condense):
+    problem, _ = pointwise(lambda u: u + u * ufl.sqrt(u * u), load=2, condense=condense)
+    with pytest.raises(SolveError, match=r"guess.*tangent is not finite.*root"):
+        problem.solve()
+    problem.u.x.array[:] = 0.5
+    assert largest(problem.solve().x.array - 1) < 1e-8
+
+
+@pytest.mark.slow
+@either
+def test_an_enclosed_flow_with_a_free_mean_pressure(condense):
+    """Convection balances a pressure in a rigid rotation, which the spaces contain."""
+    domain = box(2)
+    parts = [
+        basix.ufl.element("P", "triangle", 3, shape=(2,)),
+        basix.ufl.element("P", "triangle", 2),
+    ]
+    W = fem.functionspace(domain, basix.ufl.mixed_element(parts))
+    w, wall, x = fem.Function(W), fem.Function(W), ufl.SpatialCoordinate(domain)
+    wall.sub(0).interpolate(lambda x: np.array([-x[1], x[0]]))
+    (u, p), (v, q) = ufl.split(w), ufl.TestFunctions(W)
+    F = inner(grad(u), grad(v)) + inner(grad(u) * u, v) - inner(p, div(v)) - inner(div(u), q)
+    bcs = [fem.dirichletbc(wall.sub(0), boundary_dofs(W.sub(0)))]
+    problem = NonlinearProblem(F * dx, w, bcs=bcs, condense=condense)
+    # The second solve starts from the solution.
+    for _ in range(2):
+        with pytest.warns(RuntimeWarning, match=r"singular.*sub-space 1"):
+            problem.solve()
+        assert norm(u - ufl.perp(x), 6) + norm(grad(p) - x, 6) < 1e-7
+    assert problem.report.fallbacks == []
 
 
 def test_a_condition_that_follows_the_solution_is_refused():

@@ -4,6 +4,7 @@ Set BASIX_TEMPLATES_DRAWS for a longer run. A draw's numbers are constants, so t
 one compiled form.
 """
 
+import itertools
 import os
 
 from mpi4py import MPI
@@ -19,11 +20,14 @@ from basix_templates import element
 from basix_templates.fem import (
     CondensedProblem,
     LinearProblem,
+    NonlinearProblem,
+    SolveError,
     element_boundary,
     form,
     trace_bc,
 )
 
+from helpers.extreme_terms import MODELS
 from helpers.problems import SCALAR, constant, stock_solution
 from helpers.support import (
     COMM,
@@ -31,6 +35,7 @@ from helpers.support import (
     Polynomial,
     box_arrays,
     create_mesh,
+    largest,
     with_quadratic_cells,
 )
 
@@ -165,3 +170,95 @@ def test_all_solvers_agree(structure):
         draw.stretch()
         for problem in problems:
             np.testing.assert_allclose(draw.moments(problem.solve()), wanted, rtol=1e-8)
+
+
+TINY, HUGE, CELL_COUNTS = (0, 1e-70, 1e-30, 1e-17, 1e-14), (1e9, 1e17, 1e30), (1, 6, 32)
+
+
+def assert_same_fields(found, wanted, factor=1):
+    pairs = zip(*([u] if isinstance(u, fem.Function) else u for u in (found, wanted)), strict=True)
+    for first, second in pairs:
+        for i in range(first.function_space.num_sub_spaces):
+            got, expected = (u.sub(i).collapse().x.array for u in (first, second))
+            assert largest(got - factor * expected) <= 1e-7 * abs(factor) * largest(expected)
+
+
+def copy_of(u):
+    return u.copy() if isinstance(u, fem.Function) else [part.copy() for part in u]
+
+
+def linear_solvers(model):
+    return [P(model.a, model.L, bcs=model.bcs) for P in (LinearProblem, CondensedProblem)]
+
+
+def newton_solvers(model):
+    u = fem.Function(model.L.arguments()[0].ufl_function_space())
+    F = ufl.action(model.a, u) - model.L
+    return [NonlinearProblem(F, u, bcs=model.bcs, condense=flag) for flag in (False, True)]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_tiny_term_changes_nothing_under_a_load_of_any_size(name):
+    """One problem meets all draws in turn, so the terms and the loads also pass through zero."""
+    model, rng = MODELS[name](), np.random.default_rng(0)
+    problems = linear_solvers(model)
+    wanted = copy_of(problems[0].solve())
+    for _ in range(3 * DRAWS):
+        term = rng.choice([key for key in model.factors if key != "main"])
+        model.set_factor(term, rng.choice(TINY), rng.choice(CELL_COUNTS))
+        model.load.value = load = rng.choice([-1, 0, 1]) * 10 ** rng.uniform(-100, 100)
+        for problem in problems:
+            assert_same_fields(problem.solve(), wanted, load)
+
+
+@pytest.mark.parametrize("name", ["three_field_tdnns", "hu_zhang", "stokes"])
+def test_newton_follows_tiny_terms_and_loads_through_zero(name):
+    model, rng = MODELS[name](), np.random.default_rng(1)
+    wanted = LinearProblem(model.a, model.L, bcs=model.bcs).solve()
+    for problem in newton_solvers(model):
+        for share in (1, 0, 0, -2, 1e-25, 0, 1):
+            term = rng.choice([key for key in model.factors if key != "main"])
+            model.set_factor(term, rng.choice(TINY), rng.choice(CELL_COUNTS))
+            model.load.value = load = share * 10 ** rng.uniform(-60, 60)
+            assert_same_fields(problem.solve(), wanted, load)
+
+
+@pytest.mark.parametrize("name", ["three_field_tdnns", "hu_zhang", "repeated_space"])
+def test_condensed_equals_plain_with_a_huge_mass(name):
+    model = MODELS[name]()
+    plain, condensed = linear_solvers(model)
+    for size, count in itertools.product(HUGE, CELL_COUNTS):
+        model.set_factor("mass", size, count)
+        assert_same_fields(condensed.solve(), plain.solve())
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_main_term_may_have_any_size_in_all_cells(name):
+    model = MODELS[name]()
+    plain, condensed = linear_solvers(model)
+    for size in (*TINY[1:], *HUGE):
+        model.set_factor("main", size, 32)
+        assert_same_fields(condensed.solve(), plain.solve())
+
+
+@pytest.mark.parametrize("name", ["hu_zhang", "repeated_space"])
+def test_a_rigid_cell(name):
+    """One cubic cell has no self-stress, so its compliance may vanish."""
+    model = MODELS[name]()
+    plain, condensed = linear_solvers(model)
+    model.set_factor("main", 0, 1)
+    limit = copy_of(plain.solve())
+    for size in TINY[1:]:
+        model.set_factor("main", size, 1)
+        for problem in (plain, condensed):
+            assert_same_fields(problem.solve(), limit)
+
+
+@pytest.mark.parametrize("size", [1e-17, 1e-30, 1e17])
+def test_an_inclusion_that_round_off_decides_is_refused(size):
+    """Only the inclusion's compliance determines its self-stresses."""
+    model = MODELS["hu_zhang"]()
+    model.set_factor("main", size, 6)
+    for problem in (*linear_solvers(model), *newton_solvers(model)):
+        with pytest.raises(SolveError, match="stiffness exceeds another"):
+            problem.solve()

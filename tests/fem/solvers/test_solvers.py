@@ -98,6 +98,54 @@ def test_equations_in_other_units_than_their_unknowns(Problem):
         assert norm(found[0] - x[0], 6) + norm(unit * found[1] - 2 * x[0], 6) < 1e-12
 
 
+@pytest.mark.slow
+@both
+def test_a_traction_holds_in_every_block_of_a_repeated_space(Problem):
+    domain = box(2)
+    V, n = space(domain, "HZ", 3), ufl.FacetNormal(domain)
+    W = ufl.MixedFunctionSpace(V, V)
+    (s, r), (t, q) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    a, L = (inner(s, t) + inner(r, q)) * dx, inner(ufl.Identity(2), t + 2 * q) * dx
+    for stress in Problem(a, L, bcs=[trace_bc(V, exterior_facets(domain), 5.0)]).solve():
+        assert integral(dot(stress * n, n) * ufl.ds) == pytest.approx(20)
+
+
+@both
+def test_solve_many_gives_a_new_solution_for_each_form(Problem):
+    domain = box(2)
+    a, L, bcs, _ = poisson(domain, 1.0)
+    v, x = L.arguments()[0], ufl.SpatialCoordinate(domain)
+    # More than one block of right-hand sides.
+    forms = [inner(constant(domain, k) * x[0], v) * dx for k in range(11)]
+    problem = Problem(a, L, bcs=bcs)
+    solutions = problem.solve_many(iter(forms))
+    assert problem.report.factorisations == 1 and largest(problem.u.x.array) == 0
+    for form, solution in zip(forms, solutions, strict=True):
+        assert_same(solution, stock_solution(a, form, bcs))
+    assert_same(problem.solve(), stock_solution(a, L, bcs))
+    assert problem.solve_many([]) == []
+    with pytest.raises(TypeError, match="list of linear forms"):
+        problem.solve_many(L)
+    with pytest.raises(ValueError, match="linear in the test functions"):
+        problem.solve_many([L, a])
+
+
+@pytest.mark.slow
+@both
+@pytest.mark.parametrize("options", [None, {"pc_type": "jacobi", "ksp_rtol": 1e-13}])
+def test_solve_many_takes_blocks_tractions_and_any_solver(Problem, options):
+    domain = box(2, 2)
+    spaces = [space(domain, "HZ", 3), fem.functionspace(domain, ("P", 1))]
+    W = ufl.MixedFunctionSpace(*spaces)
+    (s, u), (t, v) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    bcs = [trace_bc(spaces[0], exterior_facets(domain), 2.0)] if options is None else []
+    problem = Problem((inner(s, t) + inner(u, v)) * dx, None, bcs=bcs, petsc_options=options)
+    pressure = inner(2 * ufl.Identity(2), t) * dx
+    forms = [pressure + inner(constant(domain, k), v) * dx for k in range(3)]
+    for k, (stress, scalar) in enumerate(problem.solve_many(forms)):
+        assert norm(stress - 2 * ufl.Identity(2), 6) + largest(scalar.x.array - k) < 1e-8
+
+
 @both
 def test_a_solve_after_a_failure(Problem):
     a, L, bcs, k = poisson(box(2), 1.0)
@@ -117,7 +165,9 @@ def test_a_singular_matrix_with_a_consistent_right_hand_side_is_solved(Problem):
     domain = box(2)
     a, L, _, _ = poisson(domain, 6 - 12 * ufl.SpatialCoordinate(domain)[0])
     x = ufl.SpatialCoordinate(domain)[0]
-    assert norm(grad(Problem(a, L).solve() - (2 * x**3 - 3 * x**2)), 6) < 1e-10
+    with pytest.warns(RuntimeWarning, match="arbitrary null vector"):
+        solution = Problem(a, L).solve()
+    assert norm(grad(solution - (2 * x**3 - 3 * x**2)), 6) < 1e-10
 
 
 @pytest.mark.slow
@@ -133,7 +183,7 @@ def test_a_solution_that_round_off_decides_is_an_error(Problem, options):
     bcs = [fem.dirichletbc(SCALAR(1), left, V)]
     problem = Problem(a, None, bcs=bcs, petsc_options={"ksp_rtol": 1e-12, **(options or {})})
     assert largest(problem.solve().x.array - 1) < 1e-9
-    for contrast.value in (1e14, 1e16, 1e20):
+    for contrast.value in (1e14, 1e16, 1e20, 1e40):
         with pytest.raises(SolveError):
             problem.solve()
     contrast.value = 1

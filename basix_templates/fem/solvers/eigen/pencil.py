@@ -124,4 +124,4 @@ class Pencil:
 
     def _take_scales(self) -> None:
         owned = np.flatnonzero(self._system.numbering.owned)
-        self._rows, self._columns = (scales[owned] for scales in self._system.constrained.scales)
+        self._rows = self._columns = self._system.constrained.scales[owned]

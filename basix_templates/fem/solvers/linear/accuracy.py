@@ -2,8 +2,11 @@
 
 The right-hand sides come from the form itself, so the test also covers the condensation, the guess
 of symmetry and the shift of redundant multipliers. The first answer is random in the equilibrated
-scales. If its error is not negligible, that error becomes the second answer: it is the kind of
-solution that the factors are worst at, whatever the scales and the number of unknowns.
+scales. If its error is not negligible, two more answers are solved for, with refinement:
+
+- That error, which is the kind of solution that the factors are worst at.
+- Random numbers of that error's mean size in each field, since solutions do not follow the scales
+  into a stiff part.
 """
 
 from collections.abc import Callable
@@ -16,12 +19,12 @@ import numpy as np
 from ...._typing import Array
 from ...assembly.numbering import field_names
 from ...assembly.petsc_tools import EPSILON
-from ...collective import largest
+from ...collective import largest, on_any_rank
 from .constraints import ConstrainedSystem
 
 # An error that is not worth a second solve: about 1e-9.
 NEGLIGIBLE_ERROR = EPSILON ** (4 / 7)
-# The largest error that is returned without a warning. It leaves three digits.
+# The largest error with which factors pass. It leaves three digits.
 TOLERATED_ERROR = EPSILON**0.2
 # Refinement has stalled once a step does not reduce the error by this factor.
 CONTRACTION = 0.5
@@ -59,14 +62,15 @@ def measure_accuracy(
 ) -> tuple[Accuracy, Array]:
     """Test the factors, and solve for some right-hand sides in the same block. Collective."""
     random = np.random.default_rng(system.comm.rank).uniform(-1, 1, rhs.shape[1])
-    answer = _with_ghosts(system, system.scales.columns * random)
+    answer = _with_ghosts(system, system.scales * random)
     states = inverse(np.vstack([system.times(answer[None]), rhs]))
     error = answer - states[0]
     if (size := system.size_of(error)) <= NEGLIGIBLE_ERROR:
         return Accuracy(size), states[1:]
     # With a trace of the first answer, no field is exactly zero.
     hardest = np.where(system.is_redundant, 0, error + EPSILON * answer) / size
-    return _refined_accuracy(system, inverse, hardest), states[1:]
+    uniform = _with_ghosts(system, system.field_means(hardest) * random)
+    return _refined_accuracy(system, inverse, np.array([hardest, uniform])), states[1:]
 
 
 def terms_of(system: ConstrainedSystem, state: Array) -> Array:
@@ -80,30 +84,39 @@ def rounding_error(system: ConstrainedSystem, state: Array) -> float:
 
     It does not depend on the units or on the solver, and is about one for a null vector.
     """
-    energy = abs(system.comm.allreduce(np.vdot(state, system.times(state[None])[0])))
-    round_off = EPSILON * system.comm.allreduce(np.abs(state) @ terms_of(system, state))
-    return float(round_off / max(energy, round_off)) if round_off else 0.0
+    forces, terms = system.times(state[None])[0], terms_of(system, state)
+    all_terms = system.comm.allreduce(np.abs(state) @ terms)
+    if not all_terms:
+        return 1.0 if on_any_rank(state, system.comm) else 0.0
+    energy = abs(system.comm.allreduce(np.vdot(state, forces))) / all_terms
+    # The sum averages round-off out. But an indefinite form has no energy on some other states too.
+    mean_force = (
+        system.force_size(forces) / system.force_size(terms) / system.comm.allreduce(len(state))
+    )
+    return EPSILON / max(energy, mean_force, EPSILON)
 
 
-def _refined_accuracy(system: ConstrainedSystem, inverse: Inverse, answer: Array) -> Accuracy:
-    numbering = system.assembly.numbering
-    names, least_error = field_names(numbering.spaces), rounding_error(system, answer)
-    largest_field = names[np.argmax([system.size_of(answer, f) for f in numbering.fields])]
+def _refined_accuracy(system: ConstrainedSystem, inverse: Inverse, answers: Array) -> Accuracy:
+    numbering, hardest = system.assembly.numbering, answers[0]
+    names, least_error = field_names(numbering.spaces), rounding_error(system, hardest)
+    largest_field = names[np.argmax([system.size_of(hardest, f) for f in numbering.fields])]
     singular = Accuracy(least_error, has_passed=False, is_singular=True, field=largest_field)
     if least_error >= _NULL_VECTOR:
         return singular
 
-    rhs = system.times(answer[None])
-    state, steps, previous = inverse(rhs), 1, np.inf
+    rhs = system.times(answers)
+    states, steps, previous = inverse(rhs), 1, np.inf
     while True:
-        errors = _field_errors(system, answer, state[0])
+        errors = np.max(
+            [_field_errors(system, *pair) for pair in zip(answers, states, strict=True)], axis=0
+        )
         error = float(errors.max())
         if not error < CONTRACTION * previous:
             error, steps = max(error, previous), max(steps - 1, 1)
             break
         if error <= NEGLIGIBLE_ERROR or steps == _MOST_STEPS:
             break
-        state += inverse(rhs - system.times(state))
+        states += inverse(rhs - system.times(states))
         steps, previous = steps + 1, error
     has_passed = error <= TOLERATED_ERROR
     if not has_passed and least_error > TOLERATED_ERROR:

@@ -12,7 +12,6 @@ from ...assembly.blocks import Space
 from ...assembly.cell_graph import Graph
 from ...assembly.petsc_tools import EPSILON, as_vector, times
 from ...assembly.protocol import Assembly
-from ...assembly.scaling import Scales, nearest_powers_of_two
 from ...cells import cell_dofs
 from ...collective import largest, on_any_rank
 from ..report import event
@@ -78,22 +77,43 @@ class ConstrainedSystem:
         assembly, numbering = self.assembly, self.assembly.numbering
         is_free = numbering.owned & ~assembly.fixed
         self.matrix, self.graph = assembly.matrix, assembly.graph
-        own_scales = Scales(*(values[numbering.rows] for values in assembly.scales))
+        own_scales = assembly.scales[numbering.rows]
         if self.has_redundant:
             chosen = (self.is_redundant[: self._size] & is_free)[numbering.rows]
             self.matrix = _shifted(self.matrix, own_scales, chosen, self._shifted)
             self._shifted = self.matrix
-        border_scales = Scales(np.empty(0), np.empty(0))
         if self.tractions:
             self._border = self.tractions.matrix.copy()
-            self.border_factors, border_scales = _normalise(self._border, own_scales)
+            self.border_factors = 1 / times(magnitudes(self._border), own_scales).real
+            self._border.diagonalScale(L=as_vector(self.border_factors, self.comm))
             self.matrix = _nested(self.matrix, self._border)
             if not self._may_nest:
                 self.matrix = self._bordered = _merged(self.matrix, self._bordered)
             self.graph = Graph(self.graph.is_planar)
-        self.matrix_scales = Scales(*np.hstack([own_scales, border_scales]))
-        self.scales = Scales(*np.hstack([np.multiply(assembly.scales, is_free), border_scales]))
-        self._is_equation = self.scales.rows > 0
+        of_multipliers = np.ones(len(self.is_redundant) - self._size)
+        self.matrix_scales = np.concatenate([own_scales, of_multipliers])
+        self.scales = np.concatenate([assembly.scales * is_free, of_multipliers])
+        self._is_equation = self.scales > 0
+        self._field_scales: Array | None = None
+
+    def field_means(self, values: Array) -> Array:
+        """A state's magnitudes, with each field's replaced by their geometric mean."""
+        means = np.abs(values)
+        for field in self.assembly.numbering.fields:
+            free = field[self._is_equation[field]]
+            exponents = np.log2(means[free][means[free] > 0])
+            total, count = self.comm.allreduce(np.array([exponents.sum(), len(exponents)]))
+            means[free] = np.exp2(total / count) if count else 0
+        return means * self._is_equation
+
+    def force_size(self, forces: Array) -> float:
+        """The largest entry of a right-hand side or a joined array, with one scale for each field.
+
+        A row's own scale would hide the round-off of a stiff part, which is a force like any other.
+        """
+        if self._field_scales is None:
+            self._field_scales = self.field_means(self.scales)
+        return largest(self._field_scales[: len(forces)] * forces, self.comm)
 
     def prescribed(self) -> Array:
         """A joined array g that meets the conditions, with their data as it is now."""
@@ -125,7 +145,7 @@ class ConstrainedSystem:
     def size_of(self, state: Array, entries: Array | None = None) -> float:
         """The largest determined unknown in its scale: of one state, joined array, or part."""
         chosen = slice(len(state)) if entries is None else entries
-        scales = self.scales.columns[chosen]
+        scales = self.scales[chosen]
         counts = (scales > 0) & ~self.is_redundant[chosen]
         return largest(state[chosen][counts] / scales[counts], self.comm)
 
@@ -148,21 +168,14 @@ class ConstrainedSystem:
         return padded
 
 
-def _shifted(matrix: PETSc.Mat, scales: Scales, chosen: Array, last: PETSc.Mat | None) -> PETSc.Mat:
+def _shifted(matrix: PETSc.Mat, scales: Array, chosen: Array, last: PETSc.Mat | None) -> PETSc.Mat:
     """A copy whose chosen diagonal entries have moved away from zero; in the last one, if any."""
     diagonal = matrix.getDiagonal().array_r
     signs = np.where(diagonal == 0, -1, np.sign(diagonal))
-    shift = SHIFT * signs * chosen / (scales.rows * scales.columns)
+    shift = SHIFT * signs * chosen / scales**2
     shifted = matrix.copy(last, PETSc.Mat.Structure.SAME) if last else matrix.copy()
     shifted.setDiagonal(as_vector(shift, matrix.comm), PETSc.InsertMode.ADD)
     return shifted
-
-
-def _normalise(C: PETSc.Mat, scales: Scales) -> tuple[Array, Scales]:
-    """Bring C's rows to A's scale, whatever the units. Returns the factors, and m's scales."""
-    as_columns, as_rows = times(magnitudes(C), np.array(scales)).real
-    C.diagonalScale(L=as_vector(1 / as_rows, C.comm))
-    return 1 / as_rows, Scales(np.ones_like(as_rows), nearest_powers_of_two(as_rows / as_columns))
 
 
 def _nested(A: PETSc.Mat, C: PETSc.Mat) -> PETSc.Mat:

@@ -18,7 +18,7 @@ _SOLVERS = (
     ("superlu_dist", "superlu_dist", True),
 )
 # MUMPS's controls (ICNTL).
-_ORDERING, WORKSPACE, _BLOCKS = 7, 14, 15
+_ORDERING, WORKSPACE, _BLOCKS, NULL_PIVOTS = 7, 14, 15, 24
 # MUMPS's codes for a workspace that was estimated too small, and for memory that has run out.
 _OUT_OF_WORKSPACE, _OUT_OF_MEMORY = (-8, -9, -14, -15, -17, -20), (-5, -7, -13, -19)
 # In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time

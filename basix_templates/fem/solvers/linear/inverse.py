@@ -14,7 +14,7 @@ from ...collective import on_all_ranks
 from ...errors import SolveError
 from ..interrupts import checkpoint, deferring_interrupts
 from ..report import Fallback, SolveReport, event, logger, record_fallback
-from .accuracy import TOLERATED_ERROR, Accuracy, measure_accuracy
+from .accuracy import Accuracy, measure_accuracy
 from .iteration import NO_FREE_MOTION, checked_solution
 from .system import LinearSystem
 
@@ -22,6 +22,8 @@ from .system import LinearSystem
 BLOCK_SIZE = 8
 # A relative residual up to this is round-off. A larger one shows an unbalanced right-hand side.
 BALANCED = EPSILON ** (2 / 3)
+# The largest estimate that gets no warning: about 1e-4, since the error can be several times it.
+_SILENT_ERROR = EPSILON**0.25
 
 
 class Inverse:
@@ -152,7 +154,7 @@ class Inverse:
         report.refinement_steps = self.accuracy.steps if self.accuracy else 0
         report.fallbacks += [step for step in self._fallbacks_taken if step not in report.fallbacks]
         report.warning = ""
-        if self.accuracy and self.accuracy.error > TOLERATED_ERROR:
+        if self.accuracy and self.accuracy.error > _SILENT_ERROR:
             report.warning = (
                 "The matrix is so ill-conditioned that round-off may change the solution by "
                 f"{self.accuracy.error:.0e} of its size. Check the supports and the ratios of "

@@ -12,7 +12,6 @@ import numpy as np
 
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON, as_vector
-from ...collective import largest
 from ...errors import SolveError
 from .accuracy import CONTRACTION, TOLERATED_ERROR, Accuracy, rounding_error, terms_of
 from .constraints import ConstrainedSystem
@@ -29,20 +28,6 @@ _LOOSEST_CORRECTION = 1e-4
 
 _Reason = PETSc.KSP.ConvergedReason
 NO_FREE_MOTION = "Check that the boundary conditions leave no free motion"
-
-
-def force_size(system: ConstrainedSystem, forces: Array) -> float:
-    """The largest entry of a right-hand side, or of a joined array, with one scale for each field.
-
-    A row's own scale would hide the round-off of a stiff part, which is a force like any other.
-    """
-    scales = system.scales.rows.copy()
-    for field in system.assembly.numbering.fields:
-        own = scales[field]
-        exponents = np.log2(own[own > 0])
-        total, count = system.comm.allreduce(np.array([exponents.sum(), len(exponents)]))
-        scales[field] = (own > 0) * np.exp2(total / max(count, 1))
-    return largest(scales[: len(forces)] * forces, system.comm)
 
 
 def checked_solution(
@@ -84,7 +69,9 @@ def _iterate(
     # The KSP may measure a preconditioned residual, so allow ours half the digits of its own.
     limit = _DIRECT_RESIDUAL if solver.is_direct else max(rtol, EPSILON) ** 0.5
     least_steps, is_singular = (accuracy.steps, accuracy.is_singular) if accuracy else (0, False)
-    load = max(force_size(system, rhs), least_load)
+    # A step of refinement removes the shift of redundant multipliers.
+    least_steps = max(least_steps, system.has_redundant and solver.is_direct)
+    load = max(system.force_size(rhs), least_load)
     state, residual = np.zeros_like(rhs), rhs
     change, iterations, steps = np.inf, 0, 0
     while True:
@@ -99,7 +86,7 @@ def _iterate(
         ksp.setIterationNumber(iterations)
 
         residual = _without_null_space(system, solver, rhs - system.times(state[None])[0])
-        relative = force_size(system, residual) / load if load else 0.0
+        relative = system.force_size(residual) / load if load else 0.0
         norm = system.comm.allreduce(np.vdot(residual, residual).real) ** 0.5
         has_met_atol = (reason == _Reason.CONVERGED_ATOL or ksp.atol != atol) and norm <= atol
         if is_fixed_count or has_met_atol:
@@ -111,7 +98,7 @@ def _iterate(
             raise SolveError(_failure(system, relative, is_singular=True))
         # Round-off can keep the residual of a slender body above any limit.
         terms = terms_of(system, np.where(system.is_redundant, 0, state))
-        round_off = 0 if is_singular else _ROUND_OFF * force_size(system, terms)
+        round_off = 0 if is_singular else _ROUND_OFF * system.force_size(terms)
         if steps >= least_steps and relative <= max(limit, round_off / load):
             return state, steps, relative
 

@@ -12,7 +12,6 @@ from ...._compat.petsc_library import reuses_preconditioner, wrapped_monitors
 from ...._typing import Array
 from ..._typing import PetscOptions
 from ...assembly.petsc_tools import as_vector, lasting_comm, times
-from ...assembly.scaling import Scales
 from ...collective import largest, on_all_ranks, on_any_rank
 from ...errors import SolveError
 from ..interrupts import checkpoint, deferred
@@ -68,8 +67,9 @@ class Solver:
         self._matrix: PETSc.Mat | None = None
         self._guess: Array | None = None
         self._default_type: str | None = None
-        self._margin, self._settings_at_setup = _FIRST_MARGIN, None
-        self.scales: Scales | None = None
+        self._margin = _FIRST_MARGIN
+        self._settings_at_setup: tuple[object, ...] | None = None
+        self.scales: Array | None = None
         self._scales_itself = self._is_set("ksp_diagonal_scale")
         if self._scales_itself:
             # Residuals need the matrix as it was.
@@ -126,7 +126,7 @@ class Solver:
         """The types of the KSP and of its preconditioner."""
         words = [f"ksp_type {self.ksp.getType()}", f"pc_type {self._pc.getType()}"]
         words += [self._pc.getFactorSolverType()] if self.is_factorisation else []
-        words += ["equilibrated"] if self.scales else []
+        words += ["equilibrated"] if self.scales is not None else []
         return ", ".join(words)
 
     def set_operator(self, matrix: PETSc.Mat) -> None:
@@ -182,9 +182,10 @@ class Solver:
         if ksp.getType() == _UNCHOSEN:
             ksp.setType(PETSc.KSP.Type.PREONLY)
             ksp.setInitialGuessNonzero(False)
+        is_stale = self.scales is not None and reuses_preconditioner(ksp)
         # A MUMPS instance that has failed refuses all further work.
         has_failed = on_any_rank(pc.getFailedReason(), self._comm)
-        if self.is_factorisation and (has_failed or (self.scales and reuses_preconditioner(ksp))):
+        if self.is_factorisation and (has_failed or is_stale):
             operators = ksp.getOperators()
             pc.reset()
             ksp.setOperators(*operators)
@@ -212,11 +213,11 @@ class Solver:
 
         A correction starts from zero. Otherwise a KSP that takes a guess gets the last solution.
         """
-        if self.scales:
+        if self.scales is not None:
             # To PETSc these factors are out of date, so that no other solve can use them.
             self._pc.setReusePreconditioner(True)
             try:
-                solutions = self.scales.columns * self._solve(self.scales.rows * rhs, True)
+                solutions = self.scales * self._solve(self.scales * rhs, True)
             finally:
                 self._pc.setReusePreconditioner(False)
         else:
@@ -274,12 +275,14 @@ class Solver:
 
     def _factorise(self) -> None:
         factors = factors_of(self._pc)
-        if uses_mumps(self._pc) and not factors.assembled:
+        if factors is not None and uses_mumps(self._pc) and not factors.assembled:
             # Options overrule these controls later.
             is_ours = self.is_default or self._margin > _FIRST_MARGIN
             if is_ours and factors.getMumpsIcntl(WORKSPACE) == 0:
                 factors.setMumpsIcntl(WORKSPACE, self._margin)
             if self.is_default:
+                # A pivot far below round-off would swamp even a balanced load's solution.
+                factors.setMumpsIcntl(factorisation.NULL_PIVOTS, 1)
                 # Blocks rule some of MUMPS's options out.
                 may_group = not any("mumps" in key for key in [*self._given, *self._database_read])
                 factorisation.choose_ordering(factors, self._system.graph, may_group)
@@ -294,10 +297,9 @@ class Solver:
 
     def _scale_matrix(self, power: int) -> None:
         """The scales are powers of two, so the power -1 restores the matrix exactly."""
-        if self.scales:
-            rows, columns = (as_vector(values**power, self._comm) for values in self.scales)
-            is_symmetric = self._system.assembly.is_symmetric
-            self._system.matrix.diagonalScale(rows, rows if is_symmetric else columns)
+        if self.scales is not None:
+            scales = as_vector(self.scales**power, self._comm)
+            self._system.matrix.diagonalScale(scales, scales)
 
     def _can_equilibrate(self) -> bool:
         """Only in a lone use of our own factors does nothing else see the scaled vectors."""

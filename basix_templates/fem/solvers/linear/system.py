@@ -101,7 +101,8 @@ class LinearSystem:
                 require_conforming(space)
             self._nodes = [x.copy() for x in nodes]
         data = FormData.of(self._a.blocks)
-        if not are_unchanged(self._data and self._data.arrays(), data.arrays(), self.comm):
+        last = self._data.arrays() if self._data else None
+        if not are_unchanged(last, data.arrays(), self.comm):
             self.version += 1
             self._assemble(self._assembly, data)
         return self.constrained

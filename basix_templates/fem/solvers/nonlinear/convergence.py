@@ -11,6 +11,7 @@ import numpy as np
 from ...._compat.petsc_library import DIVERGED_NOT_FINITE
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON
+from ...collective import on_any_rank
 from ..linear.inverse import BALANCED
 from .equations import Equations
 
@@ -35,6 +36,7 @@ class Convergence:
 
     Attributes:
         is_confirmed: Whether this test has accepted the result.
+        is_zero: Whether the result is zero, which the iterates only approach.
     """
 
     def __init__(self, equations: Equations, is_impatient: bool, earlier: Array) -> None:
@@ -43,7 +45,7 @@ class Convergence:
         self._earlier = earlier
         self._least_step = self._least_residual = self._least_error = np.inf
         self._last_progress = self._stalls = 0
-        self.is_confirmed = False
+        self.is_confirmed = self.is_zero = False
 
     def reason(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...], x: Array) -> int:
         """From the norms of the unknowns, the step and the residual. Collective."""
@@ -52,7 +54,7 @@ class Convergence:
         if not np.isfinite(residual):
             return DIVERGED_NOT_FINITE
         # The user has named a size in their own units.
-        if residual < absolute:
+        if residual <= absolute:
             return self._confirmed(_Reason.CONVERGED_FNORM_ABS)
         if iteration == 0:
             self._first_residual = residual
@@ -74,6 +76,9 @@ class Convergence:
             self._least_error = min(error, self._least_error)
             if reason and self._is_small_in_each_field(correction, x, max(relative, least_step)):
                 return self._confirmed(reason)
+            if reason and self._tends_to_zero(correction, x):
+                self.is_zero = True
+                return self._confirmed(reason)
             if self._stalls == _STALLS:
                 return self._confirmed(_Reason.CONVERGED_SNORM_RELATIVE)
         if step < self._least_step or residual < self._least_residual:
@@ -93,13 +98,22 @@ class Convergence:
     def _correction(self, x: Array) -> Array:
         return self._equations.correction(self._equations.residual(x))
 
+    def _tends_to_zero(self, correction: Array, x: Array) -> bool:
+        """Only the residual at zero tells no load from one far below the last."""
+        equations = self._equations
+        if equations.size(x - correction) > _NEGLIGIBLE_FIELD * equations.size(x):
+            return False
+        is_loaded = on_any_rank(equations.residual(0 * x), equations.comm)
+        equations.place(x)
+        return not is_loaded
+
     def _confirmed(self, reason: int) -> int:
         self.is_confirmed = True
         return reason
 
     def _is_small_in_each_field(self, change: Array, x: Array, share: float) -> bool:
         sizes = self._equations.field_sizes(x)
-        floor = _NEGLIGIBLE_FIELD * max(sizes.max(), self._equations.size(self._first))
+        floor = _NEGLIGIBLE_FIELD * sizes.max()
         # A large offset, as in a temperature, must not hide what this solve is about.
         sizes = np.minimum(sizes, self._equations.field_sizes(x - self._first))
         return bool((self._equations.field_sizes(change) <= share * (sizes + floor)).all())

@@ -10,7 +10,6 @@ from ...assembly.petsc_tools import EPSILON, times
 from ...boundary.traction import BoundaryCondition
 from ...collective import largest
 from ..linear.inverse import Inverse, assembled_rhs
-from ..linear.iteration import force_size
 
 # Data that is evaluated twice agrees to far more than half its digits.
 _SAME_DATA = EPSILON**0.5
@@ -46,7 +45,7 @@ class Equations:
         self._g, self._first = system.prescribed(), self.unknowns()
         self._load: float | None = None
         if system.tractions:
-            self._penalties = system.border_factors**2 * system.scales.columns[len(self._g) :]
+            self._penalties = system.border_factors**2
 
     def unknowns(self) -> Array:
         """x, from the functions."""
@@ -91,12 +90,12 @@ class Equations:
         if self._load is None:
             # The first residual is round-off if the guess is a solution, but its terms are not.
             terms = system.assembly.apply(np.array([g, self._joined(self._first)]))
-            self._load = max(force_size(system, forces) for forces in (b, *terms))
+            self._load = max(system.force_size(forces) for forces in (b, *terms))
         return self.inverse.solve(b[None], g, self._load)[0, numbering.owned]
 
     def imbalance(self, x: Array) -> float:
         """The residual's size against the forces at the first guess, once there is a correction."""
-        size = force_size(self._system.constrained, self._unshared(self.residual(x)))
+        size = self._system.constrained.force_size(self._unshared(self.residual(x)))
         return size / self._load if self._load else size
 
     def size(self, x: Array) -> float:

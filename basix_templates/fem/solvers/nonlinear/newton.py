@@ -142,7 +142,7 @@ class Newton:
             names = {value: name for name, value in vars(_Reason).items() if "DIVERGED" in name}
             cause = _CAUSES.get(reason, f"see PETSc's manual. {_SMALLER_STEPS}")
             return f"{start} ({names.get(reason, reason)}): {cause}"
-        equations.place(x)
+        equations.place(0 * x if convergence.is_zero else x)
         self._largest = max(self._largest, x, key=equations.size)
         return ""
 

@@ -67,6 +67,8 @@ class TangentSNES(PETSc.SNES):
         self.setConvergenceTest(callbacks.test)
         # A first residual that is small only by its units would make any other look like growth.
         self.setDivergenceTolerance(PETSc.UNLIMITED)
+        # PETSc's absolute tolerance would take a tiny load for none.
+        self.setTolerances(atol=0)
         wrapper = super().getKSP()
         wrapper.setOptionsPrefix(f"{prefix}wrapper_")
         wrapper.setType(PETSc.KSP.Type.PREONLY)
