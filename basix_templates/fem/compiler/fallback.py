@@ -1,6 +1,5 @@
 """Chooses between the tuned path and FFCx."""
 
-import functools
 import logging
 from collections.abc import Callable
 from typing import TypeVar
@@ -12,6 +11,7 @@ from .errors import CompilerError
 Result = TypeVar("Result")
 
 _logger = logging.getLogger("basix_templates")
+_summaries_logged: set[str] = set()
 
 
 def tuned_or_ffcx(
@@ -29,11 +29,14 @@ def tuned_or_ffcx(
         except Exception as error:
             raise CompilerError(f"{failure}\nCompiling through FFCx failed too: {error}") from error
         if comm.rank == 0:
-            _warn_once(str(failure).splitlines()[0])
+            _warn_once(failure)
         return result
     return by_ffcx() if result is None else result
 
 
-@functools.cache
-def _warn_once(reason: str) -> None:
-    _logger.warning("basix-templates: compiling through FFCx, which is slower. %s", reason)
+def _warn_once(failure: CompilerError) -> None:
+    # The compiler's output, which follows the first line, differs from form to form.
+    summary = str(failure).splitlines()[0]
+    if summary not in _summaries_logged:
+        _summaries_logged.add(summary)
+        _logger.warning("basix-templates: compiling through FFCx, which is slower. %s", failure)

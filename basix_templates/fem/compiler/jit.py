@@ -38,6 +38,8 @@ _COMMON_FLAGS = (
     "-shared",
     "-fPIC",
     "-ffp-contract=fast",
+    # Generated C can have unused variables, which a -Werror in CC must not reject.
+    "-Wno-error",
     # A function that the C library does not declare would be taken to return an integer.
     "-Werror=implicit-function-declaration",
 )
@@ -185,8 +187,12 @@ def _run_compiler(arguments: list[str]) -> subprocess.CompletedProcess[str]:
 
 
 def _compiler_error(what_happened: str, output: str = "") -> CompilerError:
-    advice = "Install GCC or Clang, and name it in the environment variable CC."
-    summary = f"The C compiler {_compiler()[0]!r} {what_happened}. {advice}"
+    # A compiler that complains is installed, and its flags may be at fault.
+    if output:
+        advice = "Check that the environment variable CC names GCC or Clang, with suitable flags."
+    else:
+        advice = "Install GCC or Clang, and name it in the environment variable CC."
+    summary = f"The C compiler {shlex.join(_compiler())!r} {what_happened}. {advice}"
     return CompilerError("\n".join([summary, *output.splitlines()[:_LINES_QUOTED]]))
 
 

@@ -47,7 +47,7 @@ def cache_folder(tmp_path, monkeypatch):
 def empty_cache(shared_path, monkeypatch):
     """Options that give this process a cache with nothing in it."""
     monkeypatch.setattr(cache, "_libraries", {})
-    fallback._warn_once.cache_clear()
+    monkeypatch.setattr(fallback, "_summaries_logged", set())
     return {"cache_dir": shared_path / "cache"}
 
 
@@ -154,6 +154,24 @@ def test_a_compiler_without_vector_types_gives_ffcxs_path(empty_cache, monkeypat
     np.testing.assert_allclose(values, 1)
     (record,) = caplog.records
     assert "FFCx" in record.message and "plain-cc" in record.message
+
+
+def test_warnings_that_cc_makes_errors_keep_the_tuned_path(empty_cache, monkeypatch):
+    monkeypatch.setenv("CC", f"{jit._compiler()[0]} -Werror -Wall")
+    compiled = form(unit_trace(box(2)) * dx, jit_options=empty_cache)
+    assert compiled.module.__name__.startswith("basix_templates")
+    assert fem.assemble_scalar(compiled) == pytest.approx(1)
+
+
+def test_the_warning_shows_the_flags_in_cc_and_the_complaint(empty_cache, monkeypatch, caplog):
+    # It spoils a name that FFCx's C does not have.
+    command = f"{jit._compiler()[0]} -Dnegative_zero=0"
+    monkeypatch.setenv("CC", command)
+    with caplog.at_level(logging.WARNING):
+        form(unit_trace(box(2)) * dx, jit_options=empty_cache)
+    (record,) = caplog.records
+    assert command in record.message and "error: expected" in record.message
+    assert "Install" not in record.message
 
 
 def test_a_library_that_does_not_load_is_not_kept(empty_cache, monkeypatch):
