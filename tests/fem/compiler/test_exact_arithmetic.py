@@ -1,4 +1,4 @@
-"""What is exact in floating point stays exact in all that has no test or trial function."""
+"""What is exact in floating point stays exact, in data and in the factors of a test function."""
 
 import basix.ufl
 import numpy as np
@@ -8,8 +8,10 @@ from dolfinx import fem
 from ufl import conditional, ds, dx, eq, grad, inner, ne, sqrt
 
 from basix_templates.fem import element_boundary, form, sample
+from basix_templates.fem.compiler.analysis.integrals import parts_of
+from basix_templates.fem.compiler.codegen.library import form_source
 
-from helpers.forms import assembled
+from helpers.forms import QUICK, assembled, check_agreement
 from helpers.support import (
     COMM,
     FAMILIES,
@@ -87,6 +89,82 @@ def test_a_formula_without_cancellation_does_not_borrow_from_one_with():
     guarded = conditional(ufl.det(ufl.Identity(2) + H) - 1 > -1, dilatation * v, 0)
     found, wanted = (assembled(tuned(term * dX)) for term in (guarded, dilatation * v))
     assert largest(found - wanted) < 1e-13 * largest(wanted)
+
+
+def dilatations(strain):
+    """A uniform H, and det(I + H) - 1 without and with cancellation."""
+    H = fem.Function(space(box(2), "HHJ", 0))
+    H.interpolate(lambda x: np.outer([strain, 0, 0, strain], np.ones(x.shape[1])))
+    return H, ufl.tr(H) + ufl.det(H), ufl.det(ufl.Identity(2) + H) - 1
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+@pytest.mark.parametrize("stable_first", [True, pytest.param(False, marks=slow)])
+def test_branches_that_are_equal_as_polynomials_stay_apart(rank, stable_first):
+    H, stable, naive = dilatations(1e-17)
+    V, is_small = H.function_space, abs(ufl.tr(H)) < 1e-6
+    arguments = np.prod([ufl.tr(ufl.Argument(V, number)) for number in range(rank)])
+
+    def chosen(if_small, if_large):
+        if stable_first:
+            return conditional(is_small, if_small, if_large) * dx(degree=1)
+        return conditional(ufl.Not(is_small), if_large, if_small) * dx(degree=1)
+
+    from_energy = chosen(stable ** (rank + 1), naive ** (rank + 1))
+    for number in range(rank):
+        from_energy = ufl.derivative(from_energy, H, ufl.Argument(V, number))
+    check_agreement(chosen(stable * arguments, naive * arguments), from_energy)
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_a_factor_that_is_zero_only_as_a_polynomial_is_kept(rank):
+    V = space(box(2), "HHJ", 0)
+    a, big = fem.Constant(V.mesh, 2.25), fem.Constant(V.mesh, 1.5 * 2.0**52)
+    arguments = np.prod([ufl.tr(ufl.Argument(V, number)) for number in range(rank)])
+    check_agreement((a - ((a + big) - big)) * arguments * dx)
+
+
+@pytest.mark.parametrize("family", ["N2curl", pytest.param("HHJ", marks=slow)])
+def test_terms_with_a_test_function_cancel_before_they_are_magnified(family):
+    V = space(box(2, curved=True), family, 1)
+    new, old, mu = random_function(V), random_function(V), fem.Constant(V.mesh, 0.3)
+    v = ufl.TestFunction(V)
+    slip = sqrt(inner(new - old, new - old) + 1e-40)
+    residual = (mu * inner(new, v) - mu * inner(old, v)) / slip * ds(degree=2)
+    energy = sqrt(inner(new, new) - 2 * inner(new, old) + inner(old, old) + 1e-40) * ds(degree=2)
+    gradient = ufl.derivative(energy, new, v)
+    for item in (residual, gradient):
+        assert largest(assembled(tuned(item))) == 0
+    check_agreement(ufl.derivative(gradient, new))
+
+
+def test_a_linear_form_divides_by_a_number_that_has_no_reciprocal():
+    V = space(box(2), "HHJ", 0)
+    tiny, v = ufl.exp(-fem.Constant(V.mesh, 720.0)), ufl.TestFunction(V)
+    found = assembled(tuned((tiny * v[0, 0] + tiny * v[1, 1]) / tiny * dx))
+    wanted = assembled(fem.form(ufl.tr(v) * dx, jit_options=QUICK))
+    assert largest(found - wanted) < 1e-14 * largest(wanted)
+
+
+def test_single_precision_data_are_combined_in_double_precision():
+    """In single precision this product is exactly 1."""
+    domain = box(2, dtype=np.float32)
+    values = np.float32([10, 0.1])
+    modulus, strain = (fem.Constant(domain, value) for value in values)
+    excess = values.astype(np.float64).prod() - 1
+    assert excess > 0
+    assert measure_where(ne(modulus * strain - 1, excess), domain, dx, np.float32) == 0
+
+
+def test_the_tangent_of_a_hyperelastic_stress_is_found_to_be_symmetric():
+    """That halves the work, and follows only from identities among the data."""
+    V = space(box(2), "N2curl", 2)
+    u = random_function(V)
+    F = ufl.Identity(2) + 1e-3 * grad(u)
+    stress = F + (ufl.ln(ufl.det(F)) - 1) * ufl.inv(F).T
+    tangent = ufl.derivative(inner(stress, grad(ufl.TestFunction(V))) * dx(degree=2), u)
+    source = form_source(tangent, parts_of(tangent, False), np.dtype(np.float64))
+    assert "\nmirror(" in source.text
 
 
 def test_a_literal_divides_exactly():

@@ -370,3 +370,38 @@ def test_a_law_that_vanishes_in_floating_point_does_so_in_a_form(seed):
     assert compiled.module.__name__.startswith("basix_templates")
     assert largest(entries(compiled)) == 0
     assert largest(sample(ufl.as_vector(zeros), np.full((1, dim), 0.2))) == 0
+
+
+# Each is linear in v, and exactly zero where y and z are equal and between 1 and 2.
+VANISHING_TERMS = [
+    lambda y, z, v: y * v - z * v,
+    lambda y, z, v: y * v / z - v,
+    lambda y, z, v: 0.1 * (y * v) + v / z - (0.1 * (z * v) + v / y),
+    lambda y, z, v: (1e-155 * y) ** 2 * v / (1e-155 * z) ** 2 - v,
+    # The branches are equal as polynomials.
+    lambda y, z, v: ufl.conditional(ufl.eq(y, z), ((y + 1e20) - 1e20) * v, y * v),
+    lambda y, z, v: ufl.conditional(ufl.ne(y, z), y * v, ((y + 1e20) - 1e20) * v),
+    lambda y, z, v: (y - ((y + 1e20) - 1e20)) * v - z * v,
+]
+
+
+def test_a_term_that_vanishes_in_floating_point_does_so_in_a_linear_form(seed):
+    rng = np.random.default_rng([2030, seed])
+
+    def pick(choices):
+        return choices[rng.integers(len(choices))]
+
+    family, dim = FAMILIES[seed % len(FAMILIES)]
+    V = space(box(dim, 2, curved=pick([False, True])), family, pick([1, 2]))
+    state, copy, test = random_function(V), random_function(V), ufl.TestFunction(V)
+    component = tuple(rng.integers(dim, size=len(state.ufl_shape)).tolist())
+    y, z = (1 + 1 / (1 + ufl.inner(f, f)) for f in (state, copy))
+    slip = ufl.sqrt((y - z) ** 2 + 1e-40)
+    integrand = 0
+    for term in VANISHING_TERMS:
+        zero = term(y, z, pick([test[component], test[component].dx(0)]))
+        integrand += pick([zero, zero / slip, y * zero, ufl.conditional(y > 1.5, zero, -zero)])
+    measure = pick([ufl.dx, ufl.ds, element_boundary(V.mesh)])
+    compiled = form(integrand * measure(degree=3))
+    assert compiled.module.__name__.startswith("basix_templates")
+    assert largest(entries(compiled)) == 0

@@ -7,7 +7,9 @@ from ..ir.inputs import Difference, Entry, FacetValue, Field, KernelArray
 from ..ir.operations import ComplexPart, Operation
 
 # C applies these to whole vectors. All others go lane by lane.
-VECTOR_OPERATIONS = frozenset({Operation.SUM, Operation.PRODUCT, Operation.QUOTIENT})
+VECTOR_OPERATIONS = frozenset(
+    {Operation.OPAQUE, Operation.SUM, Operation.PRODUCT, Operation.QUOTIENT}
+)
 
 _INFIX = {
     Operation.SUM: "+",
@@ -64,6 +66,8 @@ def c_operation(operation: Operation | ComplexPart, operands: Sequence[str]) -> 
     """An operation on operands that need no parentheses."""
     if isinstance(operation, ComplexPart):
         return _complex_part(operation, operands)
+    if operation is Operation.OPAQUE:
+        return operands[0]
     if operation is Operation.SELECT:
         condition, if_true, if_false = operands
         return f"{condition} ? {if_true} : {if_false}"

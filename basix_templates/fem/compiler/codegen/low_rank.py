@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..ir.calculus import linear_coefficients
+from ..ir.calculus import written_coefficients
 from ..ir.graph import Node
 from ..ir.integrand import Place
 from ..ir.operators import operator_coefficients
@@ -34,8 +34,8 @@ def write_vector(body: Body, parts: Sequence[Node]) -> None:
     """A gains the integrals of an integrand that is linear in the test function."""
     for part, node in enumerate(parts):
         terms: dict[Place, list[Node]] = defaultdict(list)
-        for unknown, factor in linear_coefficients(node).items():
-            terms[unknown.data.place].append(factor * unknown.data.value)
+        for unknown, factor in written_coefficients(node).items():
+            terms[unknown.data.place].append(node.graph.opaque(factor) * unknown.data.value)
         for place, products in terms.items():
             _write_place(body, place, node.graph.sum(products), len(parts) * place.first + part)
 

@@ -1,5 +1,6 @@
 """Derivatives of nodes, and the coefficients of those that are linear or bilinear."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -56,8 +57,48 @@ def _chain_rule(node: Node, dx: list[Node]) -> Node:
     raise UnsupportedError(f"the derivative of {node.operation}")
 
 
+def written_coefficients(root: Node, *, by_reciprocals: bool = False) -> dict[Node, Node]:
+    """The factor of each linear unknown: the node as written, with 1 for it and 0 for the others.
+
+    So terms that cancel in floating point do so before any outer factor can magnify them.
+    `by_reciprocals` suits bilinear forms, which have too many factors to divide each.
+    """
+    graph = root.graph
+    known: dict[Node, dict[Node, Node]] = {}
+    with graph.verbatim():
+        for node in reachable([root], lambda node: node.arguments != 0):
+            if node.operation is Operation.INPUT:
+                known[node] = {node: graph.one}
+                continue
+            found = [known.get(operand, {}) for operand in node.operands]
+            known[node] = {}
+            for unknown in dict.fromkeys(itertools.chain(*found)):
+                in_operands = [factors.get(unknown, graph.zero) for factors in found]
+                factor = _coefficient(node, in_operands, by_reciprocals)
+                if factor is not graph.zero:
+                    known[node][unknown] = factor
+    return known.get(root, {})
+
+
+def _coefficient(node: Node, factors: list[Node], by_reciprocals: bool) -> Node:
+    """The factor of one unknown in a linear node, given those in its operands."""
+    x = node.operands
+    match node.operation:
+        case Operation.SUM:
+            return factors[0] + factors[1]
+        case Operation.PRODUCT:
+            return factors[0] * x[1] if x[0].arguments else x[0] * factors[1]
+        case Operation.QUOTIENT if by_reciprocals:
+            return factors[0] * (node.graph.one / x[1])
+        case Operation.QUOTIENT:
+            return factors[0] / x[1]
+        case Operation.SELECT:
+            return node.graph.select(x[0], factors[1], factors[2])
+    raise UnsupportedError(f"an argument in {node.operation}")
+
+
 def linear_coefficients(root: Node) -> dict[Node, Node]:
-    """The factor of each linear unknown, in a node that is linear in them."""
+    """The factor of each linear unknown, rearranged so that they share their outer factors."""
 
     def at_end(node: Node) -> dict[Node, Node] | None:
         if node.operation is Operation.INPUT:
@@ -92,7 +133,7 @@ def summed(graph: Graph, items: Iterable[tuple[Key, Node]]) -> dict[Key, Node]:
 
 
 def _collected(root: Node, at_end: Callable[[Node], dict[Key, Node] | None]) -> dict[Key, Node]:
-    """Carry factors from the root down through sums and products, to where `at_end` takes over."""
+    """Carry factors from the root down through the arithmetic, to where `at_end` takes over."""
     graph, ends = root.graph, {}
 
     def enters(node: Node) -> bool:
@@ -110,6 +151,9 @@ def _collected(root: Node, at_end: Callable[[Node], dict[Key, Node] | None]) -> 
         elif node.operation is Operation.PRODUCT:
             factor, operand = sorted(node.operands, key=lambda x: x.arguments)
             factors[operand] += factors[node] * factor
+        elif node.operation is Operation.QUOTIENT:
+            numerator, denominator = node.operands
+            factors[numerator] += factors[node] / denominator
         else:
             raise UnsupportedError(f"an argument in {node.operation}")
     terms = (
@@ -135,8 +179,8 @@ def _bilinear_coefficients(root: Node) -> dict[Pair, Node]:
     terms = (
         ((v, u), factor * (v_factor * u_factor))
         for (test, trial), factor in bilinear_terms(root).items()
-        for v, v_factor in linear_coefficients(test).items()
-        for u, u_factor in linear_coefficients(trial).items()
+        for v, v_factor in written_coefficients(test, by_reciprocals=True).items()
+        for u, u_factor in written_coefficients(trial, by_reciprocals=True).items()
     )
     return summed(root.graph, terms)
 
@@ -144,7 +188,8 @@ def _bilinear_coefficients(root: Node) -> dict[Pair, Node]:
 def _peeled(node: Node) -> Pair:
     """A linear node as a factor times a node that is no multiple of another."""
     factor = node.graph.one
-    while node.operation is Operation.PRODUCT:
-        outer, node = sorted(node.operands, key=lambda x: x.arguments)
-        factor *= outer
+    while node.operation in (Operation.PRODUCT, Operation.QUOTIENT):
+        outer, inner = sorted(node.operands, key=lambda x: x.arguments)
+        factor = factor * outer if node.operation is Operation.PRODUCT else factor / outer
+        node = inner
     return factor, node

@@ -8,6 +8,7 @@ every branch.
 By default a node stands in for any equal polynomial, and a / b is a * (1 / b). Both change the
 rounding. A linear term bears that, but a material law does not: 1 - y / y must be exactly 0.
 So the graph can also work *verbatim*, where each operation is done and rounded as it is written.
+Such a result still has its polynomial's fingerprint, until it is made *opaque*.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import contextlib
 import enum
 import hashlib
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from typing import Any
 
 from .operations import ComplexPart, Operation
@@ -42,6 +43,7 @@ class Node:
         data: A constant's value, or an input's description.
         varies: Whether it can differ between the points of a cell.
         arguments: A bit for each kind of linear unknown that it depends on.
+        has_opaque_parts: Whether it is, or depends on, an opaque node.
         is_verbatim: Whether it is a sum, product or quotient that must be rounded on its own.
     """
 
@@ -50,6 +52,7 @@ class Node:
         "data",
         "fingerprint",
         "graph",
+        "has_opaque_parts",
         "is_verbatim",
         "number",
         "operands",
@@ -72,9 +75,11 @@ class Node:
         self.is_verbatim = False
         self.arguments = 0
         self.varies = False
+        self.has_opaque_parts = operation is Operation.OPAQUE
         for operand in operands:
             self.arguments |= operand.arguments
             self.varies |= operand.varies
+            self.has_opaque_parts |= operand.has_opaque_parts
         self.number = graph.count
         graph.count += 1
 
@@ -199,6 +204,10 @@ class Graph:
             return if_true
         return self.apply(Operation.SELECT, condition, if_true, if_false)
 
+    def opaque(self, node: Node) -> Node:
+        """The same value as a new unknown, so that no equal polynomial can replace or cancel it."""
+        return node if node.is_constant else self.apply(Operation.OPAQUE, node)
+
     def apply(self, operation: Operation | ComplexPart, *operands: Node) -> Node:
         """Any other operation. Its result is a new unknown of the polynomials."""
         description = (operation, *operands)
@@ -240,6 +249,25 @@ class Graph:
             # It is computed anyway, so equal polynomials may use it. The converse is ruled out.
             self._by_fingerprint.setdefault(fingerprint, node)
         return node
+
+
+def transparent(roots: Collection[Node]) -> dict[Node, Node]:
+    """Each node as a polynomial in what its opaque parts hide. For comparing, not for computing."""
+    known: dict[Node, Node] = {}
+    for node in reachable(roots, lambda node: node.has_opaque_parts):
+        x = [known.get(operand, operand) for operand in node.operands]
+        match node.operation:
+            case Operation.OPAQUE:
+                known[node] = x[0]
+            case Operation.SUM:
+                known[node] = x[0] + x[1]
+            case Operation.PRODUCT:
+                known[node] = x[0] * x[1]
+            case Operation.QUOTIENT:
+                known[node] = x[0] / x[1]
+            case _:
+                known[node] = node.graph.apply(node.operation, *x)
+    return {root: known.get(root, root) for root in roots}
 
 
 def reachable(roots: Iterable[Node], enters: Callable[[Node], bool] = lambda _: True) -> list[Node]:

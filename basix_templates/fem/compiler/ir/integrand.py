@@ -73,7 +73,7 @@ class Integrand:
 
     def translate(self, expression: classes.Expr) -> Array:
         """The entries of an expression whose algebra, derivatives and geometry are lowered."""
-        return Translation(self.graph, self).with_verbatim_data(expression)
+        return Translation(self.graph, self).as_written(expression)
 
     def knows(self, expression: classes.Expr) -> bool:
         """Whether an expression is a terminal with data, or a gradient or a side of one."""
@@ -118,7 +118,8 @@ class Integrand:
             raise UnsupportedError("a derivative on a facet submesh")
         if isinstance(function, classes.Argument):
             place = Place(Field(basis, side), first)
-            value = cell.value(place.field, component, directions)
+            with self.graph.verbatim(False):
+                value = cell.value(place.field, component, directions)
             jet = Jet(function.number(), place, value)
             return value and self.graph.input(jet, varies=True, arguments=1 << jet.number)
         position, parts = self._packing.coefficients.index(function), self._packing.parts

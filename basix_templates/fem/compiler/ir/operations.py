@@ -9,6 +9,8 @@ class Operation(enum.Enum):
 
     CONSTANT = enum.auto()
     INPUT = enum.auto()
+    # Its operand's value, hidden from polynomial identities.
+    OPAQUE = enum.auto()
 
     SUM = enum.auto()
     PRODUCT = enum.auto()

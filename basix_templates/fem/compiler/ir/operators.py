@@ -1,17 +1,19 @@
 """Writes a bilinear integrand as blocks B^T D B: operators B on each argument, D between them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from .bases import Orders
-from .calculus import Pair, bilinear_terms, linear_coefficients, summed
-from .graph import Node
+from .calculus import Pair, bilinear_terms, linear_coefficients, summed, written_coefficients
+from .graph import Node, transparent
 from .inputs import Field
 from .integrand import Jet, Place
 
 # A linear combination of jets, by their nodes.
 Combination = dict[Node, Node]
+# The factor of each pair of a test and a trial operator, each with the place that it acts on.
+Entries = dict[tuple[tuple[Place, Node], tuple[Place, Node]], Node]
 
 
 @dataclass(frozen=True)
@@ -69,16 +71,35 @@ def find_blocks(parts: Iterable[Node]) -> list[Block]:
     in_operators = _operators({node for found in terms for pair in found for node in pair})
     blocks: list[Block] = []
     for part, found in enumerate(terms):
-        entries = defaultdict(list)
-        for (test, trial), factor in found.items():
-            for (rows, r), test_factor in in_operators[test].items():
-                for (columns, s), trial_factor in in_operators[trial].items():
-                    entries[rows, columns].append(((r, s), factor * (test_factor * trial_factor)))
-        for (rows, columns), items in entries.items():
-            if D := summed(items[0][1].graph, items):
-                destination = Destination(rows.first, columns.first, part, False)
-                _merge(blocks, Block(rows.field, columns.field, D, [destination]))
+        products = [
+            ((row, column), factor * (test_factor * trial_factor))
+            for (test, trial), factor in found.items()
+            for row, test_factor in in_operators[test].items()
+            for column, trial_factor in in_operators[trial].items()
+        ]
+        if not products:
+            continue
+        entries = _symmetrised(summed(products[0][1].graph, products))
+        by_places: dict[tuple[Place, Place], dict[Pair, Node]] = defaultdict(dict)
+        for ((rows, r), (columns, s)), factor in entries.items():
+            by_places[rows, columns][r, s] = factor
+        for (rows, columns), D in by_places.items():
+            destination = Destination(rows.first, columns.first, part, False)
+            _merge(blocks, Block(rows.field, columns.field, D, [destination]))
     return blocks
+
+
+def _symmetrised(entries: Entries) -> Entries:
+    """An entry and its mirror image as one node, where they are equal in exact arithmetic.
+
+    The tangent of a hyperelastic stress is symmetric only by identities among its opaque parts.
+    """
+    polynomials = transparent(entries.values())
+    first: dict[Hashable, Node] = {}
+    return {
+        pair: first.setdefault((frozenset(pair), polynomials[factor].fingerprint), factor)
+        for pair, factor in entries.items()
+    }
 
 
 def _merge(blocks: list[Block], new: Block) -> None:
@@ -98,7 +119,7 @@ def _operators(nodes: set[Node]) -> dict[Node, dict[tuple[Place, Node], Node]]:
     """
     pieces: dict[tuple[int, Place], dict[Node, Combination]] = defaultdict(dict)
     for node in sorted(nodes):
-        for unknown, factor in linear_coefficients(node).items():
+        for unknown, factor in written_coefficients(node, by_reciprocals=True).items():
             jet: Jet = unknown.data
             pieces[jet.number, jet.place].setdefault(node, {})[jet.value] = factor
     result: dict[Node, dict[tuple[Place, Node], Node]] = {node: {} for node in nodes}

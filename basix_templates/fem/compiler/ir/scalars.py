@@ -46,6 +46,13 @@ def conjugate(value: Scalar) -> Scalar:
     return value if isinstance(value, Node) else Complex(value.real, -value.imaginary)
 
 
+def opaque(value: Scalar) -> Scalar:
+    """The same value, hidden from polynomial identities."""
+    if isinstance(value, Node):
+        return value.graph.opaque(value)
+    return Complex(*(part.graph.opaque(part) for part in parts(value)))
+
+
 def divide(numerator: Scalar, denominator: Scalar) -> Scalar:
     """One value over another."""
     if isinstance(numerator, Node) and isinstance(denominator, Node):
@@ -53,9 +60,9 @@ def divide(numerator: Scalar, denominator: Scalar) -> Scalar:
     real, imaginary = parts(denominator)
     if not imaginary:
         return Complex(*(part / real for part in parts(numerator)))
-    if real.graph.is_verbatim:
+    if not any(part.arguments for part in parts(numerator)):
         return _complex_operation(Operation.QUOTIENT, numerator, denominator)
-    # The numerator may have a test or trial function, in which the result must stay linear.
+    # The result must stay linear in the test or trial function.
     return _complex_operation(Operation.QUOTIENT, real.graph.one, denominator) * numerator
 
 

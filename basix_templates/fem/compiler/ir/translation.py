@@ -2,9 +2,8 @@
 
 An expression's array has an axis for each of its shape, then one for each free index.
 
-All that a user writes without a test or trial function is translated verbatim (see `graph`). In the
-push-forwards of those functions, only denominators and the operands of conditions, roots and other
-functions are.
+All that a user writes is translated verbatim (see `graph`). In the push-forwards of test and trial
+functions, only denominators and the operands of conditions, roots and other functions are.
 """
 
 import functools
@@ -108,15 +107,17 @@ class Translation:
                 self._known[id(expression), is_verbatim] = (expression, array)
         return self._known[id(root), self._graph.is_verbatim][1]
 
-    def with_verbatim_data(self, root: classes.Expr) -> Array:
-        """The array of an expression, in which all that has no test or trial function is verbatim.
+    def as_written(self, root: classes.Expr) -> Array:
+        """The verbatim array of an expression. Its parts without arguments are opaque.
 
         Those parts go first, so that the push-forwards of the arguments can reuse their nodes.
         """
-        for part in self._parts_without_arguments(root):
-            with self._graph.verbatim():
-                self._known[id(part), False] = (part, self(part))
-        return self(root)
+        opaque = np.frompyfunc(scalars.opaque, 1, 1)
+        with self._graph.verbatim():
+            parts = [(part, self(part)) for part in self._parts_without_arguments(root)]
+            for part, array in parts:
+                self._known[id(part), True] = (part, np.asarray(opaque(array), dtype=object))
+            return self(root)
 
     def _parts_without_arguments(self, root: classes.Expr) -> list[classes.Expr]:
         """The largest such parts."""
