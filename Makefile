@@ -18,7 +18,7 @@ export PYTHONNOUSERSITE := 1
 FOR_DEMOS := .venv/ready-for-demos-$(DOLFINX_FROM)
 FOR_TESTS := .venv/ready-for-tests-$(DOLFINX_FROM)
 
-.PHONY: demo test test-slow test-complex lint docs bench meshes
+.PHONY: demo test test-slow test-complex test-sanitised lint docs bench meshes
 # The targets share .venv, and each fills the cores.
 .NOTPARALLEL:
 
@@ -36,6 +36,13 @@ test-slow: $(FOR_TESTS) .venv-clang/ready
 test-complex: .venv-complex/ready
 	.venv-complex/bin/python -m pytest -n 2 -m "complex and not mpirun"
 	.venv-complex/bin/python -m pytest tests/test_ranks.py -k test_solvers.py
+
+# The fixed C under AddressSanitizer and UBSan. Python keeps memory until it ends, so leaks are off.
+test-sanitised: $(FOR_TESTS)
+	export $(IN_VENV) ASAN_OPTIONS=detect_leaks=0 && \
+	CC="gcc -g -fsanitize=address,undefined -fno-sanitize-recover=all" \
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	python -m pytest -n 2 --capture=sys -m "not mpirun" tests/fem/assembly tests/fem/solvers
 
 lint: $(FOR_TESTS)
 	$(IN_VENV) ruff check .

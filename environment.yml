@@ -7,7 +7,7 @@ channels:
 dependencies:
   - python=3.12 # The tests add scifem, which was tried with this version only.
   - fenics-dolfinx=0.11
-  - petsc=3.25.*=real* # The solvers fail to import with PETSc 3.24, and to solve with 3.26.
+  - petsc=*=real*
   - petsc4py
   - slepc4py
   - mpich

@@ -32,6 +32,7 @@ def options_in_database(
         return
     database = PETSc.Options(prefix)
     earlier = {key: database.getString(key, "") for key in [*options, *hidden] if key in database}
+    known = set(database.getAll())
     try:
         for key in hidden:
             del database[key]
@@ -39,7 +40,8 @@ def options_in_database(
             database[key] = value
         yield
     finally:
-        for key in options:
+        # PETSc may have replaced a deprecated option by its successor.
+        for key in {*options, *(set(database.getAll()) - known)}:
             del database[key]
         for key, value in earlier.items():
             database[key] = value or None
