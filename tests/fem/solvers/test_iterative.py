@@ -1,5 +1,7 @@
 """The iterative solver for Hellinger-Reissner elasticity."""
 
+import signal
+
 from petsc4py import PETSc
 
 import basix.ufl
@@ -200,6 +202,49 @@ def test_its_defaults_and_options_for_multigrid():
     assert ksp.getOperators()[0] != problem.A
     options = {"fieldsplit_displacement_sub_0_pc_type": "none"}
     assert iterations(a, L, petsc_options=options) > 1.5 * ksp.getIterationNumber()
+
+
+def press_ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+def divide_by_zero():
+    raise ZeroDivisionError
+
+
+@pytest.fixture
+def ctrl_c_interrupts():
+    """Also in a background job, which ignores the signal."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("ctrl_c_interrupts")
+@pytest.mark.parametrize("when", ["first", "middle", "last"])
+@pytest.mark.parametrize(
+    ("disturb", "error"), [(press_ctrl_c, KeyboardInterrupt), (divide_by_zero, ZeroDivisionError)]
+)
+def test_an_exception_on_one_rank_ends_the_iteration_and_the_next_solve_is_right(
+    disturb, error, when
+):
+    W = mixed_space(box(2, 4), "HZ", 3)
+    arguments, bcs = forms(W), [trace_bc(W.sub(0), facets_but_left(W.mesh))]
+    reference, problem = (CondensedProblem(*arguments, bcs=bcs, iterative=True) for _ in range(2))
+    expected, count = reference.solve().x.array, reference.solver.getIterationNumber()
+    stop, seen = {"first": 0, "middle": count // 2, "last": count}[when], []
+
+    def monitor(ksp, iteration, residual):
+        seen.append(iteration)
+        if len(seen) == stop + 1 and COMM.rank == COMM.size - 1:
+            disturb()
+
+    problem.solver.setMonitor(monitor)
+    with pytest.raises(error):
+        problem.solve()
+    assert max(seen) <= stop + 1
+    assert largest(problem.solve().x.array - expected) < 1e-7 * largest(expected)
+    assert problem.solver.getIterationNumber() == count
 
 
 def with_a_third_field(W):
