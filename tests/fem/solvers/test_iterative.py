@@ -283,3 +283,14 @@ def test_a_free_body_under_an_unbalanced_load_is_refused(n, nu, atol):
     bcs, options = [trace_bc(W.sub(0), exterior_facets(W.mesh))], {"ksp_atol": atol}
     with pytest.raises(SolveError, match="free motion"):
         CondensedProblem(*forms(W, nu), bcs=bcs, iterative=True, petsc_options=options).solve()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("imbalance", [1e-3, 1e-4, 3e-5, 1e-5])
+def test_a_huge_free_motion_does_not_pass_for_round_off(imbalance):
+    W = mixed_space(box(2, 3), "HZ", 3)
+    x, v = ufl.SpatialCoordinate(W.mesh), ufl.TestFunctions(W)[1]
+    L = inner(x - ufl.as_vector([0.5, 0.5 - constant(W.mesh, imbalance)]), v) * dx
+    bcs = [trace_bc(W.sub(0), exterior_facets(W.mesh))]
+    with pytest.raises(SolveError, match="free motion"):
+        CondensedProblem(forms(W)[0], L, bcs=bcs, iterative=True).solve()
