@@ -1,14 +1,12 @@
 """The stress and the displacement of a problem, and the displacement's rigid motions."""
 
 import itertools
-from collections.abc import Iterator
 
 from petsc4py import PETSc
 
 import basix
 import dolfinx
 import numpy as np
-from scipy.sparse import csr_array
 
 from ...._typing import Array
 from ...assembly.blocks import BilinearForm, Space
@@ -19,7 +17,6 @@ from ...assembly.protocol import ConstrainedDofs
 from ...boundary.traction import has_traction_trace
 from ...cells import CellMaps, cell_dofs, cell_entities, local_cells
 from ...collective import on_any_rank
-from .pieces import piece_numbers
 
 # With a displacement of one degree less, the pair is stable from these degrees on.
 _LOWEST_DEGREES = {("HZ", 2): 3, ("HZ", 3): 4, ("HMS", 3): 3}
@@ -53,6 +50,8 @@ class ElasticFields:
             )
         self.rigid_count = dim * (dim + 1) // 2
         self._cells = local_cells(self._mesh, ghosts=False)
+        self._displacement_dofs = cell_dofs(self.displacement, self._cells)
+        self._rigid_dofs = self._displacement_dofs[:, : self.rigid_count]
 
     def assembly(self, a: BilinearForm, constrained: ConstrainedDofs) -> CondensedAssembly:
         """An assembly that keeps each cell's rigid motions, and eliminates what is orthogonal.
@@ -61,16 +60,13 @@ class ElasticFields:
         iteration takes ten times as long. Collective.
         """
         block = next(i for i, space in enumerate(a.spaces) if space.contains(self.displacement))
-        is_fixed = np.isin(self._displacement_dofs(), constrained.fixed[block]).any()
+        is_fixed = np.isin(self._displacement_dofs, constrained.fixed[block]).any()
         if on_any_rank(is_fixed, self._mesh.comm):
             raise ValueError(
                 "iterative=True takes no dirichletbc on the displacement. Prescribe it in L, "
                 "as inner(u_D, tau * n) * ds, or use the direct solver."
             )
-        lacks_motions = np.isin(
-            self._displacement_dofs()[:, : self.rigid_count], constrained.removed[block]
-        )
-        if on_any_rank(lacks_motions, self._mesh.comm):
+        if on_any_rank(np.isin(self._rigid_dofs, constrained.removed[block]), self._mesh.comm):
             raise ValueError(
                 "iterative=True needs a displacement of degree 1 or more in each cell."
             )
@@ -80,8 +76,7 @@ class ElasticFields:
 
     def rigid_places(self, numbering: Numbering) -> Array:
         """Where the amplitudes of each owned cell's rigid motions are in the joined array."""
-        dofs = self._displacement_dofs()[:, : self.rigid_count]
-        return numbering.starts_of(self.displacement)[0] + dofs
+        return numbering.starts_of(self.displacement)[0] + self._rigid_dofs
 
     def rigid_amplitudes(self) -> Array:
         """The body's rigid motions in those amplitudes: shape (cells, amplitudes, motions)."""
@@ -100,33 +95,26 @@ class ElasticFields:
         joined[start : start + len(vector.array)] = vector.array
         return joined[numbering.rows]
 
-    def pieces(self, numbering: Numbering) -> csr_array:
-        """1 where a row of this rank is a stress in a piece: shape (rows, pieces). Collective."""
-        numbers, count = piece_numbers(self.stress)
-        dofs = numbering.starts_of(self.stress)[0] + np.arange(len(numbers))
-        has_piece = numbers >= 0
-        entries = np.ones(has_piece.sum()), (dofs[has_piece], numbers[has_piece])
-        return csr_array(entries, shape=(len(numbering.owned), count))[numbering.rows]
+    def stress_places(self, numbering: Numbering) -> Array:
+        """Where each local cell's stress DOFs are in the joined array."""
+        cells = local_cells(self._mesh, ghosts=True)
+        return numbering.starts_of(self.stress)[0] + cell_dofs(self.stress, cells)
 
     def entity_vertices(self, numbering: Numbering) -> Array:
         """For each of this rank's rows, the vertices of the entity that its stress DOF lies on.
 
-        They are global numbers in descending order, filled up with -1: shape (rows, dimension).
-        Collective.
+        They are global numbers in ascending order, after as many -1 as fill the shape (rows,
+        dimension). Other rows have only -1. Collective.
         """
         mesh, element = self._mesh, self.stress.ufl_element()
-        dim, cells = mesh.topology.dim, local_cells(mesh, ghosts=True)
+        dim, places = mesh.topology.dim, self.stress_places(numbering)
         corners = cell_entities(mesh, 0)
         corners = mesh.topology.index_map(0).local_to_global(corners.ravel()).reshape(corners.shape)
-        places = numbering.starts_of(self.stress)[0] + cell_dofs(self.stress, cells)
         vertices = np.full((len(numbering.owned), dim), -1)
         for d, entities in enumerate(basix.topology(mesh.basix_cell())[:dim]):
             for entity, dofs in zip(entities, element.entity_dofs[d], strict=True):
-                vertices[places[:, dofs], : d + 1] = -np.sort(-corners[:, None, entity])
+                vertices[places[:, dofs], -len(entity) :] = np.sort(corners[:, None, entity])
         return vertices[numbering.rows]
-
-    def _displacement_dofs(self) -> Array:
-        return cell_dofs(self.displacement, self._cells)
 
     def _cell_bases(self) -> Array:
         """Orthonormal on the reference cell, with the rigid motions first."""
@@ -161,12 +149,10 @@ class ElasticFields:
         return np.linalg.cholesky(mass / mass.diagonal().mean()).T
 
 
-def _unmixed(space: Space) -> Iterator[Space]:
+def _unmixed(space: Space) -> list[Space]:
     if not space.ufl_element().is_mixed:
-        yield space
-        return
-    for i in range(space.num_sub_spaces):
-        yield from _unmixed(space.sub(i))
+        return [space]
+    return [part for i in range(space.num_sub_spaces) for part in _unmixed(space.sub(i))]
 
 
 def _is_stress(space: Space) -> bool:

@@ -16,17 +16,15 @@ import numpy as np
 
 from ...._compat.petsc_library import magnitudes
 from ...._typing import Array
-from ...assembly.petsc_tools import EPSILON, as_vector
+from ...assembly.petsc_tools import EPSILON, as_vector, times
 from ..linear.constraints import ConstrainedSystem
 from .fields import ElasticFields
-from .inverse_factor import Summand, inverse_factor
+from .inverse_factor import RealPart, inverse_factor
 from .patches import EntityPatches
 
 # Relative to the diagonal. The penalty enforces the tractions to a third of the digits, and costs
 # the other unknowns as many digits.
 _PENALTY = EPSILON ** (-1 / 3)
-# The factors that give a matrix's real and imaginary parts.
-_PARTS = (1, 1j) if np.issubdtype(PETSc.ScalarType, np.complexfloating) else (1,)
 
 
 class Blocks:
@@ -43,7 +41,7 @@ class Blocks:
     def __init__(self, fields: ElasticFields, system: ConstrainedSystem) -> None:
         numbering, matrix = system.assembly.numbering, system.assembly.matrix
         vertices = fields.entity_vertices(numbering)
-        stresses = np.flatnonzero(vertices[:, 0] >= 0)
+        stresses = np.flatnonzero(vertices[:, -1] >= 0)
         motions = numbering.numbers[fields.rigid_places(numbering)].ravel() - numbering.first_row
         self.splits = [numbering.index_set(numbering.first_row + r) for r in (stresses, motions)]
         of_stresses, of_motions = self.splits
@@ -52,9 +50,10 @@ class Blocks:
         Bt = matrix.createSubMatrix(of_stresses, of_motions)
         C = matrix.createSubMatrix(of_motions, of_motions)
         patches = EntityPatches(matrix, vertices)
-        summands, phase = _made_positive(system, stresses)
+        additions, phase = _additions(system, stresses)
+        terms = [RealPart(patches, matrix, 1 / phase), RealPart(patches, additions, 1)]
 
-        narrow = inverse_factor(summands, patches, patches.narrow)
+        narrow = inverse_factor(patches, patches.narrow, terms, M=numbering.diagonal(0))
         self.schur, schur_factor = _schur_complement(narrow, B, Bt, C, phase)
         stress_scales = np.abs(matrix.getDiagonal().array_r[stresses]) ** -0.5
         motion_scales = np.abs(self.schur.getDiagonal().array_r) ** -0.5
@@ -70,27 +69,27 @@ class Blocks:
 
         weighted = matrix.createSubMatrix(numbering.every_row(), of_motions)
         weighted.diagonalScale(R=as_vector(motion_scales, numbering.comm))
-        summands += [Summand(weighted, part, is_squared=True) for part in _PARTS]
-        wide = inverse_factor(summands, patches, patches.wide)
+        wide = inverse_factor(patches, patches.wide, terms, M=weighted)
         weighted.destroy()
         wide.diagonalScale(R=as_vector(1 / stress_scales, numbering.comm))
         blocks = [[PETSc.Mat().createNormal(wide), Bt], [B, C]]
         self.nest = PETSc.Mat().createNest(blocks, self.splits, self.splits, comm=numbering.comm)
 
 
-def _made_positive(system: ConstrainedSystem, stresses: Array) -> tuple[list[Summand], complex]:
-    """A with its sign or phase divided out and with the tractions penalised, and that phase."""
+def _additions(system: ConstrainedSystem, stresses: Array) -> tuple[PETSc.Mat, complex]:
+    """What A / phase needs for the fixed DOFs and the tractions; and that phase, or sign, of A."""
     numbering, matrix = system.assembly.numbering, system.assembly.matrix
     diagonal, is_fixed = matrix.getDiagonal().array_r.copy(), system.assembly.fixed[numbering.rows]
     phase = _mean_phase(diagonal[stresses][~is_fixed[stresses]], numbering.comm)
-    summands = [Summand(matrix, 1 / phase), Summand(numbering.diagonal(is_fixed), 1 - 1 / phase)]
+    additions = numbering.diagonal(is_fixed * (1 - 1 / phase))
     if system.tractions:
         constraints, sizes = system.tractions.by_entity(), np.abs(diagonal) ** 0.5
         constraints.diagonalScale(R=numbering.vector(1 / np.where(sizes > 0, sizes, 1)))
         row_sums = magnitudes(constraints).getRowSum().array_r.real
         _scale(constraints, 1 / row_sums, sizes)
-        summands.append(Summand(constraints.transpose(), _PENALTY**0.5, is_squared=True))
-    return summands, phase
+        penalty = constraints.transposeMatMult(constraints)
+        additions.axpy(_PENALTY, penalty, PETSc.Mat.Structure.DIFFERENT)
+    return additions, phase
 
 
 def _schur_complement(
@@ -110,16 +109,14 @@ def _schur_complement(
 
 def _ratio(B: PETSc.Mat, Bt: PETSc.Mat) -> complex:
     """The factor by which B exceeds the transpose of Bt: users scale each equation as they like."""
-    motion, stress = Bt.createVecs()
-    motion.array[:] = np.random.default_rng(0).normal(size=motion.getLocalSize())
-    Bt.mult(motion, stress)
-    other = stress.duplicate()
-    B.multTranspose(motion, other)
-    if not other.norm() or not stress.norm():
+    motion = np.random.default_rng(0).normal(size=B.getLocalSize()[0])
+    stress, other = times(Bt, motion), times(B, motion, transpose=True)
+    product, square = B.comm.tompi4py().allreduce(np.array([other, stress]) @ stress.conj())
+    if not product:
         raise ValueError(
             "iterative=True needs a form with both inner(u, div(tau)) and inner(div(sigma), v)."
         )
-    return other.dot(stress) / stress.dot(stress)
+    return product / square
 
 
 def _mean_phase(values: Array, comm: MPI.Comm) -> complex:

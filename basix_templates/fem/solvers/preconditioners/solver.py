@@ -17,7 +17,8 @@ from ..linear.constraints import ConstrainedSystem
 from ..linear.ksp import Solver, new_prefix
 from ..linear.tractions import Tractions
 from .fields import ElasticFields
-from .inverse_factor import INVERSE_FACTOR
+from .inverse_factor import DENSE_BLOCKS
+from .pieces import pieces
 from .preconditioner import Blocks
 
 _SPLITS = ("stress", "displacement")
@@ -78,7 +79,7 @@ class ElasticitySolver(Solver):
         super().__init__(comm, prefix, {**defaults, **(options or {})}, may_be_symmetric=False)
         self._require_field_split()
         self.ksp.addConvergenceTest(_stop_at_round_off)
-        INVERSE_FACTOR.load(self._comm, jit_options)
+        DENSE_BLOCKS.load(self._comm, jit_options)
         self._fields, self._guard = fields, Guard(self._comm)
 
     @property
@@ -102,7 +103,7 @@ class ElasticitySolver(Solver):
         is_free = ~assembly.fixed[assembly.numbering.rows]
         pressure = self._fields.unit_pressure(assembly.numbering)
         self._pressure = is_free * pressure / blocks.column_scales
-        self._pieces = self._fields.pieces(assembly.numbering)
+        self._pieces = pieces(assembly.numbering, self._fields.stress_places(assembly.numbering))
         product = functools.partial(self._guard.call, self._operator.times)
         operator = shell_matrix(assembly.numbering.sizes, product, self._comm)
         self.ksp.setOperators(operator, blocks.nest)
