@@ -17,5 +17,5 @@ dependencies:
   - matplotlib-base
   - meshio>=5.3.5
   - numpy>=2
-  - scipy
+  - scipy>=1.16
   - pip

@@ -23,6 +23,7 @@ from helpers.slabs import (
     with_groups,
 )
 from helpers.support import rotation
+from helpers.tiers import slow_except
 
 pytestmark = pytest.mark.filterwarnings("ignore::basix_templates.plates.PlateWarning")
 
@@ -182,16 +183,17 @@ def very_thin_strip_from_gmsh():
     return Plate(SAMPLES / "strip.msh", **options, support={"root": "clamped"})
 
 
-@pytest.mark.parametrize("method", ["tdnns", "kirchhoff"])
+@pytest.mark.parametrize(
+    "method", slow_except(["tdnns", "kirchhoff", "ffsrm", "ffsrm-relaxed"], "tdnns", "kirchhoff")
+)
 def test_a_very_thin_strip_from_gmsh_is_solved(method):
     assert deflection(very_thin_strip_from_gmsh(), method) == pytest.approx(1.25e18, rel=1e-4)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["primal", "ffsrm", "ffsrm-relaxed"])
-def test_a_very_thin_strip_from_gmsh_is_refused(method):
+def test_primal_refuses_a_very_thin_strip_from_gmsh():
     with pytest.raises(PlateError, match=r"round-off.*method='tdnns'"):
-        very_thin_strip_from_gmsh().solve(method)
+        very_thin_strip_from_gmsh().solve("primal")
 
 
 @pytest.mark.slow

@@ -105,7 +105,7 @@ class StaticProblem:
     def _refine(self, problem: CondensedProblem) -> float:
         """Take one step of iterative refinement, and return the relative change. Collective.
 
-        The solver checks its result against the matrix, but in a thin plate the rounded entries
+        The solver tests its factors against the matrix, but in a thin plate the rounded entries
         resist rigid motions. A residual from the fields at the quadrature points has no such error.
         """
         domain, fields = self.domain, self._formulation.fields
@@ -115,8 +115,7 @@ class StaticProblem:
             return sample(field, lattice(_CHECK_ORDER))
 
         old_deflection, old_moment = values_of(fields.deflection), values_of(fields.moment)
-        # The right-hand side plus the residual. The solver's checks would take the residual alone
-        # for noise.
+        # The right-hand side plus the residual, so that the result is the refined solution.
         problem.solve(self._formulation.equations.residual(rhs_factor=2))
         deflection, moment = values_of(fields.deflection), values_of(fields.moment)
         changes = [largest(deflection - old_deflection), largest(moment - old_moment)]

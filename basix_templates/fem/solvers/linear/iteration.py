@@ -20,7 +20,7 @@ from .ksp import Solver
 # Against the equations' terms: the residual of a stable solver, with some tens of them in a row.
 _ROUND_OFF = 64 * EPSILON
 # Against the right-hand side: the most that a direct solver may leave. It is five digits.
-_DIRECT_RESIDUAL = EPSILON ** (1 / 3)
+DIRECT_RESIDUAL = EPSILON ** (1 / 3)
 # The KSP's norm is not the true one, so it aims this far below an absolute tolerance.
 _ATOL_MARGIN = 0.3
 # A correction finds at least the digits that show a free motion among 1e8 unknowns.
@@ -67,7 +67,7 @@ def _iterate(
     ksp = solver.ksp
     rtol, atol = ksp.rtol, ksp.atol
     # The KSP may measure a preconditioned residual, so allow ours half the digits of its own.
-    limit = _DIRECT_RESIDUAL if solver.is_direct else max(rtol, EPSILON) ** 0.5
+    limit = DIRECT_RESIDUAL if solver.is_direct else max(rtol, EPSILON) ** 0.5
     least_steps, is_singular = (accuracy.steps, accuracy.is_singular) if accuracy else (0, False)
     # A step of refinement removes the shift of redundant multipliers.
     least_steps = max(least_steps, system.has_redundant and solver.is_direct)
@@ -91,10 +91,10 @@ def _iterate(
         has_met_atol = (reason == _Reason.CONVERGED_ATOL or ksp.atol != atol) and norm <= atol
         if is_fixed_count or has_met_atol:
             return state, steps, relative
-        if steps >= least_steps and relative <= min(limit, _DIRECT_RESIDUAL):
+        if steps >= least_steps and relative <= min(limit, DIRECT_RESIDUAL):
             return state, steps, relative
         # A huge free motion can hide a right-hand side that is out of balance.
-        if relative > _DIRECT_RESIDUAL and rounding_error(system, state) > TOLERATED_ERROR:
+        if relative > DIRECT_RESIDUAL and rounding_error(system, state) > TOLERATED_ERROR:
             raise SolveError(_failure(system, relative, is_singular=True))
         # Round-off can keep the residual of a slender body above any limit.
         terms = terms_of(system, np.where(system.is_redundant, 0, state))

@@ -14,6 +14,7 @@ from ...errors import SolveError
 from ..interrupts import Guard
 from ..linear.accuracy import TOLERATED_ERROR
 from ..linear.constraints import ConstrainedSystem
+from ..linear.iteration import DIRECT_RESIDUAL
 from ..linear.ksp import Solver, new_prefix
 from ..linear.tractions import Tractions
 from .fields import ElasticFields
@@ -28,8 +29,6 @@ _NO_ENERGY = 1000 * EPSILON
 # much larger than its right-hand side that this limit is reached first. The test costs as much as
 # an iteration, so it runs only at intervals.
 _ROUND_OFF, _ROUND_OFF_INTERVAL = 64 * EPSILON, 10
-# Against the right-hand side, the imbalance that the direct solver also accepts in a free body.
-_BALANCED = EPSILON ** (1 / 3)
 # PETSC_ERR_SUP
 _NOT_SUPPORTED = 56
 _DEFAULTS = {
@@ -170,7 +169,9 @@ def _stop_at_round_off(ksp: PETSc.KSP, iteration: int, residual: float) -> int:
     size, work = solution.norm(), abs(solution.dot(rhs))
     solution.destroy()
     # A huge free motion also makes a residual look small, but does as much work on it as on rhs.
-    is_harmless = residual * size <= TOLERATED_ERROR * work or residual <= _BALANCED * rhs.norm()
+    is_harmless = (
+        residual * size <= TOLERATED_ERROR * work or residual <= DIRECT_RESIDUAL * rhs.norm()
+    )
     is_round_off = is_harmless and residual <= _ROUND_OFF * size
     return reasons.CONVERGED_RTOL if is_round_off else reasons.ITERATING
 
