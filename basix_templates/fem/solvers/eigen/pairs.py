@@ -1,11 +1,14 @@
 """From an invariant subspace to checked eigenvalues and their normalised vectors."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON
 from ...errors import SolveError, TooFewEigenvaluesError
+from ..linear.accuracy import TOLERATED_ERROR
 from .pencil import Pencil
 from .search import Request
 from .subspace import Subspace
@@ -13,20 +16,18 @@ from .subspace import Subspace
 # Values that differ by less than the solves' noise times this are one, within the two limits.
 _MARGIN = 100
 _LEAST_BLUR, _MOST_BLUR = EPSILON**0.5, EPSILON**0.25
-# The largest residual of a pair, against its size. It leaves four digits.
+# The largest residual of a pair, beyond the scatter by round-off. It leaves four digits.
 _LARGEST_RESIDUAL = EPSILON**0.25
-# What may add to that for values that are the shift but for round-off.
-_MOST_SCATTER = 0.05
 
 
 def eigenpairs(
-    pencil: Pencil, subspace: Subspace, request: Request, round_off: float
-) -> tuple[Array, Array]:
-    """The wanted values, ascending, and their joined arrays as rows. Collective."""
+    pencil: Pencil, subspace: Subspace, request: Request
+) -> tuple[Array, Iterator[Array]]:
+    """The wanted values, ascending, and one by one their joined arrays. Collective."""
     comm, basis = pencil.comm, subspace.basis
     _require_enough(len(subspace.inverses), request)
-    xs = np.array([pencil.inverse(rhs, checked=True) for rhs in basis])
-    images = np.array([pencil.mass(x) for x in xs])
+    xs = pencil.solve(basis)
+    images = pencil.mass(xs)
     projected = comm.allreduce(basis.conj() @ images.T)
     # From one rank, so that all take the same vectors of a multiple value.
     inverses, weights = comm.bcast(np.linalg.eig(projected))
@@ -42,7 +43,7 @@ def eigenpairs(
         weights = np.where(is_real[:, None], parts, weights)
     values = np.where(is_real, values.real, values)
 
-    distances = request.distances(values, round_off)
+    distances = request.distances(values)
     _require_enough(int(np.isfinite(distances).sum()), request)
     chosen = np.argsort(distances, kind="stable")[: request.count]
     chosen = chosen[np.argsort(values[chosen], kind="stable")]
@@ -50,10 +51,28 @@ def eigenpairs(
     if is_real[chosen].all():
         values = values.real
         weights = weights if np.iscomplexobj(basis) else weights.real
-    xs, images = weights @ xs, weights @ images
-    shares = _residuals(pencil, images, inverses[:, None] * (weights @ basis))
-    _check_residuals(pencil, shares, values, round_off)
-    return values, _normalised(xs, pencil.work(xs, images), inverses, blurs[chosen])
+    shares = _residuals(pencil, weights @ images, inverses[:, None] * (weights @ basis))
+    scatters = subspace.tolerance + pencil.noise * np.abs(inverses) / subspace.largest
+    if not (shares <= _LARGEST_RESIDUAL + scatters).all():
+        raise SolveError(
+            f"The eigenvalue {values[shares.argmax()]:.6g} leaves a residual of "
+            f"{shares.max():.1g}, so round-off or a loose tolerance decides it. Ask for fewer, "
+            "choose near closer to it, or tighten eps_tol and ksp_rtol."
+        )
+    masses = weights.conj() @ pencil.energies(xs, images) @ weights.T
+    return values, (row @ xs for row in _normalised(weights, masses, inverses, blurs[chosen]))
+
+
+def round_off_warning(values: Array, error: float, request: Request) -> str:
+    """A warning if an absolute error spoils a value that is not `near` itself; otherwise ""."""
+    others = values[np.abs(values - request.near) > request.scatter]
+    smallest = max(np.abs(others).min(initial=np.inf), abs(request.near))
+    if error <= TOLERATED_ERROR * smallest:
+        return ""
+    return (
+        f"Round-off may change an eigenvalue of size {smallest:.1e} by {error:.0e}. Check the "
+        "supports and the ratios of stiffnesses, or use a coarser mesh."
+    )
 
 
 def _blurs(pencil: Pencil, residuals: Array) -> Array:
@@ -82,16 +101,6 @@ def _residuals(pencil: Pencil, images: Array, expected: Array) -> Array:
         for rows in (images - expected, expected)
     )
     return np.sqrt(residual_squares / expected_squares)
-
-
-def _check_residuals(pencil: Pencil, shares: Array, values: Array, round_off: float) -> None:
-    scatter = np.minimum(round_off / np.abs(values - pencil.shift), _MOST_SCATTER)
-    if not (shares <= _LARGEST_RESIDUAL + scatter).all():
-        raise SolveError(
-            f"The eigenvalue {values[shares.argmax()]:.6g} leaves a residual of "
-            f"{shares.max():.1g}, so round-off or a loose tolerance decides it. Ask for fewer, "
-            "choose near closer to it, or tighten eps_tol and ksp_rtol."
-        )
 
 
 def _normalised(xs: Array, masses: Array, inverses: Array, blurs: Array) -> Array:

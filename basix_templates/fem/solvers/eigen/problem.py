@@ -1,6 +1,5 @@
 """The eigenproblem class: users' arguments in, values and functions out."""
 
-import functools
 import numbers
 from collections.abc import Sequence
 
@@ -8,7 +7,6 @@ from petsc4py import PETSc
 
 import dolfinx
 import numpy as np
-import numpy.typing as npt
 import ufl
 
 from ...._typing import Array
@@ -26,19 +24,19 @@ from ...assembly.blocks import (
     UflBlocks,
     bilinear_blocks,
     domains_of,
-    spaces_of,
+    new_functions,
     split_parts,
 )
 from ...assembly.condensable import Keep
 from ...boundary.traction import BoundaryCondition
 from ...cells import mesh_of
-from ...motion import follow_parent
 from ..composition import Method, compose
 from ..options import split_options, without_dashes
-from .pairs import eigenpairs
+from ..report import SolveReport, announce
+from .pairs import eigenpairs, round_off_warning
 from .pencil import Pencil
 from .search import Request, search
-from .subspace import Subspace, import_slepc
+from .subspace import import_slepc
 
 
 class EigenProblem:
@@ -90,20 +88,23 @@ class EigenProblem:
         a = split_parts(a)
         self.bcs, self._is_blocked = list(bcs or []), isinstance(a, Sequence)
         stiffness, mass = _padded(bilinear_blocks(a), bilinear_blocks(split_parts(m)))
-        self._domains = domains_of([block for row in mass for block in row])
-        shifts = {d: dolfinx.fem.Constant(mesh_of(d), PETSc.ScalarType(0)) for d in self._domains}
+        domains = domains_of([block for row in mass for block in row])
+        shifts = {d: dolfinx.fem.Constant(mesh_of(d), PETSc.ScalarType(0)) for d in domains}
         shifted = _shifted(stiffness, mass, shifts)
-        self._spaces = spaces_of(shifted)
         compiler = Compiler(form_compiler_options, jit_options, list(entity_maps or []))
         self._options, options = split_options(without_dashes(petsc_options), "eps")
         method = Method(condense, keep)
         self._inverse = compose(
             shifted, compiler, self.bcs, method, redundant, petsc_options_prefix, options
         )
-        self._system = self._inverse.system
-        functions = self._new_functions(PETSc.ScalarType)
+        functions = new_functions(self._inverse.system.numbering.spaces)
         products = compiler([_action(row, functions) for row in mass])
-        self._pencil = Pencil(self._inverse, list(shifts.values()), products, functions)
+        self._pencil_forms = list(shifts.values()), products, functions
+
+    @property
+    def report(self) -> SolveReport:
+        """What the last solve did, also if it failed. Each change of shift is a fallback."""
+        return self._inverse.report
 
     def solve(
         self, count: int, near: complex = 0.0, *, above: bool = False
@@ -121,23 +122,21 @@ class EigenProblem:
             are complex only if some value is. With a complex PETSc the functions always are.
         """
         request = _checked_request(count, near, above)
-        for domain in self._domains:
-            follow_parent(domain)
-        prefix = self._system.solver.ksp.getOptionsPrefix()
-        new_subspace = functools.partial(Subspace, self._pencil, prefix, self._options)
-        with self._inverse.solving():
-            subspace, round_off = search(self._pencil, self.bcs, request, new_subspace)
-            values, xs = eigenpairs(self._pencil, subspace, request, round_off)
-        modes = []
-        for x in xs:
-            functions = self._new_functions(xs.dtype)
-            for function, part in zip(functions, self._system.numbering.split(x), strict=True):
-                function.x.array[:] = part
-            modes.append(functions if self._is_blocked else functions[0])
+        with self._inverse.solving() as report:
+            pencil = Pencil(self._inverse, self.bcs, *self._pencil_forms)
+            subspace = search(pencil, request, self._options)
+            values, xs = eigenpairs(pencil, subspace, request)
+            modes = [self._mode(x) for x in xs]
+            # The linear solves' warning is about the shift, which may be singular on purpose.
+            report.warning = round_off_warning(values, pencil.noise / subspace.largest, request)
+        announce(report)
         return values, modes
 
-    def _new_functions(self, dtype: npt.DTypeLike) -> list[dolfinx.fem.Function]:
-        return [dolfinx.fem.Function(space, dtype=dtype) for space in self._spaces]
+    def _mode(self, x: Array) -> Functions:
+        numbering = self._inverse.system.numbering
+        functions = new_functions(numbering.spaces, x.dtype)
+        numbering.copy_to(x, functions)
+        return functions if self._is_blocked else functions[0]
 
 
 def _checked_request(count: object, near: object, above: bool) -> Request:
@@ -150,24 +149,16 @@ def _checked_request(count: object, near: object, above: bool) -> Request:
     return Request(int(count), complex(near) if near.imag else float(near.real), bool(above))
 
 
-def _padded(a: UflBlocks, m: UflBlocks) -> tuple[UflBlocks, UflBlocks]:
+def _padded(a: UflBlocks, m: UflBlocks) -> list[UflBlocks]:
     """Both of one size: UFL leaves out the last parts of a mixed space if a form lacks them."""
+    size, squares = max(len(a), len(m)), []
     for name, blocks in [("a", a), ("m", m)]:
-        forms = [block for row in blocks for block in row if block]
-        is_square = all(len(row) == len(blocks) for row in blocks)
-        if not forms or not is_square or any(len(form.arguments()) != 2 for form in forms):
-            raise ValueError(
-                f"{name} must be a bilinear form, or a square of blocks, and not zero."
-            )
-    size = max(len(a), len(m))
-
-    def padded(blocks: UflBlocks) -> UflBlocks:
-        square: UflBlocks = [[None] * size for _ in range(size)]
-        for i, row in enumerate(blocks):
-            square[i][: len(row)] = row
-        return square
-
-    return padded(a), padded(m)
+        ranks = {len(block.arguments()) for row in blocks for block in row if block}
+        if ranks != {2} or any(len(row) != len(blocks) for row in blocks):
+            raise ValueError(f"{name} must be a bilinear form or a square of blocks, and not zero.")
+        rows = blocks + [[]] * (size - len(blocks))
+        squares.append([row + [None] * (size - len(row)) for row in rows])
+    return squares
 
 
 def _shifted(a: UflBlocks, m: UflBlocks, shifts: dict[ufl.Mesh, dolfinx.fem.Constant]) -> UflBlocks:

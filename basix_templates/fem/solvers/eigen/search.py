@@ -1,27 +1,27 @@
 """Chooses the shift, and searches until no eigenvalue that is wanted can be missing."""
 
-import enum
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...._typing import Array
+from ..._typing import PetscOptions
 from ...assembly.petsc_tools import EPSILON
-from ...boundary.traction import BoundaryCondition
-from ...errors import SolveError, TooFewEigenvaluesError
+from ...errors import NotFiniteError, SolveError, TooFewEigenvaluesError
 from .pencil import Pencil
 from .subspace import Subspace
 
 # How far to step aside from an eigenvalue, against the largest: from just above round-off upwards.
-_SIDESTEPS = EPSILON ** np.array([3 / 4, 5 / 8, 1 / 2, 1 / 4, 0])
-# A sidestep is too short if round-off changes a solve by more. Other solves might then fail.
-_MOST_NOISE = EPSILON ** (1 / 5)
+_SIDESTEPS = EPSILON ** np.array([5 / 8, 1 / 2, 1 / 4, 0])
 # The nearest eigenvalue costs the others as many digits as it is nearer, so this is the limit.
-_WIDEST_RATIO = EPSILON ** (-1 / 4)
-# The sidestep then, against the farthest value's distance; and multiples, lest it hit another.
+_SPREAD = EPSILON ** (-1 / 4)
+# With noisier solves, SLEPc needs hundreds of restarts to tell the copies of one value apart.
+_MOST_NOISE = EPSILON ** (2 / 5)
+# The limit after a rough search, in which a value's error grows with its distance from the shift.
+_ROUGH_SPREAD = 2
+# The sidestep past a limit, against the farthest value; and multiples, lest it hit another.
 _BETTER_SIDESTEP, _SIDESTEP_CHOICES = 0.01, np.array([1, 1.4, 2])
-# Two values tie within this share of their distance from the shift, plus this of the largest.
+# Two values tie within this share of their distance from `near`, plus this of the largest.
 _TIE, _ROUND_OFF = EPSILON**0.5, 64 * EPSILON
 # The reach is an estimate, and may be too small by the inverse of this.
 _DIMMEST = 0.01
@@ -29,132 +29,113 @@ _DIMMEST = 0.01
 _WIDEST_SCATTER, _GAP = 16, 1e-3
 # A search to one side gives up after passing so many values on the other, each a vector in memory.
 _MOST_PASSED = 500
-# An eigenvalue that is met so many times over is taken to be all that is left at its distance.
-_MOST_IDLE_STEPS = 8
 
 
-class _Outcome(enum.Enum):
-    COMPLETE = enum.auto()
-    EXHAUSTED = enum.auto()
-    TOO_NEAR = enum.auto()
-
-
-@dataclass(frozen=True)
+@dataclass
 class Request:
-    """The arguments of `EigenProblem.solve`."""
+    """The arguments of `EigenProblem.solve`, and the round-off of an eigenvalue at `near`.
+
+    That is zero if the shift can stay at `near`: then no value is `near`, however close it looks.
+    """
 
     count: int
     near: complex
     above: bool
+    round_off: float = 0.0
 
-    def distances(self, values: Array, round_off: float) -> Array:
-        """Infinite for those that are not wanted at all."""
+    @property
+    def scatter(self) -> float:
+        """The distance within which a value is `near` itself."""
+        return _WIDEST_SCATTER * self.round_off
+
+    def distances(self, values: Array) -> Array:
+        """From `near`; infinite for the values that are not wanted at all."""
         distances = np.abs(values - self.near)
         if not self.above:
             return distances
-        is_near_itself = distances <= _scatter(np.sort(distances), round_off)
+        # A value that lacks an eigenvector splits by the root of round-off.
+        ascending = np.sort(distances)
+        limits = np.minimum(np.sqrt(self.round_off * ascending[1:]), _GAP * ascending[1:])
+        before_gaps = ascending[:-1][ascending[:-1] <= limits]
+        scatter = before_gaps.max(initial=self.scatter)
         is_above = (values - self.near).real > _TIE * abs(self.near)
-        return np.where(is_above & ~is_near_itself, distances, np.inf)
+        return np.where(is_above & (distances > scatter), distances, np.inf)
 
 
-def _scatter(distances: Array, round_off: float) -> float:
-    """How far round-off has spread an eigenvalue, from the ascending distances of all to it."""
-    # One that lacks an eigenvector splits by the root of round-off.
-    limits = np.minimum(np.sqrt(round_off * distances[1:]), _GAP * distances[1:])
-    before_gaps = distances[:-1][distances[:-1] <= limits]
-    return max(_WIDEST_SCATTER * round_off, before_gaps.max(initial=0))
+def search(pencil: Pencil, request: Request, options: PetscOptions) -> Subspace:
+    """A subspace that contains the wanted eigenvectors. Sets their round-off. Collective.
 
-
-def search(
-    pencil: Pencil,
-    bcs: Sequence[BoundaryCondition],
-    request: Request,
-    new_subspace: Callable[[float], Subspace],
-) -> tuple[Subspace, float]:
-    """A subspace containing the wanted eigenvectors, and their values' round-off. Collective."""
-    reach, failure = _reach(pencil, bcs, request.near), None
-    for sidestep in (0, *_SIDESTEPS * max(reach, abs(request.near))):
-        # If the matrix is regular at `near`, no value is `near` itself, however close it looks.
-        round_off = _ROUND_OFF * reach if sidestep else 0.0
-        # Beside an eigenvalue, a first search only shows how far off the others are.
-        blur = round_off / sidestep if sidestep else 0.0
+    The shift is `near`, or a sidestep below it that grows until the values keep their digits.
+    """
+    near, shares = request.near, iter(_SIDESTEPS)
+    sidestep, reason, has_failed = 0.0, "", False
+    while True:
         try:
-            pencil.assemble(request.near - sidestep, bcs)
-            pencil.factorise()
-            if pencil.noise <= _MOST_NOISE or sidestep >= reach:
-                subspace = new_subspace(blur)
-                outcome = _fill(subspace, pencil, request, round_off, may_stop=True)
-                break
-        except TooFewEigenvaluesError:
+            pencil.factorise(near - sidestep, reason)
+            blur = pencil.noise
+            if sidestep:
+                request.round_off = max(_ROUND_OFF * pencil.reach, pencil.noise * sidestep)
+                blur = request.round_off / sidestep
+            # Beside an eigenvalue, a rough search shows how far off the others are.
+            is_rough = has_failed or (not sidestep and blur > _MOST_NOISE)
+            subspace = Subspace(pencil, options, blur if is_rough else 0.0)
+            farthest = _fill(subspace, pencil, request, _ROUGH_SPREAD if is_rough else _SPREAD)
+        except (NotFiniteError, TooFewEigenvaluesError):
             raise
-        except SolveError as error:
-            failure = error
-    else:
-        raise SolveError(
-            "a - lambda m is singular for every lambda that was tried, so a and m may have a null "
-            f"vector in common. {failure}"
-        )
-    values = pencil.shift + 1 / subspace.inverses
-    farthest = np.abs(values - request.near).max(initial=0)
-    # There, all others may even have passed for infinite.
-    if outcome == _Outcome.EXHAUSTED and not subspace.is_finite(_DIMMEST / reach):
-        outcome, farthest = _Outcome.TOO_NEAR, reach
-    if outcome == _Outcome.TOO_NEAR or (sidestep and farthest > round_off):
-        shifts = request.near - _SIDESTEP_CHOICES * max(_BETTER_SIDESTEP * farthest, sidestep)
-        clearances = np.abs(values[:, None] - shifts).min(axis=0, initial=np.inf)
-        pencil.assemble(shifts[clearances.argmax()], bcs)
-        pencil.factorise()
-        # A singular matrix can pass for regular by luck.
-        if (np.abs(values - request.near) <= _WIDEST_SCATTER * _ROUND_OFF * reach).any():
-            round_off = _ROUND_OFF * reach
-        subspace = new_subspace(0)
-        _fill(subspace, pencil, request, round_off, may_stop=False)
-    return subspace, round_off
+        except SolveError as failure:
+            if (share := next(shares, None)) is None:
+                raise SolveError(
+                    "The solve with a - lambda m failed for every lambda that was tried, as it "
+                    f"does if a and m have a null vector in common. {failure}"
+                ) from failure
+            # The reach is unknown only while the cells' blocks are singular.
+            sidestep += share * (max(pencil.reach, abs(near)) or 1.0)
+            reason, has_failed = str(failure), True
+            continue
+        if farthest is None:
+            return subspace
+        choices = _SIDESTEP_CHOICES * max(_BETTER_SIDESTEP * farthest, sidestep)
+        gaps = np.abs(subspace.values[:, None] - (near - choices))
+        sidestep = choices[gaps.min(axis=0, initial=np.inf).argmax()]
+        reason, has_failed = "The last shift is so near a value that others lose digits.", False
 
 
-def _reach(pencil: Pencil, bcs: Sequence[BoundaryCondition], near: complex) -> float:
-    try:
-        pencil.assemble(near, bcs)
-    except SolveError:
-        # Any other shift shows the scales.
-        pencil.assemble(near - max(abs(near), 1.0), bcs)
-    return pencil.reach()
-
-
-def _fill(
-    subspace: Subspace, pencil: Pencil, request: Request, round_off: float, *, may_stop: bool
-) -> _Outcome:
-    """If `may_stop`, it gives up where the shift is too near an eigenvalue."""
-    count, idle_steps, radius = request.count, 0, np.inf
-    # The first step looks to both sides, where a value too near the shift may lie.
-    missing, rightwards = count, False
-    may_look_rightwards = request.above and pencil.is_hermitian()
-    while idle_steps < _MOST_IDLE_STEPS:
-        if len(subspace.inverses) > 2 * count + _MOST_PASSED:
-            raise TooFewEigenvaluesError(
-                f"The search has passed {_MOST_PASSED} eigenvalues that are not wanted. Choose "
-                "near closer to those that are."
-            )
-        found = subspace.enlarge(max(missing, 1), rightwards=rightwards)
-        if rightwards:
-            found = found[found.real > 0]
+def _fill(subspace: Subspace, pencil: Pencil, request: Request, spread: float) -> float | None:
+    """Enlarge until nothing is missing, or return a distance that is too far for this shift."""
+    sidestep = abs(request.near - pencil.shift)
+    subspace.largest = 1 / sidestep if sidestep else 0.0
+    # Nothing between the shift and `near` is above it, and nor are the copies of `near` itself.
+    skipped = sidestep + request.scatter if request.above else 0.0
+    missing, radius = request.count, np.inf
+    # The first run looks to both sides, where a value too near the shift may lie.
+    rightwards, may_look_rightwards = False, request.above and pencil.is_hermitian()
+    while len(subspace.inverses) <= 2 * request.count + _MOST_PASSED:
+        count = max(missing, 1)
+        found = subspace.enlarge(count, skipped, rightwards=rightwards)
+        found = found[found.real > 0] if rightwards else found
         if not len(found):
-            return _Outcome.EXHAUSTED
-        sizes = np.abs(subspace.inverses)
-        if may_stop and sizes.max() > _WIDEST_RATIO * sizes.min():
-            return _Outcome.TOO_NEAR
-        distances = np.sort(request.distances(pencil.shift + 1 / subspace.inverses, round_off))
-        missing = count - int(np.isfinite(distances).sum())
-        previous = radius
-        radius = np.inf if missing > 0 else distances[count - 1]
-        # Nothing that was not known before this step lies nearer to the shift.
-        clear = np.abs(1 / found).min()
-        tie = _TIE * clear + round_off
-        is_settled = missing <= 0 and abs(radius - previous) <= tie
-        if is_settled and clear - abs(pencil.shift - request.near) >= radius - tie:
-            break
-        idle_steps = idle_steps + 1 if is_settled else 0
+            # Next to a very near value, the others may have passed for infinite.
+            return None if subspace.is_finite(_DIMMEST / pencil.reach) else pencil.reach
+        # Nothing that was not known before this run lies nearer to the shift.
+        nearest = 1 / found[np.abs(found).argmax()]
+        if abs(nearest) - sidestep >= radius:
+            return None
+        farthest = 1 / np.abs(found[:count]).min()
+        if farthest > spread * (sidestep or 1 / subspace.largest):
+            return farthest
+        if abs(pencil.shift + nearest - request.near) >= radius:
+            # It is nearer to the shift than a wanted value may be, but its copies are not wanted.
+            skipped = (1 + _TIE) * abs(nearest) + request.scatter
+        distances = np.sort(request.distances(subspace.values))
+        missing = request.count - int(np.isfinite(distances).sum())
+        if missing <= 0:
+            radius = (1 - _TIE) * distances[request.count - 1] - request.scatter
+            if subspace.has_all_within(radius + sidestep):
+                return None
         # Only on the real axis are the largest real parts those of the nearest values.
-        are_real = bool((np.abs(subspace.inverses.imag) <= _GAP * sizes).all())
-        rightwards = may_look_rightwards and are_real
-    return _Outcome.COMPLETE
+        are_real = np.abs(subspace.inverses.imag) <= _GAP * np.abs(subspace.inverses)
+        rightwards = may_look_rightwards and bool(are_real.all())
+    raise TooFewEigenvaluesError(
+        f"The search has passed {_MOST_PASSED} eigenvalues that are not wanted. Choose near closer "
+        "to those that are."
+    )

@@ -1,12 +1,11 @@
-"""An invariant subspace of the shifted and inverted operator, which SLEPc enlarges step by step.
+"""An invariant subspace of the shifted and inverted operator, which SLEPc enlarges run by run.
 
 A Krylov space contains one vector of a multiple eigenvalue; others enter only by round-off. So each
-step starts from a new random vector, and leaves out what has been found.
+run starts from a new random vector, and leaves out what has been found.
 """
 
-import functools
+from functools import partial
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 from petsc4py import PETSc
 
@@ -18,19 +17,16 @@ from ...assembly.petsc_tools import EPSILON, as_vector, shell_matrix
 from ...errors import TooFewEigenvaluesError
 from ..interrupts import Guard
 from ..options import options_in_database
-from .pencil import Pencil
-
-if TYPE_CHECKING:
-    from slepc4py.SLEPc import EPS
+from .pencil import NOISE, Pencil
 
 # For an eigenvalue's residual. It leaves some digits between itself and the solves' round-off.
 _TOLERANCE = EPSILON ** (2 / 3)
-# Against the operator's largest eigenvalue, what round-off makes of one that is zero.
-_NOISE = EPSILON ** (3 / 4)
 # With fewer vectors than this, restarts waste too many solves.
 _FEWEST_VECTORS = 20
 # Shift-and-invert needs a handful. Only a search to one side, past far nearer values, needs many.
 _MOST_RESTARTS = 500
+# Arnoldi's method without restarts keeps all its vectors, so after so many SLEPc takes over.
+_MOST_ARNOLDI_STEPS = 60
 
 
 def import_slepc() -> ModuleType:
@@ -51,90 +47,112 @@ class Subspace:
 
     Args:
         pencil: The operator, factorised.
-        prefix: The prefix of SLEPc's options.
-        options: Those, without it.
+        options: SLEPc's options, without the prefix.
         blur: The share by which round-off may scatter a multiple value, and which is not resolved.
 
     Attributes:
-        basis: Orthonormal right-hand sides, as rows.
+        basis: Orthonormal vectors, as rows.
         inverses: The operator's eigenvalues in it, but for the zeros.
+        largest: The largest magnitude among the operator's eigenvalues, as far as it is known.
+        tolerance: For the relative residuals, unless the options give one.
     """
 
-    def __init__(self, pencil: Pencil, prefix: str, options: PetscOptions, blur: float) -> None:
-        self._blur = blur
-        self._pencil, self._prefix, self._options = pencil, prefix, options
+    def __init__(self, pencil: Pencil, options: PetscOptions, blur: float) -> None:
+        self._pencil, self._options = pencil, options
         self.basis = np.empty((0, pencil.sizes[0]), PETSc.ScalarType)
         self.inverses = np.empty(0, complex)
-        self._largest = 0.0
+        self.largest, self.tolerance = 0.0, max(_TOLERANCE, blur)
+
+    @property
+    def values(self) -> Array:
+        """The eigenvalues of the problem that have been found."""
+        return self._pencil.shift + 1 / self.inverses
 
     def is_finite(self, inverses: Array | float) -> Array:
         """Which eigenvalues of the operator stand for finite ones of the problem."""
-        return np.abs(inverses) > _NOISE * self._largest
+        return np.abs(inverses) > NOISE * self.largest
 
-    def enlarge(self, count: int, *, rightwards: bool) -> Array:
+    def enlarge(self, count: int, skipped: float, *, rightwards: bool) -> Array:
         """Add the next eigenvectors, `count` or more if there are so many. Returns their values.
 
-        They are those of the largest magnitudes, or if `rightwards` of the largest real parts.
+        They are the operator's, by falling magnitude, or if `rightwards` by falling real part.
+        SLEPc drops at each restart those whose lambda is within `skipped` of the shift.
         """
-        pencil = self._pencil
-        rhs = pencil.random_rhs()
-        start = self._deflated(rhs)
-        if self._norm(start) <= _NOISE * self._largest * self._norm(rhs):
+        SLEPc, pencil, comm = import_slepc(), self._pencil, self._pencil.comm
+        random = pencil.random_vector()
+        start = self._rest(pencil.times(self._rest(random, self.basis)), self.basis)
+        dimension = pencil.sizes[1] - len(self.basis)
+        if not dimension or not self.is_finite(self._norm(start) / self._norm(random)):
             return np.empty(0, complex)
-        guard = Guard(pencil.comm, filler=0)
-        eps = self._create_solver(count, start, guard, rightwards)
+        guard, which = Guard(comm, filler=0), SLEPc.EPS.Which
+        eps = SLEPc.EPS().create(comm)
+        eps.setOptionsPrefix(pencil.prefix)
+        eps.setOperators(shell_matrix(pencil.sizes, partial(guard.call, pencil.times), comm))
+        eps.setTolerances(self.tolerance, _MOST_RESTARTS)
+        vectors = max(2 * count + 1, _FEWEST_VECTORS)
+        eps.setDimensions(min(count, dimension), min(vectors, dimension))
+        eps.setInitialSpace(as_vector(start, comm))
+        eps.setDeflationSpace([as_vector(row, comm) for row in self.basis])
+        if skipped:
+            eps.getRG().setType(SLEPc.RG.Type.ELLIPSE)
+            eps.getRG().setEllipseParameters(0, 1 / skipped, 1)
         try:
-            with options_in_database(self._prefix, self._options):
+            with options_in_database(pencil.prefix, self._options):
+                eps.setFromOptions()
+                eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+                eps.setWhichEigenpairs(
+                    which.LARGEST_REAL if rightwards else which.LARGEST_MAGNITUDE
+                )
                 eps.solve()
-            if guard.failure:
-                raise guard.failure
+            guard.raise_failure()
             found = np.array([eps.getEigenvalue(i) for i in range(eps.getConverged())], complex)
             if not len(found):
                 raise TooFewEigenvaluesError(
                     f"The eigensolver found no further eigenvalue in {eps.getIterationNumber()} "
                     "restarts. Choose near closer to those that you want, or raise eps_max_it."
                 )
-            for vector in eps.getInvariantSubspace():
-                self._append(vector.array_r.copy())
-                vector.destroy()
+            self.basis = np.vstack([self.basis, *(v.array_r for v in eps.getInvariantSubspace())])
         finally:
             eps.destroy()
-        self._largest = max(self._largest, np.abs(found).max())
+        self.largest = max(self.largest, np.abs(found).max())
         found = found[self.is_finite(found)]
         self.inverses = np.append(self.inverses, found)
         return found
 
-    def _create_solver(self, count: int, start: Array, guard: Guard, rightwards: bool) -> "EPS":
-        SLEPc, pencil = import_slepc(), self._pencil
-        eps = SLEPc.EPS().create(pencil.comm)
-        eps.setOptionsPrefix(self._prefix)
-        product = functools.partial(guard.call, self._deflated)
-        eps.setOperators(shell_matrix(pencil.sizes, product, pencil.comm))
-        eps.setTolerances(max(_TOLERANCE, self._blur), _MOST_RESTARTS)
-        size = pencil.sizes[1]
-        eps.setDimensions(min(count, size), min(max(2 * count + 1, _FEWEST_VECTORS), size))
-        with options_in_database(self._prefix, self._options):
-            eps.setFromOptions()
-        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-        which = SLEPc.EPS.Which
-        eps.setWhichEigenpairs(which.LARGEST_REAL if rightwards else which.LARGEST_MAGNITUDE)
-        eps.setInitialSpace(as_vector(start, pencil.comm))
-        return eps
+    def has_all_within(self, radius: float) -> bool:
+        """Whether Arnoldi's method shows that no value so near the shift is missing.
 
-    def _deflated(self, vector: Array) -> Array:
-        return self._rest(self._pencil.times(self._rest(vector), self._blur))
+        Let p be the polynomial whose roots are the Ritz values. The norm of p(operator) start is
+        the product of the Hessenberg matrix's subdiagonal, and is at least |p(eigenvalue)| times
+        the start's component in any eigenvector. That bounds the components in the missing ones
+        long before a Ritz value converges. A random start has no component below the tolerance.
+        """
+        random = self._pencil.random_vector()
+        vector = self._rest(random / self._norm(random), self.basis)
+        krylov = np.empty((_MOST_ARNOLDI_STEPS, len(vector)), vector.dtype)
+        hessenberg = np.zeros((_MOST_ARNOLDI_STEPS + 1, _MOST_ARNOLDI_STEPS + 1), vector.dtype)
+        length, product = self._norm(vector), 1.0
+        for step in range(_MOST_ARNOLDI_STEPS):
+            ritz_values = self._pencil.comm.bcast(np.linalg.eigvals(hessenberg[:step, :step]))
+            gaps = 1 - radius * np.abs(ritz_values)
+            if (gaps <= 0).any():
+                return False
+            if product * length <= _TOLERANCE * gaps.prod():
+                return True
+            product *= length * radius
+            krylov[step] = vector / length
+            image = self._rest(self._pencil.times(krylov[step]), self.basis)
+            known = krylov[: step + 1]
+            hessenberg[: step + 1, step] = self._pencil.comm.allreduce(known.conj() @ image)
+            vector = self._rest(image, known)
+            hessenberg[step + 1, step] = length = self._norm(vector)
+        return False
 
-    def _rest(self, vector: Array) -> Array:
-        """The part that is orthogonal to the basis. Twice is enough for round-off, too."""
+    def _rest(self, vector: Array, basis: Array) -> Array:
+        """The part that is orthogonal to a basis. Twice is enough for round-off, too."""
         for _ in range(2):
-            vector = vector - self._pencil.comm.allreduce(self.basis.conj() @ vector) @ self.basis
+            vector = vector - self._pencil.comm.allreduce(basis.conj() @ vector) @ basis
         return vector
-
-    def _append(self, unit: Array) -> None:
-        rest = self._rest(unit)
-        # The vector of a zero eigenvalue may lie in the basis already.
-        if (size := self._norm(rest)) > _TOLERANCE**0.5:
-            self.basis = np.vstack([self.basis, rest / size])
 
     def _norm(self, vector: Array) -> float:
         return self._pencil.comm.allreduce(np.vdot(vector, vector).real) ** 0.5
