@@ -8,7 +8,6 @@ from scipy.sparse.csgraph import connected_components
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON
 from ...errors import SolveError, TooFewEigenvaluesError
-from ..linear.accuracy import TOLERATED_ERROR
 from .pencil import Pencil
 from .search import Request
 from .subspace import Subspace
@@ -61,18 +60,6 @@ def eigenpairs(
         )
     masses = weights.conj() @ pencil.energies(xs, images) @ weights.T
     return values, (row @ xs for row in _normalised(weights, masses, inverses, blurs[chosen]))
-
-
-def round_off_warning(values: Array, error: float, request: Request) -> str:
-    """A warning if an absolute error spoils a value that is not `near` itself; otherwise ""."""
-    others = values[np.abs(values - request.near) > request.scatter]
-    smallest = max(np.abs(others).min(initial=np.inf), abs(request.near))
-    if error <= TOLERATED_ERROR * smallest:
-        return ""
-    return (
-        f"Round-off may change an eigenvalue of size {smallest:.1e} by {error:.0e}. Check the "
-        "supports and the ratios of stiffnesses, or use a coarser mesh."
-    )
 
 
 def _blurs(pencil: Pencil, residuals: Array) -> Array:

@@ -31,9 +31,10 @@ from ...assembly.condensable import Keep
 from ...boundary.traction import BoundaryCondition
 from ...cells import mesh_of
 from ..composition import Method, compose
+from ..linear.accuracy import TOLERATED_ERROR
 from ..options import split_options, without_dashes
 from ..report import SolveReport, announce
-from .pairs import eigenpairs, round_off_warning
+from .pairs import eigenpairs
 from .pencil import Pencil
 from .search import Request, search
 from .subspace import import_slepc
@@ -127,8 +128,10 @@ class EigenProblem:
             subspace = search(pencil, request, self._options)
             values, xs = eigenpairs(pencil, subspace, request)
             modes = [self._mode(x) for x in xs]
-            # The linear solves' warning is about the shift, which may be singular on purpose.
-            report.warning = round_off_warning(values, pencil.noise / subspace.largest, request)
+            # The matrix may be singular by a null vector of m, or because near is an eigenvalue.
+            margin = request.scatter + TOLERATED_ERROR * abs(request.near)
+            if self._inverse.is_singular or (np.abs(values - request.near) <= margin).all():
+                report.warning = ""
         announce(report)
         return values, modes
 
