@@ -1,5 +1,6 @@
 """Eigenvalues against tables, theory and a dense solver."""
 
+import signal
 import sys
 
 import basix.ufl
@@ -10,7 +11,9 @@ import ufl
 from dolfinx import fem, mesh
 from ufl import div, dx, grad, inner
 
-from basix_templates.fem import EigenProblem, RelaxedHuZhang, SolveError, trace_bc
+import basix_templates
+from basix_templates.fem import EigenProblem, RelaxedHuZhang, SolveError, element_boundary, trace_bc
+from basix_templates.fem.solvers.linear.inverse import Inverse
 
 from helpers.problems import SCALAR, boundary_dofs, hellinger_reissner
 from helpers.support import (
@@ -25,7 +28,11 @@ from helpers.support import (
 )
 from helpers.tiers import slow_except
 
-pytestmark = [pytest.mark.parallel, pytest.mark.complex]
+pytestmark = [
+    pytest.mark.parallel,
+    pytest.mark.complex,
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
 either = pytest.mark.parametrize("condense", [False, True])
 
 # The unit square, fixed all round, in plane strain with mu = rho = 1, by Lamé's lambda (fem4m).
@@ -140,6 +147,116 @@ def test_maxwell_with_its_endless_zeros(condense):
     np.testing.assert_allclose(problem.solve(3)[0], 0, atol=1e-8)
 
 
+@pytest.fixture
+def solves(monkeypatch):
+    """For each linear solve from now on, the number of its right-hand sides."""
+    sizes, solve = [], Inverse.solve
+
+    def counted(inverse, bs):
+        sizes.append(len(bs))
+        return solve(inverse, bs)
+
+    monkeypatch.setattr(Inverse, "solve", counted)
+    return sizes
+
+
+@pytest.mark.slow
+@either
+@pytest.mark.parametrize("n", [3, 16])
+def test_the_values_above_endless_zeros_cost_few_solves_and_no_digits(condense, n, solves):
+    V = fem.functionspace(box(2, n), basix_templates.element("N2curl", "triangle", 2))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a, m = inner(ufl.curl(u), ufl.curl(v)) * dx, np.pi**2 * inner(u, v) * dx
+    problem = EigenProblem(a, m, bcs=[trace_bc(V, exterior_facets(V.mesh))], condense=condense)
+    expected, usual = problem.solve(6, 0.1, above=True)[0], len(solves)
+    np.testing.assert_allclose(expected, [1, 1, 2, 4, 4, 5], rtol=0.05)
+    for near in (0, 1e-10, 1e-6):
+        solves.clear()
+        np.testing.assert_allclose(problem.solve(6, near, above=True)[0], expected, rtol=1e-10)
+        assert len(solves) < 10 * usual
+    # Here the zeros are nearer to the shift than to near, and only one of them is wanted.
+    found = problem.solve(3, expected[0])[0]
+    np.testing.assert_allclose(found, [0, *expected[:2]], atol=1e-9)
+
+
+@pytest.mark.slow
+def test_no_copy_of_a_fivefold_value_is_missed():
+    domain, found = box(2, 6), []
+    for shape, count in [((), 4), ((5,), 17)]:
+        V = fem.functionspace(domain, ("P", 2, shape) if shape else ("P", 2))
+        u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+        problem = EigenProblem((inner(grad(u), grad(v)) + inner(u, v)) * dx, inner(u, v) * dx)
+        found.append(problem.solve(count)[0])
+    np.testing.assert_allclose(found[1], np.repeat(found[0], 5)[:17], rtol=1e-9)
+    np.testing.assert_allclose(problem.solve(6)[0], found[1][:6], rtol=1e-9)
+
+
+@pytest.fixture(scope="module")
+def three_fields():
+    """A TDNNS cantilever, plain and condensed, and the cellwise factors of three of its terms."""
+    domain = mesh.create_unit_square(COMM, 3, 3)
+    parts = [basix_templates.element(name, "triangle", 2) for name in ("N2curl", "HHJ")]
+    parts.append(basix_templates.element("Regge", "triangle", 2, discontinuous=True))
+    W = fem.functionspace(domain, basix.ufl.mixed_element(parts))
+    (u, P, G), (v, Q, H) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    cells, n = fem.functionspace(domain, ("DG", 0)), ufl.FacetNormal(domain)
+    factors = {name: fem.Function(cells) for name in ("stiffness", "curl", "mass")}
+    a = factors["stiffness"] * inner(G, H) + factors["curl"] * inner(ufl.curl(u), ufl.curl(v))
+    a = (a + inner(P, grad(v) - H) + inner(grad(u) - G, Q)) * dx
+    jumps = inner(ufl.dot(P * n, n), ufl.dot(v, n)) + inner(ufl.dot(u, n), ufl.dot(Q * n, n))
+    a -= jumps * element_boundary(domain)
+    left = mesh.locate_entities_boundary(domain, 1, lambda x: np.isclose(x[0], 0))
+    free = np.setdiff1d(exterior_facets(domain), left)
+    m, bcs = (
+        factors["mass"] * inner(u, v) * dx,
+        [trace_bc(W.sub(0), left), trace_bc(W.sub(1), free)],
+    )
+    return [EigenProblem(a, m, bcs=bcs, condense=c) for c in (False, True)], factors
+
+
+def set_factors(factors, term, size, where):
+    for name, factor in factors.items():
+        factor.x.array[:] = name != "curl"
+    x = factors[term].function_space.tabulate_dof_coordinates()
+    is_middle = np.hypot(x[:, 0] - 5 / 9, x[:, 1] - 4 / 9) < 0.01
+    factors[term].x.array[is_middle | (where == "all")] = size
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["one", "all"])
+@pytest.mark.parametrize("size", [0, 1e-17, 1e17])
+@pytest.mark.parametrize("term", ["stiffness", "curl", "mass"])
+def test_condensed_equals_plain_for_a_term_of_any_size(three_fields, term, size, where):
+    problems, factors = three_fields
+    set_factors(factors, term, size, where)
+    if (term, size, where) in [("stiffness", 0, "all"), ("mass", 0, "all"), ("curl", 1e17, "one")]:
+        for problem in problems:
+            with pytest.raises(ValueError if term == "mass" else SolveError):
+                problem.solve(3)
+        return
+    plain, condensed = (problem.solve(3)[0] for problem in problems)
+    if (term, size) in [("stiffness", 0), ("curl", 1e17)]:
+        # The values are zero but for the round-off of the largest term.
+        assert np.abs([plain, condensed]).max() < 1e-10 * max(size, 1)
+        return
+    np.testing.assert_allclose(condensed, plain, rtol=1e-8)
+    if term == "curl" or where == "all":
+        ratio = size ** {"stiffness": 1, "curl": 0, "mass": -1}[term]
+        np.testing.assert_allclose(plain / ratio, [0.478085353, 2.46740038, 3.55098701], rtol=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stiffness", [1e-13, 1, 1e11])
+def test_a_cell_without_stiffness_adds_zeros_in_any_units(three_fields, stiffness):
+    problems, factors = three_fields
+    set_factors(factors, "stiffness", 0, "one")
+    factors["stiffness"].x.array[:] *= stiffness
+    expected = [0, 0, 0, 0.378107699, 2.014983617]
+    for problem in problems:
+        np.testing.assert_allclose(problem.solve(5)[0] / stiffness, expected, atol=1e-8)
+        np.testing.assert_allclose(problem.solve(2, above=True)[0] / stiffness, expected[3:])
+
+
 def small_forms(comm, kind):
     V = fem.functionspace(box(2, 3, comm=comm), ("P", 2))
     u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(V.mesh)
@@ -186,6 +303,40 @@ def test_complex_values_come_with_their_functions():
         a, m = (ufl.action(ufl.action(f, mode), mode) for f in forms)
         a, m = (integral(f, lambda item: fem.form(item, dtype=complex)) for f in (a, m))
         assert a / m == pytest.approx(value, rel=1e-7)
+
+
+def test_the_report_gives_each_change_of_shift():
+    problem = EigenProblem(*small_forms(COMM, "plain"))
+    problem.solve(3)
+    assert (problem.report.factorisations, problem.report.fallbacks) == (1, [])
+    assert "plain" in problem.report.method and problem.report.estimated_error < 1e-9
+    # The constants have the eigenvalue 1.
+    for count, changes in [(1, 1), (3, 2)]:
+        assert problem.solve(count, 1)[0][0] == pytest.approx(1, rel=1e-10)
+        shifts = [step for step in problem.report.fallbacks if step.name.startswith("shift")]
+        assert 1 <= len(shifts) <= changes and all(step.reason for step in shifts)
+        assert not problem.report.warning
+
+
+def test_an_interrupt_on_one_rank_at_any_solve_leaves_the_problem_usable(monkeypatch, solves):
+    problem = EigenProblem(*small_forms(COMM, "plain"))
+    expected, total, solve = problem.solve(3, 1)[0], len(solves), Inverse.solve
+
+    def interrupted(inverse, bs):
+        if len(solves) == moment and COMM.rank == COMM.size - 1:
+            signal.raise_signal(signal.SIGINT)
+        return solve(inverse, bs)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for moment in (0, 1, total // 3, total - 5, total - 1):  # noqa: B007
+            solves.clear()
+            with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+                patch.setattr(Inverse, "solve", interrupted)
+                problem.solve(3, 1)
+            np.testing.assert_allclose(problem.solve(3, 1)[0], expected)
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def test_slepc_takes_its_options(capfd):
