@@ -357,6 +357,14 @@ def test_a_value_that_is_near_itself_but_for_round_off_is_not_above_it():
     assert defective.solve(1, above=True)[0] == pytest.approx(45.8, rel=1e-2)
 
 
+@pytest.mark.slow
+def test_a_tiny_value_is_above_zero_if_the_matrix_is_regular():
+    a, m = small_forms(COMM, "plain")
+    v, u = a.arguments()
+    problem = EigenProblem((inner(grad(u), grad(v)) + 1e-8 * inner(u, v)) * dx, m)
+    assert problem.solve(2, above=True)[0] == pytest.approx([1e-8, np.pi**2], rel=1e-2)
+
+
 def test_one_cell_and_changing_data():
     V = fem.functionspace(create_mesh(np.eye(3, 2), [[0, 1, 2]]), ("P", 1))
     u, v, k = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Constant(V.mesh, SCALAR(1))

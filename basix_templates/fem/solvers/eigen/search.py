@@ -33,20 +33,19 @@ _MOST_PASSED = 500
 
 @dataclass
 class Request:
-    """The arguments of `EigenProblem.solve`, and the round-off of an eigenvalue at `near`.
+    """The arguments of `EigenProblem.solve`, and how sharply an eigenvalue at `near` is known.
 
-    That is zero if the shift can stay at `near`: then no value is `near`, however close it looks.
+    Attributes:
+        round_off: That of such a value, estimated from the largest eigenvalue.
+        scatter: The distance within which its copies lie. Both are zero if the matrix is regular
+            at `near`: then no value is `near` itself, however close it looks.
     """
 
     count: int
     near: complex
     above: bool
     round_off: float = 0.0
-
-    @property
-    def scatter(self) -> float:
-        """The distance within which a value is `near` itself."""
-        return _WIDEST_SCATTER * self.round_off
+    scatter: float = 0.0
 
     def distances(self, values: Array) -> Array:
         """From `near`; infinite for the values that are not wanted at all."""
@@ -73,9 +72,10 @@ def search(pencil: Pencil, request: Request, options: PetscOptions) -> Subspace:
         try:
             pencil.factorise(near - sidestep, reason)
             blur = pencil.noise
-            if sidestep:
-                request.round_off = max(_ROUND_OFF * pencil.reach, pencil.noise * sidestep)
-                blur = request.round_off / sidestep
+            if has_failed or request.round_off:
+                request.round_off = _ROUND_OFF * pencil.reach
+                blur = max(blur, request.round_off / sidestep)
+                request.scatter = _WIDEST_SCATTER * blur * sidestep
             # Beside an eigenvalue, a rough search shows how far off the others are.
             is_rough = has_failed or (not sidestep and blur > _MOST_NOISE)
             subspace = Subspace(pencil, options, blur if is_rough else 0.0)
