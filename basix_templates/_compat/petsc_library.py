@@ -59,15 +59,6 @@ def reuses_preconditioner(ksp: PETSc.KSP) -> bool:
     return bool(flag.value)
 
 
-def set_mumps_blocks(factors: PETSc.Mat, rows: Array, starts: Array) -> bool:
-    """Call `MatMumpsSetBlk`, which came with PETSc 3.24. Returns whether it exists."""
-    if not hasattr(_library(), "MatMumpsSetBlk"):
-        return False
-    rows, starts = rows.astype(PETSc.IntType), starts.astype(PETSc.IntType)
-    _call("MatMumpsSetBlk", factors, _PetscInt(len(starts) - 1), rows.ctypes, starts.ctypes)
-    return True
-
-
 @contextlib.contextmanager
 def wrapped_monitors(
     solver: PETSc.KSP | PETSc.SNES, wrap: Callable[[Callable], Callable]

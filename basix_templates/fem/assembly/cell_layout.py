@@ -6,15 +6,21 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from ..._typing import Array
 from ...elements.ufl_elements import leaves
 from ..cells import facets_per_cell, local_cells
+from ..collective import on_all_ranks
 from .blocks import BilinearForm, Space
 from .form_patches import cells_in
 from .local_dofmaps import LocalDofmap, joined_dofmaps, space_dofmap
 from .numbering import field_names, joined_starts
 from .patches import Window
+
+# Pieces of a mesh up to which it counts as connected, for the choice of an ordering.
+_FEW_PIECES = 100
 
 # Spaces whose cell DOFs stay in the global system, each with how many of them, or None for all.
 Kept = Sequence[tuple[Space, int | None]]
@@ -28,7 +34,6 @@ class CellLayout:
         windows: Where each space lies among the local DOFs.
         dofmap: The local DOFs of all cells.
         fields: For each local DOF its field, an element that is not mixed.
-        has_shared_inner: Whether cells share a DOF of their interior, as for a global constant.
         is_inner: For each local DOF, whether it may be eliminated.
     """
 
@@ -43,7 +48,7 @@ class CellLayout:
         self.windows = []
         fields: list[int] = []
         self.is_inner = np.zeros(offsets[-1], dtype=bool)
-        self.has_shared_inner = False
+        self._has_dense_row = False
         for block, space in enumerate(a.spaces):
             element, is_on_cells = space.ufl_element(), is_on(space, a.mesh)
             step = 0 if is_on_cells else element.dim
@@ -56,7 +61,7 @@ class CellLayout:
                 dofs = dofmaps[block].dofs[:, inner] - starts[block]
                 is_shared, is_fixed = _obstacles(space, dofs, fixed_dofs[block])
                 self.is_inner[offsets[block] + inner] = ~is_shared & ~is_fixed
-                self.has_shared_inner |= is_shared.any()
+                self._has_dense_row |= is_shared.any()
         self.fields = np.array(fields)
         for part, count in keep:
             for local_dofs in self.cell_dofs_of(part):
@@ -75,6 +80,19 @@ class CellLayout:
                 numbers = numbers[i :: element.block_size]
             element = element.sub_elements[i]
         return [self.windows[i].first + numbers[element.entity_dofs[-1][0]] for i in blocks]
+
+    def is_planar(self) -> bool:
+        """Whether the cells form a few connected surfaces, and share no global DOF. Collective."""
+        dofs = self.dofmap.dofs
+        is_planar = self.mesh.topology.dim == 2 and not self._has_dense_row
+        if is_planar and len(dofs):
+            some_cell = np.empty(dofs.max() + 1, np.int32)
+            some_cell[dofs] = np.arange(len(dofs))[:, None]
+            starts = dofs.shape[1] * np.arange(len(dofs) + 1)
+            entries = (np.ones(dofs.size), some_cell[dofs].ravel(), starts)
+            links = csr_array(entries, shape=(len(dofs), len(dofs)))
+            is_planar = connected_components(links, directed=False)[0] <= _FEW_PIECES
+        return on_all_ranks(is_planar, self.mesh.comm)
 
     def describe(self, cell: int, local_dof: int) -> tuple[str, str]:
         """Names a cell, and the field of one of its DOFs."""

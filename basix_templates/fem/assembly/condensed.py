@@ -8,7 +8,6 @@ from ..._typing import Array
 from ..collective import all_or_none, on_all_ranks, on_any_rank, raise_on_all_ranks
 from ..errors import NotFiniteError, SolveError
 from .blocks import BilinearForm
-from .cell_graph import Graph, cell_graph
 from .cell_layout import CellLayout, Kept
 from .elimination import ZERO_PIVOT, CellBasis, Elimination
 from .form_data import FormData, each_block
@@ -61,6 +60,7 @@ class CondensedAssembly:
         self._removed = joined_places(a.spaces, constrained.removed)
         cells.roles[np.isin(cells.inner, self._removed)] = ASSEMBLY.constants.REMOVED
         self._number()
+        self.is_planar = layout.is_planar()
         self.fixed = self.numbering.mask(*constrained)
 
     @property
@@ -94,11 +94,7 @@ class CondensedAssembly:
         self.is_symmetric = on_all_ranks(self._elimination.struct.pointer.is_symmetric, comm)
         numbering.add_ghosts_to_owners(weights)
         weights[self.fixed | (weights == 0)] = 1
-        self.scales = scales = nearest_powers_of_two(1 / weights)
-        # Where pivots must be paired, MUMPS does better to find its own blocks.
-        diagonal = np.abs(self.matrix.getDiagonal().array_r) * scales[numbering.rows] ** 2
-        has_diagonal = on_all_ranks(diagonal > ZERO_PIVOT, comm)
-        self.graph = self._graph if has_diagonal else Graph(self._graph.is_planar)
+        self.scales = nearest_powers_of_two(1 / weights)
 
     def apply(self, xs: Array) -> Array:
         products = self._cells.apply(np.ascontiguousarray(xs))
@@ -130,8 +126,6 @@ class CondensedAssembly:
         places = np.argsort(~is_kept, axis=1, kind="stable")[:, :most_kept]
         places = np.where(np.take_along_axis(is_kept, places, axis=1), places, places[:, :1])
         self._connected = np.hstack([cells.outer, np.take_along_axis(cells.inner, places, axis=1)])
-        may_be_planar = self._a.mesh.topology.dim == 2 and not self._layout.has_shared_inner
-        self._graph = cell_graph(self.numbering, self._connected, may_be_planar)
         self._matrix, self._is_zero = None, True
 
     def _eliminate(self) -> Array:

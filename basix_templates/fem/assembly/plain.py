@@ -3,7 +3,6 @@
 from ..._typing import Array
 from .blocks import BilinearForm
 from .blockwise import add_blocks, create_block_matrix, indices_of
-from .cell_graph import Graph
 from .form_data import FormData
 from .library import ASSEMBLY
 from .numbering import Numbering, joined_places
@@ -15,8 +14,7 @@ from .scaling import equilibrate
 class PlainAssembly:
     """An `Assembly` of any form. Collective."""
 
-    is_symmetric = False
-    graph = Graph()
+    is_symmetric = is_planar = False
 
     def __init__(self, a: BilinearForm, constrained: ConstrainedDofs) -> None:
         removed = joined_places(a.spaces, constrained.removed)

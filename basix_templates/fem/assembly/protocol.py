@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 from petsc4py import PETSc
 
 from ..._typing import Array
-from .cell_graph import Graph
 from .form_data import FormData
 from .numbering import Numbering
 
@@ -33,14 +32,14 @@ class Assembly(Protocol):
         fixed: For each unknown, whether it is prescribed or removed. The matrix has the unit
             matrix's rows and columns for the former.
         is_symmetric: Whether the matrix is known to be.
-        graph: What is known of its graph.
+        is_planar: Whether its graph is that of a few connected surfaces, with no dense row.
         scales: A joined array that equilibrates the operator's rows and columns.
     """
 
     numbering: Numbering
     fixed: Array
     is_symmetric: bool
-    graph: Graph
+    is_planar: bool
     scales: Array
 
     @property

@@ -73,7 +73,7 @@ class Pencil:
     def is_hermitian(self) -> bool:
         """Whether A and M both are, as far as two random functions tell."""
         xs, system = self._random_functions(2), self._system.constrained
-        columns = system.scales.columns[: xs.shape[1]]
+        columns = system.scales[: xs.shape[1]]
         masses = np.array([self._mass_product(x) for x in xs])
         for products in (system.assembly.apply(xs), masses):
             products = products * (columns > 0)
@@ -114,7 +114,7 @@ class Pencil:
 
     def _random_functions(self, count: int) -> Array:
         xs = self._system.numbering.zeros(count)
-        columns = self._system.constrained.scales.columns[: xs.shape[1]]
+        columns = self._system.constrained.scales[: xs.shape[1]]
         xs[:] = columns * self._random.uniform(-1, 1, xs.shape)
         self._system.numbering.update_ghosts(xs)
         return xs
@@ -122,7 +122,7 @@ class Pencil:
     def _find_rows(self) -> None:
         """The product with a random function is zero only in the rows in which M is."""
         product = self._mass_product(self._random_functions(1)[0])
-        scales = self._system.constrained.scales.rows[: len(product)]
+        scales = self._system.constrained.scales[: len(product)]
         size = largest(scales * product, self.comm)
         if not np.isfinite(size):
             raise NotFiniteError("m is not finite. Check its coefficients.")

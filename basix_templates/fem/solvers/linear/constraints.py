@@ -9,7 +9,6 @@ import numpy as np
 from ...._compat.petsc_library import magnitudes
 from ...._typing import Array
 from ...assembly.blocks import Space
-from ...assembly.cell_graph import Graph
 from ...assembly.petsc_tools import EPSILON, as_vector, times
 from ...assembly.protocol import Assembly
 from ...cells import cell_dofs
@@ -38,7 +37,6 @@ class ConstrainedSystem:
 
     Attributes:
         matrix: What the KSP solves with; the assembly's own if there is nothing to add.
-        graph: What is known of its graph.
         matrix_scales: Equilibrate it.
         scales: Take the units out of residuals and states; zero where there is no unknown.
         is_redundant: For each entry of a state, whether it is a redundant multiplier.
@@ -76,7 +74,7 @@ class ConstrainedSystem:
         """Take A's new entries. The matrix stays one object, so a solver keeps its ordering."""
         assembly, numbering = self.assembly, self.assembly.numbering
         is_free = numbering.owned & ~assembly.fixed
-        self.matrix, self.graph = assembly.matrix, assembly.graph
+        self.matrix = assembly.matrix
         own_scales = assembly.scales[numbering.rows]
         if self.has_redundant:
             chosen = (self.is_redundant[: self._size] & is_free)[numbering.rows]
@@ -89,7 +87,6 @@ class ConstrainedSystem:
             self.matrix = _nested(self.matrix, self._border)
             if not self._may_nest:
                 self.matrix = self._bordered = _merged(self.matrix, self._bordered)
-            self.graph = Graph(self.graph.is_planar)
         of_multipliers = np.ones(len(self.is_redundant) - self._size)
         self.matrix_scales = np.concatenate([own_scales, of_multipliers])
         self.scales = np.concatenate([assembly.scales * is_free, of_multipliers])

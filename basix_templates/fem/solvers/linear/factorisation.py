@@ -2,11 +2,6 @@
 
 from petsc4py import PETSc
 
-import numpy as np
-
-from ...._compat.petsc_library import set_mumps_blocks
-from ...._typing import Array
-from ...assembly.cell_graph import Graph
 from ...errors import SolveError
 
 LU, CHOLESKY = FACTORISATIONS = (PETSc.PC.Type.LU, PETSc.PC.Type.CHOLESKY)
@@ -18,7 +13,7 @@ _SOLVERS = (
     ("superlu_dist", "superlu_dist", True),
 )
 # MUMPS's controls (ICNTL).
-_ORDERING, WORKSPACE, _BLOCKS, NULL_PIVOTS = 7, 14, 15, 24
+_ORDERING, WORKSPACE, _NULL_PIVOTS = 7, 14, 24
 # MUMPS's codes for a workspace that was estimated too small, and for memory that has run out.
 _OUT_OF_WORKSPACE, _OUT_OF_MEMORY = (-8, -9, -14, -15, -17, -20), (-5, -7, -13, -19)
 # In the plane PORD gives the least fill for its time. It can abort on small graphs, and its time
@@ -90,24 +85,11 @@ def _mumps_status(pc: PETSc.PC) -> int:
     return pc.getFactorMatrix().getMumpsInfog(1) if pc.getFailedReason() and uses_mumps(pc) else 0
 
 
-def choose_ordering(factors: PETSc.Mat, graph: Graph, may_group: bool) -> None:
-    """Tell new MUMPS factors what is known of the graph, unless the user has. Collective."""
+def set_default_controls(factors: PETSc.Mat, *, is_planar: bool) -> None:
+    """For new factors by MUMPS. The user's options overrule these later."""
+    # A pivot far below round-off would swamp even a balanced load's solution.
+    factors.setMumpsIcntl(_NULL_PIVOTS, 1)
     size = factors.getSize()[0]
-    if size < _SMALLEST or factors.getMumpsIcntl(_ORDERING) != 0:
-        return
-    if graph.is_planar:
+    if is_planar and size >= _SMALLEST and factors.getMumpsIcntl(_ORDERING) == 0:
         is_quick = factors.comm.size > 1 and size < _LARGEST_FOR_MINIMUM_FILL
         factors.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if is_quick else _PORD)
-    if graph.groups is not None and may_group:
-        _set_blocks(factors, graph.groups)
-
-
-def _set_blocks(factors: PETSc.Mat, groups: Array) -> None:
-    comm = factors.comm.tompi4py()
-    first_label = comm.exscan(int(groups.max(initial=-1)) + 1) or 0
-    labels = np.concatenate(comm.allgather(groups + first_label))
-    # MUMPS counts from one.
-    rows = np.argsort(labels, kind="stable") + 1
-    starts = np.cumsum(np.append(1, np.bincount(labels)))
-    if set_mumps_blocks(factors, rows, starts):
-        factors.setMumpsIcntl(_BLOCKS, 1)

@@ -276,16 +276,12 @@ class Solver:
     def _factorise(self) -> None:
         factors = factors_of(self._pc)
         if factors is not None and uses_mumps(self._pc) and not factors.assembled:
-            # Options overrule these controls later.
             is_ours = self.is_default or self._margin > _FIRST_MARGIN
             if is_ours and factors.getMumpsIcntl(WORKSPACE) == 0:
                 factors.setMumpsIcntl(WORKSPACE, self._margin)
             if self.is_default:
-                # A pivot far below round-off would swamp even a balanced load's solution.
-                factors.setMumpsIcntl(factorisation.NULL_PIVOTS, 1)
-                # Blocks rule some of MUMPS's options out.
-                may_group = not any("mumps" in key for key in [*self._given, *self._database_read])
-                factorisation.choose_ordering(factors, self._system.graph, may_group)
+                is_planar = self._system.assembly.is_planar
+                factorisation.set_default_controls(factors, is_planar=is_planar)
         self._scale_matrix(1)
         try:
             with self._options():
