@@ -33,12 +33,12 @@ def raise_on_all_ranks(failure: BaseException | None, comm: MPI.Comm) -> None:
 
 def on_any_rank(flags: npt.ArrayLike, comm: MPI.Comm) -> bool:
     """Whether any flag is set anywhere. Collective."""
-    return comm.allreduce(bool(np.any(flags)), MPI.LOR)
+    return comm.allreduce(bool(np.asarray(flags).any()), MPI.LOR)
 
 
 def on_all_ranks(flags: npt.ArrayLike, comm: MPI.Comm) -> bool:
     """Whether all flags are set everywhere. Collective."""
-    return comm.allreduce(bool(np.all(flags)), MPI.LAND)
+    return comm.allreduce(bool(np.asarray(flags).all()), MPI.LAND)
 
 
 def are_unchanged(old: Sequence[Array] | None, new: Sequence[Array], comm: MPI.Comm) -> bool:

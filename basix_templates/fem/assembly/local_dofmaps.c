@@ -13,6 +13,7 @@ static int find_transformed_rows(const local_dofmap* a, int64_t patch, transform
   if (!orientation) return 0;
   for (int i = 0; i < a->size; ++i) {
     const int code = orientation >> a->shift[i] & a->mask[i];
+    if (code == 0) continue;
     const int32_t* range = a->start + code * a->size + i;
     const int has_one_entry = range[1] == range[0] + 1;
     const int is_unit = has_one_entry && a->source[range[0]] == i && a->factor[range[0]] == 1;

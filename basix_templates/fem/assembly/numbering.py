@@ -16,10 +16,10 @@ from ..collective import on_all_ranks
 from .petsc_tools import as_vector, index_set, lasting_comm
 
 
-def joined_starts(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> Array:
+def joined_starts(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> list[int]:
     """Where each space begins in the joined array; last, the spare entry."""
     sizes = [V.dofmap.index_map_bs * local_count(V.dofmap.index_map) for V in spaces]
-    return np.cumsum([0, *sizes])
+    return np.cumsum([0, *sizes]).tolist()
 
 
 def field_names(spaces: Sequence[dolfinx.fem.FunctionSpace]) -> list[str]:
@@ -132,7 +132,7 @@ class Numbering:
     def starts_of(self, part: dolfinx.fem.FunctionSpace) -> list[int]:
         """Where each block begins that is this space, or has it as a sub-space."""
         pairs = zip(self.starts, self.spaces, strict=False)
-        return [int(start) for start, space in pairs if space.contains(part)]
+        return [start for start, space in pairs if space.contains(part)]
 
     def add_ghosts_to_owners(self, joined: Array) -> None:
         """Sum the ranks' contributions on the owners."""

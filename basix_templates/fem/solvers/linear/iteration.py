@@ -96,10 +96,10 @@ def _iterate(
         # A huge free motion can hide a right-hand side that is out of balance.
         if relative > DIRECT_RESIDUAL and rounding_error(system, state) > TOLERATED_ERROR:
             raise SolveError(_failure(system, relative, is_singular=True))
-        # Round-off can keep the residual of a slender body above any limit.
-        terms = terms_of(system, np.where(system.is_redundant, 0, state))
-        round_off = 0 if is_singular else _ROUND_OFF * system.force_size(terms)
-        if steps >= least_steps and relative <= max(limit, round_off / load):
+        is_solved = relative <= limit or (
+            not is_singular and _is_round_off(system, residual, state)
+        )
+        if steps >= least_steps and is_solved:
             return state, steps, relative
 
         if has_run_out:
@@ -114,6 +114,12 @@ def _iterate(
         elif steps >= least_steps and not change < CONTRACTION * previous:
             raise SolveError(_failure(system, relative, is_singular=is_singular))
         steps += 1
+
+
+def _is_round_off(system: ConstrainedSystem, residual: Array, state: Array) -> bool:
+    """Round-off can keep the residual of a slender body above any limit."""
+    terms = terms_of(system, np.where(system.is_redundant, 0, state))
+    return system.force_size(residual) <= _ROUND_OFF * system.force_size(terms)
 
 
 def _runs_a_fixed_count(ksp: PETSc.KSP) -> bool:
