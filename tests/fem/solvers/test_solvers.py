@@ -128,6 +128,8 @@ def test_solve_many_gives_a_new_solution_for_each_form(Problem):
         problem.solve_many(L)
     with pytest.raises(ValueError, match="linear in the test functions"):
         problem.solve_many([L, a])
+    problem.solve()
+    assert problem.report.factorisations == 0
 
 
 @pytest.mark.slow

@@ -52,11 +52,7 @@ class Inverse:
         """The frame of a user's call. It begins a report, and defers interrupts."""
         self.report = SolveReport()
         with deferring_interrupts(self.system.comm):
-            try:
-                yield self.report
-            except BaseException:
-                self.system.invalidate()
-                raise
+            yield self.report
 
     def solve(self, bs: Array, g: Array | None = None, least_load: float = 0.0) -> Array:
         """The solution for each row of `bs`, or `SolveError`. All are joined arrays.
@@ -71,7 +67,12 @@ class Inverse:
             raise SolveError("The right-hand side or the boundary data is not finite.")
         states = None
         if not self._solver.is_set_up:
-            states = self._set_up(rhs)
+            try:
+                states = self._set_up(rhs)
+            except BaseException:
+                # Factors that have not passed their test must not serve the next solve.
+                self.system.invalidate()
+                raise
         self._describe()
         # The test says nothing of right-hand sides that contradict redundant constraints.
         is_covered = self._solver.is_linear and not self.system.constrained.has_redundant
@@ -110,7 +111,6 @@ class Inverse:
                 fallbacks = self._fallbacks() if self._solver.is_factorisation else ()
                 name = next((name for name, apply in fallbacks if apply()), None)
                 if name is None:
-                    self.system.invalidate()
                     raise
                 record_fallback(self.report, name, failure)
                 self._fallbacks_taken.append(self.report.fallbacks[-1])

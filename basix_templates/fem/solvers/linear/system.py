@@ -17,6 +17,7 @@ from ...boundary.traction import BoundaryCondition
 from ...collective import are_unchanged, on_any_rank
 from ...motion import follow_parent
 from ...values.seams import require_conforming
+from ..interrupts import deferring_interrupts
 from ..report import event
 from .conditions import Conditions
 from .constraints import ConstrainedSystem
@@ -82,7 +83,8 @@ class LinearSystem:
     def shown_matrix(self, bcs: Sequence[BoundaryCondition]) -> PETSc.Mat:
         """A reference of the user's own to the matrix, which they may destroy."""
         self._store_whole()
-        return copy.copy(self.update(bcs).matrix)
+        with deferring_interrupts(self.comm):
+            return copy.copy(self.update(bcs).matrix)
 
     def update(self, bcs: Sequence[BoundaryCondition]) -> ConstrainedSystem:
         """The system, assembled anew if a constant, a coefficient, a mesh or the list changed."""
