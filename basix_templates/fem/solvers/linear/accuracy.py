@@ -60,7 +60,7 @@ class Accuracy:
 def measure_accuracy(
     system: ConstrainedSystem, inverse: Inverse, rhs: Array
 ) -> tuple[Accuracy, Array]:
-    """Test the factors, and solve for some right-hand sides in the same block. Collective."""
+    """Test the factors, and solve for some right-hand sides in the same blocks. Collective."""
     random = np.random.default_rng(system.comm.rank).uniform(-1, 1, rhs.shape[1])
     answer = _with_ghosts(system, system.scales * random)
     states = inverse(np.vstack([system.times(answer[None]), rhs]))
@@ -70,58 +70,69 @@ def measure_accuracy(
     # With a trace of the first answer, no field is exactly zero.
     hardest = np.where(system.is_redundant, 0, error + EPSILON * answer) / size
     uniform = _with_ghosts(system, system.field_means(hardest) * random)
-    return _refined_accuracy(system, inverse, np.array([hardest, uniform])), states[1:]
+    return _refined_accuracy(system, inverse, np.array([hardest, uniform]), rhs, states[1:])
 
 
-def terms_of(system: ConstrainedSystem, state: Array) -> Array:
-    """The size of the terms in each equation, which random signs keep from cancelling."""
+def scrambled(system: ConstrainedSystem, state: Array) -> Array:
+    """With random signs, so that its product shows the size of the terms in each equation."""
     signs = np.random.default_rng(system.comm.rank).choice([-1, 1], len(state))
-    return np.abs(system.times(_with_ghosts(system, signs * state)[None])[0])
+    return _with_ghosts(system, np.where(system.is_redundant, 0, signs * state))
 
 
-def rounding_error(system: ConstrainedSystem, state: Array) -> float:
+def rounding_error(system: ConstrainedSystem, state: Array, forces: Array, terms: Array) -> float:
     """The share of a state's energy a(x, x) that rounding the form's entries can change.
 
     It does not depend on the units or on the solver, and is about one for a null vector.
+
+    Args:
+        system: The system.
+        state: The state.
+        forces: Its product with the system.
+        terms: That of the `scrambled` state.
     """
-    forces, terms = system.times(state[None])[0], terms_of(system, state)
-    all_terms = system.comm.allreduce(np.abs(state) @ terms)
+    all_terms = system.comm.allreduce(np.abs(state) @ np.abs(terms))
     if not all_terms:
         return 1.0 if on_any_rank(state, system.comm) else 0.0
     energy = abs(system.comm.allreduce(np.vdot(state, forces))) / all_terms
     # The sum averages round-off out. But an indefinite form has no energy on some other states too.
-    mean_force = (
-        system.force_size(forces) / system.force_size(terms) / system.comm.allreduce(len(state))
-    )
-    return EPSILON / max(energy, mean_force, EPSILON)
+    count = system.comm.allreduce(len(state))
+    mean_force = system.force_size(forces) / system.force_size(terms) / count
+    return float(EPSILON / max(energy, mean_force, EPSILON))
 
 
-def _refined_accuracy(system: ConstrainedSystem, inverse: Inverse, answers: Array) -> Accuracy:
-    numbering, hardest = system.assembly.numbering, answers[0]
-    names, least_error = field_names(numbering.spaces), rounding_error(system, hardest)
+def _refined_accuracy(
+    system: ConstrainedSystem, inverse: Inverse, answers: Array, rhs: Array, solutions: Array
+) -> tuple[Accuracy, Array]:
+    """Each solve for the answers is also a step of refinement for the solutions."""
+    numbering, hardest, count = system.assembly.numbering, answers[0], len(answers)
+    products = system.times(np.vstack([answers, solutions, scrambled(system, hardest)]))
+    least_error = rounding_error(system, hardest, products[0], products[-1])
+    names = field_names(numbering.spaces)
     largest_field = names[np.argmax([system.size_of(hardest, f) for f in numbering.fields])]
     singular = Accuracy(least_error, has_passed=False, is_singular=True, field=largest_field)
     if least_error >= _NULL_VECTOR:
-        return singular
+        return singular, solutions
 
-    rhs = system.times(answers)
-    states, steps, previous = inverse(rhs), 1, np.inf
+    all_rhs = np.vstack([products[:count], rhs])
+    states = inverse(np.vstack([products[:count], rhs - products[count:-1]]))
+    states[count:] += solutions
+    steps, previous = 1, np.inf
     while True:
-        errors = np.max(
-            [_field_errors(system, *pair) for pair in zip(answers, states, strict=True)], axis=0
-        )
+        pairs = zip(answers, states[:count], strict=True)
+        errors = np.max([_field_errors(system, *pair) for pair in pairs], axis=0)
         error = float(errors.max())
         if not error < CONTRACTION * previous:
             error, steps = max(error, previous), max(steps - 1, 1)
             break
         if error <= NEGLIGIBLE_ERROR or steps == _MOST_STEPS:
             break
-        states += inverse(rhs - system.times(states))
+        states += inverse(all_rhs - system.times(states))
         steps, previous = steps + 1, error
     has_passed = error <= TOLERATED_ERROR
     if not has_passed and least_error > TOLERATED_ERROR:
-        return singular
-    return Accuracy(max(error, least_error), steps, has_passed, field=names[errors.argmax()])
+        return singular, solutions
+    accuracy = Accuracy(max(error, least_error), steps, has_passed, field=names[errors.argmax()])
+    return accuracy, states[count:]
 
 
 def _field_errors(system: ConstrainedSystem, answer: Array, found: Array) -> Array:

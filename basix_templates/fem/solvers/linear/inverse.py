@@ -76,12 +76,12 @@ class Inverse:
         self._describe()
         # The test says nothing of right-hand sides that contradict redundant constraints.
         is_covered = self._solver.is_linear and not self.system.constrained.has_redundant
-        if is_covered and self.accuracy and self.accuracy.has_passed:
-            states = self._apply(rhs) if states is None else states
+        if not (is_covered and self.accuracy and self.accuracy.has_passed):
+            states = np.array([self._checked(row, least_load) for row in rhs])
+        elif states is None:
+            states = self._apply(rhs)
             for _ in range(self.accuracy.steps):
                 states += self._apply(rhs - self.system.constrained.times(states))
-        else:
-            states = np.array([self._checked(row, least_load) for row in rhs])
         self.system.accept_matrix()
         xs = states[:, : bs.shape[1]]
         return xs if g is None else xs + g

@@ -13,7 +13,7 @@ import numpy as np
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON, as_vector
 from ...errors import SolveError
-from .accuracy import CONTRACTION, TOLERATED_ERROR, Accuracy, rounding_error, terms_of
+from .accuracy import CONTRACTION, TOLERATED_ERROR, Accuracy, rounding_error, scrambled
 from .constraints import ConstrainedSystem
 from .ksp import Solver
 
@@ -85,20 +85,20 @@ def _iterate(
         iterations += ksp.getIterationNumber()
         ksp.setIterationNumber(iterations)
 
-        residual = _without_null_space(system, solver, rhs - system.times(state[None])[0])
+        forces, terms = system.times(np.array([state, scrambled(system, state)]))
+        residual = _without_null_space(system, solver, rhs - forces)
         relative = system.force_size(residual) / load if load else 0.0
         norm = system.comm.allreduce(np.vdot(residual, residual).real) ** 0.5
         has_met_atol = (reason == _Reason.CONVERGED_ATOL or ksp.atol != atol) and norm <= atol
         if is_fixed_count or has_met_atol:
             return state, steps, relative
-        if steps >= least_steps and relative <= min(limit, DIRECT_RESIDUAL):
-            return state, steps, relative
         # A huge free motion can hide a right-hand side that is out of balance.
-        if relative > DIRECT_RESIDUAL and rounding_error(system, state) > TOLERATED_ERROR:
+        is_null_vector = rounding_error(system, state, forces, terms) > TOLERATED_ERROR
+        if is_null_vector and relative > DIRECT_RESIDUAL:
             raise SolveError(_failure(system, relative, is_singular=True))
-        is_solved = relative <= limit or (
-            not is_singular and _is_round_off(system, residual, state)
-        )
+        # Round-off can keep the residual of a slender body above any limit.
+        is_round_off = relative * load <= _ROUND_OFF * system.force_size(terms)
+        is_solved = relative <= limit or (is_round_off and not is_singular)
         if steps >= least_steps and is_solved:
             return state, steps, relative
 
@@ -114,12 +114,6 @@ def _iterate(
         elif steps >= least_steps and not change < CONTRACTION * previous:
             raise SolveError(_failure(system, relative, is_singular=is_singular))
         steps += 1
-
-
-def _is_round_off(system: ConstrainedSystem, residual: Array, state: Array) -> bool:
-    """Round-off can keep the residual of a slender body above any limit."""
-    terms = terms_of(system, np.where(system.is_redundant, 0, state))
-    return system.force_size(residual) <= _ROUND_OFF * system.force_size(terms)
 
 
 def _runs_a_fixed_count(ksp: PETSc.KSP) -> bool:
