@@ -229,7 +229,7 @@ def set_factors(factors, term, size, where):
 def test_condensed_equals_plain_for_a_term_of_any_size(three_fields, term, size, where):
     problems, factors = three_fields
     set_factors(factors, term, size, where)
-    if (term, size, where) in [("stiffness", 0, "all"), ("mass", 0, "all"), ("curl", 1e17, "one")]:
+    if (term, size, where) in [("mass", 0, "all"), ("curl", 1e17, "one")]:
         for problem in problems:
             with pytest.raises(ValueError if term == "mass" else SolveError):
                 problem.solve(3)
