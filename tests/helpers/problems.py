@@ -6,9 +6,10 @@ import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
+from scipy.sparse.linalg import spsolve
 from ufl import dx, grad, inner
 
-from helpers.support import exterior_facets, largest
+from helpers.support import COMM, exterior_facets, largest
 
 SCALAR = PETSc.ScalarType
 MUMPS = {
@@ -28,6 +29,16 @@ def boundary_dofs(V):
 
 
 def stock_solution(a, L, bcs, **options):
+    """One block on one rank needs no PETSc, so it also serves with another PETSc than DOLFINx's."""
+    if COMM.size == 1 and not options:
+        u = fem.Function(L.arguments()[0].ufl_function_space())
+        a, L = fem.form([a, L])
+        b = fem.assemble_vector(L).array
+        fem.apply_lifting(b, [a], [bcs])
+        for bc in bcs:
+            bc.set(b)
+        u.x.array[:] = spsolve(fem.assemble_matrix(a, bcs).to_scipy().tocsc(), b)
+        return u
     return dolfinx.fem.petsc.LinearProblem(
         a, L, bcs=bcs, petsc_options_prefix="full_", petsc_options=MUMPS, **options
     ).solve()
