@@ -32,17 +32,31 @@ def own_csr(matrix: PETSc.Mat) -> Iterator[tuple[Array, Array, Array]]:
 
     The matrix is an assembled AIJ or sequential SBAIJ one. petsc4py gives only copies.
     """
-    with _csr(_local_blocks(matrix)[0], matrix.getType()) as arrays:
-        yield arrays
+    prefix = "MatSeqAIJ" if matrix.getType() in AIJ_TYPES else "MatSeqSBAIJ"
+    block = matrix.getDiagonalBlock() if matrix.getType() == PETSc.Mat.Type.MPIAIJ else matrix
+    rows, done = _PetscInt(), ctypes.c_int()
+    starts, columns, values = (ctypes.c_void_p() for _ in range(3))
+    pattern = (_PetscInt(0), False, False, *map(ctypes.byref, (rows, starts, columns, done)))
+    _call("MatGetRowIJ", block, *pattern)
+    _call(f"{prefix}GetArray", block, ctypes.byref(values))
+    try:
+        offsets = _view(starts, rows.value + 1, PETSc.IntType)
+        count = int(offsets[-1])
+        yield offsets, _view(columns, count, PETSc.IntType), _view(values, count, PETSc.ScalarType)
+    finally:
+        _call(f"{prefix}RestoreArray", block, ctypes.byref(values))
+        _call("MatRestoreRowIJ", block, *pattern)
 
 
-def magnitudes(matrix: PETSc.Mat) -> PETSc.Mat:
-    """A copy of an AIJ matrix with the absolute values of its entries. Collective."""
-    copy = matrix.copy()
-    for block in _local_blocks(copy):
-        with _csr(block, copy.getType()) as (_, _, values):
-            np.abs(values, out=values)
-    return copy
+def largest_in_rows(matrix: PETSc.Mat, column_scales: Array) -> Array:
+    """The largest magnitude in each of this rank's rows, with the columns scaled. Collective."""
+    scaled = matrix.copy()
+    scales, largest = matrix.createVecs()
+    scales.array[:] = column_scales
+    scaled.diagonalScale(R=scales)
+    _call("MatGetRowMaxAbs", scaled, largest, None)
+    scaled.destroy()
+    return largest.array_r.real.copy()
 
 
 def nonzero_state(matrix: PETSc.Mat) -> int:
@@ -85,32 +99,6 @@ def _call(name: str, *arguments: object) -> None:
     handles = [ctypes.c_void_p(a.handle) if isinstance(a, PETSc.Object) else a for a in arguments]
     if code := getattr(_library(), name)(*handles):
         raise PETSc.Error(code)
-
-
-def _local_blocks(matrix: PETSc.Mat) -> list[ctypes.c_void_p]:
-    """The handles of the sequential matrices that store this rank's rows."""
-    if matrix.getType() != PETSc.Mat.Type.MPIAIJ:
-        return [ctypes.c_void_p(matrix.handle)]
-    own, foreign = ctypes.c_void_p(), ctypes.c_void_p()
-    _call("MatMPIAIJGetSeqAIJ", matrix, ctypes.byref(own), ctypes.byref(foreign), None)
-    return [own, foreign]
-
-
-@contextlib.contextmanager
-def _csr(block: ctypes.c_void_p, matrix_type: str) -> Iterator[tuple[Array, Array, Array]]:
-    prefix = "MatSeqAIJ" if matrix_type in AIJ_TYPES else "MatSeqSBAIJ"
-    rows, done = _PetscInt(), ctypes.c_int()
-    starts, columns, values = (ctypes.c_void_p() for _ in range(3))
-    pattern = (_PetscInt(0), False, False, *map(ctypes.byref, (rows, starts, columns, done)))
-    _call("MatGetRowIJ", block, *pattern)
-    _call(f"{prefix}GetArray", block, ctypes.byref(values))
-    try:
-        offsets = _view(starts, rows.value + 1, PETSc.IntType)
-        count = int(offsets[-1])
-        yield offsets, _view(columns, count, PETSc.IntType), _view(values, count, PETSc.ScalarType)
-    finally:
-        _call(f"{prefix}RestoreArray", block, ctypes.byref(values))
-        _call("MatRestoreRowIJ", block, *pattern)
 
 
 def _view(address: ctypes.c_void_p, count: int, dtype: npt.DTypeLike) -> Array:

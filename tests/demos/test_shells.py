@@ -44,8 +44,10 @@ def test_the_interpolant_cures_locking():
 
 
 @pytest.mark.parallel
-def test_scordelis_lo():
-    assert scordelis_lo.solve(16)[1] == pytest.approx(0.30059, rel=1e-3)
+def test_scordelis_lo(caplog):
+    with caplog.at_level("INFO", "basix_templates"):
+        assert scordelis_lo.solve(16)[1] == pytest.approx(0.30059, rel=1e-3)
+    assert "condensed" in caplog.text and "Fallback" not in caplog.text
 
 
 @pytest.mark.slow

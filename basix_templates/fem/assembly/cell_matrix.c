@@ -82,6 +82,17 @@ static bool seed_field(const elimination* e, int field, int n, const scalar* K, 
   return has_changed;
 }
 
+/* Scales the broken multipliers that the scaled DOFs reach directly. */
+static void scale_multipliers(const elimination* e, int n, const scalar* K, real* scale) {
+  real couplings[n];
+  for (int i = 0; i < n; ++i) {
+    const bool is_waiting = e->is_broken[e->fields[i]] && scale[i] == 0 && K[i * n + i] == 0;
+    couplings[i] = is_waiting ? largest_scaled(n, K + i * n, scale) : 0;
+  }
+  for (int i = 0; i < n; ++i)
+    if (couplings[i] > 0) scale[i] = 1 / couplings[i];
+}
+
 /* The rule of scaling.py, for one cell. */
 static void find_scales(const elimination* e, int n, const scalar* K, real* scale) {
   memset(scale, 0, n * sizeof *scale);
@@ -91,6 +102,7 @@ static void find_scales(const elimination* e, int n, const scalar* K, real* scal
       has_changed = scale_field(e, field, n, K, scale);
     for (int field = 0; field < e->field_count && !has_changed; ++field)
       has_changed = seed_field(e, field, n, K, scale);
+    scale_multipliers(e, n, K, scale);
   }
 }
 

@@ -17,6 +17,8 @@ typedef struct {
   /* For each local DOF the number of its field, in the order in which they are scaled. */
   const int32_t* fields;
   int field_count;
+  /* For each field, whether it is discontinuous. */
+  const bool* is_broken;
   /* For each cell, the role of each inner DOF. */
   uint8_t* roles;
   /* Null, or for each cell a matrix whose columns replace some consecutive inner functions. */

@@ -57,7 +57,7 @@ class Elimination:
         inner, outer = map(layout.dofmap.chosen, np.split(order, [inner_size]))
         self.inner, self.outer = inner.dofs, outer.dofs
         self.roles = np.full((count, inner_size), ASSEMBLY.constants.ELIMINATED, np.uint8)
-        largest_first = scaling_order(layout.spaces)
+        largest_first, is_broken = scaling_order(layout.spaces)
         self.struct = ASSEMBLY.struct(
             "elimination",
             cells=cells.struct,
@@ -66,6 +66,7 @@ class Elimination:
             outer=outer.struct(),
             fields=np.argsort(largest_first).astype(np.int32)[layout.fields],
             field_count=len(largest_first),
+            is_broken=is_broken,
             roles=self.roles,
             # Room for the worst case; memory that is never written costs nothing.
             factors=np.empty(count * inner_size * (2 * size - inner_size), PETSc.ScalarType),

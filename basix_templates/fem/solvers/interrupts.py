@@ -54,7 +54,14 @@ def deferring_interrupts(comm: MPI.Comm) -> Iterator[None]:
 
     def handle(number: int, frame: FrameType | None) -> None:
         handler = handlers[signal.Signals(number)]
-        (deferred(handler) if is_deferring else handler)(number, frame)
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            if not is_deferring:
+                raise
+            # The interrupted frame would keep PETSc's objects alive on this rank alone, and the
+            # other ranks would wait for it when they destroy them.
+            _pending.append(error.with_traceback(None))
 
     try:
         for number in handlers:

@@ -69,6 +69,8 @@ def test_ctrl_c_at_any_point_of_a_first_solve(kind):
         with pytest.raises(KeyboardInterrupt), interrupted_at_call(number):
             problem.solve()
         assert largest(problem.u.x.array) == 0
+        # A new list destroys the factors, which all ranks must do together.
+        problem.bcs += problem.bcs[:1] * (number % 2)
         assert_same(problem.solve(), wanted)
 
 

@@ -323,7 +323,8 @@ def test_a_tangent_that_is_not_finite_is_named(condense):
 
 @pytest.mark.slow
 @either
-def test_an_enclosed_flow_with_a_free_mean_pressure(condense):
+@pytest.mark.parametrize("weight", [0, 1e7])
+def test_an_enclosed_flow_with_a_free_mean_pressure(condense, weight):
     """Convection balances a pressure in a rigid rotation, which the spaces contain."""
     domain = box(2)
     parts = [
@@ -335,13 +336,14 @@ def test_an_enclosed_flow_with_a_free_mean_pressure(condense):
     wall.sub(0).interpolate(lambda x: np.array([-x[1], x[0]]))
     (u, p), (v, q) = ufl.split(w), ufl.TestFunctions(W)
     F = inner(grad(u), grad(v)) + inner(grad(u) * u, v) - inner(p, div(v)) - inner(div(u), q)
+    F += inner(constant(domain, weight), v[1])
     bcs = [fem.dirichletbc(wall.sub(0), boundary_dofs(W.sub(0)))]
     problem = NonlinearProblem(F * dx, w, bcs=bcs, condense=condense)
     # The second solve starts from the solution.
     for _ in range(2):
         with pytest.warns(RuntimeWarning, match=r"singular.*sub-space 1"):
             problem.solve()
-        assert norm(u - ufl.perp(x), 6) + norm(grad(p) - x, 6) < 1e-7
+        assert norm(u - ufl.perp(x), 6) + norm(grad(p + weight * x[1]) - x, 6) < 1e-5
     assert problem.report.fallbacks == []
 
 
@@ -378,3 +380,34 @@ def test_bad_arguments():
             pointwise(saturating, load=0.5, petsc_options=options)[0].solve()
     with pytest.raises(ValueError, match="bounds"):
         pointwise(saturating, petsc_options={"snes_type": "vinewtonrsls"})[0].solve()
+
+
+@pytest.mark.slow
+@either
+def test_a_large_penalty_hides_no_error(condense):
+    """By Kirchhoff's transformation, u + u^3 / 3 is linear between the two ends."""
+    V = fem.functionspace(box(2, 8), ("P", 3))
+    u, v, x = fem.Function(V), ufl.TestFunction(V), ufl.SpatialCoordinate(V.mesh)[0]
+    penalty = constant(V.mesh, 1e25) * ufl.conditional(ufl.gt(abs(x - 0.5), 0.4999), 1, 0)
+    F = (1 + u**2) * inner(grad(u), grad(v)) * dx + penalty * inner(u - 2 * x, v) * ufl.ds
+    NonlinearProblem(F, u, condense=condense).solve()
+    assert integral(u * dx) == pytest.approx(9 / 7, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_cycle_beside_a_large_offset_is_no_convergence():
+    def law(u):
+        d = (u - 293.15) / 1e-3
+        return d**3 - 2 * d
+
+    problem, _ = pointwise(law, guess=293.15, load=-2)
+    with pytest.raises(SolveError):
+        problem.solve()
+
+
+@pytest.mark.slow
+def test_a_tangent_that_only_becomes_singular_confirms_nothing():
+    V = fem.functionspace(box(2), ("P", 1))
+    u, v = fem.Function(V), ufl.TestFunction(V)
+    with pytest.raises(SolveError):
+        NonlinearProblem((inner(grad(u), grad(v)) + inner(ufl.exp(u), v)) * dx, u).solve()

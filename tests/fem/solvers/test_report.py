@@ -13,7 +13,6 @@ from ufl import dx, grad, inner
 from basix_templates.fem import CondensedProblem, LinearProblem, SolveError, trace_bc
 from basix_templates.fem.solvers.linear import factorisation
 
-from helpers.builds import IS_WHEEL
 from helpers.extreme_terms import MODELS
 from helpers.problems import (
     SCALAR,
@@ -138,10 +137,9 @@ def test_a_petsc_without_a_direct_solver_says_so(Problem, monkeypatch):
     assert_same(problem.solve(), stock_solution(a, L, bcs))
 
 
-# The wheels have no direct solver but MUMPS.
 @pytest.mark.slow
 @parallel
-@pytest.mark.parametrize("Problem", [] if IS_WHEEL else [LinearProblem, CondensedProblem])
+@both
 def test_superlu_stands_in_for_mumps(Problem, monkeypatch):
     W = mixed_space(box(2), "HZ", 3)
     test = ufl.TestFunctions(W)
@@ -154,3 +152,26 @@ def test_superlu_stands_in_for_mumps(Problem, monkeypatch):
     for solution in (problem.solve(), *problem.solve_many([L, L])):
         assert_same(solution, wanted)
     assert "mumps" not in problem.report.method
+
+
+@pytest.mark.slow
+def test_condensation_uses_lu_with_another_package():
+    a, L, bcs, _ = poisson(box(2), 1.0)
+    options = {"pc_factor_mat_solver_type": "superlu_dist"}
+    problem = CondensedProblem(a, L, bcs=bcs, petsc_options=options)
+    assert_same(problem.solve(), stock_solution(a, L, bcs))
+    assert "pc_type lu, superlu_dist" in problem.report.method
+
+
+@parallel
+@both
+def test_reused_factors_are_not_counted_and_are_named_when_they_fail(Problem):
+    a, L, bcs, k = poisson(box(2), 1.0)
+    problem = Problem(a, L, bcs=bcs)
+    problem.solver.getPC().setReusePreconditioner(True)
+    for k.value, count in [(1, 1), (1.01, 0)]:
+        problem.solve()
+        assert problem.report.factorisations == count
+    k.value = 5
+    with pytest.raises(SolveError, match="earlier matrix"):
+        problem.solve()

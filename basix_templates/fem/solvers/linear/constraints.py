@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...._compat.petsc_library import magnitudes
+from ...._compat.petsc_library import largest_in_rows
 from ...._typing import Array
 from ...assembly.blocks import Space
 from ...assembly.petsc_tools import EPSILON, as_vector, times
@@ -82,7 +82,7 @@ class ConstrainedSystem:
             self._shifted = self.matrix
         if self.tractions:
             self._border = self.tractions.matrix.copy()
-            self.border_factors = 1 / times(magnitudes(self._border), own_scales).real
+            self.border_factors = 1 / largest_in_rows(self._border, own_scales)
             self._border.diagonalScale(L=as_vector(self.border_factors, self.comm))
             self.matrix = _nested(self.matrix, self._border)
             if not self._may_nest:
@@ -108,9 +108,14 @@ class ConstrainedSystem:
 
         A row's own scale would hide the round-off of a stiff part, which is a force like any other.
         """
+        return largest(self.field_scales[: len(forces)] * forces, self.comm)
+
+    @property
+    def field_scales(self) -> Array:
+        """The `field_means` of the scales."""
         if self._field_scales is None:
             self._field_scales = self.field_means(self.scales)
-        return largest(self._field_scales[: len(forces)] * forces, self.comm)
+        return self._field_scales
 
     def prescribed(self) -> Array:
         """A joined array g that meets the conditions, with their data as it is now."""
@@ -139,10 +144,15 @@ class ConstrainedSystem:
             products[:, self._size :] = times(self._border, xs[:, rows])
         return products
 
-    def size_of(self, state: Array, entries: Array | None = None) -> float:
-        """The largest determined unknown in its scale: of one state, joined array, or part."""
+    def size_of(
+        self, state: Array, entries: Array | None = None, *, uniform: bool = False
+    ) -> float:
+        """The largest determined unknown in its scale: of one state, joined array, or part.
+
+        If `uniform`, the scale is that of its field.
+        """
         chosen = slice(len(state)) if entries is None else entries
-        scales = self.scales[chosen]
+        scales = (self.field_scales if uniform else self.scales)[chosen]
         counts = (scales > 0) & ~self.is_redundant[chosen]
         return largest(state[chosen][counts] / scales[counts], self.comm)
 

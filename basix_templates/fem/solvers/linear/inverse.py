@@ -25,6 +25,8 @@ BALANCED = EPSILON ** (2 / 3)
 # The largest estimate that gets no warning: about 1e-4, since the error can be several times it.
 _SILENT_ERROR = EPSILON**0.25
 
+_NO_CONDENSATION = "no condensation"
+
 
 class Inverse:
     """The inverse of a system, as its `prepare` left it. Collective.
@@ -39,7 +41,7 @@ class Inverse:
     def __init__(self, system: LinearSystem) -> None:
         self.system, self._solver, self.report = system, system.solver, SolveReport()
         self.accuracy: Accuracy | None = None
-        self._version, self._may_equilibrate = 0, True
+        self._version, self._may_equilibrate, self._is_outdated = 0, True, False
         self._fallbacks_taken: list[Fallback] = []
 
     @property
@@ -65,6 +67,16 @@ class Inverse:
         rhs = self.system.constrained.rhs(bs, g)
         if not on_all_ranks(np.isfinite(rhs), self.system.comm):
             raise SolveError("The right-hand side or the boundary data is not finite.")
+        try:
+            xs = self._states(rhs, least_load)[:, : bs.shape[1]]
+        except SolveError:
+            # A singular cell is the cause of whatever failed without condensation.
+            if self.system.cell_failure:
+                raise SolveError(self.system.cell_failure) from None
+            raise
+        return xs if g is None else xs + g
+
+    def _states(self, rhs: Array, least_load: float) -> Array:
         states = None
         if not self._solver.is_set_up:
             try:
@@ -83,15 +95,14 @@ class Inverse:
             for _ in range(self.accuracy.steps):
                 states += self._apply(rhs - self.system.constrained.times(states))
         self.system.accept_matrix()
-        xs = states[:, : bs.shape[1]]
-        return xs if g is None else xs + g
+        return states
 
     def _fallbacks(self) -> Sequence[tuple[str, Callable[[], bool]]]:
         """In order. Each makes its change if that applies, and returns whether it did."""
         return (
             ("more workspace for MUMPS", self._solver.grow_workspace),
             ("cell DOFs with small pivots kept", self.system.keep_more),
-            ("no condensation", self.system.stop_condensing),
+            (_NO_CONDENSATION, self.system.stop_condensing),
             ("no equilibration", self._stop_equilibrating),
         )
 
@@ -104,21 +115,28 @@ class Inverse:
         if self._version != self.system.version:
             self._version, self._may_equilibrate = self.system.version, True
             self._fallbacks_taken = []
+            if self.system.cell_failure:
+                self._record(_NO_CONDENSATION, self.system.cell_failure)
         while True:
             try:
                 return self._factorise_and_test(rhs)
             except SolveError as failure:
-                fallbacks = self._fallbacks() if self._solver.is_factorisation else ()
+                is_new = self._solver.is_factorisation and not self._is_outdated
+                fallbacks = self._fallbacks() if is_new else ()
                 name = next((name for name, apply in fallbacks if apply()), None)
                 if name is None:
                     raise
-                record_fallback(self.report, name, failure)
-                self._fallbacks_taken.append(self.report.fallbacks[-1])
+                self._record(name, failure)
+
+    def _record(self, name: str, reason: object) -> None:
+        record_fallback(self.report, name, reason)
+        self._fallbacks_taken.append(self.report.fallbacks[-1])
 
     def _factorise_and_test(self, rhs: Array) -> Array | None:
         solver, self.accuracy = self._solver, None
         checkpoint(self.system.comm)
-        self.report.factorisations += solver.is_factorisation
+        self._is_outdated = solver.keeps_factors
+        self.report.factorisations += solver.is_factorisation and not self._is_outdated
         with event("Factorise"):
             solver.set_up(may_equilibrate=self._may_equilibrate)
         self.system.accept_matrix()
@@ -166,6 +184,8 @@ class Inverse:
         problem = f"A test problem was solved with an error of {accuracy.error:.0e}"
         if not self._solver.is_factorisation:
             return f"{problem}. ksp_type 'preonly' needs an exact preconditioner."
+        if self._is_outdated:
+            return f"{problem} by an earlier matrix's factors. Stop reusing the preconditioner."
         is_fixed = isinstance(assembly, CondensedAssembly) and not assembly.chooses_kept
         return (
             f"{problem} in the field ({accuracy.field}), so round-off decides the solution. "

@@ -13,7 +13,14 @@ import numpy as np
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON, as_vector
 from ...errors import SolveError
-from .accuracy import CONTRACTION, TOLERATED_ERROR, Accuracy, rounding_error, scrambled
+from .accuracy import (
+    CONTRACTION,
+    NEGLIGIBLE_ERROR,
+    TOLERATED_ERROR,
+    Accuracy,
+    rounding_error,
+    scrambled,
+)
 from .constraints import ConstrainedSystem
 from .ksp import Solver
 
@@ -69,8 +76,8 @@ def _iterate(
     # The KSP may measure a preconditioned residual, so allow ours half the digits of its own.
     limit = DIRECT_RESIDUAL if solver.is_direct else max(rtol, EPSILON) ** 0.5
     least_steps, is_singular = (accuracy.steps, accuracy.is_singular) if accuracy else (0, False)
-    # A step of refinement removes the shift of redundant multipliers.
-    least_steps = max(least_steps, system.has_redundant and solver.is_direct)
+    # Refinement must remove the shift of redundant multipliers, which a residual hardly shows.
+    must_settle = system.has_redundant and solver.is_direct and not is_singular
     load = max(system.force_size(rhs), least_load)
     state, residual = np.zeros_like(rhs), rhs
     change, iterations, steps = np.inf, 0, 0
@@ -99,6 +106,10 @@ def _iterate(
         # Round-off can keep the residual of a slender body above any limit.
         is_round_off = relative * load <= _ROUND_OFF * system.force_size(terms)
         is_solved = relative <= limit or (is_round_off and not is_singular)
+        has_stalled = steps >= least_steps and not change < CONTRACTION * previous
+        if must_settle:
+            largest_change = TOLERATED_ERROR if has_stalled else NEGLIGIBLE_ERROR
+            is_solved &= change <= largest_change * system.size_of(state)
         if steps >= least_steps and is_solved:
             return state, steps, relative
 
@@ -111,7 +122,7 @@ def _iterate(
         ksp.rtol, ksp.divtol = max(rtol, min(limit, _LOOSEST_CORRECTION)), 1 / EPSILON
         if reason == _Reason.CONVERGED_ATOL and ksp.atol:
             ksp.atol, ksp.rtol, change = 0, max(rtol, _ATOL_MARGIN * atol / norm), np.inf
-        elif steps >= least_steps and not change < CONTRACTION * previous:
+        elif has_stalled:
             raise SolveError(_failure(system, relative, is_singular=is_singular))
         steps += 1
 
@@ -136,8 +147,9 @@ def _without_null_space(system: ConstrainedSystem, solver: Solver, residual: Arr
 def _failure(system: ConstrainedSystem, relative: float, *, is_singular: bool) -> str:
     if system.has_redundant:
         return (
-            f"The problem has no unique solution. {NO_FREE_MOTION}, and that tractions agree "
-            "where a corner has only one cell."
+            f"Refinement does not reach a solution. {NO_FREE_MOTION}, and that tractions agree "
+            "where a corner has only one cell. Redundant multipliers also fail on very slender "
+            "bodies, and from stiffness ratios of about 1e9 on."
         )
     if is_singular:
         return (

@@ -112,6 +112,13 @@ class Solver:
         return self.is_default and uses_mumps(self._pc)
 
     @property
+    def keeps_factors(self) -> bool:
+        """Whether the user has asked to reuse the present factors for a new matrix."""
+        if not (reuses_preconditioner(self.ksp) and self.is_factorisation and self.scales is None):
+            return False
+        return self._pc.getFactorMatrix().assembled
+
+    @property
     def null_space(self) -> PETSc.NullSpace:
         """What the user has declared for the matrix's transpose, or for the matrix; maybe empty."""
         matrix = self.ksp.getOperators()[0]
@@ -157,7 +164,8 @@ class Solver:
         self.set_operator(system.matrix)
         # LU stays with a matrix, so that Newton's method keeps its ordering.
         is_cholesky = self._default_type == CHOLESKY
-        if self.takes_one_triangle and is_cholesky != is_symmetric and (is_new or is_cholesky):
+        may_change = self.is_default if is_cholesky else self.takes_one_triangle and is_new
+        if may_change and is_cholesky != is_symmetric:
             self._set_default(is_symmetric=is_symmetric)
 
     def read_new_options(self) -> None:
@@ -273,15 +281,19 @@ class Solver:
         residual = rhs - times(self.ksp.getOperators()[0], self._guess)
         return largest(residual, self._comm) < largest(rhs, self._comm)
 
-    def _factorise(self) -> None:
+    def _set_controls(self) -> None:
+        """Apart from `_factorise`, so that no traceback keeps the factors alive on some ranks."""
         factors = factors_of(self._pc)
-        if factors is not None and uses_mumps(self._pc) and not factors.assembled:
-            is_ours = self.is_default or self._margin > _FIRST_MARGIN
-            if is_ours and factors.getMumpsIcntl(WORKSPACE) == 0:
-                factors.setMumpsIcntl(WORKSPACE, self._margin)
-            if self.is_default:
-                is_planar = self._system.assembly.is_planar
-                factorisation.set_default_controls(factors, is_planar=is_planar)
+        if factors is None or not uses_mumps(self._pc) or factors.assembled:
+            return
+        is_ours = self.is_default or self._margin > _FIRST_MARGIN
+        if is_ours and factors.getMumpsIcntl(WORKSPACE) == 0:
+            factors.setMumpsIcntl(WORKSPACE, self._margin)
+        if self.is_default:
+            factorisation.set_default_controls(factors, is_planar=self._system.assembly.is_planar)
+
+    def _factorise(self) -> None:
+        self._set_controls()
         self._scale_matrix(1)
         try:
             with self._options():
@@ -329,6 +341,9 @@ class Solver:
         factorisation.use_factorisation(self._pc, is_symmetric=is_symmetric)
         with self._options():
             self._pc.setFromOptions()
+        # Few other packages have a Cholesky factorisation that pivots.
+        if is_symmetric and not uses_mumps(self._pc) and self._pc.getType() == CHOLESKY:
+            self._set_default(is_symmetric=False)
         self._default_type = self._pc.getType()
 
 

@@ -15,6 +15,7 @@ from ...assembly.plain import PlainAssembly
 from ...assembly.protocol import Assembly, ConstrainedDofs
 from ...boundary.traction import BoundaryCondition
 from ...collective import are_unchanged, on_any_rank
+from ...errors import NotFiniteError, SolveError
 from ...motion import follow_parent
 from ...values.seams import require_conforming
 from ..interrupts import deferring_interrupts
@@ -40,6 +41,7 @@ class LinearSystem:
         solver: The KSP.
         comm: The ranks.
         version: Counts the matrices that `update` has assembled.
+        cell_failure: Why the last of them could not be condensed and is plain instead, or "".
     """
 
     def __init__(
@@ -51,7 +53,7 @@ class LinearSystem:
         redundant: Sequence[Space],
     ) -> None:
         self._a, self._assembler, self.solver, self._redundant = a, assembler, solver, redundant
-        self.comm, self.version = lasting_comm(a.mesh.comm), 0
+        self.comm, self.version, self.cell_failure = lasting_comm(a.mesh.comm), 0, ""
         self._is_shown = False
         self._nodes: list[Array] | None = None
         self._data: FormData | None = None
@@ -105,8 +107,13 @@ class LinearSystem:
         data = FormData.of(self._a.blocks)
         last = self._data.arrays() if self._data else None
         if not are_unchanged(last, data.arrays(), self.comm):
-            self.version += 1
-            self._assemble(self._assembly, data)
+            self.version, self.cell_failure = self.version + 1, ""
+            try:
+                self._assemble(self._assembly, data)
+            except SolveError as failure:
+                if isinstance(failure, NotFiniteError) or not self._assemble_plain(self._assembly):
+                    raise
+                self.cell_failure = str(failure)
         return self.constrained
 
     def prepare(self, bcs: Sequence[BoundaryCondition]) -> ConstrainedSystem:
@@ -135,8 +142,10 @@ class LinearSystem:
 
     def stop_condensing(self) -> bool:
         """Assemble this matrix again without condensation. Returns whether it had any to drop."""
-        assembly = self.constrained.assembly
-        is_possible = isinstance(assembly, CondensedAssembly) and assembly.chooses_kept
+        return self._assemble_plain(self.constrained.assembly)
+
+    def _assemble_plain(self, replaced: Assembly) -> bool:
+        is_possible = isinstance(replaced, CondensedAssembly) and replaced.chooses_kept
         if is_possible:
             plain = PlainAssembly(self._a, self._conditions.dofs)
             self._assemble(plain, FormData.of(self._a.blocks))

@@ -24,6 +24,9 @@ _STALLS = 2
 _NEGLIGIBLE_FIELD = EPSILON ** (1 / 4)
 # An iteration that has bettered neither its residual nor its step for so long is lost.
 _PATIENCE = 8
+# Along this share of a correction, a smooth residual bends by far less than half of its change,
+# or than a quarter of itself.
+_PROBE, _ROUGH = 1 / 32, 0.5
 
 
 class Convergence:
@@ -45,6 +48,7 @@ class Convergence:
         self._earlier = earlier
         self._least_step = self._least_residual = self._least_error = np.inf
         self._last_progress = self._stalls = 0
+        self._least_force, self._was_regular = np.inf, False
         self.is_confirmed = self.is_zero = False
 
     def reason(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...], x: Array) -> int:
@@ -65,9 +69,11 @@ class Convergence:
             reason = _Reason.CONVERGED_FNORM_RELATIVE
         elif step_size < least_step * size:
             reason = _Reason.CONVERGED_SNORM_RELATIVE
+        self._was_regular |= not self._equations.inverse.is_singular
         if self._equations.inverse.is_singular:
-            # Each correction has an arbitrary part, so only the residual can tell.
-            if self._equations.imbalance(x) <= max(relative, BALANCED):
+            force, least = self._force(x), self._least_force
+            self._least_force = min(force, least)
+            if least <= force <= BALANCED:
                 return self._confirmed(_Reason.CONVERGED_FNORM_RELATIVE)
         elif reason or step <= _MOST_ROUND_OFF:
             correction = self._correction(x)
@@ -79,7 +85,7 @@ class Convergence:
             if reason and self._tends_to_zero(correction, x):
                 self.is_zero = True
                 return self._confirmed(reason)
-            if self._stalls == _STALLS:
+            if self._stalls >= _STALLS and self._is_noise(correction, x):
                 return self._confirmed(_Reason.CONVERGED_SNORM_RELATIVE)
         if step < self._least_step or residual < self._least_residual:
             self._last_progress = iteration
@@ -92,8 +98,26 @@ class Convergence:
     def is_round_off(self, x: Array) -> bool:
         """Whether a line search that has stopped at x had only round-off left to remove."""
         if self._equations.inverse.is_singular:
-            return self._equations.imbalance(x) <= BALANCED
-        return bool(self._share(self._correction(x), x) <= _MOST_ROUND_OFF)
+            return self._force(x) <= BALANCED
+        correction = self._correction(x)
+        if self._is_small_in_each_field(correction, x, _MOST_ROUND_OFF):
+            return True
+        return self._share(correction, x) <= _MOST_ROUND_OFF and self._is_noise(correction, x)
+
+    def _force(self, x: Array) -> float:
+        """With a singular tangent each correction has an arbitrary part, so this must decide.
+
+        It cannot for a tangent that has only become singular, since F varies along its null vector.
+        """
+        return np.inf if self._was_regular else self._equations.force(self._equations.residual(x))
+
+    def _is_noise(self, correction: Array, x: Array) -> bool:
+        """Whether the residual is rough, as round-off is. A cycle stalls an iteration too."""
+        equations, probe = self._equations, _PROBE * correction
+        before, after, here = (equations.residual(x + sign * probe) for sign in (-1, 1, 0))
+        bend, change = equations.force(before - 2 * here + after), equations.force(after - before)
+        # Round-off may also absorb the whole probe.
+        return change == 0 or bend >= _ROUGH * max(change, _ROUGH * equations.force(here))
 
     def _correction(self, x: Array) -> Array:
         return self._equations.correction(self._equations.residual(x))
@@ -101,7 +125,7 @@ class Convergence:
     def _tends_to_zero(self, correction: Array, x: Array) -> bool:
         """Only the residual at zero tells no load from one far below the last."""
         equations = self._equations
-        if equations.size(x - correction) > _NEGLIGIBLE_FIELD * equations.size(x):
+        if (equations.size(x - correction) > _NEGLIGIBLE_FIELD * equations.size(x)).any():
             return False
         is_loaded = on_any_rank(equations.residual(0 * x), equations.comm)
         equations.place(x)
@@ -113,7 +137,7 @@ class Convergence:
 
     def _is_small_in_each_field(self, change: Array, x: Array, share: float) -> bool:
         sizes = self._equations.field_sizes(x)
-        floor = _NEGLIGIBLE_FIELD * sizes.max()
+        floor = _NEGLIGIBLE_FIELD * sizes.max(axis=1, keepdims=True)
         # A large offset, as in a temperature, must not hide what this solve is about.
         sizes = np.minimum(sizes, self._equations.field_sizes(x - self._first))
         return bool((self._equations.field_sizes(change) <= share * (sizes + floor)).all())
@@ -121,7 +145,8 @@ class Convergence:
     def _share(self, change: Array, x: Array) -> float:
         """Earlier values count too, or a solution of zero would never be reached."""
         size = self._equations.size
-        part, whole = size(change), max(size(x), size(self._first), size(self._earlier))
-        if not whole:
-            return np.inf if part else 0.0
-        return part / whole
+        parts = size(change)
+        wholes = np.max([size(values) for values in (x, self._first, self._earlier)], axis=0)
+        if not wholes.all():
+            return np.inf if parts.any() else 0.0
+        return float((parts / wholes).max())

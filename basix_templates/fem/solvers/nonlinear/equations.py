@@ -93,19 +93,26 @@ class Equations:
             self._load = max(system.force_size(forces) for forces in (b, *terms))
         return self.inverse.solve(b[None], g, self._load)[0, numbering.owned]
 
-    def imbalance(self, x: Array) -> float:
-        """The residual's size against the forces at the first guess, once there is a correction."""
-        size = self._system.constrained.force_size(self._unshared(self.residual(x)))
+    def force(self, residual: Array) -> float:
+        """A residual's size against the forces at the first guess, once there is a correction."""
+        size = self._system.constrained.force_size(self._unshared(residual))
         return size / self._load if self._load else size
 
-    def size(self, x: Array) -> float:
-        """In the tangent's scales, so that no field's units hide another."""
-        return self._system.constrained.size_of(self._unshared(x))
-
     def field_sizes(self, x: Array) -> Array:
-        """The same for each field."""
+        """The size of each field in two measures, so that no field's units hide another.
+
+        The tangent's scales see small cells, but a large penalty hides all other DOFs in them. One
+        scale for each field does the opposite. The shape is (2, fields).
+        """
         joined, system = self._unshared(x), self._system.constrained
-        return np.array([system.size_of(joined, field) for field in self._system.numbering.fields])
+        fields = self._system.numbering.fields
+        return np.array(
+            [[system.size_of(joined, f, uniform=flag) for f in fields] for flag in (False, True)]
+        )
+
+    def size(self, x: Array) -> Array:
+        """That of the largest field, in both measures."""
+        return self.field_sizes(x).max(axis=1)
 
     def require_steady_conditions(self) -> None:
         """Refuse data that has followed the unknowns since `begin`."""

@@ -143,7 +143,7 @@ class Newton:
             cause = _CAUSES.get(reason, f"see PETSc's manual. {_SMALLER_STEPS}")
             return f"{start} ({names.get(reason, reason)}): {cause}"
         equations.place(0 * x if convergence.is_zero else x)
-        self._largest = max(self._largest, x, key=equations.size)
+        self._largest = max(self._largest, x, key=lambda values: equations.size(values)[1])
         return ""
 
 

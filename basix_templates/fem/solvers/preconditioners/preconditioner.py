@@ -14,7 +14,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ...._compat.petsc_library import magnitudes
+from ...._compat.petsc_library import largest_in_rows
 from ...._typing import Array
 from ...assembly.petsc_tools import EPSILON, as_vector, times
 from ..linear.constraints import ConstrainedSystem
@@ -85,8 +85,8 @@ def _additions(system: ConstrainedSystem, stresses: Array) -> tuple[PETSc.Mat, c
     if system.tractions:
         constraints, sizes = system.tractions.by_entity(), np.abs(diagonal) ** 0.5
         constraints.diagonalScale(R=numbering.vector(1 / np.where(sizes > 0, sizes, 1)))
-        row_sums = magnitudes(constraints).getRowSum().array_r.real
-        _scale(constraints, 1 / row_sums, sizes)
+        largest = largest_in_rows(constraints, np.ones_like(sizes))
+        _scale(constraints, 1 / largest, sizes)
         penalty = constraints.transposeMatMult(constraints)
         additions.axpy(_PENALTY, penalty, PETSc.Mat.Structure.DIFFERENT)
     return additions, phase
