@@ -69,7 +69,7 @@ def plot(path: Path, rows: list[Row]) -> None:
     axes.plot(targets, places, "k|", markersize=14, markeredgewidth=2, label="target (at most)")
     axes.set_yticks(places, list(groups))
     axes.set(xscale="log", xlabel="Ours over the peer's")
-    ticks = [0.05, 0.1, 0.2, 0.5, 1, 2]
+    ticks = [0.05, 0.1, 0.2, 0.5, 1, 2, 5]
     axes.set_xticks(ticks, [str(tick) for tick in ticks])
     axes.grid(alpha=0.3)
     axes.legend(loc="lower left")
