@@ -57,15 +57,26 @@ static real largest_scaled(int n, const scalar* row, const real* scale) {
 }
 
 /* Gives a field's DOFs the largest scales that keep their entries at most one, where a diagonal
-   entry or a coupling to a scaled DOF sets such a limit. Returns whether any got one. */
-static bool scale_field(const elimination* e, int field, int n, const scalar* K, real* scale) {
+   entry or a coupling to a scaled DOF sets such a limit. A limit below some share of the field's
+   largest counts as none. Returns whether any DOF got a scale. */
+static bool scale_field(const elimination* e, int field, real share, int n, const scalar* K,
+                        real* scale) {
+  real limits[n], largest = 0;
+  for (int i = 0; i < n; ++i) {
+    limits[i] = 0;
+    if (e->fields[i] != field) continue;
+    if (scale[i] == 0) {
+      const real root = sqrt(magnitude(K[i * n + i]));
+      const real coupling = largest_scaled(n, K + i * n, scale);
+      limits[i] = coupling > root ? coupling : root;
+    }
+    const real limit = scale[i] > 0 ? 1 / scale[i] : limits[i];
+    largest = limit > largest ? limit : largest;
+  }
   bool has_changed = false;
   for (int i = 0; i < n; ++i) {
-    if (e->fields[i] != field || scale[i] > 0) continue;
-    const real root = sqrt(magnitude(K[i * n + i]));
-    const real coupling = largest_scaled(n, K + i * n, scale);
-    if (root == 0 && coupling == 0) continue;
-    scale[i] = 1 / (coupling > root ? coupling : root);
+    if (!(limits[i] > share * largest)) continue;
+    scale[i] = 1 / limits[i];
     has_changed = true;
   }
   return has_changed;
@@ -99,10 +110,16 @@ static void find_scales(const elimination* e, int n, const scalar* K, real* scal
   for (bool has_changed = true; has_changed;) {
     has_changed = false;
     for (int field = 0; field < e->field_count && !has_changed; ++field)
-      has_changed = scale_field(e, field, n, K, scale);
+      has_changed = scale_field(e, field, e->zero_pivot, n, K, scale);
+    for (int field = 0; field < e->field_count && !has_changed; ++field)
+      has_changed = scale_field(e, field, 0, n, K, scale);
     for (int field = 0; field < e->field_count && !has_changed; ++field)
       has_changed = seed_field(e, field, n, K, scale);
     scale_multipliers(e, n, K, scale);
+    /* Most cells need no further round. */
+    int scaled = 0;
+    for (int i = 0; i < n; ++i) scaled += scale[i] > 0;
+    if (scaled == n) return;
   }
 }
 

@@ -14,13 +14,13 @@ from .form_data import FormData
 from .library import ASSEMBLY, Struct
 from .patches import Patches
 from .petsc_tools import EPSILON
-from .scaling import scaling_order
+from .scaling import ROUND_OFF, scaling_order
 
 # All against the size of an equilibrated row.
 # What summing a kernel's quadrature points leaves between a row and its column.
 _SYMMETRY_TOLERANCE = 32 * EPSILON
-# What elimination leaves of a zero pivot, in a cell of up to a few hundred DOFs.
-ZERO_PIVOT = 200 * EPSILON
+# What elimination leaves of a zero pivot.
+ZERO_PIVOT = ROUND_OFF
 # Without pivoting round-off can grow by the inverse of this, so a pivot must stand clear of that.
 _PIVOT_THRESHOLD = 1e-3
 _SMALL_PIVOT = ZERO_PIVOT / _PIVOT_THRESHOLD

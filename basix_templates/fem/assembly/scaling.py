@@ -3,6 +3,7 @@
 The rule is Bunch's, field by field. A DOF gets the largest scale for which neither its diagonal
 entry nor its couplings to earlier fields exceed one. The largest field that has either goes first.
 So a tiny term on a smaller field, such as a penalty on a multiplier, does not spoil the scales.
+A DOF whose entries so far are only round-off waits for the other fields.
 After each field come the broken multipliers that it reaches. They belong to that field, while a
 continuous one may be coupled to it only in part, as a shell's displacement is to its moment.
 """
@@ -21,16 +22,23 @@ from ..collective import on_all_ranks, on_any_rank
 from ..errors import NotFiniteError
 from .blocks import Space
 from .numbering import Numbering
+from .petsc_tools import EPSILON
+
+# Against the other entries, what round-off leaves of a zero in a cell of some hundred DOFs.
+ROUND_OFF = 200 * EPSILON
 
 
 def scaling_order(spaces: Sequence[Space]) -> tuple[Array, Array]:
     """The numbers of the fields by descending count of DOFs, and whether each is broken."""
     counts, is_broken = [], []
     for space in spaces:
-        topology = space.mesh.topology
+        dim = space.mesh.topology.dim
+        cell_count = space.mesh.topology.index_map(dim).size_global
         for element, _ in leaves(space.ufl_element()):
-            sizes = {dim: len(dofs[0]) for dim, dofs in enumerate(element.entity_dofs) if dofs[0]}
-            counts.append(sum(n * topology.index_map(d).size_global for d, n in sizes.items()))
+            # As inside a large mesh of boxes, so that a coarse mesh does not change the order.
+            by_dim = enumerate(element.entity_dofs)
+            per_cell = sum(len(dofs) / 2 ** (dim - d) for d, found in by_dim for dofs in found)
+            counts.append(per_cell * cell_count)
             is_broken.append(element.discontinuous)
     order = np.argsort(-np.array(counts), kind="stable")
     return order, np.array(is_broken, bool)[order]
@@ -50,7 +58,13 @@ def equilibrate(matrix: PETSc.Mat, numbering: Numbering) -> Array:
     is_multiplier, follows_field = is_broken[places] & (roots == 0), False
     while on_any_rank(scales == 0, comm):
         couplings = largest_in_rows(matrix, scales) if on_any_rank(scales, comm) else 0
-        limits = np.maximum(roots, couplings) * (scales == 0)
+        limits, largest = np.maximum(roots, couplings), np.zeros(len(order))
+        np.maximum.at(largest, places, limits)
+        comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+        limits *= scales == 0
+        is_clear = limits > ROUND_OFF * largest[places]
+        if on_any_rank(is_clear, comm):
+            limits *= is_clear
         if not on_any_rank(limits, comm):
             # No diagonal entry reaches the other fields, so they are only relative to each other.
             limits, follows_field = 1.0 * (scales == 0), False

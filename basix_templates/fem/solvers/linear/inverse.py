@@ -147,6 +147,8 @@ class Inverse:
             accuracy, states = measure_accuracy(self.system.constrained, self._apply, rhs)
         logger.info("Set up %s. Error in its test: %.1e.", self.report.method, accuracy.error)
         self.report.estimated_error = accuracy.error
+        if accuracy.is_singular and self.system.cell_failure:
+            raise SolveError(self.system.cell_failure)
         # No other factorisation does better on a singular matrix.
         if not accuracy.has_passed and not accuracy.is_singular:
             raise SolveError(self._failure(accuracy))
