@@ -57,8 +57,8 @@ static real largest_scaled(int n, const scalar* row, const real* scale) {
 }
 
 /* Gives a field's DOFs the largest scales that keep their entries at most one, where a diagonal
-   entry or a coupling to a scaled DOF sets such a limit. A limit below some share of the field's
-   largest counts as none. Returns whether any DOF got a scale. */
+   entry or a coupling to a scaled DOF sets such a limit. Without the former, a limit below some
+   share of the field's largest counts as none. Returns whether any DOF got a scale. */
 static bool scale_field(const elimination* e, int field, real share, int n, const scalar* K,
                         real* scale) {
   real limits[n], largest = 0;
@@ -75,7 +75,8 @@ static bool scale_field(const elimination* e, int field, real share, int n, cons
   }
   bool has_changed = false;
   for (int i = 0; i < n; ++i) {
-    if (!(limits[i] > share * largest)) continue;
+    const real least = K[i * n + i] == 0 ? share * largest : 0;
+    if (!(limits[i] > least)) continue;
     scale[i] = 1 / limits[i];
     has_changed = true;
   }

@@ -3,7 +3,7 @@
 The rule is Bunch's, field by field. A DOF gets the largest scale for which neither its diagonal
 entry nor its couplings to earlier fields exceed one. The largest field that has either goes first.
 So a tiny term on a smaller field, such as a penalty on a multiplier, does not spoil the scales.
-A DOF whose entries so far are only round-off waits for the other fields.
+A DOF with no diagonal entry waits for other fields while its couplings are only round-off.
 After each field come the broken multipliers that it reaches. They belong to that field, while a
 continuous one may be coupled to it only in part, as a shell's displacement is to its moment.
 """
@@ -62,7 +62,7 @@ def equilibrate(matrix: PETSc.Mat, numbering: Numbering) -> Array:
         np.maximum.at(largest, places, limits)
         comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
         limits *= scales == 0
-        is_clear = limits > ROUND_OFF * largest[places]
+        is_clear = limits > np.where(roots == 0, ROUND_OFF * largest[places], 0)
         if on_any_rank(is_clear, comm):
             limits *= is_clear
         if not on_any_rank(limits, comm):
