@@ -85,10 +85,10 @@ def _mumps_status(pc: PETSc.PC) -> int:
     return pc.getFactorMatrix().getMumpsInfog(1) if pc.getFailedReason() and uses_mumps(pc) else 0
 
 
-def set_default_controls(factors: PETSc.Mat, *, is_planar: bool) -> None:
+def set_default_controls(factors: PETSc.Mat, is_planar: bool, finds_null_pivots: bool) -> None:
     """For new factors by MUMPS. The user's options overrule these later."""
     # A pivot far below round-off would swamp even a balanced load's solution.
-    factors.setMumpsIcntl(_NULL_PIVOTS, 1)
+    factors.setMumpsIcntl(_NULL_PIVOTS, int(finds_null_pivots))
     size = factors.getSize()[0]
     if is_planar and size >= _SMALLEST and factors.getMumpsIcntl(_ORDERING) == 0:
         is_quick = factors.comm.size > 1 and size < _LARGEST_FOR_MINIMUM_FILL

@@ -190,7 +190,11 @@ class Solver:
         if ksp.getType() == _UNCHOSEN:
             ksp.setType(PETSc.KSP.Type.PREONLY)
             ksp.setInitialGuessNonzero(False)
-        is_stale = self.scales is not None and reuses_preconditioner(ksp)
+        is_stale = self.scales is not None and (reuses_preconditioner(ksp) or not may_equilibrate)
+        is_whole = self._system.matrix.getType() != PETSc.Mat.Type.SEQSBAIJ
+        if is_stale and not may_equilibrate and is_whole:
+            # Plain LU is the most robust that the direct solver can do.
+            self._set_default(is_symmetric=False)
         # A MUMPS instance that has failed refuses all further work.
         has_failed = on_any_rank(pc.getFailedReason(), self._comm)
         if self.is_factorisation and (has_failed or is_stale):
@@ -204,6 +208,7 @@ class Solver:
         is_scaled = may_equilibrate and self._can_equilibrate()
         self.scales = self._system.matrix_scales if is_scaled else None
         if self.is_factorisation:
+            self._set_controls(finds_null_pivots=may_equilibrate)
             self._factorise()
         self._settings_at_setup = self._settings()
 
@@ -281,7 +286,7 @@ class Solver:
         residual = rhs - times(self.ksp.getOperators()[0], self._guess)
         return largest(residual, self._comm) < largest(rhs, self._comm)
 
-    def _set_controls(self) -> None:
+    def _set_controls(self, *, finds_null_pivots: bool) -> None:
         """Apart from `_factorise`, so that no traceback keeps the factors alive on some ranks."""
         factors = factors_of(self._pc)
         if factors is None or not uses_mumps(self._pc) or factors.assembled:
@@ -290,10 +295,11 @@ class Solver:
         if is_ours and factors.getMumpsIcntl(WORKSPACE) == 0:
             factors.setMumpsIcntl(WORKSPACE, self._margin)
         if self.is_default:
-            factorisation.set_default_controls(factors, is_planar=self._system.assembly.is_planar)
+            factorisation.set_default_controls(
+                factors, self._system.assembly.is_planar, finds_null_pivots
+            )
 
     def _factorise(self) -> None:
-        self._set_controls()
         self._scale_matrix(1)
         try:
             with self._options():
