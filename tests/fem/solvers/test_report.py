@@ -66,8 +66,8 @@ def test_an_iterative_solve_reports_its_true_residual(Problem):
 @pytest.mark.slow
 @parallel
 @both
-@pytest.mark.parametrize("contrast", [1e6, 1e8])
-def test_the_estimate_has_the_size_of_the_error(Problem, contrast):
+@pytest.mark.parametrize("contrast", [1e7, 1e8])
+def test_the_estimate_after_refinement_has_the_size_of_the_error(Problem, contrast):
     """Only a soft half constrains a stiff half, and the solution is 1 throughout."""
     domain = mesh.create_unit_square(COMM, 8, 8)
     V, x = fem.functionspace(domain, ("P", 3)), ufl.SpatialCoordinate(domain)
