@@ -10,7 +10,7 @@ import ufl
 from dolfinx import fem, mesh
 from ufl import dx, grad, inner
 
-from basix_templates.fem import CondensedProblem, LinearProblem, SolveError, trace_bc
+from basix_templates.fem import CondensedProblem, LinearProblem, SolveError
 from basix_templates.fem.solvers.linear import factorisation
 
 from helpers.extreme_terms import MODELS
@@ -19,12 +19,10 @@ from helpers.problems import (
     assert_same,
     constant,
     count_of,
-    facets_but_left,
-    hellinger_reissner,
     poisson,
     stock_solution,
 )
-from helpers.support import COMM, box, largest, mixed_space, run
+from helpers.support import COMM, box, largest, run
 
 pytestmark = pytest.mark.complex
 parallel = pytest.mark.parallel
@@ -141,10 +139,8 @@ def test_a_petsc_without_a_direct_solver_says_so(Problem, monkeypatch):
 @parallel
 @both
 def test_superlu_stands_in_for_mumps(Problem, monkeypatch):
-    W = mixed_space(box(2), "HZ", 3)
-    test = ufl.TestFunctions(W)
-    a, L = hellinger_reissner(ufl.TrialFunctions(W), test), inner(1, test[1][1]) * dx
-    bcs = [trace_bc(W.sub(0), facets_but_left(W.mesh), 1.0)]
+    """The problem is definite, since SuperLU_DIST's static pivoting can fail on saddle points."""
+    a, L, bcs, _ = poisson(box(2), 1.0)
     wanted = LinearProblem(a, L, bcs=bcs).solve()
     has_package = PETSc.Sys.hasExternalPackage
     monkeypatch.setattr(factorisation, "has_package", lambda n: n != "mumps" and has_package(n))
