@@ -100,8 +100,8 @@ def _iterate(
         if is_fixed_count or has_met_atol:
             return state, steps, relative
         # A huge free motion can hide a right-hand side that is out of balance.
-        is_null_vector = rounding_error(system, state, forces, terms) > TOLERATED_ERROR
-        if is_null_vector and relative > DIRECT_RESIDUAL:
+        is_unbalanced = relative > DIRECT_RESIDUAL
+        if is_unbalanced and rounding_error(system, state, forces, terms) > TOLERATED_ERROR:
             raise SolveError(_failure(system, relative, is_singular=True))
         # Round-off can keep the residual of a slender body above any limit.
         is_round_off = relative * load <= _ROUND_OFF * system.force_size(terms)
