@@ -27,12 +27,14 @@ def write_disc(path: Path, n: int, height: float) -> None:
 def measure_plate(path: Path) -> str:
     """All that `basix-plate` does on one rank before it spreads the plate."""
     from basix_templates.meshes.loading import load_mesh
-    from basix_templates.plates.model.description import Description
+    from basix_templates.plates.model.description import Description, LoadArguments
     from basix_templates.plates.model.model import build_model
     from basix_templates.plates.model.validation import validate
 
     before, start = peak_megabytes(), time.perf_counter()
-    given = Description(1, 0.3, 0.01, load=1, support="hard", column=[(0.1, 0.2)])
+    given = Description(
+        1, 0.3, 0.01, loads=LoadArguments(load=1), support="hard", column=[(0.1, 0.2)]
+    )
     model, _ = build_model(load_mesh(path)[0], given)
     validate(model)
     seconds, cells = time.perf_counter() - start, len(model.mesh.cells)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
+from typing import Self
 
 from mpi4py import MPI
 
@@ -9,12 +10,17 @@ import meshio
 
 from .._arguments import argument
 from ..meshes.loading import load_mesh
+from ..structures.cases import CaseArguments, Combinations, Name
 from ..structures.cell_sections import Plies
 from ..structures.description import ByGroup, ByPoint, Point, Property
 from ..structures.errors import raised_as, warn
+from ..structures.load_cases import LoadCases
+from ..structures.loads import AreaValue, Patches
+from ..structures.model_file import model_arguments
 from ..structures.modes import DEFAULT_COUNT
 from ..structures.ranks import from_root, on_root
-from .adaptivity.rounds import DEFAULT_MAX_DOFS, Goal, adapted
+from ..structures.springs import Stiffnesses
+from .adaptivity.rounds import DEFAULT_MAX_DOFS, Adaptation, Goal, adapted
 from .analysis import accuracy
 from .analysis.eigenproblems import Analysis, Buckling, Vibration
 from .analysis.modal import find_spectrum
@@ -24,13 +30,17 @@ from .analysis.static import StaticProblem
 from .errors import PlateError, PlateWarning
 from .formulations.domain import Domain
 from .formulations.methods import check_method, obstacle
-from .model.description import Description
+from .model.description import Description, LoadArguments
 from .model.features import Feature
 from .model.model import Model, build_model
 from .model.summary import model_summary
 from .model.validation import validate
+from .results.envelope import Envelope
 from .results.modes import Modes
 from .results.solution import Solution
+
+# The options of `basix-plate` that a model file may have, besides those of all commands.
+FILE_OPTIONS = ("method", "tolerance", "max_dofs")
 
 
 class Plate:
@@ -46,11 +56,18 @@ class Plate:
         young: Young's modulus, a property.
         poisson: Poisson's ratio, a property.
         thickness: A property.
-        load: The force per area along z, given as a property. A function is integrated over the
-            cells, and may jump within them. It may be left out, but `solve` needs a load.
+        load: The force per area along z, given as a property or with a `LinearLoad` for a value. A
+            function is integrated over the cells, and may jump within them. It may be left out, but
+            `solve` needs a load.
+        patch: Forces per area by their outlines, as a dictionary or a list of pairs. An outline is
+            two opposite corners of a rectangle, or all corners of a convex polygon.
         support: "clamped", "hard", "soft", "symmetry" or "free" for the whole boundary, or a
             dictionary of those by line group, point group, node set or region.
         column: Points that cannot deflect.
+        spring: The force per deflection, by point or by group, and on lines per length.
+        rotation_spring: The moment per rotation, given in the same way. On a line it resists the
+            rotation about the line. At a point it resists both, over a square as wide as the plate
+            is thick.
         force: Forces along z, as a dictionary by point or point group, or as a list of pairs.
         line_load: The force per length along z on the boundary, or a dictionary by line group.
         foundation: The pressure per deflection of an elastic foundation, a property.
@@ -60,6 +77,9 @@ class Plate:
             `Section`, or the name of a TOML file. Angles count from the plate's x.
         gravity: The acceleration along z that gives the plate its weight, such as -9.81.
         temperature_difference: That of the top face less that of the bottom, a property.
+        cases: For each load case's name, a dictionary with any of `load`, `patch`, `force`,
+            `line_load`, `gravity` and `temperature_difference`. All loads must then be in a case.
+        combinations: For each combination's name, a dictionary of factors by load case.
         boundary: A second file with the same nodes, which has the line groups.
         keep_straight: Do not bend the straight edges that approximate a curve.
         join: Merge boundary nodes that coincide.
@@ -69,7 +89,7 @@ class Plate:
     Attributes:
         area: Its area.
         pieces: The number of its separate parts.
-        total_load: The sum of all loads.
+        total_load: The sum of all loads, or of those of all cases.
 
     Raises:
         PlateError: The plate cannot be solved as it is given.
@@ -83,9 +103,12 @@ class Plate:
         young: Property | None = None,
         poisson: Property | None = None,
         thickness: Property | None = None,
-        load: Property | None = None,
+        load: ByGroup[AreaValue] | None = None,
+        patch: Patches[AreaValue] | None = None,
         support: ByGroup[str] | None = None,
         column: Iterable[Point] = (),
+        spring: Stiffnesses[float] | None = None,
+        rotation_spring: Stiffnesses[float] | None = None,
         force: ByPoint[float] | None = None,
         line_load: ByGroup[float] | None = None,
         foundation: Property | None = None,
@@ -94,6 +117,8 @@ class Plate:
         plies: ByGroup[Plies] | None = None,
         gravity: float | None = None,
         temperature_difference: Property | None = None,
+        cases: CaseArguments | None = None,
+        combinations: Combinations | None = None,
         boundary: str | os.PathLike[str] | None = None,
         keep_straight: bool = False,
         join: bool = False,
@@ -101,21 +126,21 @@ class Plate:
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         given = Description(
-            young,
-            poisson,
-            thickness,
-            load,
-            support,
-            column,
-            force,
-            line_load,
-            foundation,
-            keep_straight,
-            density,
-            expansion,
-            plies,
-            gravity,
-            temperature_difference,
+            young=young,
+            poisson=poisson,
+            thickness=thickness,
+            density=density,
+            expansion=expansion,
+            plies=plies,
+            support=support,
+            column=column,
+            spring=spring,
+            rotation_spring=rotation_spring,
+            foundation=foundation,
+            loads=LoadArguments(load, patch, force, line_load, gravity, temperature_difference),
+            cases=cases,
+            combinations=combinations,
+            keep_straight=keep_straight,
         )
         messages: list[str] = []
 
@@ -128,13 +153,19 @@ class Plate:
         model = on_root(comm, build)
         self.area = from_root(comm, lambda: float(model.mesh.areas.sum()))
         self.pieces = from_root(comm, lambda: int(model.mesh.edges.pieces.max()) + 1)
-        self.total_load = from_root(comm, lambda: sum(model.load_parts().values()))
+        self.total_load = from_root(comm, lambda: model.total_load)
         self._summary = from_root(comm, lambda: model_summary(model))
         self._rigid_motions = from_root(comm, lambda: model.rigid_motions)
         self._is_loaded = from_root(comm, lambda: model.is_loaded)
         self._domain = Domain(model, comm)
         self._references = References(self._domain)
         warn(comm.bcast(messages), PlateWarning)
+
+    @classmethod
+    @raised_as(PlateError)
+    def from_file(cls, path: str | os.PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> Self:
+        """The plate of a model file in TOML, without its options for the command. Collective."""
+        return cls(**from_root(comm, lambda: model_arguments(path, cls, FILE_OPTIONS)), comm=comm)
 
     def __str__(self) -> str:
         return self._summary
@@ -145,6 +176,7 @@ class Plate:
         method: str = "tdnns",
         degree: int = 3,
         *,
+        case: str | None = None,
         tolerance: float | None = None,
         max_dofs: int = DEFAULT_MAX_DOFS,
         report: Callable[[str], object] | None = None,
@@ -155,6 +187,7 @@ class Plate:
             method: "tdnns", "kirchhoff", "primal", "ffsrm" or "ffsrm-relaxed". The last three are
                 compared with the first, and warn where they differ.
             degree: The method's polynomial degree.
+            case: If the plate has load cases, the one case or combination to solve for.
             tolerance: Refine the mesh until the estimate of the relative error is below this, in
                 the deflection and in the moments' energy; or warn that it cannot be.
             max_dofs: Refine to no more unknowns than this.
@@ -163,26 +196,27 @@ class Plate:
         Raises:
             PlateError: The method cannot do this plate, or round-off would spoil its result.
         """
-        _require_capable(method, degree, self._domain.features)
-        self._require_supported()
-        if not self._is_loaded:
-            raise PlateError(
-                f"{argument('load')} is not given, nor any other load. Give one, or use "
-                f"{argument('Plate.vibrations')} or {argument('Plate.buckling')}, which need none."
-            )
-        degree, adaptation = int(degree), None
-        if tolerance is not None:
-            goal = Goal.of(tolerance, max_dofs, degree)
-            solved, adaptation = adapted(StaticProblem(self._domain, method, degree), goal, report)
-        elif method == "tdnns":
-            solved = self._references.solution(self._domain, degree)
-        else:
-            solved = StaticProblem(self._domain, method, degree).solve()
-        reactions = reactions_of(solved)
-        solution = Solution(solved, reactions, adaptation)
-        inaccuracies = accuracy.static_warnings(solved, reactions.at_points, self._references)
-        warn((adaptation.warnings if adaptation else []) + inaccuracies, PlateWarning)
-        return solution
+        name = self._domain.table.chosen(case)
+        return self._solutions([name], method, degree, tolerance, max_dofs, report)[name]
+
+    @raised_as(PlateError)
+    def solve_cases(
+        self,
+        method: str = "tdnns",
+        degree: int = 3,
+        *,
+        tolerance: float | None = None,
+        max_dofs: int = DEFAULT_MAX_DOFS,
+        report: Callable[[str], object] | None = None,
+    ) -> LoadCases[Solution, Envelope]:
+        """Solve for all load cases and combinations, with one factorisation. Collective.
+
+        The arguments are those of `solve`. With a tolerance, one mesh is refined to suit them all.
+        """
+        table = self._domain.table
+        table.require_names()
+        solutions = self._solutions(table.names, method, degree, tolerance, max_dofs, report)
+        return LoadCases(solutions, table, Envelope, PlateError, self._domain.comm)
 
     @raised_as(PlateError)
     def vibrations(self, count: int, method: str = "tdnns", degree: int = 3) -> Modes:
@@ -222,6 +256,41 @@ class Plate:
         self._require_supported()
         check_method(method, degree)
         return self._modes(Buckling(self._domain, forces, int(degree)), count, method, degree)
+
+    def _solutions(
+        self,
+        names: list[Name],
+        method: str,
+        degree: int,
+        tolerance: float | None,
+        max_dofs: int,
+        report: Callable[[str], object] | None,
+    ) -> dict[Name, Solution]:
+        _require_capable(method, degree, self._domain.features)
+        self._require_supported()
+        if not self._is_loaded:
+            raise PlateError(
+                f"{argument('load')} is not given, nor any other load. Give one, or use "
+                f"{argument('Plate.vibrations')} or {argument('Plate.buckling')}, which need none."
+            )
+        degree, adaptations = int(degree), dict[Name, Adaptation]()
+        if tolerance is not None:
+            goal = Goal.of(tolerance, max_dofs, degree)
+            problem = StaticProblem(self._domain, method, degree)
+            solved, adaptations = adapted(problem, names, goal, report)
+        elif method == "tdnns":
+            solved = self._references.solutions(self._domain, degree, names)
+        else:
+            solved = StaticProblem(self._domain, method, degree).solve(names)
+        checks, solutions = accuracy.StaticChecks(self._references, names), {}
+        for name in names:
+            own = solved[name].without_samples()
+            reactions = reactions_of(own)
+            solutions[name] = Solution(own, reactions, adaptations.get(name))
+            checks.add(name, own, reactions.at_points)
+        unreached = adaptations[names[0]].warnings if adaptations else []
+        warn(unreached + checks.warnings, PlateWarning)
+        return solutions
 
     def _modes(self, analysis: Analysis, count: int, method: str, degree: int) -> Modes:
         _require_capable(method, degree, analysis.features)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 from mpi4py import MPI
 
@@ -12,24 +12,34 @@ import numpy as np
 
 from .._arguments import argument
 from ..meshes.loading import load_mesh
+from ..structures.cases import CaseArguments, Combinations, Name
 from ..structures.cell_sections import Materials, Plies
 from ..structures.description import ByGroup, ByPoint, Point, Property
 from ..structures.errors import raised_as, warn
+from ..structures.load_cases import LoadCases
+from ..structures.loads import AreaValue, Patches
+from ..structures.model_file import model_arguments
 from ..structures.modes import DEFAULT_COUNT, checked_count
 from ..structures.ranks import from_root, on_root
+from ..structures.springs import Stiffnesses
 from .analysis import modal
 from .analysis.path import DEFAULT_MAX_STEPS, PathAnalysis, check_counts
 from .analysis.state import State
 from .analysis.static import solve_linear
 from .errors import ShellError, ShellWarning
-from .formulations.domain import Domain, DomainLoads
+from .formulations.domain import Domain
+from .formulations.loads import DomainLoads, case_arrays
 from .model.description import Description, LoadArguments, Vector, VectorField
 from .model.model import Model, build_model, check_method
 from .model.summary import model_summary
 from .model.validation import validate
+from .results.envelope import Envelope
 from .results.modes import Modes
 from .results.probes import located
 from .results.solution import Solution
+
+# The options of `basix-shell` that a model file may have, besides those of all commands.
+FILE_OPTIONS = ("model", "nonlinear", "steps", "max_steps")
 
 
 class Shell:
@@ -53,14 +63,26 @@ class Shell:
         support: "clamped", "pinned", "hard", "symmetry", "diaphragm", "free", or components such as
             "xz" or "z+rotation". It is for the whole boundary, or a dictionary by group or point.
         displacement: Prescribed displacements by group or point. A component None stays free.
-        load: The force per area: a vector, or a function of `x, y, z` that returns three arrays.
-        pressure: The force per area along the normal: a number, or a function of `x, y, z`.
+        spring: The force per displacement, by group or vertex, and on lines per length. It is one
+            number, or one for each axis.
+        rotation_spring: The moment per rotation, by group or point. On a line it is per length, and
+            resists the rotation about the line. At a point it resists the rotation of the normal,
+            over a square as wide as the shell is thick.
+        load: The force per area: a vector, a `LinearLoad`, or a function of `x, y, z` that returns
+            three arrays.
+        pressure: The force per area along the normal: a number, a `LinearLoad` or a function.
+        patch: Forces per area by the boxes in which they act, as a dictionary or a list of pairs. A
+            box is given by two opposite corners.
         gravity: The acceleration that gives the shell its weight, a vector.
         line_load: The force per length on the boundary, or a dictionary by line group.
         line_moment: The moment per length about a straight line, given in the same way.
         force: Forces as a dictionary by point or point group, or as a list of pairs.
         temperature: The rise in temperature of the middle surface, a property.
         temperature_difference: That of the top face less that of the bottom, a property.
+        cases: For each load case's name, a dictionary with any of the arguments from `load` to
+            `temperature_difference`, and `displacement`. All loads must then be in a case. What one
+            case displaces is fixed in the others.
+        combinations: For each combination's name, a dictionary of factors by load case.
         model: "naghdi", which has transverse shear, or "koiter", which has none.
         degree: The polynomial degree of the displacement, from 2 to 6.
         kink: Line groups that stay kinks when facets are made smooth.
@@ -74,7 +96,7 @@ class Shell:
     Attributes:
         area: Its area.
         pieces: The number of its separate parts.
-        total_load: The sum of all forces on the undeformed shell, a vector.
+        total_load: The sum of all forces on the undeformed shell, or of those of all cases.
 
     Raises:
         ShellError: The shell cannot be solved as it is given.
@@ -94,14 +116,19 @@ class Shell:
         direction: ByGroup[Vector] | None = None,
         support: ByGroup[str] | None = None,
         displacement: Mapping[Any, Sequence[float | None]] | None = None,
+        spring: Stiffnesses[float | Vector] | None = None,
+        rotation_spring: Stiffnesses[float] | None = None,
         load: ByGroup[VectorField] | None = None,
-        pressure: Property | None = None,
+        pressure: ByGroup[AreaValue] | None = None,
+        patch: Patches[VectorField] | None = None,
         gravity: Vector | None = None,
         line_load: ByGroup[Vector] | None = None,
         line_moment: ByGroup[Vector] | None = None,
         force: ByPoint[Vector] | None = None,
         temperature: Property | None = None,
         temperature_difference: Property | None = None,
+        cases: CaseArguments | None = None,
+        combinations: Combinations | None = None,
         model: str = "naghdi",
         degree: int = 3,
         kink: Iterable[str | int] = (),
@@ -120,15 +147,20 @@ class Shell:
             loads=LoadArguments(
                 load,
                 pressure,
+                patch,
                 gravity,
                 line_load,
                 line_moment,
                 force,
                 temperature,
                 temperature_difference,
+                displacement,
             ),
             support=support,
-            displacement=displacement,
+            spring=spring,
+            rotation_spring=rotation_spring,
+            cases=cases,
+            combinations=combinations,
             direction=direction,
             model=model,
             degree=int(degree),
@@ -147,28 +179,48 @@ class Shell:
         built = on_root(comm, build)
         self.area = from_root(comm, lambda: float(built.mesh.areas.sum()))
         self.pieces = from_root(comm, lambda: int(built.mesh.edges.pieces.max()) + 1)
-        self.total_load: list[float] = from_root(comm, lambda: built.loads.total.tolist())
+        self.total_load: list[float] = from_root(comm, lambda: built.total_load.tolist())
         self._summary = from_root(comm, lambda: model_summary(built))
         self._rigid_motions = from_root(comm, lambda: built.rigid_motions)
         self._is_loaded = from_root(comm, lambda: built.is_loaded)
         self._domain = Domain(built, comm)
-        self._loads = DomainLoads(self._domain, on_root(comm, lambda: built.loads))
-        self._linear_state: State | None = None
+        self._linear_states: dict[Name, State] = {}
         warn(comm.bcast(messages), ShellWarning)
+
+    @classmethod
+    @raised_as(ShellError)
+    def from_file(cls, path: str | os.PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> Self:
+        """The shell of a model file in TOML, without its options for the command. Collective."""
+        return cls(**from_root(comm, lambda: model_arguments(path, cls, FILE_OPTIONS)), comm=comm)
 
     def __str__(self) -> str:
         return self._summary
 
     @raised_as(ShellError)
-    def solve(self) -> Solution:
-        """Solve for the loads, with small displacements. Collective."""
-        return Solution(self._linear())
+    def solve(self, *, case: str | None = None) -> Solution:
+        """Solve for the loads, with small displacements. Collective.
+
+        Args:
+            case: If the shell has load cases, the one case or combination to solve for.
+        """
+        return Solution(self._linear(case))
+
+    @raised_as(ShellError)
+    def solve_cases(self) -> LoadCases[Solution, Envelope]:
+        """Solve for all load cases and combinations, with one factorisation. Collective."""
+        domain, table = self._domain, self._domain.table
+        table.require_names()
+        self._require_loaded()
+        states = solve_linear(domain, table.names)
+        solutions = {name: Solution(state) for name, state in states.items()}
+        return LoadCases(solutions, table, Envelope, ShellError, domain.comm)
 
     @raised_as(ShellError)
     def follow_path(
         self,
         probes: Iterable[Point | str | int] = (),
         *,
+        case: str | None = None,
         steps: int | None = None,
         max_steps: int = DEFAULT_MAX_STEPS,
         report: Callable[[str], object] | None = None,
@@ -181,6 +233,7 @@ class Shell:
 
         Args:
             probes: Points or point groups whose displacements the solution's `path` records.
+            case: As for `solve`.
             steps: Take so many equal steps of the load instead. They cannot follow a snap-through.
             max_steps: The arc-length method stops after so many steps.
             report: Called on every rank with a line about each step.
@@ -188,7 +241,10 @@ class Shell:
         check_counts(steps, max_steps)
         self._require_loaded()
         watched = located(self._domain, probes)
-        analysis = PathAnalysis(self._domain, self._loads, watched.first_hits, report or str)
+        table = self._domain.table
+        factors = table.factors(table.chosen(case))
+        loads = DomainLoads(self._domain, case_arrays(self._domain), factors)
+        analysis = PathAnalysis(self._domain, loads, watched.first_hits, report or str)
         state, path = analysis.run(steps, max_steps)
         warn(path.warnings, ShellWarning)
         return Solution(state, path, watched)
@@ -199,22 +255,24 @@ class Shell:
 
         Each rigid motion of a free shell counts, with a frequency of zero. Loads have no effect.
         """
-        return Modes(modal.vibrations(self._domain, self._loads, checked_count(count)))
+        return Modes(modal.vibrations(self._domain, checked_count(count)))
 
     @raised_as(ShellError)
-    def buckling(self, count: int = DEFAULT_COUNT) -> Modes:
+    def buckling(self, count: int = DEFAULT_COUNT, *, case: str | None = None) -> Modes:
         """The `count` lowest positive factors on the loads at which it buckles. Collective.
 
-        The prestress is that of `solve`. Imperfections can make a real shell buckle far earlier.
+        The prestress is that of `solve` for the same `case`. Imperfections can make a real shell
+        buckle far earlier.
         """
         count = checked_count(count)
-        return Modes(modal.buckling(self._linear(), count))
+        return Modes(modal.buckling(self._linear(case), count))
 
-    def _linear(self) -> State:
+    def _linear(self, case: str | None) -> State:
+        """Only the last solution is kept."""
         self._require_loaded()
-        if self._linear_state is None:
-            self._linear_state = solve_linear(self._domain, self._loads)
-        return self._linear_state
+        if (name := self._domain.table.chosen(case)) not in self._linear_states:
+            self._linear_states = solve_linear(self._domain, [name])
+        return self._linear_states[name]
 
     def _require_loaded(self) -> None:
         if self._rigid_motions.count:

@@ -51,3 +51,12 @@ def point_entries(setting: object, name: str, example: object) -> list[tuple[Any
                 f"not {pair!r}."
             )
     return [(place, value) for place, value in listed]
+
+
+def place(text: str) -> tuple[float, ...] | str:
+    """X,Y or X,Y,Z as numbers, and any other text as the name of a group."""
+    try:
+        found = tuple(float(word) for word in text.strip(" ()").split(","))
+    except ValueError:
+        return text.strip()
+    return found if len(found) in (2, 3) else text.strip()

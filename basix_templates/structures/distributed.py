@@ -13,7 +13,7 @@ import ufl
 from dolfinx import fem, la
 
 from .._typing import Array, Element, Expr
-from ..fem import Skeleton
+from ..fem import Skeleton, sample
 from ..fem.cells import cell_entities
 from ..fem.collective import on_any_rank
 from ..fem.io.grids import VTK_CELLS, Grid, vtk_cell
@@ -21,7 +21,14 @@ from ..fem.io.vtu import check_path, write_grid
 from ..meshes.geometry.locating import Hits
 from ..meshes.geometry.mesh import SurfaceMesh
 from ..meshes.geometry.shapes import shape_with
+from .forces import polynomials
 from .ranks import from_root, on_root
+
+# Takes cells by their numbers on rank 0, and reference points (cells, points, 2) in them.
+CellValues = Callable[[Array, Array], Array]
+
+# On curved cells the fields are no polynomials; so many more degrees interpolate them closely.
+_EXTRA_DEGREES = 3
 
 
 class Distributed:
@@ -46,6 +53,7 @@ class Distributed:
         self.mesh = self._created()
         self.cells = np.asarray(self.mesh.topology.original_cell_index)
         self.cell_count = self.mesh.topology.index_map(2).size_global
+        self._spaces: dict[Element, fem.FunctionSpace] = {}
 
     @property
     def whole(self) -> SurfaceMesh:
@@ -84,8 +92,41 @@ class Distributed:
 
     def in_cells(self, values: Array) -> fem.Function:
         """The function that is constant in each cell, from a row for each of this rank's."""
-        space = fem.functionspace(self.mesh, ("DG", 0, values.shape[1:] or None))
-        return filled(fem.Function(space), values)
+        element = basix.ufl.element("DG", self.shape.cell, 0, shape=values.shape[1:] or None)
+        return filled(self.function(element), values)
+
+    def function(self, element: Element) -> fem.Function:
+        """A new function. The load cases share its space. Collective."""
+        if element not in self._spaces:
+            self._spaces[element] = fem.functionspace(self.mesh, element)
+        return fem.Function(self._spaces[element])
+
+    def density_of(self, moments: Array, degree: int) -> Expr:
+        """The force per area whose `cell_moments` are given for this rank's cells. Collective."""
+        shape = moments.shape[2:] if moments.shape[2] > 1 else None
+        function = self.function(polynomials(self.shape.cell, degree, shape))
+        return filled(function, moments) / abs(ufl.JacobianDeterminant(self.mesh))
+
+    def cell_values(self, field: Expr, degree: int, cells: Array) -> CellValues:
+        """A real vector field of about some degree, for any points in a few cells. Collective.
+
+        Only rank 0 may call the result. It interpolates, since each new set of reference points
+        would be compiled.
+        """
+        variant = basix.LagrangeVariant.gll_warped
+        element = basix.create_element(
+            basix.ElementFamily.P, self.shape.cell, degree + _EXTRA_DEGREES, variant
+        )
+        own = np.flatnonzero(np.isin(self.cells, cells))
+        numbers, samples = self.gathered(sample(field, element.points, own).real, own)
+        order = np.argsort(numbers)
+
+        def values(cells: Array, reference: Array) -> Array:
+            weights = element.tabulate(0, np.ascontiguousarray(reference).reshape(-1, 2))
+            rows = order[np.searchsorted(numbers[order], cells)]
+            return weights.reshape(*reference.shape[:2], element.dim) @ samples[rows]
+
+        return values
 
     def symmetric(self, matrices: Array) -> Expr:
         """The same for symmetric matrices, in a form in which the compiler sees the symmetry."""

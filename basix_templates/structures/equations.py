@@ -17,25 +17,24 @@ MOST_ROUND_OFF = 1e-4
 
 
 class Equations:
-    """a(u, v) = L(v), condensed. The arguments are those of `CondensedProblem`.
+    """a(u, v) = L(v) for any L, condensed. The arguments are those of `CondensedProblem`.
 
     Attributes:
         a: The bilinear form.
-        functions: The solution, with a function for each block.
+        functions: One for each block, for expressions that stand for any solution.
         entity_maps: The maps between the forms' meshes.
     """
 
     def __init__(
         self,
         a: ufl.Form,
-        L: ufl.Form,
         entity_maps: Sequence[dolfinx.mesh.EntityMap] = (),
         *,
         bcs: Sequence[fem.DirichletBC],
         keep: Sequence[fem.FunctionSpace | tuple[fem.FunctionSpace, int]] = (),
         redundant: Sequence[fem.FunctionSpace] = (),
     ) -> None:
-        self.a, self._L, self.entity_maps = a, L, list(entity_maps)
+        self.a, self.entity_maps = a, list(entity_maps)
         self._options: dict[str, Any] = {
             "bcs": bcs,
             "keep": keep,
@@ -49,9 +48,9 @@ class Equations:
         """The number of unknowns."""
         return size_of(self.functions)
 
-    def linear_problem(self) -> CondensedProblem:
+    def linear_problem(self, L: ufl.Form | None = None) -> CondensedProblem:
         """A new problem, which puts its solution into `functions`. Collective."""
-        return CondensedProblem(self.a, self._L, u=self.functions, **self._options)
+        return CondensedProblem(self.a, L, u=self.functions, **self._options)
 
     def eigenproblem(self, m: ufl.Form) -> EigenProblem:
         """a(u, v) = lambda m(u, v), under the same conditions."""
@@ -65,18 +64,23 @@ class Equations:
         )
         return trial, test
 
-    def at_solution(self, form: ufl.Form, *numbers: int) -> ufl.Form:
+    def at_solution(
+        self, form: ufl.Form, *numbers: int, functions: Sequence[fem.Function] | None = None
+    ) -> ufl.Form:
         """A form with the functions in place of its trial (1) or test (0) functions, or both."""
+        blocks = functions or self.functions
         chosen = [argument for argument in form.arguments() if argument.number() in numbers]
-        return ufl.replace(form, {v: self.functions[v.part() or 0] for v in chosen})
+        return ufl.replace(form, {v: blocks[v.part() or 0] for v in chosen})
 
-    def residual(self, rhs_factor: float) -> ufl.Form:
-        """rhs_factor * L(v) - a(u, v), at the present solution u."""
+    def residual(
+        self, L: ufl.Form, functions: Sequence[fem.Function], rhs_factor: float = 1.0
+    ) -> ufl.Form:
+        """rhs_factor * L(v) - a(u, v), where u is given by its blocks."""
         mesh = self.functions[0].function_space.mesh
         # A constant, so that all factors share one kernel.
         factor = fem.Constant(mesh, dolfinx.default_scalar_type(rhs_factor))
-        rhs = [part.reconstruct(factor * part.integrand()) for part in self._L.integrals()]
-        return ufl.Form(rhs) - self.at_solution(self.a, 1)
+        rhs = [part.reconstruct(factor * part.integrand()) for part in L.integrals()]
+        return ufl.Form(rhs) - self.at_solution(self.a, 1, functions=functions)
 
     def set_solution(self, parts: Sequence[fem.Function]) -> None:
         """Copy other functions into `functions`, so that expressions in those show them."""

@@ -12,7 +12,7 @@ from .ranks import from_root
 
 # Extremes this close, against the largest magnitude, are equal. The one in the mesh's first cell
 # is taken, so that round-off and the ranks do not choose between a symmetric model's twins.
-_TIE = 1e-8
+TIE = 1e-8
 
 
 class ExtremeEntry(TypedDict):
@@ -48,8 +48,8 @@ def greatest(domain: Distributed, values: Array, order: int) -> Extreme:
     """The maximum of values on the lattices of all ranks' cells. Collective."""
     comm = domain.comm
     top = comm.allreduce(float(values.max(initial=-np.inf)), MPI.MAX)
-    size = comm.allreduce(float(np.abs(values).max(initial=0)), MPI.MAX)
-    cells, points = np.nonzero(values >= top - _TIE * size)
+    size = max(top, -comm.allreduce(float(values.min(initial=np.inf)), MPI.MIN))
+    cells, points = np.divmod(np.flatnonzero(values >= top - TIE * size), values.shape[1])
     keys = domain.cells[cells] * values.shape[1] + points
     first = comm.allreduce(int(keys.min(initial=np.iinfo(np.int64).max)), MPI.MIN)
     cell, point = divmod(first, values.shape[1])
@@ -71,4 +71,4 @@ def peak(least: Extreme, most: Extreme) -> Extreme:
     """The extreme of larger magnitude, or in a tie the maximum. A void one always wins."""
     if least.is_refined and least.is_singular != most.is_singular:
         return least if least.is_singular else most
-    return least if -least.value > (1 + _TIE) * most.value else most
+    return least if -least.value > (1 + TIE) * most.value else most

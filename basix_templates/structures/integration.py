@@ -1,19 +1,21 @@
-"""Integrates a force per area against polynomials in each cell, also if it jumps within cells."""
+"""Integrates a force per area over cells and their pieces, also if it jumps within them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import basix
 import numpy as np
 
 from .._typing import Array
 from ..meshes.geometry import shapes
+from ..meshes.geometry.clipping import Pieces, joined, whole_cells
 from ..meshes.geometry.mesh import SurfaceMesh
 from ..meshes.geometry.shapes import TRIANGLE
 
 # Takes points in the user's coordinates and unit normals, in rows, and returns a force for each.
 Intensity = Callable[[Array, Array], Array]
-# Takes reference points in rows, and returns the polynomials' values there. The first is constant.
-Polynomials = Callable[[Array], Array]
+# Reference points and their weights.
+Rule = tuple[Array, Array]
 
 # A function is sampled in at least so many pieces of the mesh. That finds a patch whose width is a
 # hundredth of the mesh's.
@@ -21,94 +23,95 @@ _FEWEST_PIECES = 1_000
 # A piece is divided while two rules differ by more than this share of the whole load.
 _TOLERANCE = 1e-6
 # A function that is rough everywhere must not exhaust the time or the memory.
-_MOST_DIVISIONS, _MOST_PIECES = 12, 100_000
+_MOST_DIVISIONS, _MOST_PIECES = 11, 100_000
 # The second rule has points near a piece's corners, so it sees every straight jump across it. They
 # lie this far inside, since a jump may follow the mesh.
 _CHECK_ORDER, _INSIDE = 5, 1e-6
 # So many points are evaluated at a time, which bounds the memory.
 _BATCH = 200_000
-# The four quarters of a triangle, as weights of its corners.
-_QUARTERS = np.array([[0, 0], [0, 1], [0, 2], [1, 1], [1, 2], [2, 2]])
-_QUARTERS = np.eye(3)[_QUARTERS].mean(axis=1)[[[0, 1, 2], [1, 3, 4], [2, 4, 5], [1, 4, 2]]]
+
+
+class Lumps(NamedTuple):
+    """Forces at quadrature points, which together stand for a load.
+
+    Attributes:
+        cells: A cell for each row.
+        reference: Shape (rows, points, 2), or (points, 2) if all rows have the same.
+        forces: Shape (rows, points, components).
+    """
+
+    cells: Array
+    reference: Array
+    forces: Array
+
+
+def unit_intensity(points: Array, _: Array) -> Array:
+    """The load whose lumps are the weights of the rule."""
+    return np.ones(len(points))
 
 
 class Integrator:
-    """The moments of one load: shape (cells, polynomials, components).
+    """Lumps one load.
 
     Args:
         mesh: The mesh.
         intensity: The load.
-        polynomials: What it is multiplied by.
         degree: That of the quadrature.
     """
 
-    def __init__(
-        self, mesh: SurfaceMesh, intensity: Intensity, polynomials: Polynomials, degree: int
-    ) -> None:
-        self._mesh, self._intensity, self._polynomials = mesh, intensity, polynomials
-        self._degree = degree
+    def __init__(self, mesh: SurfaceMesh, intensity: Intensity, degree: int) -> None:
+        self._mesh, self._intensity, self._degree = mesh, intensity, degree
 
-    def smooth(self, cells: Array) -> Array:
-        """By one rule in each of some cells."""
-        return self._in_cells(cells, *basix.make_quadrature(self._mesh.shape.cell, self._degree))
-
-    def adaptive(self, cells: Array) -> Array:
-        """Cells in which two rules differ are divided, and so are their pieces."""
-        mesh, found = self._mesh, self.smooth(cells)
-        places = np.arange(len(cells))
-        if len(mesh.cells) >= _FEWEST_PIECES:
-            check = self._in_cells(cells, *_closed_rule(mesh.shape))
-            places = places[_differ(found, check, np.abs(found[:, 0]).sum())]
-        found[places] = 0
-        halves = mesh.shape.corners[[[0, 1, 2], [1, 2, 3]][: mesh.shape.count - 2]]
-        places, pieces = places.repeat(len(halves)), np.tile(halves, (len(places), 1, 1))
-        rule, closed = basix.make_quadrature(TRIANGLE.cell, self._degree), _closed_rule(TRIANGLE)
-        for division in range(_MOST_DIVISIONS):
-            if not len(places):
-                break
-            is_unsure = np.ones(len(places), dtype=bool)
-            if len(mesh.cells) * 4**division >= _FEWEST_PIECES:
-                own, check = (self._in_pieces(cells[places], pieces, *r) for r in (rule, closed))
-                is_unsure = _differ(own, check, np.abs(found[:, 0]).sum() + np.abs(own[:, 0]).sum())
-                is_unsure &= division + 1 < _MOST_DIVISIONS and 4 * is_unsure.sum() <= _MOST_PIECES
-                np.add.at(found, places[~is_unsure], own[~is_unsure])
-            places = places[is_unsure].repeat(4)
-            pieces = (_QUARTERS @ pieces[is_unsure, None]).reshape(-1, 3, 2)
-        return found
-
-    def _in_cells(self, cells: Array, points: Array, weights: Array) -> Array:
-        mesh, tests, parts = self._mesh, self._polynomials(points).T * weights, []
+    def in_cells(self, cells: Array, rule: Rule | None = None) -> Iterator[Lumps]:
+        """The load on whole cells, in batches."""
+        mesh = self._mesh
+        points, weights = rule or basix.make_quadrature(mesh.shape.cell, self._degree)
         for batch in _batches(len(cells), len(points)):
             nodes = mesh.nodes[cells[batch]]
             places, normals = mesh.shape.positions(nodes, points), mesh.shape.normals(nodes, points)
-            parts.append(tests @ self._forces(places, normals))
-        return np.concatenate(parts)
+            yield Lumps(cells[batch], points, weights[:, None] * self._forces(places, normals))
 
-    def _in_pieces(self, cells: Array, pieces: Array, points: Array, weights: Array) -> Array:
-        """Each piece is a triangle in its cell's reference coordinates."""
-        mesh, parts = self._mesh, []
-        for batch in _batches(len(cells), len(points)):
-            corners = pieces[batch]
-            reference = (shapes.barycentric(points) @ corners).reshape(-1, 2)
-            places, jacobians = mesh.shape.mapped(
-                mesh.nodes[cells[batch]].repeat(len(points), 0), reference
-            )
+    def in_pieces(self, pieces: Pieces, rule: Rule | None = None) -> Iterator[Lumps]:
+        """The load on triangles within cells, in batches."""
+        mesh = self._mesh
+        points, weights = rule or basix.make_quadrature(TRIANGLE.cell, self._degree)
+        for batch in _batches(len(pieces.cells), len(points)):
+            own = pieces.chosen(batch)
+            reference = shapes.barycentric(points) @ own.corners
+            places, jacobians = mesh.shape.mapped_rows(mesh.nodes[own.cells], reference)
             normals = shapes.vector_product(jacobians[..., 0], jacobians[..., 1])
-            forces = self._forces(places, normals).reshape(len(corners), len(points), -1)
-            sizes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-            tests = self._polynomials(reference).reshape(len(corners), len(points), -1)
-            parts.append(
-                np.einsum("c,q,cqp,cqx->cpx", sizes, weights, tests, forces, optimize=True)
-            )
-        return np.concatenate(parts)
+            factors = np.outer(own.sizes, weights)[..., None]
+            yield Lumps(own.cells, reference, factors * self._forces(places, normals))
+
+    def around_jumps(self, cells: Array, pieces: Pieces) -> tuple[Array, Pieces]:
+        """The same cells and pieces, but divided wherever two rules differ."""
+        shape, count = self._mesh.shape, len(self._mesh.cells)
+        is_unsure, settled = np.ones(len(cells), dtype=bool), 0.0
+        if count >= _FEWEST_PIECES and len(cells):
+            own, check = (_sums(self.in_cells(cells, rule)) for rule in (None, _closed_rule(shape)))
+            is_unsure = _differ(own, check, np.abs(own).sum())
+            settled = np.abs(own[~is_unsure]).sum()
+        pieces, finished = joined([pieces, whole_cells(shape, cells[is_unsure])]), []
+        for division in range(_MOST_DIVISIONS):
+            if not len(pieces.cells):
+                break
+            if count * 4**division >= _FEWEST_PIECES:
+                rules = (None, _closed_rule(TRIANGLE))
+                own, check = (_sums(self.in_pieces(pieces, rule)) for rule in rules)
+                is_rough = _differ(own, check, settled + np.abs(own).sum())
+                is_rough &= 4 * is_rough.sum() <= _MOST_PIECES
+                settled += np.abs(own[~is_rough]).sum()
+                finished.append(pieces.chosen(~is_rough))
+                pieces = pieces.chosen(is_rough)
+            pieces = pieces.quartered()
+        return cells[~is_unsure], joined([*finished, pieces])
 
     def _forces(self, places: Array, normals: Array) -> Array:
         """Per area of the reference cell."""
         areas = np.linalg.norm(normals, axis=-1, keepdims=True)
-        rows = (
-            a.reshape(areas.size, -1) for a in (places + self._mesh.frame.offset, normals / areas)
-        )
-        return areas * self._intensity(*rows).reshape(*areas.shape[:-1], -1)
+        points = (places + self._mesh.frame.offset).reshape(areas.size, -1)
+        intensities = self._intensity(points, (normals / areas).reshape(areas.size, -1))
+        return areas * intensities.reshape(*areas.shape[:-1], -1)
 
 
 def _batches(count: int, points: int) -> list[slice]:
@@ -116,14 +119,17 @@ def _batches(count: int, points: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
+def _sums(batches: Iterator[Lumps]) -> Array:
+    return np.concatenate([lumps.forces.sum(axis=1) for lumps in batches])
+
+
 def _differ(first: Array, second: Array, whole: float) -> Array:
-    return np.abs(first[:, 0] - second[:, 0]).sum(axis=1) > _TOLERANCE * whole
+    return np.abs(first - second).sum(axis=1) > _TOLERANCE * whole
 
 
-def _closed_rule(shape: shapes.Shape) -> tuple[Array, Array]:
+def _closed_rule(shape: shapes.Shape) -> Rule:
     """The Newton-Cotes rule."""
     points, weights = basix.make_quadrature(shape.cell, _CHECK_ORDER)
     lattice = shape.lattice(_CHECK_ORDER)
-    return lattice + _INSIDE * (shape.middle - lattice), weights @ shape.from_lattice(
-        _CHECK_ORDER, points
-    )
+    inside = lattice + _INSIDE * (shape.middle - lattice)
+    return inside, weights @ shape.from_lattice(_CHECK_ORDER, points)

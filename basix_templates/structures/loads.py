@@ -1,33 +1,130 @@
-"""Loads as their work on each cell's orthonormal polynomials.
+"""How the arguments that plates and shells share describe loads: on patches and lines."""
 
-That is all that a finite element of the same degree feels of a load. So forces on areas, on lines
-and on points become one function, and the mesh need not follow any of them.
-"""
+import contextlib
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-import basix
-import basix.ufl
 import numpy as np
+import numpy.typing as npt
 
 from .._arguments import argument
-from .._typing import Array, Element
+from .._typing import Array
+from ..meshes.geometry import shapes
+from ..meshes.geometry.clipping import planes_through
 from ..meshes.geometry.groups import LINES, NODES
-from ..meshes.geometry.locating import Hits
-from ..meshes.geometry.mesh import LINE_DEGREE, SurfaceMesh
-from ..meshes.geometry.places import places_of
-from .description import Label
+from ..meshes.geometry.mesh import SurfaceMesh
+from ..meshes.geometry.places import places_of, typed_points
+from .description import Label, Point, point_entries
 from .errors import ModelError
-from .integration import Integrator, Intensity
+from .forces import AreaLoad
+from .integration import unit_intensity
+from .properties import components, number, values_at, vector
 from .supports import place_name
 
-# The degrees that a rule adds for a load's variation within a cell, and for a curved cell's area.
-_EXTRA_DEGREES = 6
-# Elements up to this degree share one rule, and so have exactly the same total load.
-_USUAL_DEGREE = 4
+# Against the mesh's size, how far a load reaches beyond its limits. So it includes a sheet that
+# lies on one of them, whatever round-off does.
+_ROUND_OFF = 1e-12
+# The same for a box without depth, which must hold a sheet whose coordinate was rounded.
+_SHEET_DEPTH = 1e-5
+# A patch gets a warning if the plate lies under less than this share of it.
+_COVERED = 0.999
+# Against the square of the mesh's size, the area that round-off gives a patch that only touches it.
+_NO_AREA = 1e-11
+# Against a polygon's width, how far a corner that was typed on a straight side may lie inside it.
+_STRAIGHT = 1e-6
 
 
-def polynomials(cell: basix.CellType, degree: int, shape: tuple[int, ...] | None = None) -> Element:
-    """The element whose basis is orthonormal on the reference cell."""
-    return basix.ufl.element("DG", cell, degree, basix.LagrangeVariant.legendre, shape=shape)
+@dataclass(frozen=True)
+class LinearLoad:
+    """A force per area that varies linearly from one point to another, as a fluid's pressure does.
+
+    It is constant across that direction, and zero before the start and beyond the end. It may stand
+    for the value of `load`, `pressure` or `patch`. As text it is `VALUE@X,Y:VALUE@X,Y`.
+
+    Args:
+        start: A point, which need not lie on the mesh.
+        end: Another one.
+        at_start: The load at the start: a number, or where the argument takes one, a vector.
+        at_end: The load at the end.
+    """
+
+    start: Point
+    end: Point
+    at_start: npt.ArrayLike
+    at_end: npt.ArrayLike
+
+
+T = TypeVar("T")
+# A force per area along one direction.
+AreaValue: TypeAlias = float | LinearLoad | Callable[..., npt.ArrayLike]
+# Loads by their outlines. An outline is a list of corners, or all their coordinates in one list.
+Patches: TypeAlias = Mapping[Any, T] | Iterable[tuple[npt.ArrayLike, T]]
+
+
+class Distribution(NamedTuple):
+    """The value of a load per area, and the planes in front of which it acts.
+
+    Attributes:
+        values: Takes points in the user's coordinates, in rows. It ignores the planes.
+        planes: In local coordinates.
+        may_jump: Whether `values` is a user's function.
+    """
+
+    values: Callable[[Array], Array]
+    planes: Array
+    may_jump: bool
+
+    def on(self, cells: Array) -> AreaLoad:
+        """As a force on some cells."""
+        return AreaLoad(cells, self.planes, lambda points, _: self.values(points), self.may_jump)
+
+
+class Patch(NamedTuple):
+    """An entry of the argument `patch`."""
+
+    name: str
+    load: AreaLoad
+    warnings: list[str]
+
+
+def is_uniform(value: object) -> bool:
+    """Whether the value of a load per area is the same everywhere."""
+    return not (callable(value) or isinstance(value, LinearLoad) or _is_linear_text(value))
+
+
+def distribution(
+    mesh: SurfaceMesh, value: object, name: str, shape: tuple[int, ...] = ()
+) -> Distribution:
+    """From a constant, a `LinearLoad` or a function, as the argument `name` has it."""
+    if _is_linear_text(value):
+        value = _linear_from_text(str(value), name)
+    if isinstance(value, LinearLoad):
+        return _linear(mesh, value, name, shape)
+    values = functools.partial(values_at, value, name=name, shape=shape)
+    if not callable(value):
+        # A patch off the mesh, or a region that others cover, would never evaluate it.
+        values(mesh.vertices[:1])
+    return Distribution(values, np.empty((0, mesh.frame.dimension + 1)), callable(value))
+
+
+def patches_of(mesh: SurfaceMesh, setting: object, shape: tuple[int, ...] = ()) -> list[Patch]:
+    """The argument `patch`: polygons or rectangles on a plate, and boxes on a shell."""
+    is_flat = mesh.frame.dimension == 2
+    example = {(1, 1, 2, 3): -500} if is_flat else {(1, 1, 0, 2, 3, 4): (0, 0, -500)}
+    patches = []
+    for place, value in point_entries(setting, "patch", example):
+        corners = _corners(mesh, place, example)
+        name = load_name("patch", corners.ravel().tolist())
+        local = corners - mesh.frame.offset
+        planes, area = _polygon(local, name) if is_flat else (_box(mesh, local), 0.0)
+        outline = AreaLoad(np.arange(len(mesh.cells)), planes, unit_intensity)
+        areas = outline.by_cell(mesh, 1)[:, 0]
+        found = distribution(mesh, value, "patch", shape)
+        load = found._replace(planes=np.vstack([planes, found.planes])).on(np.flatnonzero(areas))
+        patches.append(Patch(name, load, _about_cover(mesh, name, areas.sum(), area)))
+    return patches
 
 
 def lines_of(mesh: SurfaceMesh, label: Label) -> Array:
@@ -45,75 +142,98 @@ def lines_of(mesh: SurfaceMesh, label: Label) -> Array:
 
 
 def load_name(kind: str, place: object) -> str:
-    """What the model summary calls a load."""
+    """What the model summary calls a load or a spring."""
     return kind if place is None else f"{kind} on {place_name(place)}"
 
 
-class CellLoads:
-    """A sum of loads, on rank 0.
+def _is_linear_text(value: object) -> bool:
+    return isinstance(value, str) and "@" in value
 
-    Args:
-        mesh: The mesh.
-        degree: That of the displacement.
-        size: The number of a force's components.
 
-    Attributes:
-        moments: The work on each polynomial, shape (cells, polynomials, size).
-    """
-
-    def __init__(self, mesh: SurfaceMesh, degree: int, size: int) -> None:
-        self._mesh, self._degree = mesh, degree
-        self._element = polynomials(mesh.shape.cell, degree).basix_element
-        self.moments = np.zeros((len(mesh.cells), self._element.dim, size))
-
-    def add_on_cells(self, cells: Array, intensity: Intensity, may_jump: bool = False) -> Array:
-        """Add a force per area, given in the user's coordinates. Returns its total.
-
-        If it `may_jump`, as a user's function may, cells are divided until two rules agree.
-        """
-        if not len(cells):
-            return np.zeros(self.moments.shape[2])
-        degree = max(self._degree, _USUAL_DEGREE) + _EXTRA_DEGREES
-        integrator = Integrator(self._mesh, intensity, self._values, degree)
-        found = integrator.adaptive(cells) if may_jump else integrator.smooth(cells)
-        self.moments[cells] += found
-        return self.totals(found).sum(axis=0)
-
-    def totals(self, moments: Array) -> Array:
-        """The force on each cell, from its moments. The first polynomial is a constant."""
-        return moments[:, 0] / self._values(self._mesh.shape.middle)[0, 0]
-
-    def add_uniform(self, forces: Array) -> Array:
-        """Add a force per area that is constant in each cell. Returns its total."""
-        unit = CellLoads(self._mesh, self._degree, 1)
-        unit.add_on_cells(np.arange(len(forces)), lambda points, _: np.ones(len(points)))
-        self.moments += unit.moments * forces[:, None]
-        return self.totals(unit.moments)[:, 0] @ forces
-
-    def add_on_edges(self, edges: Array, force: Array) -> Array:
-        """Add a force per length. Returns its total."""
-        mesh = self._mesh
-        fractions, weights = basix.make_quadrature(
-            basix.CellType.interval, LINE_DEGREE + self._degree
+def _linear_from_text(text: str, name: str) -> LinearLoad:
+    ends = [part.split("@") for part in text.split(":")]
+    if [len(parts) for parts in ends] != [2, 2]:
+        raise ModelError(
+            f"A linear {argument(name)} needs two values, each at a point, as in "
+            f"VALUE@POINT:VALUE@POINT, not {text.strip()!r}."
         )
-        cells, sides = np.divmod(mesh.edges.first_side[edges], mesh.shape.count)
-        lengths = weights * np.linalg.norm(mesh.along(edges, fractions[:, 0])[1], axis=2)
-        # The rule is symmetric, so it serves a side that runs against its edge too.
-        start, end = mesh.cells[cells[:, None], mesh.shape.sides[sides]].T
-        lengths = np.where((start > end)[:, None], lengths[:, ::-1], lengths)
-        tests = np.array([self._values(points) for points in mesh.shape.on_sides(fractions[:, 0])])
-        np.add.at(
-            self.moments, cells, np.einsum("eq,eqp->ep", lengths, tests[sides])[..., None] * force
-        )
-        return lengths.sum() * force
+    (at_start, start), (at_end, end) = ends
+    return LinearLoad(np.asarray(components(start)), np.asarray(components(end)), at_start, at_end)
 
-    def add_on_points(self, hits: Hits, forces: Array) -> Array:
-        """Add a row of forces for each point, which its hits share. Returns their total."""
-        shares = forces[hits.points] / np.bincount(hits.points)[hits.points, None]
-        np.add.at(
-            self.moments, hits.cells, self._values(hits.reference)[..., None] * shares[:, None]
-        )
-        return shares.sum(axis=0)
 
-    def _values(self, reference: Array) -> Array:
-        return self._element.tabulate(0, np.ascontiguousarray(reference))[0, :, :, 0]
+def _linear(mesh: SurfaceMesh, load: LinearLoad, name: str, shape: tuple[int, ...]) -> Distribution:
+    start, end = ends = typed_points(mesh, [load.start, load.end], f"A linear {argument(name)}")
+    read = vector if shape else number
+    at_start, at_end = read(load.at_start, name), read(load.at_end, name)
+    step = end - start
+    if not step.any():
+        raise ModelError(f"A linear {argument(name)} needs two different points.")
+
+    def values(points: Array) -> Array:
+        fractions = (points - mesh.frame.offset - start) @ step / (step @ step)
+        return at_start + np.multiply.outer(fractions, at_end - at_start)
+
+    planes = planes_through(ends, np.array([step, -step]))
+    planes[:, -1] -= _ROUND_OFF * mesh.frame.size
+    return Distribution(values, planes, may_jump=False)
+
+
+def _corners(mesh: SurfaceMesh, place: object, example: object) -> Array:
+    """Rows of the user's coordinates, from points or from their numbers in one list."""
+    dimension = mesh.frame.dimension
+    with contextlib.suppress(TypeError, ValueError):
+        given = np.array(components(place), dtype=np.float64)
+        corners = given.reshape(-1, dimension) if given.ndim == 1 else given
+        has_enough = len(corners) == 2 or (len(corners) > 2 and dimension == 2)
+        if has_enough and corners.shape[1:] == (dimension,) and np.isfinite(corners).all():
+            return corners
+    outline = (
+        "X,Y of a rectangle, or all those of a polygon" if dimension == 2 else "X,Y,Z of a box"
+    )
+    raise ModelError(
+        f"{argument('patch')} needs two opposite corners {outline}, as in "
+        f"{argument('patch', example)}, not {place!r}."
+    )
+
+
+def _polygon(corners: Array, name: str) -> tuple[Array, float]:
+    """The planes along the sides of a convex polygon, and its area."""
+    if len(corners) == 2:
+        (x0, y0), (x1, y1) = corners
+        corners = np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
+    sides = np.roll(corners, -1, axis=0) - corners
+    # A drawing may repeat the first corner at the end.
+    corners, sides = corners[sides.any(axis=1)], sides[sides.any(axis=1)]
+    area = float(shapes.cross(corners - corners[:1], sides).sum()) / 2
+    planes = planes_through(corners, np.sign(area) * sides[:, ::-1] * np.array([-1, 1]))
+    levels = corners @ planes[:, :2].T - planes[:, 2]
+    if not area or levels.min() < -_STRAIGHT * levels.max():
+        raise ModelError(
+            f"The {name} must be convex, have an area, and list its corners in order around it. "
+            "Give another shape as several patches."
+        )
+    return planes, abs(area)
+
+
+def _box(mesh: SurfaceMesh, corners: Array) -> Array:
+    """Its six faces."""
+    low, high = np.sort(corners, axis=0)
+    margins = mesh.frame.size * np.where(low == high, _SHEET_DEPTH, _ROUND_OFF)
+    points = np.repeat([low - margins, high + margins], 3, axis=0)
+    return planes_through(points, np.vstack([np.eye(3), -np.eye(3)]))
+
+
+def _about_cover(mesh: SurfaceMesh, name: str, covered: float, area: float) -> list[str]:
+    """Refuses a patch that misses the mesh, and warns of one that hangs over a plate."""
+    if covered <= _NO_AREA * mesh.frame.size**2:
+        low, high = (mesh.frame.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
+        raise ModelError(
+            f"The {name} covers no part of the mesh, which reaches from {low} to {high}. Check its "
+            "corners."
+        )
+    if covered >= _COVERED * area:
+        return []
+    return [
+        f"Only {covered / area:.1%} of the {name} lies on the plate. The load on the rest is left "
+        "out."
+    ]

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import numpy.typing as npt
@@ -47,9 +47,9 @@ def vector(value: object, name: str) -> Array:
     raise ModelError(f"{argument(name)} needs three finite numbers X,Y,Z, not {value!r}.")
 
 
-def components(value: object) -> object:
+def components(value: object) -> npt.ArrayLike:
     """A text such as 1,2,3 as its words. Anything else stays as it is."""
-    return value.strip(" ()").split(",") if isinstance(value, str) else value
+    return value.strip(" ()").split(",") if isinstance(value, str) else cast(Array, value)
 
 
 def cells_of(mesh: SurfaceMesh, label: Label) -> Array:

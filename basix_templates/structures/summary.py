@@ -1,12 +1,13 @@
 """The parts of a model summary, which shows the user what is about to be solved."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from .._typing import Array
 from ..meshes.geometry.mesh import SurfaceMesh
 from ..meshes.readers.contents import Ignored
+from .cases import CaseTable, Name
 from .cell_sections import CellSections
 
 # A label and its text.
@@ -53,6 +54,21 @@ def section_rows(mesh: SurfaceMesh, sections: CellSections) -> Iterator[Row]:
         masses = sections.table.inertia[sections.rows, 0]
         density = span(masses / sections.thickness)
         yield "mass", f"{masses @ mesh.areas:.7g}, from a density of {density}"
+
+
+def case_rows(
+    table: CaseTable, rows_of: Callable[[Name], Iterable[Row]], total_of: Callable[[Name], str]
+) -> Iterator[Row]:
+    """The rows of each case's loads under its name, and each combination with its total load."""
+    for case in table.cases:
+        if case is None:
+            yield from rows_of(case)
+        else:
+            yield "load case", case
+            yield from ((f"  {label}", text) for label, text in rows_of(case))
+    for name, factors in table.combinations.items():
+        terms = " + ".join(f"{factor:g} {case}" for case, factor in factors.items())
+        yield "combination", f"{name} = {terms.replace('+ -', '- ')}; total load {total_of(name)}"
 
 
 def _mesh_rows(mesh: SurfaceMesh) -> Iterator[Row]:

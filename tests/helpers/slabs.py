@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay
 
 from basix_templates.meshes.loading import load_mesh
 from basix_templates.plates import Plate, PlateError
-from basix_templates.plates.model.description import Description
+from basix_templates.plates.model.description import Description, LoadArguments
 from basix_templates.plates.model.model import build_model
 from basix_templates.structures.errors import raised_as
 
@@ -34,11 +34,17 @@ def unit_plate(mesh, t=0.01, nu=NU, **options):
 
 def model_of(mesh, boundary=None, join=False, slit=False, **options):
     """What would be solved, without solving it."""
-    given = Description(**{**material(), "load": 1, "support": "clamped", **options})
+    options = {**material(), "load": 1, "support": "clamped", **options}
+    loads = LoadArguments(*(options.pop(name, None) for name in LoadArguments._fields))
+    given = Description(**options, loads=loads)
 
     with raised_as(PlateError):
         checked, _ = load_mesh(mesh, boundary, join=join, slit=slit)
         return build_model(checked, given)[0]
+
+
+def load_parts(model):
+    return model.loads[None].parts(model.mesh)
 
 
 def with_groups(points, cells, lines=None, regions=None):

@@ -26,6 +26,7 @@ from helpers.slabs import (
     at,
     deflection,
     grid_arrays,
+    load_parts,
     material,
     model_of,
     rectangle_arrays,
@@ -433,7 +434,7 @@ def test_several_arrays_that_could_number_the_groups(tmp_path):
     points, cells, is_tip, _ = strip_arrays()
     data = {"zone": [1 + is_tip], "floor": [np.full(len(cells), 2)], "h": [0.5 + is_tip]}
     meshio.write(tmp_path / "a.vtu", meshio.Mesh(points, [("triangle", cells)], cell_data=data))
-    assert model_of(tmp_path / "a.vtu", load={None: 0, "zone:2": 3}).load_parts()[
+    assert load_parts(model_of(tmp_path / "a.vtu", load={None: 0, "zone:2": 3}))[
         "areas"
     ] == pytest.approx(3)
     with pytest.raises(PlateError, match="Write floor:2 or zone:2"):
@@ -497,9 +498,7 @@ def test_curved_medit_cells(tmp_path):
     )
     (tmp_path / "a.mesh").write_text(text + "Tetrahedra\n0\nEnd\n")
     # A parabola adds two thirds of its box.
-    assert model_of(tmp_path / "a.mesh", load={7: 1}).load_parts()["areas"] == pytest.approx(
-        19 / 30
-    )
+    assert load_parts(model_of(tmp_path / "a.mesh", load={7: 1}))["areas"] == pytest.approx(19 / 30)
 
 
 def test_a_vtk_title_in_a_code_page(tmp_path):
@@ -617,7 +616,7 @@ def test_gmshs_lines_are_no_beams(name):
 
 def test_kratos_shells_and_their_groups(tmp_path):
     path = written(tmp_path, "a.mdpa", KRATOS)
-    assert model_of(path, load={1: 1, 2: 10}).load_parts()["areas"] == pytest.approx(6)
+    assert load_parts(model_of(path, load={1: 1, 2: 10}))["areas"] == pytest.approx(6)
     assert [fixed_length(path, name) for name in ("wall", "supports")] == pytest.approx([1, 1])
 
 

@@ -22,6 +22,7 @@ from helpers.slabs import (
     disc_arrays,
     fan,
     grid_arrays,
+    load_parts,
     model_of,
     rectangle,
     rectangle_arrays,
@@ -434,4 +435,4 @@ def test_a_round_region_gets_its_whole_load_even_where_a_wall_crosses_it(has_wal
     mesh = with_groups(points, Delaunay(points).simplices, lines, regions)
     support = {None: "hard", "wall": "hard"} if has_wall else "hard"
     model = model_of(mesh, load={None: 0, "patch": 1}, support=support)
-    assert model.load_parts()["areas"] == pytest.approx(np.pi * 0.09, rel=2e-5)
+    assert load_parts(model)["areas"] == pytest.approx(np.pi * 0.09, rel=2e-5)

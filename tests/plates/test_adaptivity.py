@@ -18,6 +18,7 @@ from helpers.slabs import (
     disc_arrays,
     fan,
     imbalance,
+    load_parts,
     model_of,
     navier,
     rectangle,
@@ -48,22 +49,27 @@ def test_refinement_keeps_curves_regions_loads_and_supports():
     for seed in range(4):
         count = len(model.mesh.cells)
         marked = np.random.default_rng(seed).choice(count, count // 5)
-        model = refined(model, np.r_[marked, model.forces.hits.cells, model.supports.columns.cells])
+        model = refined(
+            model,
+            np.r_[
+                marked, model.loads[None].forces.on_points.hits.cells, model.supports.columns.cells
+            ],
+        )
     mesh = model.mesh
     assert len(mesh.cells) > 10 * len(first.mesh.cells)
     assert len(mesh.vertices) - len(mesh.edges) + len(mesh.cells) == 1
     assert TRIANGLE.least_determinants(mesh.nodes).min() > 0
-    assert model.load_parts() == pytest.approx(first.load_parts(), rel=1e-12)
+    assert load_parts(model) == pytest.approx(load_parts(first), rel=1e-12)
     assert np.array_equal(model.supports.fixed_edges, mesh.edges.boundary)
     rim = mesh.along(mesh.edges.boundary, np.linspace(0, 1, 5))[0] + mesh.frame.offset
     assert np.linalg.norm(rim, axis=2) == pytest.approx(1, abs=1e-5)
     assert model.supports.points(mesh)[0] == pytest.approx(first.supports.points(first.mesh)[0])
-    points, cells, reference = model.forces.hits
+    points, cells, reference = model.loads[None].forces.on_points.hits
     assert TRIANGLE.mapped(mesh.nodes[cells], reference)[0] == pytest.approx(
-        model.forces.points[points], abs=1e-7
+        model.loads[None].forces.on_points.points[points], abs=1e-7
     )
-    assert model.forces.hits.depths.min() > -1e-9
-    assert np.array_equal(mesh.groups.cells("core"), np.flatnonzero(model.fields["load"] == 3))
+    assert model.loads[None].forces.on_points.hits.depths.min() > -1e-9
+    assert np.array_equal(mesh.groups.cells("core"), np.flatnonzero(model.loads[None].means == 3))
 
 
 @pytest.mark.slow

@@ -86,7 +86,7 @@ def test_each_column_of_a_group_has_the_reaction_that_statics_gives():
     assert np.array([column["at"] for column in columns]) == pytest.approx(np.array(places))
     assert [column["force"] for column in columns] == pytest.approx(expected, rel=1e-8)
     assert MPI.COMM_WORLD.allgather(columns) == [columns] * MPI.COMM_WORLD.size
-    table = as_table(solution, [], domain_of(plate).frame, 0.01)
+    table = as_table(solution, solution.as_dict(), domain_of(plate).frame, 0.01)
     printed = re.findall(r"(?m)^    at \(.*\) +(\S+)$", table)
     assert list(map(float, printed)) == pytest.approx(expected[:2], rel=1e-6)
 

@@ -17,6 +17,7 @@ from helpers.slabs import (
     disc_arrays,
     grid_arrays,
     imbalance,
+    load_parts,
     model_of,
     navier,
     rectangle,
@@ -209,7 +210,7 @@ def test_later_groups_override_but_forces_and_line_loads_add_up():
     words = "a.msh --load left=4 --load 8 --load low=16 --line-load 1 --line-load root=10"
     words += " --force posts=100 --force 0.5,0.5=1000 --density 7"
     given = {key: value for key, value in plate_arguments(parse(words.split())).items() if value}
-    parts = model_of(mesh, **given).load_parts()
+    parts = load_parts(model_of(mesh, **given))
     assert parts == pytest.approx({"areas": 8 + 1 + 2, "lines": 4 + 10, "points": 200 + 1000})
 
 

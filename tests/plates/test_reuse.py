@@ -34,9 +34,9 @@ def square(**options):
 def test_a_solve_builds_one_problem_and_does_not_time_its_compilation(built, monkeypatch):
     compile_problem, durations = Equations.linear_problem, []
 
-    def slowly(equations):
+    def slowly(equations, L):
         start = time.perf_counter()
-        problem = compile_problem(equations)
+        problem = compile_problem(equations, L)
         time.sleep(1)
         durations.append(time.perf_counter() - start)
         return problem

@@ -7,7 +7,8 @@ from basix_templates.meshes.geometry.places import cells_at
 from basix_templates.meshes.loading import load_mesh
 from basix_templates.sections import Ply
 from basix_templates.structures.cell_sections import Materials, cell_sections
-from basix_templates.structures.loads import CellLoads, polynomials
+from basix_templates.structures.forces import PointForces, cell_moments, edge_lumps, polynomials
+from basix_templates.structures.loads import distribution
 
 from helpers.surfaces import mapped
 
@@ -34,17 +35,18 @@ def test_a_property_may_differ_in_every_cell():
 @pytest.mark.parametrize("quads", [False, True])
 def test_loads_do_their_true_work_on_a_polynomial(quads):
     mesh = rectangle(quads)
-    loads = CellLoads(mesh, 3, 1)
-    assert loads.add_on_cells(np.arange(len(mesh.cells)), lambda x, _: x[:, 1]) == pytest.approx(
-        [1]
-    )
-    assert loads.add_on_edges(mesh.edges.boundary, np.array([2.0])) == pytest.approx([12])
-    loads.add_on_points(
-        cells_at(mesh, np.array([[1.3, 0.5, 0]]) - mesh.frame.offset, ""), np.array([[5.0]])
-    )
+    cells, on_edges = np.arange(len(mesh.cells)), 2.0 * (mesh.edges.counts == 1)
+    hits = cells_at(mesh, np.array([[1.3, 0.5, 0]]) - mesh.frame.offset, "")
+    batches = [
+        *distribution(mesh, lambda x, y, z: y, "load").on(cells).lumps(mesh, 3),
+        edge_lumps(mesh, on_edges, 3),
+        PointForces(None, np.array([5.0]), hits).lumps(),
+    ]
+    assert sum(lumps.forces.sum() for lumps in batches) == pytest.approx(1 + 12 + 5)
+    moments = cell_moments(mesh, batches, 3, 1)
     # The work on x^2, whose coefficients in each cell come from interpolation.
     nodes = mesh.shape.lagrange(3).points
     values = polynomials(mesh.shape.cell, 3).basix_element.tabulate(0, nodes)[0, :, :, 0]
     x = mesh.shape.positions(mesh.nodes, nodes)[..., 0] + mesh.frame.offset[0]
-    work = (np.linalg.solve(values, x.T**2).T * loads.moments[..., 0]).sum()
+    work = (np.linalg.solve(values, x.T**2).T * moments[..., 0]).sum()
     assert work == pytest.approx(4 / 3 + 2 * (16 / 3 + 4) + 5 * 1.3**2)

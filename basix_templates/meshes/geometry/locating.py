@@ -60,7 +60,7 @@ def locate(mesh: SurfaceMesh, points: Array, margin: float) -> Hits:
     """All cells of a flat mesh that contain each point, to a barycentric `margin`."""
     if not len(points):
         return NO_HITS
-    centres, radii = _balls(mesh)
+    centres, radii = cell_balls(mesh)
     parts = [NO_HITS]
     for chosen, cells in near_pairs(points, centres, radii):
         hits = Hits(chosen, cells, _pulled_back(mesh.nodes[cells], points[chosen], radii[cells]))
@@ -78,7 +78,7 @@ def project(mesh: SurfaceMesh, points: Array, reach: float) -> tuple[Hits, Array
     """
     if not len(points):
         return NO_HITS, np.empty(0)
-    centres, radii = _balls(mesh)
+    centres, radii = cell_balls(mesh)
     parts = [(*NO_HITS, np.empty(0))]
     for chosen, cells in near_pairs(points, centres, (1 + reach) * radii):
         reference, gaps = _nearest_points(mesh.shape, mesh.nodes[cells], points[chosen])
@@ -88,7 +88,7 @@ def project(mesh: SurfaceMesh, points: Array, reach: float) -> tuple[Hits, Array
     return Hits(*hits), gaps
 
 
-def _balls(mesh: SurfaceMesh) -> tuple[Array, Array]:
+def cell_balls(mesh: SurfaceMesh) -> tuple[Array, Array]:
     """The centre and the radius of a ball around each cell."""
     centres = mesh.nodes[:, : mesh.shape.count].mean(axis=1)
     return centres, _REACH * np.sqrt(((mesh.nodes - centres[:, None]) ** 2).sum(axis=2).max(axis=1))

@@ -80,6 +80,13 @@ class Shape:
         found = np.einsum("dcn,cnx->cxd", self._table(nodes, reference, 1), nodes - nodes[:, :1])
         return nodes[:, 0] + found[:, :, 0], found[:, :, 1:]
 
+    def mapped_rows(self, nodes: Array, reference: Array) -> tuple[Array, Array]:
+        """The same for several points in each cell, given with the shape (cells, points, 2)."""
+        table = self._table(nodes, reference.reshape(-1, 2), 1)
+        table = table.reshape(3, *reference.shape[:2], nodes.shape[1])
+        offsets, *tangents = table @ (nodes - nodes[:, :1])
+        return nodes[:, :1] + offsets, np.stack(tangents, axis=-1)
+
     def tangents(self, nodes: Array, reference: Array) -> tuple[Array, Array]:
         """The Jacobians' two columns at the same points in every cell."""
         _, along_x, along_y = self._table(nodes, reference, 1)

@@ -17,7 +17,7 @@ from ..analysis.sampling import ORDER
 from ..analysis.static import Solved
 from ..formulations.domain import Domain
 from ..formulations.formulation import Fields
-from ..model.singularities import cells_at_points, least_exponents
+from ..model.singularities import least_exponents
 from ..model.supports import Support
 
 
@@ -56,7 +56,7 @@ def estimated(solved: Solved, better: Fields) -> Estimate:
     is_regular = np.ones(len(domain.cells), dtype=bool)
     if has_shear:
         # The deflection at a point then has no limit, and so no error either.
-        is_regular = ~np.isin(domain.cells, from_root(comm, lambda: cells_at_points(domain.model)))
+        is_regular = ~np.isin(domain.cells, from_root(comm, lambda: _cells_at_points(solved)))
     change = Fields(*(new - old for new, old in zip(better, fields, strict=True)))
 
     bending, others = _integrals(domain, _energies(domain, better, has_shear), solved.degree)
@@ -71,10 +71,10 @@ def estimated(solved: Solved, better: Fields) -> Estimate:
         layer_shares = _layer_energies(domain, fields.moment, solved.degree) / energy
 
     values = sample(ufl.as_vector([better.deflection, change.deflection]), TRIANGLE.lattice(ORDER))
-    peak = max(largest(values[..., 0], comm), MOST_ROUND_OFF * domain.thermal_deflection)
+    peak = max(largest(values[..., 0], comm), MOST_ROUND_OFF * solved.loads.thermal_deflection)
     deflection_error = largest(values[is_regular, :, 1], comm)
     # A loaded plate that does not move has too few cells for any DOF to be free.
-    is_stuck = not peak and domain.anywhere(domain.load.x.array != 0)
+    is_stuck = not peak and from_root(comm, lambda: bool(solved.loads.whole.means.any()))
     layer = comm.allreduce(float(layer_shares.sum()))
     return Estimate(
         moment=comm.allreduce(float(moment_shares.sum())) ** 0.5,
@@ -85,6 +85,10 @@ def estimated(solved: Solved, better: Fields) -> Estimate:
         layer_shares=layer_shares,
         ripples=np.ptp(values[..., 1].real, axis=1) * is_regular / (peak or 1.0),
     )
+
+
+def _cells_at_points(solved: Solved) -> Array:
+    return solved.domain.singularities.cells_at_points(solved.loads.whole.forces.on_points)
 
 
 def _round_off_energy(solved: Solved, better: Fields) -> float:

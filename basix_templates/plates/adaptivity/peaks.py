@@ -7,9 +7,8 @@ import numpy as np
 
 from ..._typing import Array
 from ...structures.ranks import from_root
-from ..analysis.sampling import SHEAR_FORCES, with_derived_moments
-from ..formulations.domain import Domain
-from ..model.singularities import singular_cells
+from ..analysis.sampling import SHEAR_FORCES
+from ..analysis.static import Solved
 
 # A result's name, and 0 for its least value or 1 for its greatest.
 End = tuple[str, int]
@@ -37,14 +36,18 @@ class Observation(NamedTuple):
     is_at_singularity: bool
 
 
-def observations(
-    domain: Domain, samples: Mapping[str, Array], carried: Array
-) -> dict[End, Observation]:
+def observations(solved: Solved, carried: Array) -> dict[End, Observation]:
     """All extremes of moments and shear forces, given the point supports' forces. Collective."""
-    groups = from_root(domain.comm, lambda: singular_cells(domain.model, carried))
+    domain = solved.domain
+
+    def singular_cells() -> list[Array]:
+        known, forces = domain.singularities, solved.loads.whole.forces.on_points
+        return [known.at_vertices, *known.cells_by_push(forces, carried)]
+
+    groups = from_root(domain.comm, singular_cells)
     at_corners, *at_points = (np.isin(domain.cells, cells) for cells in groups)
     own = {}
-    for name, both in with_derived_moments(samples).items():
+    for name, both in solved.bounds.items():
         for end, heights in enumerate([-both[0], both[1]]):
             # A push along z makes the bending moments fall, and leaves the twisting one bounded.
             is_singular = at_corners | (at_points[end] & (name != "m_xy"))
@@ -52,7 +55,7 @@ def observations(
                 is_singular |= at_points[1 - end]
             own[name, end] = Observation(-np.inf, 0.0, False)
             if heights.size:
-                cell = heights.max(axis=1).argmax()
+                cell = heights.argmax() // heights.shape[1]
                 found = (float(heights[cell].max()), float(domain.areas[cell]))
                 own[name, end] = Observation(*found, bool(is_singular[cell]))
     everyone = domain.comm.allgather(own)

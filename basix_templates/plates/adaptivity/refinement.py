@@ -14,6 +14,8 @@ from ...meshes.geometry import shapes
 from ...meshes.geometry.locating import Hits
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.shapes import TRIANGLE
+from ...structures.forces import Forces
+from ..model.loads import Loads
 from ..model.model import Model
 from ..model.supports import Support
 
@@ -36,8 +38,6 @@ def refined(model: Model, marked: Array) -> Model:
     inner = inner[cell_owners[mesh.edges.first_cells(inner)] >= 0]
     edge_owners[inner] = cell_owners[mesh.edges.first_cells(inner)]
     kinds[inner] = np.array([support.kind for support in supports.given])[edge_owners[inner]]
-    area_loads = model.area_loads.of_parents(parents)
-    fields = {name: values[parents] for name, values in model.fields.items()}
     supports = dataclasses.replace(
         supports,
         kinds=kinds,
@@ -46,15 +46,37 @@ def refined(model: Model, marked: Array) -> Model:
         vertex_owners=np.pad(supports.vertex_owners, (0, new_vertices), constant_values=-1),
         columns=_moved(supports.columns, parents, corners),
     )
+    springs = dataclasses.replace(
+        model.springs,
+        lines=[
+            (name, np.flatnonzero(np.isin(origins, edges)), stiffness)
+            for name, edges, stiffness in model.springs.lines
+        ],
+        against_deflection=on_edges(model.springs.against_deflection, 0),
+        against_rotation=on_edges(model.springs.against_rotation, 0),
+    )
+
+    def on_children(loads: Loads) -> Loads:
+        old_forces = loads.forces
+        on_areas = [
+            dataclasses.replace(load, cells=np.flatnonzero(np.isin(parents, load.cells)))
+            for load in old_forces.on_areas
+        ]
+        hits = _moved(old_forces.on_points.hits, parents, corners)
+        on_points = dataclasses.replace(old_forces.on_points, hits=hits)
+        on_lines = on_edges(old_forces.on_edges, 0)
+        forces = Forces(old_forces.uniform[parents], on_areas, on_lines, on_points)
+        heated = dataclasses.replace(loads, temperatures=loads.temperatures[parents])
+        return heated.with_forces(mesh, forces)
+
     return dataclasses.replace(
         model,
         mesh=mesh,
-        fields=fields | {"load": area_loads.means(mesh)},
-        area_loads=area_loads,
         sections=dataclasses.replace(model.sections, rows=model.sections.rows[parents]),
         supports=supports,
-        forces=dataclasses.replace(model.forces, hits=_moved(model.forces.hits, parents, corners)),
-        line_loads=on_edges(model.line_loads, 0),
+        springs=springs,
+        foundation=model.foundation[parents],
+        loads={case: on_children(loads) for case, loads in model.loads.items()},
         bent_edges=np.flatnonzero(np.isin(origins, model.bent_edges)),
         cramped_edges=np.flatnonzero(np.isin(origins, model.cramped_edges)),
     )

@@ -13,16 +13,18 @@ import numpy as np
 from ..._arguments import argument
 from ..._typing import Array
 from ...fem.collective import largest
+from ...structures.cases import Name
 from ...structures.ranks import from_root, on_root
 from ..analysis.accuracy import growth_at_points
 from ..analysis.reactions import reactions_of
-from ..analysis.static import Solved, StaticProblem, solve
+from ..analysis.static import Solved, StaticProblem
 from ..errors import PlateError
 from ..formulations.domain import Domain
+from ..formulations.formulation import Fields
 from ..formulations.methods import HIGHEST_DEGREE
 from ..model.features import Feature
 from .estimate import Estimate, estimated
-from .peaks import End, growing, observations
+from .peaks import End, Observation, growing, observations
 from .refinement import refined
 
 DEFAULT_MAX_DOFS = 1_000_000
@@ -92,16 +94,16 @@ class Adaptation:
 
 @dataclass(frozen=True)
 class _Round:
-    """One mesh's results.
+    """One mesh's results for one load case or combination.
 
     Attributes:
-        carried: The force of each point support.
+        seen: The extremes.
         at_forces: What halving the cells at point forces adds, against the deflection's peak.
         at_supports: The same at point supports, where it moves the whole plate.
     """
 
     solved: Solved
-    carried: Array
+    seen: dict[End, Observation]
     estimate: Estimate
     at_forces: float
     at_supports: float
@@ -115,22 +117,24 @@ class _Round:
 
 
 def adapted(
-    problem: StaticProblem, goal: Goal, report: Callable[[str], object] | None
-) -> tuple[Solved, Adaptation]:
-    """The solution on the last mesh, and the record of the rounds. Collective."""
+    problem: StaticProblem, names: list[Name], goal: Goal, report: Callable[[str], object] | None
+) -> tuple[dict[Name, Solved], dict[Name, Adaptation]]:
+    """The solutions on a mesh that suits them all, and the record of the rounds. Collective."""
     domain = problem.domain
     start, rounds, history = time.perf_counter(), [], []
-    last, obstacle = _solved_round(problem), ""
+    last, obstacle = _solved_round(problem, names), ""
     while True:
-        rounds.append(last.summary())
-        history.append(observations(last.solved.domain, last.solved.samples, last.carried))
+        worst = max(last.values(), key=lambda own: own.estimate.total)
+        rounds.append(worst.summary())
+        history.append({name: own.seen for name, own in last.items()})
         if report:
-            report(_described(len(rounds), last))
-        if last.estimate.total <= goal.tolerance:
+            report(_described(len(rounds), worst))
+        if worst.estimate.total <= goal.tolerance:
             break
-        if obstacle := _dead_end(last, rounds):
+        if obstacle := _dead_end(worst, rounds):
             break
-        problem = StaticProblem(_finer(last, goal.tolerance), problem.method, problem.degree)
+        finer = _finer(list(last.values()), goal.tolerance)
+        problem = StaticProblem(finer, problem.method, problem.degree)
         if problem.dofs > goal.max_dofs:
             obstacle = (
                 f"the next mesh would have {problem.dofs} DOFs, more than "
@@ -138,33 +142,41 @@ def adapted(
             )
             break
         try:
-            last = _solved_round(problem)
+            last = _solved_round(problem, names)
         except PlateError:
             obstacle = "on a finer mesh round-off would decide the solution."
             break
-    singular = growing(history, domain.frame.size) | _singular_deflections(last, goal.tolerance)
     failure = (
         f"The tolerance {goal.tolerance:g} is not reached, and the estimated error stays "
-        f"{last.estimate.total:.2g}: {obstacle}"
+        f"{worst.estimate.total:.2g}: {obstacle}"
     )
     warnings = [failure] if obstacle else []
     seconds = domain.comm.allreduce(time.perf_counter() - start, MPI.MAX)
-    notes = _notes(last, goal.tolerance)
-    return last.solved, Adaptation(rounds, singular, warnings, notes, seconds)
+    adaptations = {}
+    for name, own in last.items():
+        singular = growing([seen[name] for seen in history], domain.frame.size)
+        singular |= _singular_deflections(own, goal.tolerance)
+        notes = _notes(own, goal.tolerance)
+        adaptations[name] = Adaptation(rounds, singular, warnings, notes, seconds)
+    return {name: own.solved for name, own in last.items()}, adaptations
 
 
-def _solved_round(problem: StaticProblem) -> _Round:
-    domain, method = problem.domain, problem.method
-    better = solve(domain, method, problem.degree + 1).fields
-    solved = problem.solve()
-    growths = [0.0, 0.0]
+def _solved_round(problem: StaticProblem, names: list[Name]) -> dict[Name, _Round]:
+    one_more = StaticProblem(problem.domain, problem.method, problem.degree + 1)
+    better, solutions = one_more.solve(names, check_round_off=False), problem.solve(names)
+    return {name: _assessed(solutions.pop(name), better[name].fields) for name in names}
+
+
+def _assessed(solved: Solved, better: Fields) -> _Round:
+    domain, growths = solved.domain, [0.0, 0.0]
     has_points = Feature.POINT_SUPPORTS in domain.features
     carried = reactions_of(solved).at_points if has_points else np.empty(0)
-    if method != "kirchhoff":
+    if solved.method != "kirchhoff":
         peak = largest(solved.samples["w"], domain.comm)
-        found = from_root(domain.comm, lambda: growth_at_points(domain.model, carried))
+        found = from_root(domain.comm, lambda: growth_at_points(solved, carried))
         growths = [growth / (peak or 1.0) for growth in found]
-    return _Round(solved, carried, estimated(solved, better), *growths)
+    seen = observations(solved, carried)
+    return _Round(solved.without_samples(), seen, estimated(solved, better), *growths)
 
 
 def _described(number: int, last: _Round) -> str:
@@ -195,7 +207,16 @@ def _dead_end(last: _Round, rounds: list[RoundEntry]) -> str:
     return ""
 
 
-def _finer(last: _Round, tolerance: float) -> Domain:
+def _finer(results: list[_Round], tolerance: float) -> Domain:
+    domain = results[0].solved.domain
+    cells, is_marked = domain.gathered(np.any([_marks(own, tolerance) for own in results], axis=0))
+    return Domain(
+        on_root(domain.comm, lambda: refined(domain.model, cells[is_marked])), domain.comm
+    )
+
+
+def _marks(last: _Round, tolerance: float) -> Array:
+    """Which of this rank's cells to split for one solution. Collective."""
     domain, estimate = last.solved.domain, last.estimate
     comm, marks = domain.comm, [np.zeros(len(domain.cells), dtype=bool)]
     if estimate.moment > tolerance:
@@ -210,8 +231,7 @@ def _finer(last: _Round, tolerance: float) -> Domain:
             marks.append(estimate.ripples >= _LARGE_RIPPLE * ripple)
         else:
             marks.append(_bulk(estimate.moment_shares + estimate.shear_shares, comm))
-    cells, is_marked = domain.gathered(np.any(marks, axis=0))
-    return Domain(on_root(comm, lambda: refined(domain.model, cells[is_marked])), comm)
+    return np.any(marks, axis=0)
 
 
 def _bulk(shares: Array, comm: MPI.Comm) -> Array:
@@ -223,10 +243,11 @@ def _bulk(shares: Array, comm: MPI.Comm) -> Array:
 
 def _singular_deflections(last: _Round, tolerance: float) -> set[End]:
     """The extremes under point forces, if shear makes those grow by more than the tolerance."""
-    domain, w = last.solved.domain, last.solved.samples["w"]
     if _HALVINGS * last.at_forces <= tolerance:
         return set()
-    hits, forces = domain.forces
+    domain, w = last.solved.domain, last.solved.without_samples().samples["w"]
+    on_points = from_root(domain.comm, lambda: last.solved.loads.whole.forces.on_points)
+    hits, forces = on_points.hits, on_points.shares
     is_here, cells = domain.local(hits)
     found = set()
     for end, sign in enumerate((-1, 1)):

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import ufl
@@ -10,15 +11,15 @@ from ..._arguments import argument
 from ..._typing import Array
 from ...fem.collective import largest
 from ...meshes.geometry.locating import locate
+from ...structures.cases import Name, about
 from ...structures.equations import MOST_ROUND_OFF
 from ...structures.errors import ModelError
 from ...structures.extremes import Extreme
+from ...structures.footprints import FOOTPRINT_NOTE
 from ...structures.ranks import from_root
 from ..formulations.domain import Domain
 from ..formulations.methods import HIGHEST_DEGREE
 from ..model.features import Feature
-from ..model.model import Model
-from ..model.singularities import singular_vertices
 from ..model.supports import Support
 from .modal import Spectrum
 from .references import References
@@ -52,37 +53,72 @@ _ON_A_SIDE = 1e-6
 _MOST_PLACES = 4
 
 
-def static_warnings(solved: Solved, carried: Array, references: References) -> list[str]:
-    """Warnings about a static solution's accuracy, given the point supports' forces. Collective."""
-    domain, found = solved.domain, []
-    if solved.method == "kirchhoff":
-        compare, needs_reference = _neglected_shear, _may_need_shear(solved)
-    else:
-        compare, needs_reference = _against_tdnns, solved.method != "tdnns"
-        peak = largest(solved.samples["w"], domain.comm)
-        found = from_root(domain.comm, lambda: _growth_under_points(domain.model, carried, peak))
-    if needs_reference:
-        # Without a reference, the solution has still passed its own checks.
-        with contextlib.suppress(ModelError):
-            reference = references.solution(domain, max(solved.degree, _REFERENCE_DEGREE))
+class _Doubt(NamedTuple):
+    """A warning, and how serious it is among those of its kind."""
+
+    kind: str
+    size: float
+    text: str
+
+
+class StaticChecks:
+    """Collects the warnings about some solutions' accuracy, and keeps the worst of each kind.
+
+    Args:
+        references: The plate's results by TDNNS.
+        names: Those of all the solutions.
+    """
+
+    def __init__(self, references: References, names: list[Name]) -> None:
+        self._references, self._names = references, names
+        self._by_tdnns: dict[Name, Solved] | None = None
+        self._worst: dict[str, _Doubt] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those so far."""
+        return [doubt.text for doubt in self._worst.values()]
+
+    def add(self, name: Name, solved: Solved, carried: Array) -> None:
+        """Check one solution, given its point supports' forces. Collective."""
+        domain, found = solved.domain, []
+        if solved.method == "kirchhoff":
+            compare, needs_reference = _neglected_shear, _may_need_shear(solved)
+        else:
+            compare, needs_reference = _against_tdnns, solved.method != "tdnns"
+            peak = largest(solved.samples["w"], domain.comm)
+            found = from_root(domain.comm, lambda: _growth_under_points(solved, carried, peak))
+        if needs_reference and (reference := self._reference(name, solved)):
             found += compare(solved, reference)
-    return found
+        for doubt in found:
+            if doubt.kind not in self._worst or doubt.size > self._worst[doubt.kind].size:
+                self._worst[doubt.kind] = doubt._replace(text=about(name, doubt.text))
+
+    def _reference(self, name: Name, solved: Solved) -> Solved | None:
+        if self._by_tdnns is None:
+            self._by_tdnns, degree = {}, max(solved.degree, _REFERENCE_DEGREE)
+            # Without a reference, the solution has still passed its own checks.
+            with contextlib.suppress(ModelError):
+                self._by_tdnns = self._references.solutions(solved.domain, degree, self._names)
+        return self._by_tdnns[name].without_samples() if self._by_tdnns else None
 
 
-def _against_tdnns(solved: Solved, reference: Solved) -> list[str]:
+def _against_tdnns(solved: Solved, reference: Solved) -> list[_Doubt]:
     """A warning if results on the lattices differ from those of TDNNS. Collective."""
-    found = []
+    found, excess = [], 0.0
     for quantity, (names, limit) in _LARGEST_DIFFERENCES.items():
         share = _difference(solved, reference, names)
+        excess = max(excess, share / limit)
         if share > limit:
             found.append(f"{share:.1%} in the {quantity}")
     if not found:
         return []
-    return [
+    text = (
         f"{solved.method} differs from tdnns by {' and '.join(found)}, in the mean over the plate. "
         f"{_WEAKNESSES[solved.method]}: refine the mesh, raise {argument('degree')}, or use "
         f"{argument('method', 'tdnns')}."
-    ]
+    )
+    return [_Doubt("method", excess, text)]
 
 
 def _difference(solved: Solved, reference: Solved, names: Sequence[str]) -> float:
@@ -98,7 +134,7 @@ def _difference(solved: Solved, reference: Solved, names: Sequence[str]) -> floa
     # Under heat alone, a clamped plate's deflection and a free one's moments are round-off.
     power = {"w": 0, "m": 2, "q": 3}[names[0][0]]
     stiffness = largest(domain.laws.bending_stiffness.x.array, domain.comm) if power else 1
-    thermal = stiffness * domain.thermal_deflection * domain.frame.size ** (1 - power)
+    thermal = stiffness * solved.loads.thermal_deflection * domain.frame.size ** (1 - power)
     return difference / size if size > MOST_ROUND_OFF * thermal else 0.0
 
 
@@ -138,50 +174,56 @@ def _may_need_shear(solved: Solved) -> bool:
     return shearing > _SHEAR_SHARE * bending
 
 
-def _neglected_shear(solved: Solved, reference: Solved) -> list[str]:
+def _neglected_shear(solved: Solved, reference: Solved) -> list[_Doubt]:
     """A warning if TDNNS deflects much more than Kirchhoff's plate. Collective."""
     share = _difference(reference, solved, ["w"])
     if not share > _SHEAR_SHARE:
         return []
-    return [
+    text = (
         f"kirchhoff leaves out shear deformation, which would add about {share:.0%} to this "
         f"plate's deflection. Use {argument('method', 'tdnns')} to include it."
-    ]
+    )
+    return [_Doubt("method", share, text)]
 
 
-def growth_at_points(model: Model, carried: Array) -> tuple[float, float]:
+def growth_at_points(solved: Solved, carried: Array) -> tuple[float, float]:
     """The most that halving the cells adds to a Mindlin deflection: at forces, at supports."""
+    model, forces = solved.domain.model, solved.loads.whole.forces.on_points
     growths = np.log(2) / (2 * np.pi) / model.sections.table.mean_shear[model.sections.rows]
-    hits = model.forces.hits
     cells = model.supports.points(model.mesh).cells
-    at_forces = np.abs(model.forces.values[hits.points]) * growths[hits.cells]
+    at_forces = np.abs(forces.values[forces.hits.points]) * growths[forces.hits.cells]
     at_supports = np.abs(carried) * growths[cells]
     return float(at_forces.max(initial=0)), float(at_supports.max(initial=0))
 
 
-def _growth_under_points(model: Model, carried: Array, deflection: float) -> list[str]:
+def _growth_under_points(solved: Solved, carried: Array, deflection: float) -> list[_Doubt]:
     """A warning if that logarithmic singularity shows in the deflection."""
-    growth = max(growth_at_points(model, carried))
+    growth = max(growth_at_points(solved, carried))
     if not growth > _GROWTH_SHARE * deflection > 0:
         return []
-    return [
+    text = (
         "In a plate this thick, the deflection at a point force or a point support has no limit: "
         f"each halving of the cells there adds about {growth:.2g}, or {growth / deflection:.1%} of "
         "the peak. Keep those cells about as large as the real contact, or mesh its area and load "
         "or support that."
-    ]
+    )
+    return [_Doubt("points", growth / deflection, text)]
 
 
-def notes_on(domain: Domain, method: str, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
+def notes_on(solved: Solved, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
     """Which of the extremes belong to the mesh and not to the plate. Collective."""
-    notes = from_root(domain.comm, lambda: _at_corners(domain.model, extremes))
-    if {Feature.POINT_SUPPORTS, Feature.POINT_FORCES} & domain.features:
+    domain = solved.domain
+    notes = from_root(domain.comm, lambda: _at_corners(domain, extremes))
+    has_forces = from_root(domain.comm, lambda: len(solved.loads.whole.forces.on_points.values))
+    if has_forces or Feature.POINT_SUPPORTS in domain.features:
         notes.append(
             "At a point force or a point support, moments and shear forces grow without bound as "
             f"the mesh is refined. Read them at a distance, with {argument('Solution.probe')}."
         )
+    if domain.has_footprints:
+        notes.append(FOOTPRINT_NOTE)
     has_layer = domain.anywhere(domain.is_outer & domain.sides(Support.SOFT, Support.FREE))
-    if has_layer and method != "kirchhoff":
+    if has_layer and solved.method != "kirchhoff":
         notes.append(
             "Along soft and free edges the twisting moment turns into a shear force, in a layer as "
             "wide as the plate is thick. Its extremes there depend on the size of the cells."
@@ -189,12 +231,12 @@ def notes_on(domain: Domain, method: str, extremes: Mapping[str, Sequence[Extrem
     return notes
 
 
-def _at_corners(model: Model, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
+def _at_corners(domain: Domain, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
     """A note if an extreme lies in a cell at a singular vertex."""
-    mesh = model.mesh
-    is_singular = np.isin(mesh.cells, singular_vertices(mesh, model.supports))
-    if not is_singular.any():
+    mesh, singular = domain.whole, domain.singularities.vertices
+    if not len(singular):
         return []
+    is_singular = np.isin(mesh.cells, singular)
     names = [name for name in extremes if name != "w" for _ in extremes[name]]
     places = [extreme.at for name in extremes if name != "w" for extreme in extremes[name]]
     hits = locate(mesh, np.array(places) - mesh.frame.offset, _ON_A_SIDE)

@@ -25,7 +25,10 @@ def lift_off_notes(solved: Solved) -> list[str]:
     if Feature.FOUNDATION not in domain.features:
         return []
     # A clamped plate that is only heated deflects by round-off.
-    if largest(solved.samples["w"], domain.comm) <= MOST_ROUND_OFF * domain.thermal_deflection:
+    if (
+        largest(solved.samples["w"], domain.comm)
+        <= MOST_ROUND_OFF * solved.loads.thermal_deflection
+    ):
         return []
     pressure = domain.foundation * solved.fields.deflection
     values = sample(pressure, TRIANGLE.lattice(ORDER)).real

@@ -1,6 +1,7 @@
 """The TDNNS results against which other results are checked."""
 
 from ..._typing import Array
+from ...structures.cases import Name
 from ..formulations.domain import Domain
 from .eigenproblems import Analysis
 from .modal import find_spectrum
@@ -16,16 +17,16 @@ class References:
 
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
-        self._last_solution: Solved | None = None
+        self._last_solutions: dict[tuple[int | Name, ...], dict[Name, Solved]] = {}
         self._modal_values: dict[tuple[tuple[float, ...], int, int], Array] = {}
 
-    def solution(self, domain: Domain, degree: int) -> Solved:
-        """The static solution. Only that of the last degree is kept."""
+    def solutions(self, domain: Domain, degree: int, names: list[Name]) -> dict[Name, Solved]:
+        """The static solutions for some loads. Only those of the last call are kept."""
         if domain is not self._domain:
-            return StaticProblem(domain, "tdnns", degree).solve()
-        if self._last_solution is None or self._last_solution.degree != degree:
-            self._last_solution = StaticProblem(domain, "tdnns", degree).solve()
-        return self._last_solution
+            return StaticProblem(domain, "tdnns", degree).solve(names)
+        if (key := (degree, *names)) not in self._last_solutions:
+            self._last_solutions = {key: StaticProblem(domain, "tdnns", degree).solve(names)}
+        return self._last_solutions[key]
 
     def modal_values(self, analysis: Analysis, count: int, degree: int) -> Array:
         """The lowest frequencies or buckling factors."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 
-import basix
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
@@ -26,8 +25,6 @@ SHEAR_FORCES = ("q_x", "q_y")
 RESULTS = ("w", *MOMENTS, *SHEAR_FORCES)
 # The orders of the lattices on which extremes are sought. The deflection's lie inside cells.
 ORDER, DEFLECTION_ORDER = 4, 12
-# On curved cells the fields are no polynomials; so many more degrees interpolate them closely.
-_EXTRA_DEGREES = 3
 
 
 def named_fields(fields: Fields) -> dict[str, Expr]:
@@ -37,11 +34,10 @@ def named_fields(fields: Fields) -> dict[str, Expr]:
     return dict(zip((*RESULTS, "phi_x", "phi_y"), parts, strict=True))
 
 
-def sampled(fields: Fields, points: Array, cells: Array | None = None) -> Samples:
+def sampled(fields: Fields, points: Array) -> Samples:
     """Each of the results at some reference points: shape (cells, points). Collective."""
-    named = named_fields(fields)
-    values = sample(ufl.as_vector([named[name] for name in RESULTS]), points, cells).real
-    return dict(zip(RESULTS, np.moveaxis(values, -1, 0), strict=True))
+    values = sample(_results(fields), points).real
+    return dict(zip(RESULTS, np.ascontiguousarray(np.moveaxis(values, -1, 0)), strict=True))
 
 
 def with_derived_moments(samples: Mapping[str, Array]) -> dict[str, tuple[Array, Array]]:
@@ -72,18 +68,16 @@ def located(domain: Domain, points: Iterable[Point]) -> tuple[Array, Hits]:
 
 def probed(domain: Domain, fields: Fields, degree: int, hits: Hits) -> dict[str, Array]:
     """Each result at some points; on an edge, the mean over its cells. Collective."""
-    # Interpolated, since each new set of reference points would be compiled.
-    element = basix.create_element(
-        basix.ElementFamily.P,
-        basix.CellType.triangle,
-        degree + _EXTRA_DEGREES,
-        basix.LagrangeVariant.gll_warped,
-    )
-    is_here, cells = domain.local(hits)
-    weights = element.tabulate(0, hits.reference)[0, is_here, :, 0]
-    counts = np.bincount(hits.points)
-    results = {}
-    for name, values in sampled(fields, element.points, cells).items():
-        sums = np.bincount(hits.points[is_here], (weights * values).sum(axis=1), len(counts))
-        results[name] = domain.comm.allreduce(sums) / counts
-    return results
+    values = domain.cell_values(_results(fields), degree, hits.cells)
+
+    def means() -> Array:
+        sums = np.zeros((hits.points.max() + 1, len(RESULTS)))
+        np.add.at(sums, hits.points, values(hits.cells, hits.reference[:, None])[:, 0])
+        return sums.T / np.bincount(hits.points)
+
+    return dict(zip(RESULTS, from_root(domain.comm, means), strict=True))
+
+
+def _results(fields: Fields) -> Expr:
+    named = named_fields(fields)
+    return ufl.as_vector([named[name] for name in RESULTS])

@@ -1,5 +1,6 @@
 """Solves a plate under its loads, and checks that round-off has not spoilt the solution."""
 
+import dataclasses
 import functools
 import time
 from dataclasses import dataclass
@@ -11,14 +12,17 @@ import numpy as np
 import ufl
 
 from ..._typing import Array
-from ...fem import CondensedProblem, SolveError, collective, form, sample
+from ...fem import SolveError, collective, form, sample
 from ...meshes.geometry.shapes import TRIANGLE
+from ...structures.cases import Name
 from ...structures.equations import MOST_ROUND_OFF
+from ...structures.statics import Factors, Functions, solve_statics
 from ..formulations.domain import Domain
 from ..formulations.formulation import Fields, Formulation
+from ..formulations.loads import DomainLoads, case_arrays
 from ..formulations.methods import METHODS
 from .round_off import round_off_error
-from .sampling import ORDER, Samples, sampled
+from .sampling import ORDER, Samples, sampled, with_derived_moments
 
 # The order of the lattice for the round-off check. That error is smooth, so few points show it.
 _CHECK_ORDER = 2
@@ -26,29 +30,41 @@ _CHECK_ORDER = 2
 
 @dataclass(frozen=True)
 class Solved:
-    """A formulation whose fields are the solution. It keeps neither matrix nor factors.
+    """The solution for one load case or combination. It keeps neither matrix nor factors.
 
     Attributes:
+        functions: The solution, with a function for each block of the formulation.
         connected_dofs: The size of the system that PETSc solved.
-        seconds: The time for spaces, assembly and solve on the slowest rank.
+        seconds: The time for spaces, assembly and all cases' solves on the slowest rank.
     """
 
     domain: Domain
     method: str
     degree: int
     formulation: Formulation
+    loads: DomainLoads
+    functions: Functions
     connected_dofs: int
     seconds: float
 
-    @property
+    @functools.cached_property
     def fields(self) -> Fields:
-        """The solution."""
-        return self.formulation.fields
+        """The solution as expressions. Collective the first time."""
+        return self.formulation.fields_of(self.functions, self.loads)
 
     @functools.cached_property
     def samples(self) -> Samples:
         """The results on the lattice of order `ORDER` in each cell. Collective the first time."""
         return sampled(self.fields, TRIANGLE.lattice(ORDER))
+
+    @functools.cached_property
+    def bounds(self) -> dict[str, tuple[Array, Array]]:
+        """The samples as `with_derived_moments` gives them. Collective the first time."""
+        return with_derived_moments(self.samples)
+
+    def without_samples(self) -> "Solved":
+        """The same solution. The samples of many load cases would not fit in memory."""
+        return dataclasses.replace(self)
 
     def sizes(self) -> dict[str, int]:
         """The numbers of cells, of DOFs, and of the DOFs that PETSc solves for."""
@@ -68,6 +84,7 @@ class StaticProblem:
     """The spaces and forms of one method on a plate, not yet compiled. Collective.
 
     Attributes:
+        equations: Its equations.
         dofs: The number of unknowns.
     """
 
@@ -76,61 +93,62 @@ class StaticProblem:
         start = time.perf_counter()
         self._formulation = METHODS[method].formulate(domain, degree)
         self._seconds_for_spaces = time.perf_counter() - start
-        self.dofs = self._formulation.equations.size
+        self._arrays = case_arrays(domain, degree)
+        self.equations = self._formulation.equations
+        self.dofs = self.equations.size
 
-    def solve(self, *, check_round_off: bool = True) -> Solved:
-        """Compile, assemble and solve. Collective.
+    def solve(self, names: list[Name], *, check_round_off: bool = True) -> dict[Name, Solved]:
+        """Compile, assemble and solve, for one case or combination or for all. Collective.
 
         Raises:
-            PlateError: Round-off spoils the solution.
+            PlateError: Round-off spoils the solutions.
         """
-        comm = self.domain.comm
-        # This compiles the forms and assembles nothing, so it is not timed.
-        problem = self._formulation.equations.linear_problem()
-        comm.barrier()
-        start = time.perf_counter()
         try:
-            problem.solve()
-            seconds = self._seconds_for_spaces + time.perf_counter() - start
-            change = self._refine(problem) if check_round_off else 0.0
+            found = solve_statics(self, self.domain.table, names, check_round_off)
         except SolveError as error:
             raise round_off_error(self.method, "dominates the solution", self.domain) from error
-        if not change <= MOST_ROUND_OFF:
-            effect = f"changes the solution by {change:.1g} of its size"
+        if not found.round_off <= MOST_ROUND_OFF:
+            effect = f"changes the solution by {found.round_off:.1g} of its size"
             raise round_off_error(self.method, effect, self.domain)
-        connected_dofs = problem.solver.getOperators()[0].getSize()[0]
-        seconds = comm.allreduce(seconds, MPI.MAX)
-        return Solved(
-            self.domain, self.method, self.degree, self._formulation, connected_dofs, seconds
-        )
+        seconds = found.seconds + self.domain.comm.allreduce(self._seconds_for_spaces, MPI.MAX)
+        problem = (self.domain, self.method, self.degree, self._formulation)
+        return {
+            name: Solved(*problem, loads, functions, found.connected_dofs, seconds)
+            for name, (loads, functions) in found.solutions.items()
+        }
 
-    def _refine(self, problem: CondensedProblem) -> float:
-        """Take one step of iterative refinement, and return the relative change. Collective.
+    def loads(self, factors: Factors) -> DomainLoads:
+        """The sum of some cases' loads, each times its factor."""
+        return DomainLoads(self.domain, self.degree, self._arrays, factors)
 
-        The solver tests its factors against the matrix, but in a thin plate the rounded entries
-        resist rigid motions. A residual from the fields at the quadrature points has no such error.
-        """
-        domain, fields = self.domain, self._formulation.fields
+    def work(self, loads: DomainLoads) -> ufl.Form:
+        """The right-hand side."""
+        return self._formulation.work(loads)
+
+    def change(self, loads: DomainLoads, old: Functions, new: Functions) -> float:
+        """How much the deflections or the moments of two solutions differ, against their size."""
+        domain = self.domain
         largest = functools.partial(collective.largest, comm=domain.comm)
 
         def values_of(field: ufl.core.expr.Expr) -> Array:
             return sample(field, TRIANGLE.lattice(_CHECK_ORDER))
 
-        old_deflection, old_moment = values_of(fields.deflection), values_of(fields.moment)
-        # The right-hand side plus the residual, so that the result is the refined solution.
-        problem.solve(self._formulation.equations.residual(rhs_factor=2))
-        deflection, moment = values_of(fields.deflection), values_of(fields.moment)
-        changes = [largest(deflection - old_deflection), largest(moment - old_moment)]
+        before, after = (self._formulation.fields_of(parts, loads) for parts in (old, new))
+        deflection, moment = values_of(after.deflection), values_of(after.moment)
+        changes = [
+            largest(deflection - values_of(before.deflection)),
+            largest(moment - values_of(before.moment)),
+        ]
         # A plate that only settles on its foundation has no moments to compare with.
-        bending = values_of(domain.laws.bending_stiffness * fields.deflection)
+        bending = values_of(domain.laws.bending_stiffness * after.deflection)
         least_moment = MOST_ROUND_OFF * largest(bending) / domain.frame.size**2
         # Nor has a clamped one that is only heated a deflection.
-        least_deflection = MOST_ROUND_OFF * domain.thermal_deflection
+        least_deflection = MOST_ROUND_OFF * loads.thermal_deflection
         sizes = [max(largest(deflection), least_deflection), max(largest(moment), least_moment)]
         pairs = zip(changes, sizes, strict=True)
         return max(change / size if change else 0 for change, size in pairs)
 
 
 def solve(domain: Domain, method: str, degree: int) -> Solved:
-    """Formulate and solve, without the round-off check. Collective."""
-    return StaticProblem(domain, method, degree).solve(check_round_off=False)
+    """Formulate and solve a plate that has no load cases, without the round-off check."""
+    return StaticProblem(domain, method, degree).solve([None], check_round_off=False)[None]

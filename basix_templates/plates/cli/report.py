@@ -1,48 +1,36 @@
 """A plate's results as a table, and as JSON."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 from ...meshes.geometry.frame import Frame
 from ...structures.cli.output import blocks_text, extreme_text, range_lines, table_lines
 from ...structures.cli.results import Findings
+from ...structures.cli.statics import envelope_text
+from ...structures.envelopes import Record
 from ..analysis.sampling import RESULTS
 from ..analysis.wood_armer import DESIGN_MOMENTS
 from ..plate import Plate
-from ..results.solution import DesignProbe, Probe, Solution, design_probe
+from ..results.solution import Solution
 
-Results = Findings[Solution, Probe]
+_CUT_FORCES = ("length", "shear_force", "bending_moment", "twisting_moment")
 
 
-def as_json(plate: Plate, found: Results) -> str:
+def as_json(plate: Plate, found: Findings) -> str:
     """The results as one line of JSON."""
-    static: dict[str, Any] = {}
-    if solution := found.solution:
-        keys = ["connected_dofs", "deflection_integral", "peaks", "reactions", "ranges"]
-        keys += ["column_reactions", "design_moments"]
-        static = {key: getattr(solution, key) for key in keys} | {"probes": found.probes}
-        static["design_probes"] = [design_probe(probe) for probe in found.probes]
-        if solution.rounds:
-            static |= {"estimated_error": solution.estimated_error, "rounds": solution.rounds}
-    return found.as_json(plate, ("method", "cells", "dofs"), static)
+    return found.as_json(plate, ("method", "cells", "dofs"))
 
 
-def as_table(solution: Solution, probes: list[Probe], frame: Frame, thickness: float) -> str:
+def as_table(solution: Solution, record: Record, frame: Frame, thickness: float) -> str:
     """The static results as a table.
 
     Args:
         solution: The solution.
-        probes: Its values at some points.
+        record: Its results as a dictionary.
         frame: Decides the digits of places.
         thickness: The plate's largest thickness.
     """
-    heading = (
-        f"{solution.method}, degree {solution.degree}: {solution.cells} cells, {solution.dofs} "
-        f"DOFs, {solution.connected_dofs} connected, {solution.seconds:.2f} s"
-    )
-    if solution.estimated_error is not None:
-        heading += f", estimated error {solution.estimated_error:.2g}"
     signs = (
         "Moments and shear forces are physical, per unit length: m = t^3 / 12 D sym(grad phi), "
         "with phi near grad w, and q = -div m. The paper's M is m / t^3, here "
@@ -53,15 +41,40 @@ def as_table(solution: Solution, probes: list[Probe], frame: Frame, thickness: f
         f"peak {name:12}{extreme_text(frame, peak)}"
         for name, peak in solution.design_moments.items()
     ]
+    cuts = [(name, [cut[key] for key in _CUT_FORCES]) for name, cut in record["cuts"].items()]
     blocks: list[Iterable[str]] = [
         peaks,
         range_lines(frame, solution.ranges),
         ["Wood-Armer design moments", *design],
         _reactions(solution, frame),
-        _probes(probes, frame, RESULTS),
-        _probes([design_probe(probe) for probe in probes], frame, DESIGN_MOMENTS),
+        _probes(record["probes"], frame, RESULTS),
+        _probes(record["design_probes"], frame, DESIGN_MOMENTS),
+        table_lines(cuts, ["cut", "length", "shear force", "bending", "twisting"]),
     ]
-    return blocks_text(heading, blocks, [signs, *solution.notes])
+    return blocks_text(_heading(solution), blocks, [signs, *solution.notes])
+
+
+def cases_as_table(
+    first: Solution, records: dict[str, Record], bounds: Record, notes: list[str], frame: Frame
+) -> str:
+    """A row for each load case and combination, and the tables of their envelope."""
+    rows = []
+    for name, record in records.items():
+        ends = (end["value"] for end in record["ranges"]["w"].values())
+        deflections = [math.nan if value is None else value for value in ends]
+        rows.append((name, [record["total_load"], sum(record["reactions"].values()), *deflections]))
+    overview = table_lines(rows, ["loads", "total load", "reactions", "min w", "max w"])
+    return envelope_text(_heading(first), overview, bounds, frame, notes)
+
+
+def _heading(solution: Solution) -> str:
+    heading = (
+        f"{solution.method}, degree {solution.degree}: {solution.cells} cells, {solution.dofs} "
+        f"DOFs, {solution.connected_dofs} connected, {solution.seconds:.2f} s"
+    )
+    if solution.estimated_error is not None:
+        heading += f", estimated error {solution.estimated_error:.2g}"
+    return heading
 
 
 def _reactions(solution: Solution, frame: Frame) -> Iterator[str]:
@@ -80,8 +93,6 @@ def _reactions(solution: Solution, frame: Frame) -> Iterator[str]:
     return table_lines(rows, digits=7)
 
 
-def _probes(
-    probes: Sequence[Probe | DesignProbe], frame: Frame, names: Sequence[str]
-) -> Iterator[str]:
-    rows = [(frame.user_place(p["at"]), [dict(p)[name] for name in names]) for p in probes]
+def _probes(probes: Sequence[Record], frame: Frame, names: Sequence[str]) -> Iterator[str]:
+    rows = [(frame.user_place(p["at"]), [p[name] for name in names]) for p in probes]
     return table_lines(rows, ["probe", *names])

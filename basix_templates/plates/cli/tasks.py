@@ -3,15 +3,19 @@
 import argparse
 import dataclasses
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ...structures.cli.options import point
+from ...structures.cli.options import about_static_options, has_weight, point, requests_of
+from ...structures.cli.statics import Requests
+from ...structures.errors import warn
 from ...structures.modes import DEFAULT_COUNT, checked_count
 from ..adaptivity.rounds import DEFAULT_MAX_DOFS, Goal
 from ..analysis.eigenproblems import checked_forces
 from ..errors import PlateError, PlateWarning
 from ..formulations.methods import MINDLIN_METHODS, check_method
+from ..model.description import LoadArguments
 from ..model.features import LOAD_FEATURES, Feature
 
 
@@ -21,7 +25,7 @@ class Tasks:
 
     Attributes:
         is_static: Whether to solve for the loads.
-        probes: Where to read that solution.
+        requests: What is wanted of that solution.
         refinement: The keyword arguments of `Plate.solve` that ask for it.
         vibrates: Whether to find natural frequencies.
         forces: The membrane forces to find buckling factors for, or none.
@@ -29,33 +33,33 @@ class Tasks:
     """
 
     is_static: bool
-    probes: list[tuple[float, ...]]
+    requests: Requests
     refinement: dict[str, Any]
     vibrates: bool
     forces: tuple[float, ...]
     count: int
 
     @classmethod
-    def of(cls, options: argparse.Namespace) -> "Tasks":
+    def of(cls, options: argparse.Namespace, arguments: Mapping[str, Any]) -> "Tasks":
         """Refuses options that cannot go together, and warns of those that have no effect."""
         has_modes, buckles = options.modes is not None, options.buckling is not None
         forces = checked_forces(options.buckling.strip(" ()").split(",")) if buckles else ()
-        vibrates = has_modes and bool(options.density or (options.plies and not buckles))
+        given = {name for name, value in arguments.items() if value is not None}
+        vibrates = has_modes and ("density" in given or ("plies" in given and not buckles))
         if has_modes and not vibrates and not buckles:
             raise PlateError("--modes needs --density, the mass per volume, or --buckling.")
-        loads = ("load", "force", "line_load", "gravity", "temperature_difference")
-        is_loaded = any(getattr(options, name) for name in loads)
+        is_loaded = bool(given & {*LoadArguments._fields, "cases"})
         is_static = is_loaded or not (vibrates or buckles)
-        if options.density and not vibrates and not options.gravity:
+        if "density" in given and not vibrates and not has_weight(arguments):
             _warn("--density has no effect without --modes. For the plate's weight, add --gravity.")
-        if options.probe and not is_static:
-            _warn("--probe has no effect without a load. The modes are in the ParaView file.")
+        if not is_static:
+            warn(about_static_options(options), PlateWarning)
         if vibrates and buckles:
             _warn("The frequencies are those without the membrane forces of --buckling.")
-        probes = [point(text, "--probe") for text in options.probe]
+        requests = requests_of(options, [point(text, "--probe") for text in options.probe], 2)
         count = checked_count(options.modes if has_modes else DEFAULT_COUNT)
         refinement = _refinement(options, vibrates or buckles)
-        return cls(is_static, probes, refinement, vibrates, forces, count)
+        return cls(is_static, requests, refinement, vibrates, forces, count)
 
     def needs(self, features: set[Feature]) -> set[Feature]:
         """What a method must be able to do, for a plate with these features."""

@@ -1,6 +1,6 @@
-"""What the methods with a continuous deflection share: loads, point supports and reactions."""
+"""What the methods with a continuous deflection share: loads, supports, springs, reactions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import basix.ufl
 import numpy as np
@@ -11,22 +11,25 @@ from ufl.core.expr import Expr
 
 from ..._typing import Array
 from ...fem import Skeleton, element_boundary
-from ...meshes.geometry.locating import Hits
 from ...structures.distributed import zero_at
 from ...structures.equations import Equations, first_block_of
-from ...structures.loads import polynomials
+from ...structures.footprints import FootprintTerms, mean_rotations
+from ...structures.forces import polynomials
 from ...structures.ranks import on_root
+from ...structures.statics import Functions
 from ..model.features import Feature
 from ..model.supports import FIXES_DEFLECTION
-from .domain import Domain
-from .formulation import SupportForces
+from .domain import LOADED, SPRUNG, Domain
+from .formulation import Fields, Formulation, SupportForces
+from .loads import DomainLoads
 
 
 class Deflections:
     """A mixed space of some elements, then the Lagrange deflection, then the columns' forces.
 
     A column between vertices is a multiplier in its cell. Every cell has as many as the one with
-    the most columns, and those without a column are fixed at zero.
+    the most columns, and those without a column are fixed at zero. With springs against rotation at
+    points, their mean rotation comes last.
 
     Args:
         domain: The plate.
@@ -36,7 +39,7 @@ class Deflections:
 
     Attributes:
         space: The mixed space.
-        skeleton: The edges, if the method or a line load needs them.
+        skeleton: The edges, if the method, a line load or a spring needs them.
         dK: The measure over the cells' sides, with the domain's tags.
     """
 
@@ -52,8 +55,9 @@ class Deflections:
         self._slot_count = int(self._slots.max(initial=-1)) + 1
         parts = [*elements, basix.ufl.element("Lagrange", "triangle", degree)]
         parts += [basix.ufl.element("DG", "triangle", 0)] * self._slot_count
+        parts += [mean_rotations(domain)] * domain.has_footprints
         self.space = fem.functionspace(domain.mesh, basix.ufl.mixed_element(parts))
-        has_skeleton = needs_skeleton or Feature.LINE_LOADS in domain.features
+        has_skeleton = needs_skeleton or domain.has_tag(LOADED) or domain.has_tag(SPRUNG)
         self.skeleton = Skeleton(domain.mesh, domain.tags) if has_skeleton else None
         self.dK = self.skeleton.dK if self.skeleton else element_boundary(domain.mesh, domain.tags)
 
@@ -61,31 +65,77 @@ class Deflections:
         """The method's other fields, and the deflection."""
         return ufl.split(u)[: self._index + 1]
 
-    def equations(
-        self, a: ufl.Form, u: Expr, v: Expr, bcs: list[fem.DirichletBC], heat: ufl.Form | int = 0
-    ) -> Equations:
-        """The plate's own stiffness and the temperature's work, with its loads and supports."""
-        domain = self._domain
-        (w, *forces), (dw, *dforces) = (ufl.split(f)[self._index :] for f in (u, v))
+    def formulation(
+        self,
+        a: ufl.Form,
+        arguments: tuple[Expr, Expr],
+        bcs: list[fem.DirichletBC],
+        fields_of: Callable[[Expr, DomainLoads | None], Fields],
+        heat: Callable[[Expr], ufl.Form],
+    ) -> Formulation:
+        """A method's equations, with the plate's loads, supports and springs.
+
+        Args:
+            a: The plate's own stiffness, with the springs against rotation on lines.
+            arguments: The trial and the test function of `space`.
+            bcs: The conditions on the method's other fields.
+            fields_of: Gives the fields of a function of `space`.
+            heat: Gives the work of a free curvature.
+        """
+        domain, dw = self._domain, self.split(arguments[1])[-1]
+        a += self._restraints(*arguments)
+        if domain.has_footprints:
+            footprints = on_root(domain.comm, lambda: domain.model.springs.footprints)
+            trial, test = ((ufl.split(f)[-1], fields_of(f, None).rotation) for f in arguments)
+            a += FootprintTerms(domain, footprints, self._degree).product(trial, test)
+        entity_maps = self.skeleton.entity_maps if self.skeleton else []
+        keep = [self._multipliers(slot) for slot in range(self._slot_count)]
+        equations = Equations(a, entity_maps, bcs=[*bcs, *self._conditions()], keep=keep)
+
+        def work(loads: DomainLoads) -> ufl.Form:
+            L = inner(loads.per_area, dw) * dx + loads.line_work(self.skeleton, dw)
+            return L if loads.free_curvature is None else L + heat(loads.free_curvature)
+
+        def support_forces(functions: Functions, loads: DomainLoads) -> SupportForces:
+            residuals = first_block_of(equations.residual(work(loads), functions), entity_maps)
+            return self._support_forces(residuals, functions[0])
+
+        def spring_rotation(functions: Functions) -> Expr:
+            return ufl.split(functions[0])[-1] if domain.has_footprints else ufl.zero(2)
+
+        return Formulation(
+            equations,
+            work,
+            lambda functions, loads: fields_of(functions[0], loads),
+            support_forces,
+            spring_rotation=spring_rotation,
+        )
+
+    def line_springs(self, kind: int, trial: Expr, test: Expr) -> ufl.Form | int:
+        """The stiffness of the springs on lines against deflection (0) or rotation (1)."""
+        stiffnesses = self._domain.springs[..., kind]
+        if not (self.skeleton and self._domain.anywhere(stiffnesses)):
+            return 0
+        shares = self._domain.shared_by_sides(self.skeleton, stiffnesses)
+        return inner(shares * trial, test) * self.dK(SPRUNG, degree=2 * self._degree + 2)
+
+    def _restraints(self, u: Expr, v: Expr) -> ufl.Form | int:
+        """The foundation, the columns, and the springs against deflection."""
+        domain, own = self._domain, slice(self._index, self._index + 1 + self._slot_count)
+        (w, *forces), (dw, *dforces) = (ufl.split(f)[own] for f in (u, v))
+        a = self.line_springs(0, w, dw)
         if Feature.FOUNDATION in domain.features:
             a += inner(domain.foundation * w, dw) * dx
         for slot, (force, dforce) in enumerate(zip(forces, dforces, strict=True)):
-            columns = domain.columns.chosen(self._slots == slot)
-            delta = self._concentrated(columns, np.ones(len(columns.cells)))
+            delta, compliance = self._columns_in(slot)
             a -= (inner(delta * force, dw) + inner(delta * w, dforce)) * dx
-        L = inner(domain.area_load(self._degree), dw) * dx + heat
-        if Feature.POINT_FORCES in domain.features:
-            L += inner(self._concentrated(*domain.forces), dw) * dx
-        if self.skeleton and Feature.LINE_LOADS in domain.features:
-            L += domain.line_work(self.skeleton, dw)
-        entity_maps = self.skeleton.entity_maps if self.skeleton else []
-        keep = [self._multipliers(slot) for slot in range(self._slot_count)]
-        return Equations(a, L, entity_maps, bcs=[*bcs, *self._conditions()], keep=keep)
+            if domain.compliances.any():
+                a -= inner(delta * compliance * force, dforce) * dx
+        return a
 
-    def support_forces(self, equations: Equations) -> SupportForces:
+    def _support_forces(self, residuals: Array, u: fem.Function) -> SupportForces:
         """The residuals of the fixed DOFs, whose basis functions add up to 1 on a support."""
         domain, deflections = self._domain, self.space.sub(self._index)
-        residuals = first_block_of(equations.residual(rhs_factor=1), equations.entity_maps)
         cells = np.flatnonzero((domain.sides(*FIXES_DEFLECTION) | domain.is_column).any(axis=1))
         forces = -residuals[deflections.dofmap.list[cells]]
         # Lagrange's DOFs are those of the corners, then those of each side in turn.
@@ -94,7 +144,7 @@ class Deflections:
         numbers, rows = domain.gathered(
             np.column_stack([forces[:, :3], on_sides.sum(axis=2), inside]), cells
         )
-        columns = self._column_forces(equations.functions[0])
+        columns = self._column_forces(u)
 
         def by_entity() -> SupportForces:
             mesh = domain.model.mesh
@@ -135,15 +185,17 @@ class Deflections:
             bcs.append(zero_at(multipliers, np.sort(unused)))
         return bcs
 
-    def _concentrated(self, hits: Hits, forces: Array) -> Expr:
-        """A load in the hits' cells that does the same work on every deflection as point forces."""
-        domain = self._domain
+    def _columns_in(self, slot: int) -> tuple[Expr, Expr]:
+        """The force per area that does the work of unit forces at them, and their compliances."""
+        domain, is_own = self._domain, self._slots == slot
+        hits = domain.columns.chosen(is_own)
         element = polynomials(domain.shape.cell, self._degree).basix_element
         is_here, cells = domain.local(hits)
-        values = element.tabulate(0, hits.reference)[0, is_here, :, 0]
-        moments = np.zeros((len(domain.cells), element.dim))
-        np.add.at(moments, cells, forces[is_here, None] * values)
-        return domain.density_of(moments, self._degree)
+        moments = np.zeros((len(domain.cells), element.dim, 1))
+        moments[cells] = element.tabulate(0, hits.reference)[0, is_here]
+        compliances = np.zeros(len(domain.cells))
+        compliances[cells] = domain.compliances[is_own][is_here]
+        return domain.density_of(moments, self._degree), domain.laws.scalar(compliances)
 
 
 def _ranks_within_cells(cells: Array) -> Array:

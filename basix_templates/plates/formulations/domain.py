@@ -1,5 +1,6 @@
 """A plate spread over the ranks, as the DOLFINx objects that the methods build their forms from."""
 
+import functools
 import os
 
 from mpi4py import MPI
@@ -11,19 +12,17 @@ from ufl.core.expr import Expr
 
 from ..._typing import Array
 from ...fem import Skeleton
-from ...fem.collective import largest
 from ...fem.io.vtu import write_placed
-from ...meshes.geometry.mesh import LINE_DEGREE
-from ...structures.distributed import Distributed, filled, zero_at
-from ...structures.loads import polynomials
+from ...structures.distributed import Distributed, zero_at
 from ...structures.ranks import from_root
 from ..model.features import features_of
 from ..model.model import Model
+from ..model.singularities import Singularities
 from ..model.supports import Support
-from .laws import Laws, as_tensor
+from .laws import Laws
 
 # Tags of cells' sides. The first side of an edge with a support has that support's number.
-SECOND_SIDE, LOADED = 10, 20
+SECOND_SIDE, LOADED, SPRUNG = 10, 20, 21
 
 
 class Domain(Distributed):
@@ -37,15 +36,16 @@ class Domain(Distributed):
         areas: Each cell's area.
         sections: Each cell's section.
         laws: Their laws.
-        thickness: Like the mean `load` and the `foundation`, a function that is constant in a cell.
-        free_curvature: What the temperature difference would do to a free plate, or None.
-        thermal_deflection: The size of the deflection that goes with that.
+        thickness: Like the `foundation`, a function that is constant in each cell.
         kinds: Each side's `Support`.
         is_outer: Whether it is on the boundary.
         is_column: Whether each corner stands on a point support.
         is_supported: Whether each cell lies on a support.
         columns: All point supports between vertices, by the model's cell numbers.
-        forces: All point forces in the same way, and each hit's share.
+        compliances: Their deflections per force.
+        springs: For each side, its edge's stiffnesses against deflection and against rotation.
+        has_footprints: Whether there are springs against rotation at points.
+        table: The names of the load cases, and their combinations.
         features: What the plate has that not every method can do.
         tags: Pairs of a cell and a side, for each tag that any rank has.
     """
@@ -57,18 +57,19 @@ class Domain(Distributed):
         self.sections = from_root(comm, lambda: self.model.sections.table).chosen(rows["section"])
         is_isotropic = from_root(comm, lambda: not self.model.sections.laminates)
         self.laws = Laws(self, self.sections, is_isotropic)
-        self.thickness, self.load, self.foundation = map(
-            self.laws.scalar, (self.sections.thickness, rows["load"], rows["foundation"])
-        )
-        self.free_curvature, self.thermal_deflection = self._heated(rows["temperature_difference"])
-        self.areas = rows["areas"]
-        self.is_supported = rows["is_supported"]
+        self.thickness = self.laws.scalar(self.sections.thickness)
+        self.foundation = self.laws.scalar(rows["foundation"])
+        self.areas, self.springs = rows["areas"], rows["springs"]
+        self.is_supported, self.is_column = rows["is_supported"], rows["is_column"]
         self.kinds, self.is_outer = rows["kinds"], rows["is_outer"]
-        self.is_column, self._line_loads = rows["is_column"], rows["line_loads"]
         self.columns = from_root(comm, lambda: self.model.supports.columns)
-        self.forces = from_root(comm, lambda: (self.model.forces.hits, self.model.forces.shares))
+        compliances = from_root(comm, lambda: self.model.supports.compliances)
+        self.compliances = compliances[self.columns.points]
+        self.has_footprints = from_root(comm, lambda: len(self.model.springs.footprints.points) > 0)
+        self.table = from_root(comm, lambda: self.model.table)
         self.features = from_root(comm, lambda: features_of(self.model))
-        sides = {SECOND_SIDE: rows["is_second"], LOADED: self._line_loads != 0}
+        sides = {SECOND_SIDE: rows["is_second"], LOADED: rows["is_loaded"]}
+        sides[SPRUNG] = self.springs.any(axis=2)
         for kind in (Support.HARD, Support.SYMMETRY):
             sides[int(kind)] = (self.kinds == kind) & ~rows["is_second"]
             sides[SECOND_SIDE + kind] = (self.kinds == kind) & rows["is_second"]
@@ -84,6 +85,11 @@ class Domain(Distributed):
         if self._model is None:
             raise RuntimeError("Only rank 0 has the model.")
         return self._model
+
+    @functools.cached_property
+    def singularities(self) -> Singularities:
+        """The plate's singular points, which only rank 0 has."""
+        return Singularities(self.model)
 
     def has_tag(self, tag: int) -> bool:
         """Whether any rank has a side with this tag."""
@@ -101,43 +107,21 @@ class Domain(Distributed):
         """A ParaView file, with the plate where its mesh file has it. Collective."""
         write_placed(path, fields, None, lambda points: self.frame.spatial(points[:, :2]))
 
-    def area_load(self, degree: int) -> Expr:
-        """A force per area that does the loads' work on the polynomials of a degree. Collective."""
-        if not from_root(self.comm, lambda: bool(self.model.area_loads.functions)):
-            return self.load
-        rows = self.scattered(
-            lambda: {"moments": self.model.area_loads.integrated(self.whole, degree).moments}
-        )
-        return self.density_of(rows["moments"], degree)
-
-    def density_of(self, moments: Array, degree: int) -> Expr:
-        """The force per area that does some work on each cell's orthonormal polynomials."""
-        space = fem.functionspace(self.mesh, polynomials(self.shape.cell, degree))
-        return filled(fem.Function(space), moments) / abs(ufl.JacobianDeterminant(self.mesh))
-
-    def line_work(self, skeleton: Skeleton, deflection: Expr) -> ufl.Form:
-        """The line loads' work on a test function, to which each side adds its share."""
-        values = self.on_edges(skeleton, self._line_loads / np.where(self.is_outer, 1, 2))
-        return ufl.inner(values, deflection) * skeleton.dK(LOADED, degree=LINE_DEGREE)
+    def shared_by_sides(self, skeleton: Skeleton, values: Array) -> fem.Function:
+        """From each edge's value per length, the share of each of its sides. Collective."""
+        return self.on_edges(skeleton, values / np.where(self.is_outer, 1, 2))
 
     def moment(self, rotation: Expr) -> Expr:
         """The moment that a rotation causes."""
         return self.laws.moment(ufl.sym(ufl.grad(rotation)))
 
-    def _heated(self, differences: Array) -> tuple[Expr | None, float]:
-        if not self.anywhere(differences):
-            return None, 0.0
-        temperatures = np.column_stack([np.zeros_like(differences), differences])
-        # A section's curvature is minus that of the deflection.
-        curvatures = -self.sections.free_strains(temperatures)[:, 3:]
-        xx, yy, twist = (self.laws.scalar(column) for column in curvatures.T)
-        return as_tensor(xx, yy, twist / 2), largest(curvatures, self.comm) * self.frame.size**2
-
 
 def _by_cell(model: Model) -> dict[str, Array]:
     mesh, edges = model.mesh, model.mesh.edges.of_cells
+    is_loaded = np.any([loads.forces.on_edges != 0 for loads in model.loads.values()], axis=0)
+    springs = np.column_stack([model.springs.against_deflection, model.springs.against_rotation])
     return {
-        **model.fields,
+        "foundation": model.foundation,
         "section": model.sections.rows,
         "areas": mesh.areas,
         "kinds": model.supports.kinds[edges],
@@ -145,5 +129,6 @@ def _by_cell(model: Model) -> dict[str, Array]:
         "is_second": mesh.edges.first_side[edges] != np.arange(edges.size).reshape(edges.shape),
         "is_supported": model.supports.cell_owners >= 0,
         "is_column": model.supports.vertex_owners[mesh.cells] >= 0,
-        "line_loads": model.line_loads[edges],
+        "is_loaded": is_loaded[edges],
+        "springs": springs[edges],
     }

@@ -1,6 +1,7 @@
 """The four-field formulation FFSRM, with Hu-Zhang moments. Its q is minus our shear force."""
 
 import functools
+from collections.abc import Callable
 
 import basix.ufl
 import numpy as np
@@ -14,10 +15,12 @@ from ...fem import sample, trace_bc
 from ...meshes.geometry.shapes import TRIANGLE
 from ...structures.equations import Equations
 from ...structures.ranks import on_root
+from ...structures.statics import Functions
 from ..model.features import Feature
 from ..model.supports import FIXES_DEFLECTION, Support
 from .domain import Domain
 from .formulation import Fields, Formulation, SupportForces
+from .loads import DomainLoads
 
 # On a soft support the paper fixes the whole moment at the vertices. On other edges that would
 # cancel the moment that carries the load, so there only m n, or a part of it, is fixed.
@@ -34,7 +37,8 @@ _REFERENCE_NORMALS = np.array([[1.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 def formulate(domain: Domain, p: int) -> Formulation:
     """(m, q, w, phi) in HZ^p x RT^(p-1) x DG^(p-1) x [DG^(p-1)]^2."""
     W = four_field_space(domain, element("HZ", "triangle", p), p)
-    a, L = four_field_forms(domain, p, ufl.TrialFunction(W), ufl.TestFunction(W))
+    test = ufl.TestFunction(W)
+    a = four_field_form(domain, ufl.TrialFunction(W), test)
     bcs = []
     for kind, part in _FIXED_PARTS.items():
         sides = domain.is_outer & domain.sides(kind)
@@ -42,7 +46,8 @@ def formulate(domain: Domain, p: int) -> Formulation:
             bcs.append(trace_bc(W.sub(0), domain.facets(sides), part=part))
     bcs.append(domain.zero_on(W.sub(1), domain.is_outer & ~domain.sides(*FIXES_DEFLECTION)))
     # A cell's bubbles do not feel its three rigid motions, so three deflections stay connected.
-    return four_field_formulation(domain, Equations(a, L, bcs=bcs, keep=[(W.sub(2), 3)]), p)
+    equations = Equations(a, bcs=bcs, keep=[(W.sub(2), 3)])
+    return four_field_formulation(domain, equations, functools.partial(four_field_work, test), p)
 
 
 def four_field_space(
@@ -56,28 +61,42 @@ def four_field_space(
     return fem.functionspace(domain.mesh, basix.ufl.mixed_element(elements))
 
 
-def four_field_forms(domain: Domain, p: int, trial: Expr, test: Expr) -> tuple[ufl.Form, ufl.Form]:
-    """The paper's two equations, summed."""
+def four_field_form(domain: Domain, trial: Expr, test: Expr) -> ufl.Form:
+    """The left-hand sides of the paper's two equations, summed."""
     (m, q, w, phi), (dm, dq, dw, dphi) = ufl.split(trial), ufl.split(test)
     a = (inner(domain.laws.curvature(m), dm) + inner(domain.laws.shear_strain(q), dq)) * dx
     a += (inner(phi, div(dm)) - inner(w, div(dq)) - inner(phi, dq)) * dx
     a += (inner(div(m), dphi) - inner(div(q), dw) - inner(q, dphi)) * dx
     if Feature.FOUNDATION in domain.features:
         a -= inner(domain.foundation * w, dw) * dx
-    L = -inner(domain.area_load(p), dw) * dx
-    if domain.free_curvature is not None:
-        L -= inner(domain.free_curvature, dm) * dx
-    return a, L
+    return a
 
 
-def four_field_formulation(domain: Domain, equations: Equations, p: int) -> Formulation:
+def four_field_work(test: Expr, loads: DomainLoads) -> ufl.Form:
+    """Their right-hand sides."""
+    dm, _, dw, _ = ufl.split(test)
+    L = -inner(loads.per_area, dw) * dx
+    if loads.free_curvature is not None:
+        L -= inner(loads.free_curvature, dm) * dx
+    return L
+
+
+def four_field_formulation(
+    domain: Domain, equations: Equations, work: Callable[[DomainLoads], ufl.Form], p: int
+) -> Formulation:
     """For equations whose first block is the four fields."""
-    m, q, w, phi = ufl.split(equations.functions[0])
-    forces = functools.partial(_support_forces, domain, -q, p)
-    return Formulation(equations, Fields(w, phi, m, -q), forces, sign=-1)
+
+    def fields_of(functions: Functions, _: DomainLoads | None) -> Fields:
+        m, q, w, phi = ufl.split(functions[0])
+        return Fields(w, phi, m, -q)
+
+    def support_forces(functions: Functions, loads: DomainLoads) -> SupportForces:
+        return _support_forces(domain, fields_of(functions, loads).shear, loads, p)
+
+    return Formulation(equations, work, fields_of, support_forces, sign=-1)
 
 
-def _support_forces(domain: Domain, shear: Expr, p: int) -> SupportForces:
+def _support_forces(domain: Domain, shear: Expr, loads: DomainLoads, p: int) -> SupportForces:
     """Each cell is in balance, so the shear force through the supported sides is all there is."""
     mesh = domain.mesh
     cells = np.flatnonzero(domain.sides(*FIXES_DEFLECTION).any(axis=1))
@@ -93,7 +112,7 @@ def _support_forces(domain: Domain, shear: Expr, p: int) -> SupportForces:
         edges = model.mesh.edges
         taken = np.bincount(edges.of_cells[numbers].ravel(), fluxes.ravel(), len(edges))
         return SupportForces(
-            taken - model.line_forces(),
+            taken - loads.whole.line_forces(model.mesh),
             np.zeros(len(model.mesh.vertices)),
             np.empty(0),
             np.zeros(len(model.mesh.cells)),

@@ -11,11 +11,11 @@ from ufl import dot, inner
 
 from ...fem import RelaxedHuZhang
 from ...structures.equations import Equations
-from ..model.features import Feature
 from ..model.supports import FIXES_DEFLECTION, FIXES_SLOPE, Support
 from .domain import SECOND_SIDE, Domain
-from .ffsrm import four_field_forms, four_field_formulation, four_field_space
+from .ffsrm import four_field_form, four_field_formulation, four_field_space, four_field_work
 from .formulation import Formulation
+from .loads import DomainLoads
 
 
 def formulate(domain: Domain, p: int) -> Formulation:
@@ -27,11 +27,9 @@ def formulate(domain: Domain, p: int) -> Formulation:
     (m, q, _, _), (dm, dq, _, _) = ufl.split(u), ufl.split(du)
     n, dK = ufl.FacetNormal(domain.mesh), relaxed.dK
 
-    a, L = four_field_forms(domain, p, u, du)
+    a = four_field_form(domain, u, du)
     a -= relaxed.coupling(dm, phi_hat) + relaxed.coupling(m, dphi_hat)
     a += (inner(w_hat, dot(dq, n)) + inner(dot(q, n), dw_hat)) * dK
-    if Feature.LINE_LOADS in domain.features:
-        L -= domain.line_work(relaxed, dw_hat)
 
     # Where one rotation is fixed, the multiplier's components are along the first side's normal
     # and tangent.
@@ -51,5 +49,9 @@ def formulate(domain: Domain, p: int) -> Formulation:
         fixed(rotations.sub(1), Support.CLAMPED, Support.HARD),
         fixed(deflections, *FIXES_DEFLECTION),
     ]
-    equations = Equations(a, L, relaxed.entity_maps, bcs=bcs, redundant=[rotations])
-    return four_field_formulation(domain, equations, p)
+
+    def work(loads: DomainLoads) -> ufl.Form:
+        return four_field_work(du, loads) - loads.line_work(relaxed, dw_hat)
+
+    equations = Equations(a, relaxed.entity_maps, bcs=bcs, redundant=[rotations])
+    return four_field_formulation(domain, equations, work, p)

@@ -1,13 +1,17 @@
 """The interface that every method implements."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import ufl
 from ufl.core.expr import Expr
 
 from ..._typing import Array
 from ...structures.equations import Equations
+from ...structures.statics import Functions
+from .loads import DomainLoads
 
 
 class Fields(NamedTuple):
@@ -35,18 +39,34 @@ class SupportForces(NamedTuple):
     cells: Array
 
 
+def _without_springs(_: Functions) -> Expr:
+    return ufl.zero(2)
+
+
 @dataclass(frozen=True)
 class Formulation:
-    """Equations that are ready to solve, and how to read their solution.
+    """Equations that are ready to solve, and how to load them and read their solution.
 
     Attributes:
         equations: The equations.
-        fields: The solution.
-        support_forces: Computes the supports' forces, once the equations are solved. Collective.
-        sign: The sign of a load's work in L.
+        work: Gives the right-hand side for some loads. Collective.
+        fields_of: Gives the fields of a solution, or with None for its loads, those of a mode.
+        support_forces: Computes the supports' forces for a solution and its loads. Collective.
+        sign: The sign of a load's work in the right-hand side.
+        has_edge_forces: Whether the twisting moment jumps between cells, which acts as a shear
+            force along their edges.
+        spring_rotation: Gives a solution's mean rotation under the springs at points.
     """
 
     equations: Equations
-    fields: Fields
-    support_forces: Callable[[], SupportForces]
+    work: Callable[[DomainLoads], ufl.Form]
+    fields_of: Callable[[Functions, DomainLoads | None], Fields]
+    support_forces: Callable[[Functions, DomainLoads], SupportForces]
     sign: int = 1
+    has_edge_forces: bool = False
+    spring_rotation: Callable[[Functions], Expr] = _without_springs
+
+    @functools.cached_property
+    def fields(self) -> Fields:
+        """The fields of the equations' own functions."""
+        return self.fields_of(self.equations.functions, None)

@@ -8,7 +8,7 @@ from dolfinx import fem
 
 from ..._typing import Array, Expr
 from ...structures.cell_sections import SectionArrays
-from ...structures.distributed import Distributed, filled
+from ...structures.distributed import Distributed
 
 
 class Laws:
@@ -22,7 +22,6 @@ class Laws:
 
     def __init__(self, domain: Distributed, sections: SectionArrays, is_isotropic: bool) -> None:
         self._domain, self._sections, self._is_isotropic = domain, sections, is_isotropic
-        self._constants = fem.functionspace(domain.mesh, ("DG", 0))
         self._bending = sections.stiffness[:, 3:, 3:]
 
     def moment(self, curvature: Expr) -> Expr:
@@ -58,7 +57,7 @@ class Laws:
 
     def scalar(self, values: Array) -> fem.Function:
         """The function with a number in each cell."""
-        return filled(fem.Function(self._constants), values)
+        return self._domain.in_cells(values)
 
     @functools.cached_property
     def _bending_law(self) -> list[Expr]:

@@ -22,7 +22,13 @@ class Method(NamedTuple):
 
 
 # Their deflection is broken, so it has neither a value at a point nor a gradient.
-_BROKEN = (Feature.POINT_SUPPORTS, Feature.POINT_FORCES, Feature.REGION_SUPPORTS, Feature.BUCKLING)
+_BROKEN = (
+    Feature.POINT_SUPPORTS,
+    Feature.POINT_FORCES,
+    Feature.REGION_SUPPORTS,
+    Feature.SPRINGS,
+    Feature.BUCKLING,
+)
 METHODS = {
     "primal": Method(primal.formulate, 1),
     "tdnns": Method(tdnns.formulate, 2),

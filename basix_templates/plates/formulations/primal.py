@@ -1,7 +1,5 @@
 """The primal formulation: continuous deflection and rotations. It locks when the plate is thin."""
 
-import functools
-
 import basix.ufl
 import ufl
 from ufl import dot, dx, grad, inner
@@ -11,6 +9,7 @@ from ..model.supports import Support
 from .continuous import Deflections
 from .domain import SECOND_SIDE, Domain
 from .formulation import Fields, Formulation
+from .loads import DomainLoads
 
 # Times p^2 D / h. The trace inequality asks for about a third of this.
 _PENALTY = 20
@@ -26,23 +25,32 @@ def formulate(domain: Domain, p: int) -> Formulation:
 
     a = inner(domain.moment(phi), ufl.sym(grad(dphi))) * dx
     a += inner(domain.laws.shear_force(grad(w) - phi), grad(dw) - dphi) * dx
-    n, is_heated = ufl.FacetNormal(domain.mesh), domain.free_curvature is not None
-    # The moment that would keep the heated plate flat, negated.
-    relieved = domain.laws.moment(domain.free_curvature) if is_heated else ufl.zero(2, 2)
-    heat = inner(relieved, grad(dphi)) * dx if is_heated else 0
-    for kind, direction in [(Support.HARD, ufl.perp(n)), (Support.SYMMETRY, n)]:
-        for tag in filter(domain.has_tag, (int(kind), SECOND_SIDE + kind)):
-            a += _nitsche(domain, p, phi, dphi, direction) * deflections.dK(tag, degree=2 * p + 2)
-            if is_heated:
-                across = dot(relieved * n, direction)
-                heat -= inner(across, dot(dphi, direction)) * deflections.dK(tag, degree=2 * p + 2)
+    n = ufl.FacetNormal(domain.mesh)
+    a += deflections.line_springs(1, dot(phi, n), dot(dphi, n))
+    # The measure of each set of sides on which one rotation is fixed, and its direction.
+    partly_fixed = [
+        (deflections.dK(tag, degree=2 * p + 2), direction)
+        for kind, direction in [(Support.HARD, ufl.perp(n)), (Support.SYMMETRY, n)]
+        for tag in filter(domain.has_tag, (int(kind), SECOND_SIDE + kind))
+    ]
+    a += sum(_nitsche(domain, p, phi, dphi, direction) * ds for ds, direction in partly_fixed)
+
+    def heat(free_curvature: Expr) -> ufl.Form:
+        relieved = domain.laws.moment(free_curvature)
+        work = inner(relieved, grad(dphi)) * dx
+        for ds, direction in partly_fixed:
+            work -= inner(dot(relieved * n, direction), dot(dphi, direction)) * ds
+        return work
+
+    def fields_of(function: Expr, loads: DomainLoads | None) -> Fields:
+        phi_h, w_h = deflections.split(function)
+        moment = domain.moment(phi_h)
+        if loads is not None and loads.free_curvature is not None:
+            moment -= domain.laws.moment(loads.free_curvature)
+        return Fields(w_h, phi_h, moment, domain.laws.shear_force(grad(w_h) - phi_h))
 
     bcs = [domain.zero_on(W.sub(0), domain.sides(Support.CLAMPED))]
-    equations = deflections.equations(a, u, v, bcs, heat)
-    phi_h, w_h = deflections.split(equations.functions[0])
-    shear = domain.laws.shear_force(grad(w_h) - phi_h)
-    fields = Fields(w_h, phi_h, domain.moment(phi_h) - relieved, shear)
-    return Formulation(equations, fields, functools.partial(deflections.support_forces, equations))
+    return deflections.formulation(a, (u, v), bcs, fields_of, heat)
 
 
 def _nitsche(domain: Domain, p: int, phi: Expr, dphi: Expr, direction: Expr) -> Expr:

@@ -4,7 +4,7 @@ The unknown is the shear strain gamma = grad w - phi, not the rotation phi. The 
 the same, but no difference of two nearly equal terms is taken, however thin the plate is.
 """
 
-import functools
+import dataclasses
 
 import dolfinx
 import ufl
@@ -18,6 +18,7 @@ from ..model.supports import FIXES_SLOPE, Support
 from .continuous import Deflections
 from .domain import SECOND_SIDE, Domain
 from .formulation import Fields, Formulation
+from .loads import DomainLoads
 
 
 def formulate(domain: Domain, p: int) -> Formulation:
@@ -31,16 +32,17 @@ def formulate_kirchhoff(domain: Domain, p: int) -> Formulation:
 
 
 def _formulate(domain: Domain, p: int, *, has_shear: bool) -> Formulation:
-    # The moment jumps across an inner line that fixes the slope. Then it is broken, and the slopes
-    # across the edges tie it together wherever they are free.
-    is_broken = domain.anywhere(domain.sides(*FIXES_SLOPE) & ~domain.is_outer)
+    # The moment jumps across an inner line that restrains the slope. Then it is broken, and the
+    # slopes across the edges tie it together wherever they are free. A spring needs them too.
+    is_fixed_inside = domain.sides(*FIXES_SLOPE) & ~domain.is_outer
+    is_broken = domain.anywhere(is_fixed_inside | (domain.springs[..., 1] > 0))
     elements = [element("HHJ", "triangle", p - 1, discontinuous=is_broken)]
     if has_shear:
         elements.append(element("N2curl", "triangle", p - 1))
     deflections = Deflections(domain, elements, p, needs_skeleton=is_broken)
     W, dK = deflections.space, deflections.dK
     if is_broken and deflections.skeleton:
-        u, v, ties, bcs = _tied_by_slopes(domain, W, deflections.skeleton, p)
+        u, v, ties, bcs = _tied_by_slopes(domain, deflections, deflections.skeleton, p)
     else:
         u, v, ties = ufl.TrialFunction(W), ufl.TestFunction(W), 0
         bcs = [domain.zero_on(W.sub(0), domain.is_outer & ~domain.sides(*FIXES_SLOPE))]
@@ -63,25 +65,30 @@ def _formulate(domain: Domain, p: int, *, has_shear: bool) -> Formulation:
         a += inner(domain.laws.shear_force(gamma), dgamma) * dx
         bcs.append(domain.zero_on(W.sub(1), domain.sides(Support.HARD, Support.CLAMPED)))
 
-    heat = 0 if domain.free_curvature is None else inner(domain.free_curvature, dm) * dx
-    equations = deflections.equations(a, u, v, bcs, heat)
-    m_h, gamma_h, w_h = parts(equations.functions[0])
-    shear = domain.laws.shear_force(gamma_h) if has_shear else -div(m_h)
-    fields = Fields(w_h, grad(w_h) - gamma_h, m_h, shear)
-    return Formulation(equations, fields, functools.partial(deflections.support_forces, equations))
+    def fields_of(function: Expr, _: DomainLoads | None) -> Fields:
+        m_h, gamma_h, w_h = parts(function)
+        shear = domain.laws.shear_force(gamma_h) if has_shear else -div(m_h)
+        return Fields(w_h, grad(w_h) - gamma_h, m_h, shear)
+
+    def heat(free_curvature: Expr) -> ufl.Form:
+        return inner(free_curvature, dm) * dx
+
+    formulation = deflections.formulation(a, (u, v), bcs, fields_of, heat)
+    return dataclasses.replace(formulation, has_edge_forces=True)
 
 
 def _tied_by_slopes(
-    domain: Domain, W: fem.FunctionSpace, skeleton: Skeleton, p: int
+    domain: Domain, deflections: Deflections, skeleton: Skeleton, p: int
 ) -> tuple[Expr, Expr, ufl.Form, list[fem.DirichletBC]]:
-    """W's trial and test function beside the slopes, the slopes' terms, and their condition."""
+    """The trial and the test function beside the slopes, the slopes' terms, and their condition."""
     slopes = skeleton.functionspace(p - 1)
-    both = ufl.MixedFunctionSpace(W, slopes)
+    both = ufl.MixedFunctionSpace(deflections.space, slopes)
     (u, slope), (v, dslope) = ufl.TrialFunctions(both), ufl.TestFunctions(both)
     n = ufl.FacetNormal(domain.mesh)
     m_nn, dm_nn = (dot(ufl.split(function)[0] * n, n) for function in (u, v))
     work = inner(slope, dm_nn) + inner(m_nn, dslope)
     # A slope is taken along the normal of its edge's first side.
     ties = work * skeleton.dK - 2 * work * skeleton.dK(SECOND_SIDE)
+    ties += deflections.line_springs(1, slope, dslope)
     fixed = skeleton.dofs(slopes, domain.facets(domain.sides(*FIXES_SLOPE)))
     return u, v, ties, [fem.dirichletbc(dolfinx.default_scalar_type(0), fixed, slopes)]

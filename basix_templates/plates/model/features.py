@@ -14,6 +14,7 @@ class Feature(enum.StrEnum):
     POINT_SUPPORTS = "point supports"
     POINT_FORCES = "point forces"
     LINE_LOADS = "line loads"
+    SPRINGS = "springs"
     FOUNDATION = "a foundation"
     BUCKLING = "buckling"
 
@@ -23,14 +24,16 @@ LOAD_FEATURES = {Feature.POINT_FORCES, Feature.LINE_LOADS}
 
 
 def features_of(model: Model) -> set[Feature]:
-    """The features of the plate itself, whatever the analysis."""
+    """The features of the plate and of all its load cases, whatever the analysis."""
     inner_kinds = model.supports.kinds[model.mesh.edges.counts > 1]
+    forces = [loads.forces for loads in model.loads.values()]
     has = {
         Feature.INNER_SUPPORTS: (inner_kinds != Support.FREE).any(),
         Feature.REGION_SUPPORTS: (model.supports.cell_owners >= 0).any(),
         Feature.POINT_SUPPORTS: model.supports.has_points,
-        Feature.POINT_FORCES: len(model.forces.values) > 0,
-        Feature.LINE_LOADS: model.line_loads.any(),
-        Feature.FOUNDATION: model.fields["foundation"].any(),
+        Feature.POINT_FORCES: any(len(case.on_points.values) for case in forces),
+        Feature.LINE_LOADS: any(case.on_edges.any() for case in forces),
+        Feature.SPRINGS: bool(model.springs.rows),
+        Feature.FOUNDATION: model.foundation.any(),
     }
     return {feature for feature, is_there in has.items() if is_there}

@@ -1,106 +1,139 @@
-"""Forces on areas, on points and along lines."""
+"""A plate's loads: forces on areas, on points and along lines, and a temperature difference."""
 
-import functools
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.groups import NODES, POINTS
-from ...meshes.geometry.locating import Hits
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import cells_at, places_of, typed_points
-from ...meshes.readers.contents import by_value
-from ...structures.description import ByGroup, ByPoint, Label, Property, entries, point_entries
-from ...structures.loads import CellLoads, lines_of, load_name
-from ...structures.properties import by_region, cell_values, number, values_at
+from ...structures.cell_sections import CellSections
+from ...structures.description import entries, point_entries
+from ...structures.forces import AreaLoad, Forces, PointForces, summed_forces, weighted_sum
+from ...structures.loads import distribution, is_uniform, lines_of, load_name, patches_of
+from ...structures.properties import by_region, cell_values, number
+from .description import LoadArguments
 
 # What the model summary calls a load, and its sum.
 Total = tuple[str, float]
 
 
 @dataclass(frozen=True)
-class Forces:
-    """Point forces.
+class Loads:
+    """Those of one case or combination.
 
     Attributes:
-        points: Where they act.
-        values: How large they are.
-        hits: The cells that they lie in.
-        totals: The name and the sum of each entry that the user gave.
+        forces: The forces.
+        means: Each cell's mean force per area.
+        temperatures: Each cell's difference between its faces.
+        totals: The name and the sum of each force that was given.
+        is_given: Whether any load was, even one of zero.
     """
 
-    points: Array
-    values: Array
-    hits: Hits
+    forces: Forces
+    means: Array
+    temperatures: Array
     totals: list[Total]
+    is_given: bool
 
     @property
-    def shares(self) -> Array:
-        """Each hit's part of its force. The cells at an edge or a vertex share it equally."""
-        cell_counts = np.bincount(self.hits.points, minlength=len(self.values))
-        return (self.values / cell_counts)[self.hits.points]
+    def is_zero(self) -> bool:
+        """Whether nothing acts."""
+        parts = (self.means, self.forces.on_edges, self.forces.on_points.values, self.temperatures)
+        return not any(part.any() for part in parts)
+
+    def line_forces(self, mesh: SurfaceMesh) -> Array:
+        """The whole line load on each edge."""
+        per_length = self.forces.on_edges
+        loaded, forces = np.flatnonzero(per_length), np.zeros(len(per_length))
+        forces[loaded] = per_length[loaded] * mesh.lengths(loaded)
+        return forces
+
+    def parts(self, mesh: SurfaceMesh) -> dict[str, float]:
+        """The sum of each kind of force."""
+        return {
+            "areas": float(self.means @ mesh.areas),
+            "lines": float(self.line_forces(mesh).sum()),
+            "points": float(self.forces.on_points.values.sum()),
+        }
+
+    def total(self, mesh: SurfaceMesh) -> float:
+        """The sum of all forces."""
+        return sum(self.parts(mesh).values())
+
+    def with_forces(self, mesh: SurfaceMesh, forces: Forces) -> "Loads":
+        """Other forces in place of its own, with their means."""
+        sums = sum(load.by_cell(mesh, 1)[:, 0] for load in forces.on_areas)
+        return dataclasses.replace(self, forces=forces, means=forces.uniform + sums / mesh.areas)
 
 
-@dataclass(frozen=True)
-class AreaLoads:
-    """The forces per area.
-
-    Attributes:
-        constants: Each cell's, apart from what a function adds.
-        functions: The user's functions.
-        owners: Each cell's place in that list, or -1.
-    """
-
-    constants: Array
-    functions: list[object]
-    owners: Array
-
-    def of_parents(self, parents: Array) -> "AreaLoads":
-        """The same loads on a refined mesh."""
-        return AreaLoads(self.constants[parents], self.functions, self.owners[parents])
-
-    def integrated(self, mesh: SurfaceMesh, degree: int) -> CellLoads:
-        """Their work on the polynomials of a degree."""
-        loads = CellLoads(mesh, degree, 1)
-        loads.add_uniform(self.constants[:, None])
-        for owner, cells in by_value(self.owners, np.arange(len(self.owners))).items():
-            if owner >= 0:
-                intensity = functools.partial(_intensity, self.functions[owner])
-                loads.add_on_cells(cells, intensity, may_jump=True)
-        return loads
-
-    def means(self, mesh: SurfaceMesh) -> Array:
-        """Each cell's force per area."""
-        if not self.functions:
-            return self.constants
-        loads = self.integrated(mesh, 0)
-        return loads.totals(loads.moments)[:, 0] / mesh.areas
+def summed_loads(terms: Sequence[tuple[float, Loads]]) -> Loads:
+    """The sum of some loads, each times its factor."""
+    return Loads(
+        forces=summed_forces([(factor, loads.forces) for factor, loads in terms]),
+        means=weighted_sum((factor, loads.means) for factor, loads in terms),
+        temperatures=weighted_sum((factor, loads.temperatures) for factor, loads in terms),
+        totals=[(name, factor * total) for factor, loads in terms for name, total in loads.totals],
+        is_given=True,
+    )
 
 
-def _intensity(function: object, points: Array, _: Array) -> Array:
-    return values_at(function, points, "load")
+def loads_of(
+    mesh: SurfaceMesh, sections: CellSections, given: LoadArguments
+) -> tuple[Loads, list[str]]:
+    """The loads that some arguments describe, and warnings about them."""
+    uniform, varying = np.zeros((2, len(mesh.cells)))
+    on_areas, totals = [], []
+
+    def add_varying(name: str, load: AreaLoad) -> None:
+        by_cell = load.by_cell(mesh, 1)[:, 0]
+        on_areas.append(load)
+        varying[:] += by_cell / mesh.areas
+        totals.append((name, float(by_cell.sum())))
+
+    if given.gravity is not None:
+        uniform += number(given.gravity, "gravity") * sections.inertia(argument("gravity"))[:, 0]
+        totals.append(("weight", float(uniform @ mesh.areas)))
+    for label, value, cells in by_region(mesh, given.load):
+        name = load_name("area load", label)
+        if is_uniform(value):
+            uniform[cells] += (intensity := number(value, "load"))
+            totals.append((name, intensity * float(mesh.areas[cells].sum())))
+        else:
+            add_varying(name, distribution(mesh, value, "load").on(cells))
+    patches = patches_of(mesh, given.patch)
+    for patch in patches:
+        add_varying(patch.name, patch.load)
+    on_edges, line_totals = _line_loads(mesh, given.line_load)
+    on_points, point_totals = _point_forces(mesh, given.force)
+    temperatures = cell_values(mesh, "temperature_difference", given.temperature_difference, 0.0)
+    sections.require_expansion(np.flatnonzero(temperatures), "A temperature")
+    totals += line_totals + point_totals
+    loads = Loads(
+        forces=Forces(uniform, on_areas, on_edges, on_points),
+        means=uniform + varying,
+        temperatures=temperatures,
+        totals=totals,
+        is_given=bool(totals) or given.temperature_difference is not None,
+    )
+    return loads, [warning for patch in patches for warning in patch.warnings]
 
 
-def area_loads(mesh: SurfaceMesh, load: Property | None, weights: Array | float) -> AreaLoads:
-    """The argument `load` of a `Plate`, with each cell's own weight per area."""
-    numbers: dict[Label, Any] = {
-        label: 0 if callable(value) else value for label, value in entries(load)
-    }
-    constants = cell_values(mesh, "load", 0 if load is None else numbers)
-    functions: list[object] = []
-    owners = np.full(len(constants), -1)
-    for _, value, cells in by_region(mesh, load):
-        if callable(value):
-            owners[cells] = len(functions)
-            functions.append(value)
-    return AreaLoads(constants + weights, functions, owners)
+def _line_loads(mesh: SurfaceMesh, line_load: object) -> tuple[Array, list[Total]]:
+    """Each edge's force per length. Lines that overlap add up."""
+    values, totals = np.zeros(len(mesh.edges)), []
+    for label, value in entries(line_load):
+        edges = np.unique(mesh.edges.between(lines_of(mesh, label)))
+        values[edges] += (per_length := number(value, "line_load"))
+        totals.append((load_name("line load", label), per_length * mesh.lengths(edges).sum()))
+    return values, totals
 
 
-def point_forces(mesh: SurfaceMesh, force: ByPoint[float] | None) -> Forces:
-    """The argument `force` of a `Plate`."""
+def _point_forces(mesh: SurfaceMesh, force: object) -> tuple[PointForces, list[Total]]:
     points, values, totals = [np.empty((0, 2))], [], []
     for place, value in point_entries(force, "force", {(1.5, 2): -100}):
         if isinstance(place, str | int):
@@ -112,44 +145,4 @@ def point_forces(mesh: SurfaceMesh, force: ByPoint[float] | None) -> Forces:
         totals.append((load_name("force", place), sum(forces)))
     places = np.vstack(points)
     hits = cells_at(mesh, places, "The force")
-    return Forces(places, np.array(values, dtype=np.float64), hits, totals)
-
-
-class LineLoad(NamedTuple):
-    """A force per length on the lines between some pairs of vertices."""
-
-    name: str
-    pairs: Array
-    value: float
-
-    def edges(self, mesh: SurfaceMesh) -> Array:
-        """The edges that it acts on."""
-        return np.unique(mesh.edges.between(self.pairs))
-
-    def total(self, mesh: SurfaceMesh) -> Total:
-        """Its name and its sum."""
-        return self.name, self.value * float(mesh.lengths(self.edges(mesh)).sum())
-
-
-def loaded_lines(mesh: SurfaceMesh, line_load: ByGroup[float] | None) -> list[LineLoad]:
-    """The argument `line_load` of a `Plate`."""
-    return [
-        LineLoad(load_name("line load", label), lines_of(mesh, label), number(value, "line_load"))
-        for label, value in entries(line_load)
-    ]
-
-
-def edge_loads(mesh: SurfaceMesh, lines: list[LineLoad]) -> Array:
-    """Each edge's force per length. Lines that overlap add up."""
-    values = np.zeros(len(mesh.edges))
-    for line in lines:
-        values[line.edges(mesh)] += line.value
-    return values
-
-
-def area_totals(mesh: SurfaceMesh, load: Property | None, means: Array) -> list[Total]:
-    """The sum of each entry of the argument `load`, from what it gives each cell per area."""
-    return [
-        (load_name("area load", label), float(means[cells] @ mesh.areas[cells]))
-        for label, _, cells in by_region(mesh, load)
-    ]
+    return PointForces(places, np.array(values, dtype=np.float64), hits), totals

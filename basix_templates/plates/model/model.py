@@ -1,30 +1,25 @@
 """A plate as plain arrays, on one rank."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry.mesh import SurfaceMesh
-from ...meshes.repair.smoothing import about_area, border, smoothed
+from ...meshes.repair.smoothing import about_area, smoothed
+from ...structures.cases import CaseTable, Name, about, case_table, concerning
 from ...structures.cell_sections import CellSections, cell_sections
-from ...structures.properties import cell_values, number
+from ...structures.curves import model_lines
+from ...structures.properties import cell_values
+from ...structures.springs import springs_of
 from ...structures.supports import RigidMotions
 from ..errors import PlateError
 from .description import Description
-from .loads import (
-    AreaLoads,
-    Forces,
-    Total,
-    area_loads,
-    area_totals,
-    edge_loads,
-    loaded_lines,
-    point_forces,
-)
+from .loads import Loads, loads_of, summed_loads
 from .rigid_motions import rigid_motions_of
-from .supports import Supports, named_supports, placed
+from .springs import Springs, placed_springs
+from .supports import Supports, named_supports, placed, point_springs
 
 
 @dataclass(frozen=True)
@@ -34,95 +29,72 @@ class Model:
     Attributes:
         mesh: The mesh, with its curves.
         sections: The sections.
-        fields: For each cell its mean load, foundation and temperature_difference.
-        area_loads: The forces per area.
         supports: The supports.
-        forces: The point forces.
-        line_loads: Each edge's force per length.
+        springs: The springs.
+        foundation: Each cell's modulus.
+        table: The names of the load cases, and their combinations.
+        loads: Those of each case.
         bent_edges: The edges that were straight in the file, and are curved here.
         cramped_edges: The edges that stand for a curve, but whose cells are too thin to bend.
         rigid_motions: Those that the supports allow. Only a plate with a density may have any.
-        load_totals: The name and the sum of each load that was given.
-        is_loaded: Whether any load was given, even one of zero.
     """
 
     mesh: SurfaceMesh
     sections: CellSections
-    fields: dict[str, Array]
-    area_loads: AreaLoads
     supports: Supports
-    forces: Forces
-    line_loads: Array
+    springs: Springs
+    foundation: Array
+    table: CaseTable
+    loads: dict[Name, Loads]
     bent_edges: Array
     cramped_edges: Array
     rigid_motions: RigidMotions
-    load_totals: list[Total]
-    is_loaded: bool
 
-    def line_forces(self) -> Array:
-        """The whole line load on each edge."""
-        loaded, forces = np.flatnonzero(self.line_loads), np.zeros(len(self.line_loads))
-        forces[loaded] = self.line_loads[loaded] * self.mesh.lengths(loaded)
-        return forces
+    @property
+    def is_loaded(self) -> bool:
+        """Whether any load was given, even one of zero."""
+        return any(loads.is_given for loads in self.loads.values())
 
-    def load_parts(self) -> dict[str, float]:
-        """The sum of each kind of load."""
-        return {
-            "areas": float(self.fields["load"] @ self.mesh.areas),
-            "lines": float(self.line_forces().sum()),
-            "points": float(self.forces.values.sum()),
-        }
+    @property
+    def total_load(self) -> float:
+        """The sum of the forces of all cases."""
+        return sum(loads.total(self.mesh) for loads in self.loads.values())
+
+    def summed_loads(self, factors: Mapping[Name, float]) -> Loads:
+        """The sum of some cases' loads, each times its factor."""
+        return summed_loads([(factor, self.loads[case]) for case, factor in factors.items()])
 
 
 def build_model(mesh: SurfaceMesh, given: Description) -> tuple[Model, list[str]]:
-    """The model, and warnings about its shape and its supports."""
-    named = named_supports(mesh, given.support, given.column)
-    loaded = loaded_lines(mesh, given.line_load)
+    """The model, and warnings about its shape, its supports and its loads."""
+    cases = given.loads_by_case()
+    table = case_table(cases, given.combinations)
+    against_deflection = springs_of(mesh, given.spring, "spring")
+    against_rotation = springs_of(mesh, given.rotation_spring, "rotation_spring")
+    # The springs come first, so that a rigid support in the same place counts.
+    named = point_springs(against_deflection) + named_supports(mesh, given.support, given.column)
+    places = [support.places for support in named]
+    places += [spring.places for spring in (*against_deflection, *against_rotation)]
     bent = cramped = np.empty(0, np.int64)
     straight = mesh
     if not given.keep_straight:
-        lines = [support.places.lines for support in named if not len(support.places.cells)]
-        lines += [line.pairs for line in loaded]
-        walls = np.vstack([np.empty((0, 2), np.int64), *lines])
-        regions = [mesh.groups.cells(label) for label in given.regions()]
-        regions += [support.places.cells for support in named if len(support.places.cells)]
-        mesh, bent, cramped = smoothed(mesh, [walls, *(border(mesh, cells) for cells in regions)])
-    forces = point_forces(mesh, given.force)
+        mesh, bent, cramped = smoothed(mesh, model_lines(mesh, places, given.regions(), cases))
     sections = _uncoupled_sections(mesh, given)
-    weights = _weights(sections, given.gravity)
-    on_areas = area_loads(mesh, given.load, weights)
-    heat = cell_values(mesh, "temperature_difference", given.temperature_difference, 0.0)
-    sections.require_expansion(np.flatnonzero(heat), "A temperature")
-    fields = {
-        "load": on_areas.means(mesh),
-        "foundation": cell_values(mesh, "foundation", given.foundation, 0.0),
-        "temperature_difference": heat,
-    }
+    foundation = cell_values(mesh, "foundation", given.foundation, 0.0)
     supports, warnings = placed(mesh, named)
-    warnings += [warning for support in named for warning in support.places.warnings]
+    warnings += [warning for place in places for warning in place.warnings]
     warnings += about_area(straight, mesh)
-    rigid_motions = rigid_motions_of(mesh, supports, fields["foundation"])
+    springs = placed_springs(mesh, sections.thickness, against_deflection, against_rotation)
+    loads = {}
+    for case, arguments in cases.items():
+        with concerning(case):
+            loads[case], about_loads = loads_of(mesh, sections, arguments)
+        warnings += [about(case, warning) for warning in about_loads]
+    rigid_motions = rigid_motions_of(mesh, supports, springs, foundation)
     if rigid_motions.count and given.density is None and not sections.has_mass:
         raise PlateError(rigid_motions.message)
-    totals = [] if given.gravity is None else [("weight", float(np.sum(weights * mesh.areas)))]
-    totals += area_totals(mesh, given.load, fields["load"] - weights)
-    totals += [line.total(mesh) for line in loaded] + forces.totals
-    on_cells = (given.load, given.gravity, given.temperature_difference)
-    is_loaded = any(value is not None for value in on_cells) or bool(loaded or len(forces.values))
-    line_loads = edge_loads(mesh, loaded)
     model = Model(
-        mesh,
-        sections,
-        fields,
-        on_areas,
-        supports,
-        forces,
-        line_loads,
-        bent,
-        cramped,
-        rigid_motions,
-        totals,
-        is_loaded,
+        mesh, sections, supports, springs, foundation, table, loads, bent, cramped, rigid_motions
     )
     return model, warnings
 
@@ -136,9 +108,3 @@ def _uncoupled_sections(mesh: SurfaceMesh, given: Description) -> CellSections:
             "basix_templates.shells.Shell."
         )
     return sections
-
-
-def _weights(sections: CellSections, gravity: float | None) -> Array | float:
-    if gravity is None:
-        return 0.0
-    return number(gravity, "gravity") * sections.inertia(argument("gravity"))[:, 0]

@@ -5,6 +5,7 @@ import numpy as np
 from ..._typing import Array
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...structures.supports import RigidMotions
+from .springs import Springs
 from .supports import FIXES_SLOPE, Supports
 
 # Supports count as collinear within this fraction of their extent, since a file may have only six
@@ -14,15 +15,17 @@ _IN_LINE = 1e-4
 _FRACTIONS = np.array([0.0, 0.5, 1.0])
 
 
-def rigid_motions_of(mesh: SurfaceMesh, supports: Supports, foundation: Array) -> RigidMotions:
+def rigid_motions_of(
+    mesh: SurfaceMesh, supports: Supports, springs: Springs, foundation: Array
+) -> RigidMotions:
     """Each piece has the rigid motions w = a + b x + c y that nothing resists."""
     pieces = mesh.edges.pieces
     count = pieces.max() + 1
-    points, cells = _supported_points(mesh, supports, foundation)
+    points, cells = _supported_points(mesh, supports, springs, foundation)
     point_pieces = pieces[cells]
     sizes = np.bincount(point_pieces, minlength=count)
     centres = _sums(point_pieces, points, count) / np.maximum(sizes, 1)[:, None]
-    normals, slope_cells = _fixed_slopes(mesh, supports)
+    normals, slope_cells = _resisted_slopes(mesh, supports, springs)
     # Each matrix has trace 1, spread over the directions in which it resists tilting.
     spread = _directions(point_pieces, points - centres[point_pieces], count)
     slopes = _directions(pieces[slope_cells], normals, count)
@@ -39,10 +42,11 @@ def rigid_motions_of(mesh: SurfaceMesh, supports: Supports, foundation: Array) -
 
 
 def _supported_points(
-    mesh: SurfaceMesh, supports: Supports, foundation: Array
+    mesh: SurfaceMesh, supports: Supports, springs: Springs, foundation: Array
 ) -> tuple[Array, Array]:
     """Points whose deflection is resisted, and their cells."""
-    edges, bedded = supports.fixed_edges, np.flatnonzero(foundation)
+    edges = np.union1d(supports.fixed_edges, np.flatnonzero(springs.against_deflection))
+    bedded = np.flatnonzero(foundation)
     on_edges = mesh.along(edges, _FRACTIONS)[0].reshape(-1, 2)
     edge_cells = np.repeat(mesh.edges.first_side[edges] // 3, len(_FRACTIONS))
     columns, column_cells, _ = supports.points(mesh)
@@ -50,11 +54,15 @@ def _supported_points(
     return points, np.r_[edge_cells, column_cells, np.repeat(bedded, 3)]
 
 
-def _fixed_slopes(mesh: SurfaceMesh, supports: Supports) -> tuple[Array, Array]:
-    """Directions in which the slope is fixed, and their cells."""
-    edges = np.flatnonzero(np.isin(supports.kinds, FIXES_SLOPE))
+def _resisted_slopes(
+    mesh: SurfaceMesh, supports: Supports, springs: Springs
+) -> tuple[Array, Array]:
+    """Directions in which the slope is resisted, and their cells."""
+    edges = np.flatnonzero(np.isin(supports.kinds, FIXES_SLOPE) | (springs.against_rotation > 0))
     normals = mesh.chords(edges)[:, ::-1] * np.array([1, -1])
-    return normals, mesh.edges.first_side[edges] // 3
+    cells = np.unique(springs.footprints.pieces(mesh)[0].cells)
+    both_axes = (np.sqrt(mesh.areas[cells, None, None]) * np.eye(2)).reshape(-1, 2)
+    return np.vstack([normals, both_axes]), np.r_[mesh.edges.first_cells(edges), cells.repeat(2)]
 
 
 def _sums(pieces: Array, values: Array, count: int) -> Array:

@@ -5,9 +5,10 @@ import numpy as np
 from ..._typing import Array
 from ...meshes.geometry import shapes
 from ...meshes.geometry.edges import corner_groups
-from ...meshes.geometry.locating import locate
+from ...meshes.geometry.locating import Hits, locate
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.shapes import TRIANGLE
+from ...structures.forces import PointForces
 from .model import Model
 from .supports import Support, Supports, is_on_fixed_edge
 
@@ -47,32 +48,54 @@ def least_exponents(model: Model) -> Array:
     return exponents[mesh.cells].min(axis=1)
 
 
-def cells_at_points(model: Model) -> Array:
-    """The cells that contain or nearly touch a point force or a point support."""
-    points = np.vstack([model.forces.points, model.supports.points(model.mesh).places])
-    return np.unique(locate(model.mesh, points, _NEARLY_TOUCHING).cells)
+class Singularities:
+    """A model's singular vertices and points, for all its load cases.
 
-
-def singular_cells(model: Model, carried: Array) -> tuple[Array, Array, Array]:
-    """The cells at singular vertices, at point forces along +z, and at point forces along -z.
-
-    `carried` has the force of each point support.
+    Attributes:
+        vertices: The singular vertices.
+        at_vertices: The cells that have one of those.
     """
-    mesh, forces = model.mesh, model.forces
-    points = np.vstack([forces.points, model.supports.points(mesh).places])
-    pushes = np.r_[forces.values, carried]
-    hits = locate(mesh, points, _NEARLY_TOUCHING)
-    inside = hits.chosen(hits.depths >= -_ON_A_VERTEX)
-    weights = shapes.barycentric(inside.reference)
-    vertices = mesh.cells[inside.cells, weights.argmax(axis=1)]
-    # A force on a sharp corner only twists it, and one on a support never enters the plate.
-    is_idle = weights.max(axis=1) >= 1 - _ON_A_VERTEX
-    is_idle[is_idle] = _angles(mesh, mesh.cells, vertices[is_idle]) <= 90 + _MARGIN
-    is_idle |= is_on_fixed_edge(mesh, model.supports.kinds, inside)
-    pushes[inside.points[is_idle]] = 0
-    along, against = (mesh.cells[hits.cells[sign * pushes[hits.points] > 0]] for sign in (1, -1))
-    corners = singular_vertices(mesh, model.supports)
-    return _cells_at(mesh, corners), _cells_at(mesh, along), _cells_at(mesh, against)
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.vertices = singular_vertices(model.mesh, model.supports)
+        self.at_vertices = _cells_at(model.mesh, self.vertices)
+        self._supports = self._near(model.supports.points(model.mesh).places)
+
+    def cells_at_points(self, forces: PointForces) -> Array:
+        """The cells that contain or nearly touch a point force or a point support."""
+        return np.union1d(self._near(forces.points)[0].cells, self._supports[0].cells)
+
+    def cells_by_push(self, forces: PointForces, carried: Array) -> tuple[Array, Array]:
+        """The cells at the point forces and point supports that push along +z, and along -z.
+
+        `carried` has the force of each point support.
+        """
+        mesh, cells, pushes = self._model.mesh, [], []
+        for (hits, is_idle), values in [
+            (self._near(forces.points), forces.values),
+            (self._supports, carried),
+        ]:
+            cells.append(hits.cells)
+            pushes.append(np.where(is_idle, 0, values)[hits.points])
+        near, push = np.concatenate(cells), np.concatenate(pushes)
+        along, against = (mesh.cells[near[sign * push > 0]].ravel() for sign in (1, -1))
+        return mesh.cells_around(along), mesh.cells_around(against)
+
+    def _near(self, points: Array) -> tuple[Hits, Array]:
+        """The cells near some points, and for each point whether a force there bends nothing."""
+        mesh = self._model.mesh
+        hits = locate(mesh, points, _NEARLY_TOUCHING)
+        inside = hits.chosen(hits.depths >= -_ON_A_VERTEX)
+        weights = shapes.barycentric(inside.reference)
+        vertices = mesh.cells[inside.cells, weights.argmax(axis=1)]
+        # A force on a sharp corner only twists it, and one on a support never enters the plate.
+        is_idle = weights.max(axis=1) >= 1 - _ON_A_VERTEX
+        if is_idle.any():
+            is_idle[is_idle] = _angles(mesh, mesh.cells, vertices[is_idle]) <= 90 + _MARGIN
+        if len(points):
+            is_idle |= is_on_fixed_edge(mesh, self._model.supports.kinds, inside)
+        return hits, np.isin(np.arange(len(points)), inside.points[is_idle])
 
 
 def _cells_at(mesh: SurfaceMesh, vertices: Array) -> Array:

@@ -6,7 +6,10 @@ import numpy as np
 
 from ..._arguments import argument
 from ...meshes.geometry.frame import Frame
-from ...structures.summary import counted, section_rows, span, summary_text
+from ...meshes.geometry.mesh import SurfaceMesh
+from ...structures.cases import Name
+from ...structures.summary import case_rows, counted, section_rows, span, summary_text
+from .loads import Loads
 from .model import Model
 from .supports import Support
 
@@ -14,17 +17,21 @@ from .supports import Support
 def model_summary(model: Model) -> str:
     """The plate's size, material, supports and loads."""
     mesh = model.mesh
+
+    def load_rows(case: Name) -> Iterator[tuple[str, str]]:
+        return _loads(mesh, model.loads[case])
+
+    def total_load(name: Name) -> str:
+        return f"{model.summed_loads(model.table.factors(name)).total(mesh):.7g}"
+
     rows = [
         *_plane(mesh.frame),
         *_smoothing(model),
         *section_rows(mesh, model.sections),
         *_supports(model),
-        *(("load", f"{name}: {total:.7g}") for name, total in model.load_totals),
+        *model.springs.rows,
+        *case_rows(model.table, load_rows, total_load),
     ]
-    if (heat := model.fields["temperature_difference"]).any():
-        rows.append(("temperature", f"top less bottom: {span(heat)}"))
-    if model.is_loaded:
-        rows.append(("total load", _loads(model)))
     return summary_text(mesh, rows)
 
 
@@ -54,19 +61,23 @@ def _supports(model: Model) -> Iterator[tuple[str, str]]:
         parts = [f"area {area:.7g}"] if area else [f"length {length:.7g}"] * bool(length)
         if point_count:
             parts.append(counted(point_count, "point"))
-        if support.kind != Support.FREE:
+        if support.kind != Support.FREE and not support.compliance:
             extent = " and ".join(parts) or "nowhere, since others take its place"
             yield "support", f"{support.name}: {support.kind.name.lower()}, {extent}"
     free = mesh.edges.boundary[supports.kinds[mesh.edges.boundary] == Support.FREE]
     if len(free):
         yield "free edges", f"length {mesh.lengths(free).sum():.7g}"
-    if (is_bedded := model.fields["foundation"] > 0).any():
-        modulus, area = span(model.fields["foundation"][is_bedded]), mesh.areas[is_bedded].sum()
+    if (is_bedded := model.foundation > 0).any():
+        modulus, area = span(model.foundation[is_bedded]), mesh.areas[is_bedded].sum()
         yield "foundation", f"modulus {modulus} on an area of {area:.7g}"
 
 
-def _loads(model: Model) -> str:
-    parts = {name: value for name, value in model.load_parts().items() if value}
-    total = f"{sum(parts.values()):.7g}"
-    details = ", ".join(f"{value:.7g} on {name}" for name, value in parts.items())
-    return f"{total}: {details}" if len(parts) > 1 else total
+def _loads(mesh: SurfaceMesh, loads: Loads) -> Iterator[tuple[str, str]]:
+    yield from (("load", f"{name}: {total:.7g}") for name, total in loads.totals)
+    if loads.temperatures.any():
+        yield "temperature", f"top less bottom: {span(loads.temperatures)}"
+    if loads.is_given:
+        parts = {name: value for name, value in loads.parts(mesh).items() if value}
+        total = f"{sum(parts.values()):.7g}"
+        details = ", ".join(f"{value:.7g} on {name}" for name, value in parts.items())
+        yield "total load", f"{total}: {details}" if len(parts) > 1 else total

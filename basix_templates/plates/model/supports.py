@@ -17,6 +17,7 @@ from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import Places, cells_at, places_at, places_of, typed_points
 from ...meshes.geometry.shapes import TRIANGLE
 from ...structures.description import ByGroup, Point, entries
+from ...structures.springs import Spring
 from ...structures.supports import support_names
 from ..errors import PlateError
 
@@ -41,11 +42,12 @@ FIXES_SLOPE = (Support.CLAMPED, Support.SYMMETRY)
 
 
 class NamedSupport(NamedTuple):
-    """One support as the user gave it."""
+    """One support as the user gave it. A spring at a point has a deflection per force."""
 
     name: str
     kind: Support
     places: Places
+    compliance: float = 0.0
 
 
 class PointSupports(NamedTuple):
@@ -68,7 +70,8 @@ class Supports:
         edge_owners: Each edge's owner.
         cell_owners: For each cell, the owner of a support on its region. That has its edges too.
         vertex_owners: For each vertex, the owner of a point support there.
-        columns: The point supports between vertices, each in one cell, with owners as `points`.
+        columns: The point supports between vertices, and all point springs. Each lies in one cell,
+            and has its owner as its `points`.
     """
 
     given: list[NamedSupport]
@@ -87,6 +90,11 @@ class Supports:
     def has_points(self) -> bool:
         """Whether any support is a point."""
         return bool(len(self.columns.cells) or (self.vertex_owners >= 0).any())
+
+    @property
+    def compliances(self) -> Array:
+        """That of each of the supports that are `given`."""
+        return np.array([support.compliance for support in self.given])
 
     def points(self, mesh: SurfaceMesh) -> PointSupports:
         """The point supports at vertices, then those between vertices."""
@@ -139,6 +147,15 @@ def named_supports(
     return named
 
 
+def point_springs(springs: list[Spring]) -> list[NamedSupport]:
+    """The points of the springs against deflection, as columns that give way."""
+    return [
+        NamedSupport(name, Support.SOFT, places_at(places.points), 1 / float(stiffness))
+        for name, places, stiffness in springs
+        if len(places.points)
+    ]
+
+
 def _kind(text: object) -> Support:
     if (word := str(text).strip().upper()) not in Support.__members__:
         raise PlateError(
@@ -171,7 +188,8 @@ def placed(mesh: SurfaceMesh, given: list[NamedSupport]) -> tuple[Supports, list
     is_active = np.array([support.kind != Support.FREE for support in given], dtype=bool)[owners]
     idle = np.setdiff1d(np.flatnonzero(is_active), hits.points)
     hits = hits.chosen(is_active[hits.points])
-    vertices = _vertices(mesh, hits)
+    is_spring = np.array([support.compliance > 0 for support in given], dtype=bool)[owners]
+    vertices = np.where(is_spring[hits.points], -1, _vertices(mesh, hits))
     vertex_owners = np.full(len(mesh.vertices), -1)
     vertex_owners[vertices[vertices >= 0]] = owners[hits.points[vertices >= 0]]
     columns = Hits(owners[hits.points], hits.cells, hits.reference).chosen(vertices < 0)

@@ -7,6 +7,7 @@ from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.repair.kinks import Kinks
 from ...meshes.repair.smoothing import all_kinks
+from ...structures.cases import about
 from ...structures.cell_sections import about_thickness
 from .model import Model
 from .supports import Support
@@ -29,8 +30,8 @@ def validate(model: Model) -> list[str]:
     """All warnings about a model."""
     return [
         warning
-        for about in (_about_kinks, _about_close_supports, _about_thickness, _about_load)
-        for warning in about(model)
+        for check in (_about_kinks, _about_close_supports, _about_thickness, _about_load)
+        for warning in check(model)
     ]
 
 
@@ -88,6 +89,8 @@ def _about_close_supports(model: Model) -> list[str]:
     """A point support close beside another support."""
     mesh, supports = model.mesh, model.supports
     points, cells, owners = supports.points(mesh)
+    is_rigid = supports.compliances[owners] == 0
+    points, cells, owners = points[is_rigid], cells[is_rigid], owners[is_rigid]
     if not len(points):
         return []
     on_lines = mesh.along(supports.fixed_edges, np.linspace(0, 1, _POINTS_ON_AN_EDGE))[0]
@@ -109,11 +112,5 @@ def _about_thickness(model: Model) -> list[str]:
 
 
 def _about_load(model: Model) -> list[str]:
-    loads = (
-        model.fields["load"],
-        model.line_loads,
-        model.forces.values,
-        model.fields["temperature_difference"],
-    )
-    is_zero = model.is_loaded and not any(load.any() for load in loads)
-    return ["The plate carries no load."] if is_zero else []
+    unloaded = [case for case, loads in model.loads.items() if loads.is_given and loads.is_zero]
+    return [about(case, "The plate carries no load.") for case in unloaded]

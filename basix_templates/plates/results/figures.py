@@ -17,9 +17,10 @@ from ...plotting.panels import Panel
 from ...structures.extremes import Extreme
 from ...structures.ranks import on_root
 from ..analysis.sampling import RESULTS
+from ..analysis.static import Solved
 from ..formulations.domain import Domain
+from ..model.loads import Loads
 from ..model.model import Model
-from ..model.singularities import singular_vertices
 from ..model.supports import Support
 from .panels import gathered_panel
 
@@ -35,7 +36,13 @@ _STYLES: dict[Support, dict[str, Any]] = {
     Support.SYMMETRY: {"color": "tab:purple", "linewidth": 2, "linestyle": "dashdot"},
     Support.FREE: {"color": "grey", "linewidth": 0.7},
 }
-_LOADS = "tab:orange"
+_LOADS, _SPRINGS = "tab:orange", "tab:green"
+_MARKER: dict[str, Any] = {
+    "markersize": 9,
+    "markeredgecolor": "black",
+    "clip_on": False,
+    "zorder": 5,
+}
 # Against the plate's size, how near to a singularity the colours no longer follow a result.
 _NEAR_A_SINGULARITY = 0.02
 # Values below this share of their like are round-off, and get neither colour nor contours.
@@ -50,13 +57,10 @@ _PANEL_WIDTH, _MODE_WIDTH = 5.2, 4.0
 
 
 def draw_plate(
-    path: Path,
-    domain: Domain,
-    title: str,
-    samples: Mapping[str, Array],
-    extremes: Mapping[str, tuple[Extreme, Extreme]],
+    path: Path, solved: Solved, title: str, extremes: Mapping[str, tuple[Extreme, Extreme]]
 ) -> None:
     """Collective; rank 0 draws."""
+    domain, samples, thermal = solved.domain, solved.samples, solved.loads.thermal_deflection
     panels: dict[str, Any] = {name: gathered_panel(domain, samples[name]) for name in RESULTS}
     cells, _ = domain.gathered(domain.cells)
 
@@ -66,16 +70,54 @@ def draw_plate(
         figure.suptitle(f"{Path(model.mesh.source).name}: {title}", parse_math=False)
         layout = [["model", "w", "key"], ["m_xx", "m_yy", "m_xy"], ["q_x", "q_y", "."]]
         grid = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
-        _draw_model(grid["model"], model, panels["w"], cells)
+        _draw_model(grid["model"], model, solved.loads.whole, panels["w"], cells)
         grid["key"].axis("off")
         for name, panel in panels.items():
-            floor = _noise_floor(model, name, extremes, domain.thermal_deflection)
-            reach = _regular_reach(model, panel, cells, extremes[name])
+            floor = _noise_floor(model, name, extremes, thermal)
+            forces = solved.loads.whole.forces.on_points.points
+            reach = _regular_reach(domain, forces, panel, cells, extremes[name])
             _draw_result(grid[name], panel, reach, floor)
             _draw_supports(grid[name], model)
             _mark_extremes(grid[name], name, *extremes[name])
         handles = [*grid["model"].get_legend_handles_labels()[0], *grid["w"].lines[-2:]]
         grid["key"].legend(handles=handles, loc="center left", frameon=False)
+        figure.savefig(path, dpi=100)
+
+    on_root(domain.comm, draw)
+
+
+def draw_envelope(
+    path: Path,
+    domain: Domain,
+    title: str,
+    results: Mapping[str, tuple[Array, Extreme, str]],
+    forces: Array,
+) -> None:
+    """Collective; rank 0 draws.
+
+    Args:
+        path: The picture's.
+        domain: The plate.
+        title: The picture's.
+        results: For each panel its values on the lattices, its extreme, and that extreme's case.
+        forces: On rank 0, the places of the point forces of all cases.
+    """
+    panels: dict[str, Any] = {name: gathered_panel(domain, own[0]) for name, own in results.items()}
+    cells, _ = domain.gathered(domain.cells)
+
+    def draw() -> None:
+        width, height = panels["w_min"].size(_PANEL_WIDTH)
+        figure = Figure(figsize=(3 * width, 2 * height + 0.8), layout="constrained")
+        figure.suptitle(f"{Path(domain.whole.source).name}: {title}", parse_math=False)
+        layout = [["m_bottom_x", "m_bottom_y", "w_min"], ["m_top_x", "m_top_y", "w_max"]]
+        grid = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+        for name, (_, extreme, case) in results.items():
+            reach = _regular_reach(domain, forces, panels[name], cells, [extreme])
+            like = max(np.abs(own.values).max() for key, own in panels.items() if key[0] == name[0])
+            _draw_result(grid[name], panels[name], reach, _NOISE * like)
+            _draw_supports(grid[name], domain.model)
+            grid[name].plot(*extreme.at, "o", color="yellow", **_MARKER)
+            grid[name].set_title(f"{name}:  {_value(extreme)} in {case}", parse_math=False)
         figure.savefig(path, dpi=100)
 
     on_root(domain.comm, draw)
@@ -120,16 +162,16 @@ def _noise_floor(
     return _NOISE * max(largest(name[0]), typical)
 
 
-def _regular_reach(model: Model, panel: Panel, cells: Array, both: Sequence[Extreme]) -> float:
+def _regular_reach(
+    domain: Domain, forces: Array, panel: Panel, cells: Array, both: Sequence[Extreme]
+) -> float:
     """A result's largest magnitude. If an extreme is singular, that away from all singularities."""
-    sizes, mesh = np.abs(panel.values), model.mesh
+    sizes, model, mesh = np.abs(panel.values), domain.model, domain.whole
     singular = [np.array(extreme.at) - mesh.frame.offset for extreme in both if extreme.is_singular]
     if not singular:
         return float(sizes.max())
-    corners = mesh.vertices[singular_vertices(mesh, model.supports)]
-    places = np.vstack(
-        [*singular, corners, model.forces.points, model.supports.points(mesh).places]
-    )
+    corners = mesh.vertices[domain.singularities.vertices]
+    places = np.vstack([*singular, corners, forces, model.supports.points(mesh).places])
     distances = KDTree(places + mesh.frame.offset).query(panel.points)[0]
     # On a coarse mesh, the cells at a singularity are wider than that.
     margins = np.maximum(_NEAR_A_SINGULARITY * mesh.frame.size, np.sqrt(mesh.areas[cells, None]))
@@ -158,16 +200,13 @@ def _draw_contours(axes: Axes, panel: Panel, reach: float, floor: float) -> None
 
 
 def _mark_extremes(axes: Axes, name: str, least: Extreme, most: Extreme) -> None:
-    style: dict[str, Any] = {
-        "markersize": 9,
-        "markeredgecolor": "black",
-        "clip_on": False,
-        "zorder": 5,
-    }
-    axes.plot(*least.at, "v", color="cyan", label="smallest value", **style)
-    axes.plot(*most.at, "^", color="yellow", label="largest value", **style)
-    low, high = ("singular" if end.is_singular else f"{end.value:.4g}" for end in (least, most))
-    axes.set_title(f"{_TITLES[name]}:  ▼ {low}   ▲ {high}")
+    axes.plot(*least.at, "v", color="cyan", label="smallest value", **_MARKER)
+    axes.plot(*most.at, "^", color="yellow", label="largest value", **_MARKER)
+    axes.set_title(f"{_TITLES[name]}:  ▼ {_value(least)}   ▲ {_value(most)}")
+
+
+def _value(extreme: Extreme) -> str:
+    return "singular" if extreme.is_singular else f"{extreme.value:.4g}"
 
 
 def _curves(model: Model, edges: Array) -> Array:
@@ -184,27 +223,33 @@ def _draw_supports(axes: Axes, model: Model) -> None:
             axes.add_collection(LineCollection(list(_curves(model, edges)), label=label, **style))
     if len(points := model.supports.points(mesh).places + mesh.frame.offset):
         axes.plot(*points.T, "ks", markersize=6, label="point support", clip_on=False)
+    if len(edges := model.springs.edges):
+        style = {"color": _SPRINGS, "linewidth": 2.5, "linestyle": "dashed"}
+        axes.add_collection(LineCollection(list(_curves(model, edges)), label="spring", **style))
+    if len(points := model.springs.footprints.points + mesh.frame.offset):
+        style = {"color": _SPRINGS, "markersize": 12, "fillstyle": "none", "clip_on": False}
+        axes.plot(*points.T, "o", label="rotation spring", **style)
     axes.margins(0.03)
     axes.use_sticky_edges = False
 
 
-def _draw_model(axes: Axes, model: Model, like: Panel, cells: Array) -> None:
+def _draw_model(axes: Axes, model: Model, loads: Loads, like: Panel, cells: Array) -> None:
     """The mesh, coloured by its load per area, with the other loads and the supports."""
-    mesh, loads = model.mesh, model.fields["load"]
-    panel = Panel(like.points, np.broadcast_to(loads[cells, None], like.values.shape), like.pieces)
+    mesh, means = model.mesh, loads.means
+    panel = Panel(like.points, np.broadcast_to(means[cells, None], like.values.shape), like.pieces)
     # Pale, so that what is drawn over it shows.
-    colours = panel.paint(axes, CenteredNorm(halfrange=2 * np.abs(loads).max() or 1.0))
+    colours = panel.paint(axes, CenteredNorm(halfrange=2 * np.abs(means).max() or 1.0))
     axes.figure.colorbar(colours, ax=axes, shrink=0.85, label="load per area")
-    axes.set_title(f"supports and loads:  total {sum(model.load_parts().values()):.6g}")
+    axes.set_title(f"supports and loads:  total {loads.total(mesh):.6g}")
     if len(like.pieces) > 1:
         lines = list(_curves(model, np.arange(len(mesh.edges))))
         axes.add_collection(LineCollection(lines, color="white", linewidth=0.3))
-    if (is_bedded := model.fields["foundation"] > 0).any():
+    if (is_bedded := model.foundation > 0).any():
         bed = mesh.middles(np.flatnonzero(is_bedded)) + mesh.frame.offset
         axes.plot(*bed.T, ".", color="saddlebrown", markersize=2, label="foundation")
     _draw_supports(axes, model)
-    _draw_line_loads(axes, model)
-    forces = model.forces
+    _draw_line_loads(axes, model, loads.forces.on_edges)
+    forces = loads.forces.on_points
     if len(points := forces.points + mesh.frame.offset):
         style: dict[str, Any] = {"markersize": 11, "markeredgecolor": "black", "clip_on": False}
         axes.plot(*points.T, "X", color=_LOADS, label="point force", **style)
@@ -213,15 +258,15 @@ def _draw_model(axes: Axes, model: Model, like: Panel, cells: Array) -> None:
             _label(axes, point, f"{value:.4g}")
 
 
-def _draw_line_loads(axes: Axes, model: Model) -> None:
-    edges = np.flatnonzero(model.line_loads)
+def _draw_line_loads(axes: Axes, model: Model, line_loads: Array) -> None:
+    edges = np.flatnonzero(line_loads)
     if not len(edges):
         return
     curves = _curves(model, edges)
     axes.add_collection(LineCollection(list(curves), color=_LOADS, linewidth=3, label="line load"))
     middles = curves.mean(axis=1)
-    for value in np.unique(model.line_loads[edges])[:_MOST_LABELS]:
-        own = middles[model.line_loads[edges] == value]
+    for value in np.unique(line_loads[edges])[:_MOST_LABELS]:
+        own = middles[line_loads[edges] == value]
         central = np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()
         _label(axes, own[central], f"{value:.4g} per length")
 

@@ -1,9 +1,9 @@
 """A plate's static solution, as the public API returns it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import Any, TypedDict, cast
 
 import numpy as np
 import ufl
@@ -14,10 +14,14 @@ from ...meshes.geometry.shapes import TRIANGLE
 from ...structures.description import Point
 from ...structures.errors import raised_as
 from ...structures.extremes import Extreme, extremes, peak
+from ...structures.load_cases import named_cuts
+from ...structures.ranks import from_root
+from ...structures.tables import write_tables
 from ..adaptivity.peaks import growing, observations
 from ..adaptivity.rounds import Adaptation
 from ..analysis import sampling
 from ..analysis.accuracy import notes_on
+from ..analysis.cuts import CutForces, LineCut
 from ..analysis.lift_off import lift_off_notes
 from ..analysis.reactions import Reactions
 from ..analysis.static import Solved
@@ -64,6 +68,7 @@ class Solution:
         seconds: The time for spaces, assembly and solve, without compilation; or of all rounds.
         estimated_error: With a tolerance, the estimate of the relative error; otherwise None.
         rounds: With a tolerance, each mesh's `cells`, `dofs` and `estimated_error`.
+        total_load: The sum of the forces that it is the solution for.
         deflection_integral: The integral of `w` over the plate.
         ranges: The extremes `min` and `max` of `w`, `m_xx`, `m_yy`, `m_xy`, `q_x`, `q_y` and
             `m_principal`, the principal moments.
@@ -78,7 +83,9 @@ class Solution:
     """
 
     def __init__(self, solved: Solved, reactions: Reactions, adaptation: Adaptation | None) -> None:
-        self._solved, domain = solved, solved.domain
+        self._solved, domain = solved.without_samples(), solved.domain
+        self._reactions = reactions
+        self.total_load = from_root(domain.comm, lambda: solved.loads.whole.total(domain.whole))
         self.method, self.degree, self.seconds = solved.method, solved.degree, solved.seconds
         self.cells, self.dofs, self.connected_dofs = solved.sizes().values()
         self.deflection_integral = solved.integral(solved.fields.deflection)
@@ -95,7 +102,7 @@ class Solution:
             # All rounds count, and not only the last solve.
             self.seconds, singular = adaptation.seconds, adaptation.singular
         else:
-            seen = observations(domain, solved.samples, reactions.at_points)
+            seen = observations(solved, reactions.at_points)
             singular = growing([seen], domain.frame.size)
         for name, both in found.items():
             # Without refinement, only theory can tell, so no extreme is known to be bounded.
@@ -115,7 +122,7 @@ class Solution:
         self.peaks = {
             name: peak(*found[name]).entry() for name in ("w", *sampling.MOMENTS, "m_principal")
         }
-        self.notes = notes_on(domain, self.method, found) + (adaptation.notes if adaptation else [])
+        self.notes = notes_on(solved, found) + (adaptation.notes if adaptation else [])
         self.notes += lift_off_notes(solved)
 
     @raised_as(PlateError)
@@ -146,6 +153,54 @@ class Solution:
         """For each point its place `at`, and the four `design_moments` of what `probe` gives."""
         return [design_probe(probe) for probe in self.probe(points)]
 
+    @raised_as(PlateError)
+    def cut(self, start: Point, end: Point) -> CutForces:
+        """The resultants across the straight line between two points, which may lie off the plate.
+
+        They come from virtual work, so they converge beside a singularity too. The normal n points
+        to the right of the line's direction s. A support or a load on the line itself counts as
+        being on its left.
+
+        Returns:
+            The `length` of the line within the plate, and its middle `at`. The `shear_force` is the
+            integral of q . n, which is what the right side exerts on the left, along z. The
+            `bending_moment` is that of m_nn. The `twisting_moment` is that of m_ns, plus the
+            moment of the shear force about the middle.
+        """
+        line = LineCut(self._solved.domain, self.degree, start, end)
+        return line.forces(self._solved, self._reactions)
+
+    @raised_as(PlateError)
+    def as_dict(
+        self,
+        probes: Sequence[Point] | Array = (),
+        cuts: Mapping[str, Sequence[Point]] | None = None,
+    ) -> dict[str, Any]:
+        """The results, with the keys that the command's JSON has for a static solution.
+
+        Args:
+            probes: Points for `probe`.
+            cuts: The two points of each `cut`, by any name.
+        """
+        keys = ["total_load", "connected_dofs", "deflection_integral", "peaks", "reactions"]
+        keys += ["ranges", "column_reactions", "design_moments"]
+        keys += ["estimated_error", "rounds"] if self.rounds else []
+        record = {key: getattr(self, key) for key in keys}
+        record["probes"] = self.probe(probes)
+        record["design_probes"] = [design_probe(probe) for probe in record["probes"]]
+        record["cuts"] = {name: self.cut(*ends) for name, ends in named_cuts(cuts, 2).items()}
+        return record
+
+    def write_csv(
+        self,
+        stem: str | os.PathLike[str],
+        probes: Sequence[Point] | Array = (),
+        cuts: Mapping[str, Sequence[Point]] | None = None,
+    ) -> list[Path]:
+        """Write the tables of `as_dict` as `stem_extremes.csv` and so on. Returns their paths."""
+        record = self.as_dict(probes, cuts)
+        return from_root(self._solved.domain.comm, lambda: write_tables(stem, {None: record}))
+
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Write a ParaView file, with the plate where its mesh file has it.
 
@@ -163,7 +218,12 @@ class Solution:
     def draw(self, path: str | os.PathLike[str]) -> None:
         """Draw the supports and loads, and the results with contour lines and extremes."""
         title = f"{self.method}, degree {self.degree}, {self.cells} cells"
-        draw_plate(Path(path), self._solved.domain, title, self._solved.samples, self._extremes)
+        draw_plate(Path(path), self._solved.without_samples(), title, self._extremes)
+
+
+def solved_of(solution: Solution) -> Solved:
+    """A solution's DOLFINx objects, for the envelope."""
+    return solution._solved
 
 
 def design_probe(probe: Probe) -> DesignProbe:
@@ -175,7 +235,7 @@ def design_probe(probe: Probe) -> DesignProbe:
 
 def _extremes(solved: Solved) -> dict[str, tuple[Extreme, Extreme]]:
     deflections = sample(solved.fields.deflection, TRIANGLE.lattice(sampling.DEFLECTION_ORDER)).real
-    arrays = sampling.with_derived_moments({**solved.samples, "w": deflections})
+    arrays = solved.bounds | {"w": (deflections, deflections)}
     found = {}
     for name, (low, high) in arrays.items():
         order = sampling.DEFLECTION_ORDER if name == "w" else sampling.ORDER

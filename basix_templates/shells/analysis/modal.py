@@ -11,7 +11,7 @@ from ...structures.modes import BUCKLING, Eigenpairs, RoundOffError, Search, low
 from ...structures.ranks import from_root
 from ...templates.precision import NEGLIGIBLE
 from ..errors import ShellError
-from ..formulations.domain import Domain, DomainLoads
+from ..formulations.domain import Domain
 from ..formulations.forms import Forms
 from ..formulations.linear import linear_equations, trial_and_test
 from ..model.model import Model
@@ -56,12 +56,12 @@ class _Prestress(NamedTuple):
     strain: float
 
 
-def vibrations(domain: Domain, loads: DomainLoads, count: int) -> Spectrum:
-    """The lowest frequencies. The loads have no effect. Collective."""
+def vibrations(domain: Domain, count: int) -> Spectrum:
+    """The lowest frequencies. Collective."""
     search = from_root(domain.comm, lambda: _vibration_search(domain.model))
     forms = Forms(domain)
     mass = forms.mass(*trial_and_test(forms), domain.in_cells(domain.sections.inertia))
-    return _spectrum(forms, linear_equations(forms, loads), mass, count, search)
+    return _spectrum(forms, linear_equations(forms), mass, count, search)
 
 
 def buckling(prestress: State, count: int) -> Spectrum:
@@ -73,7 +73,7 @@ def buckling(prestress: State, count: int) -> Spectrum:
     softening = -ufl.inner(ufl.grad(trial) * forces, ufl.grad(test)) * forms.dx
     if forms.domain.anywhere(loads.pressures):
         softening += forms.pressure_stiffness(loads, trial, test)
-    equations, search = linear_equations(forms, loads), BUCKLING
+    equations, search = linear_equations(forms), BUCKLING
     if sizes.is_mostly_tension:
         search = search._replace(shift=_stable_factor(prestress, equations.a, softening, sizes))
     return _spectrum(forms, equations, softening, count, search)

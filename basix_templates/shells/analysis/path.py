@@ -17,8 +17,9 @@ from ...fem.collective import largest
 from ...meshes.geometry.locating import Hits
 from ...structures.ranks import from_root
 from ..errors import ShellError
-from ..formulations.domain import Domain, DomainLoads
+from ..formulations.domain import Domain
 from ..formulations.forms import Forms
+from ..formulations.loads import DomainLoads
 from ..formulations.nonlinear import NonlinearEquations
 from .stability import Stability
 from .state import State
@@ -97,7 +98,7 @@ class PathAnalysis:
         """By arc length, or in equal steps of the load."""
         equations, start, warnings = self._equations, time.perf_counter(), []
         try:
-            if from_root(self._domain.comm, lambda: self._domain.model.is_at_rest):
+            if from_root(self._domain.comm, lambda: self._loads.whole.is_zero):
                 self._record(1.0)
             elif steps is None:
                 self._by_arc_length(max_steps)

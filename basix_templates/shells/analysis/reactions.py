@@ -1,4 +1,4 @@
-"""The force and the moment that each support exerts on the shell."""
+"""The force and the moment that each support and each spring exerts on the shell."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,16 @@ import numpy as np
 import ufl
 
 from ..._typing import Array
+from ...fem import sample
+from ...meshes.geometry import shapes
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...structures.equations import first_block_of
+from ...structures.footprints import stiffness_lumps
+from ...structures.forces import first_sides, segment_lumps
 from ...structures.ranks import from_root
 from ..model.constraints import inverses
 from ..model.model import Model
-from ..model.supports import Support
+from ..model.supports import Support, edges_where
 from .state import State
 
 
@@ -27,16 +31,31 @@ def reactions_of(state: State) -> dict[str, Reaction]:
     """By the supports' names. They balance the loads, in force and in moment. Collective."""
     domain = state.domain
     forces = _nodal_forces(state)
-    moves = np.zeros_like(forces) if state.is_linear else state.displacements
-    cells, at_nodes = domain.gathered(np.stack([forces, moves], axis=2))
+    cells, at_nodes = domain.gathered(np.stack([forces, state.displacements], axis=2))
     _, of_sides = domain.gathered(_edge_moments(state))
-    return from_root(domain.comm, lambda: _by_name(domain.model, cells, at_nodes, of_sides))
+    _, mean_rotations = domain.gathered(_mean_rotations(state))
+
+    def by_name() -> dict[str, Reaction]:
+        mesh = domain.whole
+        numbers = mesh.node_numbers()[cells]
+        forces, moves, places = np.empty((3, numbers.max() + 1, 3))
+        forces[numbers], moves[numbers] = at_nodes[:, :, 0], at_nodes[:, :, 1]
+        places[numbers] = mesh.nodes[cells] + (not state.is_linear) * at_nodes[:, :, 1]
+        edge_moments = np.empty((len(mesh.edges), 3))
+        edge_moments[mesh.edges.of_cells[cells]] = of_sides
+        return {
+            **_of_supports(domain.model, forces, places, edge_moments),
+            **_of_springs(domain.model, moves, places),
+            **_of_rotation_springs(domain.model, edge_moments, mean_rotations[np.argsort(cells)]),
+        }
+
+    return from_root(domain.comm, by_name)
 
 
 def _nodal_forces(state: State) -> Array:
     """What the supports exert at each cell's nodes: the residual without their multipliers."""
     spaces, values = state.forms.spaces, state.functions[0].x.array
-    if state.domain.constraints:
+    if state.domain.has_constraints:
         values[spaces.node_dofs(-1)] = 0
     residual = first_block_of(state.residual(), spaces.surface.entity_maps)
     return -residual[spaces.node_dofs()]
@@ -57,20 +76,26 @@ def _edge_moments(state: State) -> Array:
     return moments[domain.edge_blocks(surface, space)]
 
 
-def _by_name(model: Model, cells: Array, at_nodes: Array, of_sides: Array) -> dict[str, Reaction]:
+def _mean_rotations(state: State) -> Array:
+    """Under the springs at points, in each cell."""
+    domain, field = state.domain, state.unknowns.mean_rotation
+    if field is None:
+        return np.zeros((len(domain.cells), 3))
+    return sample(field, domain.shape.middle)[:, 0]
+
+
+def _of_supports(
+    model: Model, forces: Array, places: Array, edge_moments: Array
+) -> dict[str, Reaction]:
+    """From each node's force and place, and the moment that restrains each edge."""
     mesh, constraints = model.mesh, model.constraints
-    numbers = mesh.node_numbers()[cells]
-    forces, places = np.empty((2, numbers.max() + 1, 3))
-    forces[numbers], places[numbers] = at_nodes[:, :, 0], mesh.nodes[cells] + at_nodes[:, :, 1]
-    edge_moments = np.empty((len(mesh.edges), 3))
-    edge_moments[mesh.edges.of_cells[cells]] = of_sides
     # The supports at a node share its force in the way that makes the shares least.
     shared = (inverses(constraints.grams) @ forces[constraints.nodes, :, None])[..., 0]
     fixed = [s.edges for s in model.supports if s.kind.fixes_rotation]
     sharers = np.bincount(
         np.concatenate([np.empty(0, np.int64), *fixed]), minlength=len(mesh.edges)
     )
-    edge_moments /= np.maximum(sharers, 1)[:, None]
+    edge_moments = edge_moments / np.maximum(sharers, 1)[:, None]
     reactions = {}
     for name, supports in model.supports_by_name().items():
         nodes = np.concatenate([support.nodes for support in supports])
@@ -79,6 +104,50 @@ def _by_name(model: Model, cells: Array, at_nodes: Array, of_sides: Array) -> di
         moment = np.cross(places[nodes] - centre, shares).sum(axis=0)
         moment += sum(edge_moments[s.edges].sum(axis=0) for s in supports if s.kind.fixes_rotation)
         reactions[name] = Reaction(shares.sum(axis=0), moment, centre)
+    return reactions
+
+
+def _of_springs(model: Model, moves: Array, places: Array) -> dict[str, Reaction]:
+    """From each node's displacement and place."""
+    mesh, reactions = model.mesh, {}
+    numbers = mesh.node_numbers() if model.springs.translation else mesh.cells
+    element = mesh.shape.lagrange(mesh.degree)
+    for spring, support in model.springs.translation:
+        sides = first_sides(mesh, support.edges)
+        # The rule of the springs' form.
+        lines = segment_lumps(mesh, sides, np.ones(len(sides.cells)), 2 * mesh.degree)
+        weights = element.tabulate(0, lines.reference.reshape(-1, 2))
+        weights = weights.reshape(*lines.reference.shape[:2], element.dim)
+        nodes = numbers[lines.cells]
+        stretches = (lines.forces * (weights @ moves[nodes])).reshape(-1, 3)
+        forces = -spring.stiffness * np.vstack([stretches, moves[support.vertices]])
+        points = np.vstack([(weights @ places[nodes]).reshape(-1, 3), places[support.vertices]])
+        centre = _centre(mesh, support, places)
+        moment = np.cross(points - centre, forces).sum(axis=0)
+        reactions[spring.name] = Reaction(forces.sum(axis=0), moment, centre)
+    return reactions
+
+
+def _of_rotation_springs(
+    model: Model, edge_moments: Array, mean_rotations: Array
+) -> dict[str, Reaction]:
+    """From the moment that restrains each edge, and each cell's mean rotation."""
+    mesh, springs = model.mesh, model.springs
+    pieces, moduli = springs.footprints.pieces(mesh)
+    stiffnesses = stiffness_lumps(mesh, pieces, moduli, mesh.degree).forces.sum(axis=1)
+    normals = shapes.unit(mesh.shape.normals_at(mesh.nodes[pieces.cells], pieces.corners.mean(1)))
+    at_points = np.zeros((len(springs.footprints.points), 3))
+    np.add.at(
+        at_points, pieces.labels, -stiffnesses * np.cross(mean_rotations[pieces.cells], normals)
+    )
+    is_free, first, reactions = ~edges_where(mesh, model.supports, "fixes_rotation"), 0, {}
+    for spring in springs.rotation:
+        edges, points = spring.edges(mesh), spring.places.points
+        shares = is_free[edges] * spring.stiffness / springs.against_rotation[edges]
+        moment = shares @ edge_moments[edges] + at_points[first : first + len(points)].sum(axis=0)
+        first += len(points)
+        middles = mesh.vertices[mesh.edges.ends[edges]].mean(axis=1) if len(edges) else points
+        reactions[spring.name] = Reaction(np.zeros(3), moment, middles.mean(axis=0))
     return reactions
 
 

@@ -7,8 +7,9 @@ import ufl
 from dolfinx import fem
 
 from ..._typing import Array
-from ..formulations.domain import Domain, DomainLoads
+from ..formulations.domain import Domain
 from ..formulations.forms import Forms
+from ..formulations.loads import DomainLoads
 from ..formulations.spaces import Unknowns
 
 

@@ -1,45 +1,64 @@
 """Solves a linear shell under its loads, and checks that round-off has not spoilt the solution."""
 
 import functools
-import time
 
-from mpi4py import MPI
+import ufl
 
 from ..._arguments import argument
 from ...fem import SolveError
 from ...fem.collective import largest
+from ...structures.cases import Name
 from ...structures.equations import MOST_ROUND_OFF
+from ...structures.statics import Factors, Functions, solve_statics
 from ..errors import ShellError
-from ..formulations.domain import Domain, DomainLoads
+from ..formulations.domain import Domain
 from ..formulations.forms import Forms
-from ..formulations.linear import linear_equations
+from ..formulations.linear import linear_equations, trial_and_test
+from ..formulations.loads import DomainLoads, case_arrays
 from .state import State
 
 
-def solve_linear(domain: Domain, loads: DomainLoads) -> State:
-    """Collective."""
-    comm, forms = domain.comm, Forms(domain)
-    equations = linear_equations(forms, loads)
-    # This compiles the forms and assembles nothing, so it is not timed.
-    problem, start = equations.linear_problem(), time.perf_counter()
-    values, dofs = equations.functions[0].x.array, forms.spaces.node_dofs()
+class _LinearProblem:
+    """The equations of a linear shell, and how its loads enter them. Collective."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.forms, self._arrays = Forms(domain), case_arrays(domain)
+        self.equations, self._test = linear_equations(self.forms), trial_and_test(self.forms)[1]
+
+    def loads(self, factors: Factors) -> DomainLoads:
+        return DomainLoads(self.forms.domain, self._arrays, factors)
+
+    def work(self, loads: DomainLoads) -> ufl.Form:
+        return self.forms.work(loads, self._test)
+
+    def residual(self, loads: DomainLoads, functions: Functions) -> ufl.Form:
+        return self.equations.residual(self.work(loads), functions)
+
+    def change(self, loads: DomainLoads, old: Functions, new: Functions) -> float:
+        """That of the displacement."""
+        domain, dofs = self.forms.domain, self.forms.spaces.node_dofs()
+        before, after = old[0].x.array[dofs], new[0].x.array[dofs]
+        change, size = largest(after - before, domain.comm), largest(before, domain.comm)
+        # Heat stresses a shell that cannot move, and leaves only round-off in its displacement.
+        size = max(size, MOST_ROUND_OFF * domain.frame.size * _free_strain(domain, loads))
+        return change / size if change else 0.0
+
+
+def solve_linear(domain: Domain, names: list[Name]) -> dict[Name, State]:
+    """For one load case or combination, or for all. Collective."""
+    problem = _LinearProblem(domain)
     try:
-        problem.solve()
-        seconds, first = time.perf_counter() - start, values[dofs]
-        # In a thin shell the matrix's rounded entries resist rigid motions. A residual from the
-        # fields at the quadrature points has no such error, so one refinement measures it.
-        problem.solve(equations.residual(rhs_factor=2))
+        found = solve_statics(problem, domain.table, names)
     except SolveError as error:
         raise round_off_error("dominates the solution") from error
-    change, size = largest(values[dofs] - first, comm), largest(first, comm)
-    # Heat stresses a shell that cannot move, and leaves only round-off in its displacement.
-    size = max(size, MOST_ROUND_OFF * domain.frame.size * _free_strain(domain, loads))
-    if not change <= MOST_ROUND_OFF * size:
-        raise round_off_error(f"changes the solution by {change / size:.1g} of its size")
-    residual = functools.partial(equations.residual, rhs_factor=1)
-    connected_dofs = problem.solver.getOperators()[0].getSize()[0]
-    seconds = comm.allreduce(seconds, MPI.MAX)
-    return State(forms, loads, equations.functions, residual, connected_dofs, seconds)
+    if not found.round_off <= MOST_ROUND_OFF:
+        raise round_off_error(f"changes the solution by {found.round_off:.1g} of its size")
+    states = {}
+    for name, (loads, functions) in found.solutions.items():
+        residual = functools.partial(problem.residual, loads, functions)
+        sizes = (found.connected_dofs, found.seconds)
+        states[name] = State(problem.forms, loads, functions, residual, *sizes)
+    return states
 
 
 def round_off_error(effect: str) -> ShellError:

@@ -3,26 +3,31 @@
 import argparse
 import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
 from ...structures.cli.runtime import COMM, progress, run, say
 
 # isort: split
-from ...structures.cli.options import place
-from ...structures.cli.output import reported_warnings, run_steps, write
-from ...structures.cli.results import show_modes
+from ...structures.cli.options import about_static_options, has_weight, requests_of
+from ...structures.cli.output import reported_warnings, run_steps
+from ...structures.cli.results import Findings, show_modes
+from ...structures.cli.statics import report_cases, report_one, solves_all_cases
+from ...structures.description import place
 from ...structures.errors import warn
 from ...structures.modes import DEFAULT_COUNT, checked_count
 from ...structures.ranks import from_root, on_root
+from ..analysis.cuts import WindowCut, require_linear
 from ..analysis.path import DEFAULT_MAX_STEPS, check_counts
 from ..errors import ShellError, ShellWarning
 from ..model.description import LoadArguments
 from ..results.probes import located
 from ..shell import Shell, domain_of
 from .options import parse, shell_arguments
-from .report import Results, as_json, as_table
+from .report import as_json, as_table, cases_as_table
 
-Step = Callable[[Shell, argparse.Namespace, Results], None]
+Step = Callable[[Shell, argparse.Namespace, Findings], None]
 
 
 def main() -> None:
@@ -33,18 +38,22 @@ def main() -> None:
 def _solve_all() -> None:
     options = parse(sys.argv[1:])
     options.count = checked_count(DEFAULT_COUNT if options.modes is None else options.modes)
-    options.probe = [place(text) for text in options.probe]
+    options.requests = requests_of(options, [place(text) for text in options.probe], 3)
     with reported_warnings() as model_warnings:
         _check_path_options(options)
+        arguments = shell_arguments(options)
         with progress("reading the mesh"):
-            shell = Shell(options.mesh, **shell_arguments(options))
+            shell = Shell(options.mesh, **arguments)
         say(str(shell), sys.stderr if options.json else sys.stdout)
-        steps = _steps(shell, options)
-    # So that a mistyped probe does not cost a solve.
-    located(domain_of(shell), options.probe)
-    if not options.json:
+        steps = _steps(shell, options, arguments)
+    # So that a mistyped probe or cut does not cost a solve.
+    located(domain_of(shell), options.requests.probes)
+    for corners in options.requests.cuts.values():
+        require_linear(not options.nonlinear)
+        WindowCut(domain_of(shell), corners)
+    if not options.json or options.csv:
         on_root(COMM, lambda: options.output.mkdir(parents=True, exist_ok=True))
-    results = Results(warnings=model_warnings)
+    results = Findings(warnings=model_warnings)
     calls = [functools.partial(step, shell, options, results) for step in steps]
     failures = run_steps(calls, results.warnings)
     if options.json and (results.solution or results.modes):
@@ -60,7 +69,7 @@ def _check_path_options(options: argparse.Namespace) -> None:
     check_counts(options.steps, options.max_steps)
 
 
-def _steps(shell: Shell, options: argparse.Namespace) -> list[Step]:
+def _steps(shell: Shell, options: argparse.Namespace, arguments: Mapping[str, Any]) -> list[Step]:
     """The analyses that are asked for. Warns of options that have no effect."""
     domain = domain_of(shell)
     has_mass = from_root(COMM, lambda: domain.model.sections.has_mass)
@@ -68,42 +77,56 @@ def _steps(shell: Shell, options: argparse.Namespace) -> list[Step]:
     vibrates = options.modes is not None and not options.buckling
     if vibrates and not has_mass:
         raise ShellError("--modes needs --density, the mass per volume, or --buckling.")
-    is_loaded = any(getattr(options, name) for name in (*LoadArguments._fields, "displacement"))
-    is_static = is_loaded or options.nonlinear or not vibrates
-    if options.density and not vibrates and not options.gravity:
+    given = {name for name, value in arguments.items() if value is not None}
+    is_static = given & {*LoadArguments._fields, "cases"} or options.nonlinear or not vibrates
+    if "density" in given and not vibrates and not has_weight(arguments):
         warn(["--density has no effect here. For the weight, add --gravity."], ShellWarning)
-    if options.probe and not is_static:
-        warn(
-            ["--probe has no effect without a load. The modes are in the ParaView file."],
-            ShellWarning,
-        )
-    wanted = {_solve: is_static, _vibrate: vibrates, _buckle: options.buckling}
+    if not is_static:
+        warn(about_static_options(options), ShellWarning)
+    if options.nonlinear or options.buckling:
+        # These analyses are not linear in the loads.
+        domain.table.chosen(options.case)
+    solve = _solve_cases if solves_all_cases(options, domain.table, ShellWarning) else _solve
+    wanted: dict[Step, object] = {solve: is_static, _vibrate: vibrates, _buckle: options.buckling}
     return [step for step, is_wanted in wanted.items() if is_wanted]
 
 
-def _solve(shell: Shell, options: argparse.Namespace, results: Results) -> None:
+def _solve(shell: Shell, options: argparse.Namespace, results: Findings) -> None:
     with progress(f"compiling and solving {options.model}"):
         if options.nonlinear:
-            report = functools.partial(say, stream=sys.stderr)
-            counts = {"steps": options.steps, "max_steps": options.max_steps}
-            solution = shell.follow_path(options.probe, report=report, **counts)
+            solution = shell.follow_path(
+                options.requests.probes,
+                case=options.case,
+                steps=options.steps,
+                max_steps=options.max_steps,
+                report=functools.partial(say, stream=sys.stderr),
+            )
         else:
-            solution = shell.solve()
-    results.solution, results.probes = solution, solution.probe(options.probe)
-    if not options.json:
-        say(as_table(shell, solution, results.probes, domain_of(shell).frame))
-        write(solution, options.output / f"{options.mesh.stem}_{options.model}")
+            solution = shell.solve(case=options.case)
+    table = functools.partial(as_table, solution, frame=domain_of(shell).frame)
+    report_one(solution, options.requests, _stem(options), results, table)
 
 
-def _vibrate(shell: Shell, options: argparse.Namespace, results: Results) -> None:
+def _solve_cases(shell: Shell, options: argparse.Namespace, results: Findings) -> None:
+    with progress(f"compiling and solving {options.model}"):
+        cases = shell.solve_cases()
+    table = functools.partial(cases_as_table, cases[cases.cases[0]], frame=domain_of(shell).frame)
+    report_cases(cases, options.requests, _stem(options), results, table)
+
+
+def _vibrate(shell: Shell, options: argparse.Namespace, results: Findings) -> None:
     with progress("finding the natural frequencies"):
         results.modes["frequencies"] = modes = shell.vibrations(options.count)
     if not options.json:
-        show_modes(modes, options.output / f"{options.mesh.stem}_{options.model}_modes")
+        show_modes(modes, _stem(options, "_modes"))
 
 
-def _buckle(shell: Shell, options: argparse.Namespace, results: Results) -> None:
+def _buckle(shell: Shell, options: argparse.Namespace, results: Findings) -> None:
     with progress("finding the buckling factors"):
-        results.modes["buckling_factors"] = modes = shell.buckling(options.count)
+        results.modes["buckling_factors"] = modes = shell.buckling(options.count, case=options.case)
     if not options.json:
-        show_modes(modes, options.output / f"{options.mesh.stem}_{options.model}_buckling")
+        show_modes(modes, _stem(options, "_buckling"))
+
+
+def _stem(options: argparse.Namespace, ending: str = "") -> Path:
+    return options.output / f"{options.name}_{options.model}{ending}"

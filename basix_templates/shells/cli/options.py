@@ -6,6 +6,9 @@ units. Points and vectors X,Y,Z are in the coordinates of the mesh. Example:
 
   mpirun -n 2 basix-shell dome.msh --young 30e9 --poisson 0.2 --thickness 0.1 --density 2500 \\
       --gravity 0,0,-9.81 --support base=pinned --direction 0,0,1 --probe 0,7.07,7.07
+
+A force per area V0@X0,Y0,Z0:V1@X1,Y1,Z1 varies linearly between two points. A model file in TOML
+takes the mesh's place. Its keys are these options, and it can have load cases.
 """
 
 import argparse
@@ -18,10 +21,13 @@ from ...structures.cli.options import (
     by_point,
     mesh_arguments,
     new_parser,
-    place,
+    parsed,
 )
+from ...structures.description import place
+from ...structures.model_file import merged
 from ..errors import ShellWarning
 from ..model.model import MODELS
+from ..shell import FILE_OPTIONS, Shell
 
 _BY_GROUP = {
     **MATERIALS,
@@ -40,10 +46,17 @@ _BY_GROUP_OR_POINT = {
         "on a group, on a vertex X,Y,Z, or on the boundary",
     ),
     "displacement": ("PLACE=X,Y,Z", "a prescribed displacement; a component may be the word free"),
+    "spring": ("[PLACE=]K", "force per displacement, or KX,KY,KZ; on lines, per length"),
+    "rotation_spring": ("[PLACE=]K", "moment per rotation; on lines, per length"),
 }
 _OTHERS = {
     "force": ("PLACE=X,Y,Z", "a force on a point X,Y,Z, or on each point of a group"),
     "probe": ("PLACE", "a point X,Y,Z, or a point group, at which to print the results"),
+    "patch": ("CORNERS=X,Y,Z", "force per area within the box X0,Y0,Z0,X1,Y1,Z1"),
+    "cut": (
+        "[NAME=]CORNERS",
+        "print the force and the moment across a rectangle, given by three corners X,Y,Z in order",
+    ),
     "kink": ("GROUP", "lines that stay kinks when facets are made smooth"),
 }
 
@@ -78,7 +91,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         metavar="N",
         help="the limit of the arc-length method; default: 200",
     )
-    return parser.parse_args([as_value(word) for word in arguments])
+    return parsed(parser, [as_value(word) for word in arguments], Shell, FILE_OPTIONS)
 
 
 def shell_arguments(options: argparse.Namespace) -> dict[str, Any]:
@@ -89,6 +102,8 @@ def shell_arguments(options: argparse.Namespace) -> dict[str, Any]:
     for name in _BY_GROUP_OR_POINT:
         arguments[name] = by_group(name, getattr(options, name), ShellWarning, place)
     arguments["force"] = by_point("--force", "X,Y,Z=FX,FY,FZ", options.force) or None
+    arguments["patch"] = by_point("--patch", "X0,Y0,Z0,X1,Y1,Z1=X,Y,Z", options.patch) or None
     arguments["flip"] = True if None in options.flip else options.flip
     plain = ("gravity", "model", "degree", "kink")
-    return arguments | {name: getattr(options, name) for name in plain} | mesh_arguments(options)
+    arguments |= {name: getattr(options, name) for name in plain}
+    return merged(options.arguments, arguments | mesh_arguments(options))

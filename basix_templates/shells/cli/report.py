@@ -9,6 +9,8 @@ import numpy as np
 from ...meshes.geometry.frame import Frame
 from ...structures.cli.output import blocks_text, range_lines, table_lines
 from ...structures.cli.results import Findings
+from ...structures.cli.statics import envelope_text
+from ...structures.envelopes import Record
 from ..analysis.resultants import BOTTOM, DISPLACEMENTS, FORCES, MOMENTS, SHEAR_FORCES, TOP
 from ..results.solution import Solution
 from ..shell import Shell
@@ -20,27 +22,17 @@ _SIGNS = (
 )
 # Against the largest of its kind, a number below this is printed as zero.
 _ROUND_OFF = 1e-9
+_RESULTANTS = [f"{kind} {axis}" for kind in ("force", "moment") for axis in "xyz"]
 
 
-Results = Findings[Solution, dict[str, Any]]
+def as_json(shell: Shell, found: Findings) -> str:
+    """The results as one line of JSON."""
+    return found.as_json(shell, ("model", "degree", "cells", "dofs"))
 
 
-def as_json(shell: Shell, found: Results) -> str:
-    """The results as one line of JSON. Collective."""
-    static: dict[str, Any] = {}
-    if solution := found.solution:
-        keys = ["connected_dofs", "ranges", "reactions", "reaction_moments"]
-        keys += ["load_factor", "limit_factor", "path"] if solution.path else []
-        static = {key: getattr(solution, key) for key in keys} | {"probes": found.probes}
-    return found.as_json(shell, ("model", "degree", "cells", "dofs"), static)
-
-
-def as_table(shell: Shell, solution: Solution, probes: list[dict[str, Any]], frame: Frame) -> str:
-    """The static results as a table. Collective."""
-    heading = (
-        f"{solution.model}, degree {solution.degree}: {solution.cells} cells, {solution.dofs} "
-        f"DOFs, {solution.connected_dofs} connected, {solution.seconds:.2f} s"
-    )
+def as_table(solution: Solution, record: Record, frame: Frame) -> str:
+    """The static results as a table, from the solution and its `as_dict`."""
+    probes = record["probes"]
     # A displacement that a support fixes is evaluated as round-off.
     ends = [end for name in DISPLACEMENTS for end in solution.ranges[name].values()]
     floor = _ROUND_OFF * max(abs(end["value"] or 0) for end in ends)
@@ -49,16 +41,47 @@ def as_table(shell: Shell, solution: Solution, probes: list[dict[str, Any]], fra
         end["value"] = end["value"] if abs(end["value"] or 0) > floor else 0.0
     probes = [probe | {"u": [x if abs(x) > floor else 0.0 for x in probe["u"]]} for probe in probes]
     blocks = [
-        _path(shell, solution),
+        _path(solution),
         range_lines(frame, ranges),
         _reactions(solution, frame),
     ]
     for names in (DISPLACEMENTS, (*FORCES, *SHEAR_FORCES), MOMENTS, TOP, BOTTOM):
         blocks.append(_probes(probes, names, frame))
-    return blocks_text(heading, blocks, [_SIGNS, *solution.notes])
+    cuts = [(name, _tidy([c["force"], c["moment"]], frame)) for name, c in record["cuts"].items()]
+    blocks.append(table_lines(cuts, ["cut", *_RESULTANTS]))
+    return blocks_text(_heading(solution), blocks, [_SIGNS, *solution.notes])
 
 
-def _path(shell: Shell, solution: Solution) -> Iterator[str]:
+def cases_as_table(
+    first: Solution, records: dict[str, Record], bounds: Record, notes: list[str], frame: Frame
+) -> str:
+    """A row for each load case and combination, and the tables of their envelope."""
+    rows = []
+    for name, record in records.items():
+        total = _tidy([record["total_load"], [0, 0, 0]], frame)[:3]
+        stress = max(
+            record["ranges"][f"{face}_mises"]["max"]["value"] for face in ("top", "bottom")
+        )
+        rows.append((name, [*total, stress]))
+    overview = table_lines(rows, ["loads", "total x", "total y", "total z", "von Mises"])
+    return envelope_text(_heading(first), overview, bounds, frame, [_SIGNS, *notes])
+
+
+def _heading(solution: Solution) -> str:
+    return (
+        f"{solution.model}, degree {solution.degree}: {solution.cells} cells, {solution.dofs} "
+        f"DOFs, {solution.connected_dofs} connected, {solution.seconds:.2f} s"
+    )
+
+
+def _tidy(force_and_moment: list[list[float]], frame: Frame) -> list[float]:
+    """Their six components, without those that are round-off."""
+    values = np.array(force_and_moment)
+    sizes = np.abs(values) / np.array([[1], [frame.size]])
+    return np.where(sizes > _ROUND_OFF * sizes.max(), values, 0.0).ravel().tolist()
+
+
+def _path(solution: Solution) -> Iterator[str]:
     if not solution.path:
         return
     steps = len(solution.path) - 1
@@ -66,7 +89,7 @@ def _path(shell: Shell, solution: Solution) -> Iterator[str]:
     if solution.limit_factor is None:
         yield "no limit load on the way"
     else:
-        total = np.linalg.norm(shell.total_load) * solution.limit_factor
+        total = np.linalg.norm(solution.total_load) * solution.limit_factor
         yield f"limit load at the factor {solution.limit_factor:.6g}: a total force of {total:.6g}"
 
 
@@ -77,8 +100,7 @@ def _reactions(solution: Solution, frame: Frame) -> Iterator[str]:
     total, forces = (np.where(np.abs(f) > floor, f, 0) for f in (forces.sum(axis=0), forces))
     moments = np.where(np.abs(moments) > floor * frame.size, moments, 0)
     rows = list(zip(solution.reactions, np.hstack([forces, moments]), strict=True))
-    heading = ["reaction of", *(f"{kind} {axis}" for kind in ("force", "moment") for axis in "xyz")]
-    return table_lines(rows + [("sum", total)] * (len(rows) > 1), heading)
+    return table_lines(rows + [("sum", total)] * (len(rows) > 1), ["reaction of", *_RESULTANTS])
 
 
 def _probes(probes: list[dict[str, Any]], names: tuple[str, ...], frame: Frame) -> Iterator[str]:

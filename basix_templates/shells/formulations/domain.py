@@ -7,10 +7,8 @@ from dolfinx import fem
 
 from ..._typing import Array
 from ...structures.distributed import Distributed, filled
-from ...structures.loads import polynomials
 from ...structures.ranks import from_root
 from ..model.kinds import ALIGNED
-from ..model.loads import Loads
 from ..model.model import Model
 from ..model.supports import edges_where
 
@@ -32,7 +30,12 @@ class Domain(Distributed):
         is_hard: Whether it has no shear strain along it.
         is_outer: Whether it is on the boundary.
         is_fixed: For each node and component, whether it is simply zero.
-        constraints: If other nodes are constrained, each node's directions as rows, and its values.
+        has_constraints: Whether any other nodes are constrained.
+        constraint_rows: If so, each node's constrained directions.
+        table: The names of the load cases, and their combinations.
+        line_springs: Each side's share of its edge's stiffnesses: along the axes, and about itself.
+        corner_springs: Each corner's share of its vertex's stiffnesses along the axes.
+        has_footprints: Whether there are springs against rotation at points.
     """
 
     def __init__(self, model: Model | None, comm: MPI.Comm) -> None:
@@ -45,7 +48,10 @@ class Domain(Distributed):
         self.directions, self.laws = rows["directions"], rows["laws"]
         self.cannot_rotate, self.is_hard = rows["cannot_rotate"], rows["is_hard"]
         self.is_outer, self.is_fixed = rows["is_outer"], rows["is_fixed"]
-        self.constraints = (rows["rows"], rows["values"]) if "rows" in rows else None
+        self.has_constraints, self.constraint_rows = "rows" in rows, rows.get("rows", np.empty(0))
+        self.table = from_root(comm, lambda: self.model.table)
+        self.line_springs, self.corner_springs = rows["line_springs"], rows["corner_springs"]
+        self.has_footprints = from_root(comm, lambda: len(self.model.springs.footprints.points) > 0)
 
     @property
     def model(self) -> Model:
@@ -57,30 +63,7 @@ class Domain(Distributed):
     def on_nodes(self, values: Array) -> fem.Function:
         """The function with some values (cells, nodes, ...) at the displacement's nodes."""
         element = self.lagrange(self.degree, values.shape[2:] or None, discontinuous=True)
-        return filled(fem.Function(fem.functionspace(self.mesh, element)), values)
-
-
-class DomainLoads:
-    """One set of loads on this rank's cells. Collective.
-
-    Args:
-        domain: The shell.
-        loads: The loads on rank 0, and None on the others.
-
-    Attributes:
-        forces: Divided by the Jacobian determinant, the force per area.
-        pressures: At each cell's nodes.
-        temperatures: Each cell's mean and difference.
-        free_strains: The strain and the curvature that those would cause in a free section.
-        line_moments: Each side's share of its edge's moment per length.
-    """
-
-    def __init__(self, domain: Domain, loads: Loads) -> None:
-        rows = domain.scattered(lambda: _loads_by_cell(domain.model, loads))
-        space = fem.functionspace(domain.mesh, polynomials(domain.shape.cell, domain.degree, (3,)))
-        self.forces = filled(fem.Function(space), rows["moments"])
-        self.pressures, self.temperatures = rows["pressures"], rows["temperatures"]
-        self.free_strains, self.line_moments = rows["free_strains"], rows["line_moments"]
+        return filled(self.function(element), values)
 
 
 def _by_cell(model: Model) -> dict[str, Array]:
@@ -93,6 +76,7 @@ def _by_cell(model: Model) -> dict[str, Array]:
         "is_hard": edges_where(mesh, model.supports, "is_hard")[edges],
         "is_outer": mesh.edges.counts[edges] == 1,
         **_constraints_by_cell(model),
+        **_springs_by_cell(model),
     }
 
 
@@ -108,36 +92,31 @@ def _mixed_laws(stiffnesses: Array) -> Array:
     return np.block([[A - coupling @ B, -coupling], [-coupling.swapaxes(1, 2), -compliance]])
 
 
+def at_nodes(model: Model, is_chosen: Array, values: Array) -> Array:
+    """From values for the constrained nodes, those of some at each cell's nodes; otherwise zero."""
+    if not is_chosen.any():
+        return np.zeros((*model.mesh.nodes.shape[:2], *values.shape[1:]), values.dtype)
+    numbers = model.mesh.node_numbers()
+    everywhere = np.zeros((numbers.max() + 1, *values.shape[1:]), values.dtype)
+    everywhere[model.constraints.nodes[is_chosen]] = values[is_chosen]
+    return everywhere[numbers]
+
+
 def _constraints_by_cell(model: Model) -> dict[str, Array]:
-    constraints, numbers = model.constraints, model.mesh.node_numbers()
-    is_plain = constraints.is_plain
-
-    def at_nodes(is_chosen: Array, values: Array) -> Array:
-        everywhere = np.zeros((numbers.max() + 1, *values.shape[1:]), values.dtype)
-        everywhere[constraints.nodes[is_chosen]] = values[is_chosen]
-        return everywhere[numbers]
-
-    found = {"is_fixed": at_nodes(is_plain, constraints.projectors.diagonal(0, 1, 2) > 1 / 2)}
+    projectors, is_plain = model.constraints.projectors, model.constraints.is_plain
+    found = {"is_fixed": at_nodes(model, is_plain, projectors.diagonal(0, 1, 2) > 1 / 2)}
     if not is_plain.all():
-        sizes, directions = np.linalg.eigh(constraints.projectors)
+        sizes, directions = np.linalg.eigh(projectors)
         rows = (directions * (sizes > ALIGNED)[:, None]).swapaxes(1, 2)
-        found |= {
-            "rows": at_nodes(~is_plain, rows),
-            "values": at_nodes(~is_plain, constraints.values),
-        }
+        found["rows"] = at_nodes(model, ~is_plain, rows)
     return found
 
 
-def _loads_by_cell(model: Model, loads: Loads) -> dict[str, Array]:
-    edges, sections = model.mesh.edges, model.sections
-    free_strains = np.zeros((len(sections.rows), 6))
-    heated = np.flatnonzero(loads.temperatures.any(axis=1))
-    of_heated = sections.table.chosen(sections.rows[heated])
-    free_strains[heated] = of_heated.free_strains(loads.temperatures[heated])
+def _springs_by_cell(model: Model) -> dict[str, Array]:
+    mesh, springs = model.mesh, model.springs
+    on_edges = np.column_stack([springs.on_edges, springs.against_rotation])
+    cell_counts = np.bincount(mesh.cells.ravel(), minlength=len(mesh.vertices))
     return {
-        "moments": loads.moments,
-        "pressures": loads.pressures,
-        "temperatures": loads.temperatures,
-        "free_strains": free_strains,
-        "line_moments": (loads.line_moments / edges.counts[:, None])[edges.of_cells],
+        "line_springs": (on_edges / mesh.edges.counts[:, None])[mesh.edges.of_cells],
+        "corner_springs": springs.at_vertices[mesh.cells] / cell_counts[mesh.cells, None],
     }

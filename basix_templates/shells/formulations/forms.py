@@ -20,7 +20,10 @@ import ufl
 from ufl import cross, dot, grad, inner
 
 from ..._typing import Expr
-from .domain import Domain, DomainLoads
+from ...structures.footprints import FootprintTerms
+from ...structures.ranks import on_root
+from .domain import Domain
+from .loads import DomainLoads
 from .spaces import Spaces, Unknowns
 
 
@@ -78,7 +81,7 @@ class Forms:
         return Strains(membrane, curvature, self._surface.turn(displacement))
 
     def energy(self, first: Unknowns, second: Unknowns) -> ufl.Form:
-        """The symmetric product that the sections give."""
+        """The symmetric product that the sections and the springs give."""
         density = dot(self._law * self._state(first), self._state(second))
         if self.domain.has_shear:
             stiffness = self.domain.symmetric(self.domain.sections.shear)
@@ -87,7 +90,7 @@ class Forms:
                 for z in (first, second)
             ]
             density += dot(stiffness * shears[0], shears[1])
-        return density * self.dx
+        return density * self.dx + self._springs(first, second)
 
     def constraints(self, multipliers: Unknowns, motion: Unknowns, strains: Strains) -> ufl.Form:
         """The work of one set's moments and multipliers on another's motion and its strains."""
@@ -105,9 +108,7 @@ class Forms:
     def work(self, loads: DomainLoads, z: Unknowns) -> ufl.Form:
         """That of the loads, the temperature and the prescribed displacements."""
         domain, surface = self.domain, self._surface
-        form = (
-            dot(loads.forces, z.displacement) / abs(ufl.JacobianDeterminant(domain.mesh)) * self.dx
-        )
+        form = dot(loads.per_area, z.displacement) * self.dx
         if domain.anywhere(loads.line_moments):
             form -= self.line_moment(loads) * surface.edge_sign * z.rotation * self.dK
         if domain.anywhere(loads.free_strains):
@@ -118,8 +119,8 @@ class Forms:
             # A free expansion also changes the second fundamental form, but bends nothing.
             form -= inner(z.moment, curvature + grad(surface.normal) * strain) * self.dx
             form -= self.spaces.regge.moments(strain, z.strain_multipliers, self._rule)
-        if domain.constraints:
-            form += self._support_work(z, domain.on_nodes(domain.constraints[1]))
+        if domain.has_constraints:
+            form += self._support_work(z, domain.on_nodes(loads.prescribed))
         return form
 
     def pressure_change(self, loads: DomainLoads, displacement: Expr, test: Expr) -> ufl.Form:
@@ -150,8 +151,7 @@ class Forms:
         """Naghdi's shell also has rotary inertia."""
         density = inertia[0] * dot(first.displacement, second.displacement)
         if self.domain.has_shear:
-            normal = self._surface.normal
-            tilt, other = (z.shear - dot(normal, grad(z.displacement)) for z in (first, second))
+            tilt, other = -self._slope(first), -self._slope(second)
             density += inertia[1] * (
                 dot(tilt, second.displacement) + dot(first.displacement, other)
             )
@@ -187,16 +187,46 @@ class Forms:
             pressure * dot(areas, test) / abs(ufl.JacobianDeterminant(self.domain.mesh)) * self.dx
         )
 
+    def _springs(self, first: Unknowns, second: Unknowns) -> ufl.Form | int:
+        domain, products = self.domain, ufl.elem_mult(first.displacement, second.displacement)
+        along, about = domain.line_springs[..., :3], domain.line_springs[..., 3]
+        form: ufl.Form | int = 0
+        if domain.anywhere(along):
+            form += dot(domain.on_edges(self._surface, along), products) * self.dK
+        if domain.anywhere(about):
+            form += (
+                domain.on_edges(self._surface, about) * first.rotation * second.rotation * self.dK
+            )
+        if domain.anywhere(domain.corner_springs):
+            at_nodes = np.zeros(domain.is_fixed.shape)
+            at_nodes[:, : domain.shape.count] = domain.corner_springs
+            per_area = domain.on_nodes(at_nodes) / abs(ufl.JacobianDeterminant(domain.mesh))
+            form += dot(per_area, products) * self._at_nodes()
+        if domain.has_footprints:
+            footprints = on_root(domain.comm, lambda: domain.model.springs.footprints)
+            pairs = [(z.mean_rotation, self._slope(z)) for z in (first, second)]
+            form += FootprintTerms(domain, footprints, domain.degree).product(*pairs)
+        return form
+
+    def _slope(self, z: Unknowns) -> Expr:
+        """The rotation of the section, as a plate has it."""
+        slope = dot(self._surface.normal, grad(z.displacement))
+        return slope if z.shear is None else slope - z.shear
+
     def _support_work(self, z: Unknowns, displacement: Expr) -> ufl.Form | int:
-        """By a rule whose points are the nodes, so that each node has constraints of its own."""
+        """Each node has constraints of its own."""
         domain = self.domain
-        if not domain.constraints:
+        if not domain.has_constraints:
             return 0
-        nodes = domain.shape.lagrange(domain.degree).points
+        constrained = domain.on_nodes(domain.constraint_rows) * displacement
+        return dot(z.support_force, constrained) * self._at_nodes()
+
+    def _at_nodes(self) -> ufl.Measure:
+        """The rule whose points are the displacement's nodes, each with a weight of one."""
+        nodes = self.domain.shape.lagrange(self.domain.degree).points
         rule = {
             "quadrature_rule": "custom",
             "quadrature_points": nodes,
             "quadrature_weights": np.ones(len(nodes)),
         }
-        constrained = domain.on_nodes(domain.constraints[0]) * displacement
-        return dot(z.support_force, constrained) * ufl.dx(domain.mesh, metadata=rule)
+        return ufl.dx(self.domain.mesh, metadata=rule)

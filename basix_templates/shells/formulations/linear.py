@@ -3,7 +3,6 @@
 import ufl
 
 from ...structures.equations import Equations
-from .domain import DomainLoads
 from .forms import Forms
 from .spaces import Unknowns
 
@@ -15,11 +14,11 @@ def trial_and_test(forms: Forms) -> tuple[Unknowns, Unknowns]:
     return spaces.split(*ufl.TrialFunctions(both)), spaces.split(*ufl.TestFunctions(both))
 
 
-def linear_equations(forms: Forms, loads: DomainLoads) -> Equations:
+def linear_equations(forms: Forms) -> Equations:
     """The derivative of the Lagrangian with small strains."""
     trial, test = trial_and_test(forms)
     a = forms.energy(trial, test)
     for multipliers, motion in [(trial, test), (test, trial)]:
         a += forms.constraints(multipliers, motion, forms.small_strains(motion.displacement))
     spaces = forms.spaces
-    return Equations(a, forms.work(loads, test), spaces.surface.entity_maps, bcs=spaces.bcs)
+    return Equations(a, spaces.surface.entity_maps, bcs=spaces.bcs)

@@ -10,8 +10,8 @@ from ...structures.ranks import from_root
 from ..errors import ShellError
 from ..model.kinds import lie_across
 from ..model.model import Model
-from .domain import DomainLoads
 from .forms import Forms
+from .loads import DomainLoads
 
 
 class NonlinearEquations:
@@ -27,6 +27,11 @@ class NonlinearEquations:
     def __init__(self, forms: Forms, loads: DomainLoads) -> None:
         domain, spaces = forms.domain, forms.spaces
         self._forms, self._loads = forms, loads
+        if from_root(domain.comm, lambda: bool(domain.model.springs.rotation)):
+            raise ShellError(
+                f"{argument('rotation_spring')} needs small rotations, so it cannot go with "
+                f"{argument('Shell.follow_path')}. Clamp the place, or mesh what restrains it."
+            )
         self._hold_edges()
         self.functions = [fem.Function(spaces.cells), fem.Function(spaces.edges)]
         self.factor, z = domain.constant(0.0), spaces.split(*self.functions)

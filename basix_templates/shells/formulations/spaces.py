@@ -13,6 +13,7 @@ from ...fem import ReggeInterpolant, Surface
 from ...fem.boundary.degrees import as_removal
 from ...meshes.geometry.shapes import TRIANGLE
 from ...structures.distributed import zero_at
+from ...structures.footprints import mean_rotations
 from .domain import Domain
 
 
@@ -25,6 +26,7 @@ class Unknowns(NamedTuple):
         strain: The membrane strain's interpolant in broken Regge, of degree k - 1.
         strain_multipliers: They tie it to the displacement.
         shear: Naghdi's transverse shear strain, in broken H(curl).
+        mean_rotation: The mean rotation under the springs at points.
         support_force: Multipliers for the constraints that are no plain zeros of components.
         rotation: On the edges, the angle about them. It balances the bending moments there.
         twisting_moment: On the edges, the multiplier that ties the shear strains along them.
@@ -35,6 +37,7 @@ class Unknowns(NamedTuple):
     strain: Expr
     strain_multipliers: list[Expr]
     shear: Expr | None
+    mean_rotation: Expr | None
     support_force: Expr | None
     rotation: Expr
     twisting_moment: Expr | None
@@ -60,7 +63,9 @@ class Spaces:
         self._shear_index = len(elements)
         if domain.has_shear:
             elements.append(self._shear_element(discontinuous=True))
-        if domain.constraints:
+        if domain.has_footprints:
+            elements.append(mean_rotations(domain))
+        if domain.has_constraints:
             elements.append(vectors)
         self.cells = fem.functionspace(mesh, basix.ufl.mixed_element(elements))
         on_edges = [basix.ufl.element("DG", "interval", k - 1)] * (1 + domain.has_shear)
@@ -70,10 +75,11 @@ class Spaces:
     def split(self, on_cells: Expr, on_edges: Expr) -> Unknowns:
         """The parts of a pair of functions."""
         displacement, moment, strain, *multipliers = ufl.split(on_cells)
-        support_force = multipliers.pop() if self._domain.constraints else None
+        support_force = multipliers.pop() if self._domain.has_constraints else None
+        mean_rotation = multipliers.pop() if self._domain.has_footprints else None
         shear = multipliers.pop() if self._domain.has_shear else None
         twisting_moment = on_edges[1] if self._domain.has_shear else None
-        parts = (shear, support_force, on_edges[0], twisting_moment)
+        parts = (shear, mean_rotation, support_force, on_edges[0], twisting_moment)
         return Unknowns(displacement, moment, strain, multipliers, *parts)
 
     def node_dofs(self, index: int = 0) -> Array:
@@ -101,8 +107,8 @@ class Spaces:
                 zero_at(shears, np.sort(shears.dofmap.list[:, of_sides][domain.is_hard], None))
             )
             bcs.append(self._zero_on_edges(1, domain.is_hard | domain.is_outer))
-        if domain.constraints:
-            is_unused = ~domain.constraints[0].any(axis=3)
+        if domain.has_constraints:
+            is_unused = ~domain.constraint_rows.any(axis=3)
             forces = self.cells.sub(self.cells.num_sub_spaces - 1)
             bcs.append(as_removal(zero_at(forces, np.unique(self.node_dofs(-1)[is_unused]))))
         return bcs

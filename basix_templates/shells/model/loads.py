@@ -1,6 +1,7 @@
 """A shell's loads, as arrays on its cells and edges."""
 
 import functools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +9,36 @@ import numpy as np
 from ..._arguments import argument
 from ..._typing import Array
 from ...meshes.geometry import shapes
+from ...meshes.geometry.clipping import plane_levels
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...structures.cell_sections import CellSections
 from ...structures.description import entries, point_entries
-from ...structures.loads import CellLoads, lines_of, load_name
-from ...structures.properties import by_region, cell_values, values_at, vector
+from ...structures.forces import (
+    AreaLoad,
+    Forces,
+    PointForces,
+    cell_moments,
+    edge_lumps,
+    polynomials,
+    summed_forces,
+    unit_moments,
+    weighted_sum,
+)
+from ...structures.integration import Lumps
+from ...structures.loads import (
+    distribution,
+    is_uniform,
+    lines_of,
+    load_name,
+    patches_of,
+)
+from ...structures.properties import by_region, cell_values, vector
 from ..errors import ShellError
 from .description import LoadArguments
 from .places import hits_of, points_of
+
+# What the model summary calls a force, and its sum.
+Total = tuple[str, Array]
 
 # The share of a line moment that may act about other axes than its edge.
 _ASKEW = 0.01
@@ -23,27 +46,25 @@ _ASKEW = 0.01
 
 @dataclass(frozen=True)
 class Loads:
-    """All loads on the undeformed shell.
+    """Those of one case or combination, on the undeformed shell.
 
     Attributes:
-        moments: The forces, as `CellLoads` has them. They include the pressure.
+        forces: The forces, with the pressure.
+        moments: Their `cell_moments`.
         pressures: The pressure at each cell's nodes, which follows a large deflection.
         temperatures: For each cell, the mean rise in temperature and the difference of the faces.
         line_moments: For each edge, the moment per length.
+        prescribed: The displacements of the constrained nodes.
         totals: The name and the sum of each force.
-        points: The places of the point forces.
-        point_cells: The cells that they lie in.
-        edges: The edges with a line load or a line moment.
     """
 
+    forces: Forces
     moments: Array
     pressures: Array
     temperatures: Array
     line_moments: Array
-    totals: list[tuple[str, Array]]
-    points: Array
-    point_cells: Array
-    edges: Array
+    prescribed: Array
+    totals: list[Total]
 
     @property
     def total(self) -> Array:
@@ -51,67 +72,128 @@ class Loads:
         return sum((total for _, total in self.totals), np.zeros(3))
 
     @property
+    def edges(self) -> Array:
+        """Those with a line load or a line moment."""
+        return np.flatnonzero(self.forces.on_edges.any(axis=1) | self.line_moments.any(axis=1))
+
+    @property
     def is_zero(self) -> bool:
         """Whether nothing acts."""
-        return not (self.moments.any() or self.temperatures.any() or self.line_moments.any())
+        parts = (self.moments, self.temperatures, self.line_moments, self.prescribed)
+        return not any(part.any() for part in parts)
 
 
-def loaded_lines(mesh: SurfaceMesh, given: LoadArguments) -> list[Array]:
-    """The pairs of vertices of each line that has a load."""
-    labels = [label for label, _ in entries(given.line_load) + entries(given.line_moment)]
-    return [lines_of(mesh, label) for label in labels]
+def summed_loads(terms: Sequence[tuple[float, Loads]]) -> Loads:
+    """The sum of some loads, each times its factor."""
+    arrays = {
+        name: weighted_sum((factor, getattr(loads, name)) for factor, loads in terms)
+        for name in ("moments", "pressures", "temperatures", "line_moments", "prescribed")
+    }
+    totals = [(name, factor * total) for factor, loads in terms for name, total in loads.totals]
+    forces = summed_forces([(factor, loads.forces) for factor, loads in terms])
+    return Loads(forces=forces, totals=totals, **arrays)
 
 
-def loads_of(mesh: SurfaceMesh, sections: CellSections, given: LoadArguments) -> Loads:
-    """The loads that some arguments describe."""
-    forces, totals = CellLoads(mesh, mesh.degree, 3), []
-    for label, value, cells in by_region(mesh, given.load):
-        intensity = functools.partial(_area_force, value)
-        totals.append(
-            (load_name("load", label), forces.add_on_cells(cells, intensity, callable(value)))
+class LoadBuilder:
+    """Integrates the loads of any number of cases on one mesh."""
+
+    def __init__(self, mesh: SurfaceMesh, sections: CellSections) -> None:
+        self._mesh, self._sections = mesh, sections
+
+    def loads(self, given: LoadArguments, prescribed: Array) -> Loads:
+        """Those that some arguments describe, with some displacements."""
+        mesh, varying = self._mesh, list(self._varying(given))
+        uniform, totals = self._uniform(given)
+        on_edges, line_totals = _line_loads(mesh, given.line_load)
+        on_points, point_totals = _point_forces(mesh, given.force)
+        sums = np.zeros((len(varying), 3))
+
+        def batches() -> Iterator[Lumps]:
+            for total, (_, load) in zip(sums, varying, strict=True):
+                for lumps in load.lumps(mesh, mesh.degree):
+                    total += lumps.forces.sum(axis=(0, 1))
+                    yield lumps
+            yield edge_lumps(mesh, on_edges, mesh.degree)
+            yield on_points.lumps()
+
+        moments = cell_moments(mesh, batches(), mesh.degree, 3)
+        if uniform.any():
+            moments += self._unit_moments * uniform[:, None]
+        totals += zip((name for name, _ in varying), sums, strict=True)
+        return Loads(
+            forces=Forces(uniform, [load for _, load in varying], on_edges, on_points),
+            moments=moments,
+            pressures=_nodal_pressures(mesh, given.pressure),
+            temperatures=_temperatures(mesh, self._sections, given),
+            line_moments=_line_moments(mesh, given.line_moment),
+            prescribed=prescribed,
+            totals=totals + line_totals + point_totals,
         )
+
+    @functools.cached_property
+    def _unit_moments(self) -> Array:
+        return unit_moments(self._mesh, self._mesh.degree)
+
+    @functools.cached_property
+    def _areas(self) -> Array:
+        """By the loads' own rule, so that the reactions balance the totals to round-off."""
+        element = polynomials(self._mesh.shape.cell, self._mesh.degree).basix_element
+        # The first polynomial is a constant.
+        return (
+            self._unit_moments[:, 0, 0] / element.tabulate(0, self._mesh.shape.middle)[0, 0, 0, 0]
+        )
+
+    def _uniform(self, given: LoadArguments) -> tuple[Array, list[Total]]:
+        """The force per area that is constant in each cell."""
+        uniform, totals = np.zeros((len(self._mesh.cells), 3)), []
+        if given.gravity is not None:
+            masses = self._sections.inertia(argument("gravity"))[:, :1]
+            uniform += masses * vector(given.gravity, "gravity")
+            totals.append(("weight", self._areas @ uniform))
+        for label, value, cells in by_region(self._mesh, given.load):
+            if is_uniform(value):
+                uniform[cells] += (force := vector(value, "load"))
+                totals.append((load_name("load", label), self._areas[cells].sum() * force))
+        return uniform, totals
+
+    def _varying(self, given: LoadArguments) -> Iterator[tuple[str, AreaLoad]]:
+        mesh = self._mesh
+        for label, value, cells in by_region(mesh, given.load):
+            if not is_uniform(value):
+                yield load_name("load", label), distribution(mesh, value, "load", (3,)).on(cells)
+        for label, value, cells in by_region(mesh, given.pressure):
+            values, planes, may_jump = distribution(mesh, value, "pressure")
+            intensity = functools.partial(_along_normals, values)
+            yield load_name("pressure", label), AreaLoad(cells, planes, intensity, may_jump)
+        for patch in patches_of(mesh, given.patch, (3,)):
+            yield patch.name, patch.load
+
+
+def _along_normals(pressure: Callable[[Array], Array], points: Array, normals: Array) -> Array:
+    return pressure(points)[:, None] * normals
+
+
+def _nodal_pressures(mesh: SurfaceMesh, pressure: object) -> Array:
     pressures = np.zeros(mesh.nodes.shape[:2])
-    for label, value, cells in by_region(mesh, given.pressure):
-        intensity = functools.partial(_pressure_force, value)
-        totals.append(
-            (load_name("pressure", label), forces.add_on_cells(cells, intensity, callable(value)))
-        )
-        nodes = mesh.nodes[cells].reshape(-1, 3) + mesh.frame.offset
-        pressures[cells] = values_at(value, nodes, "pressure").reshape(-1, pressures.shape[1])
-    if given.gravity is not None:
-        weights = sections.inertia(argument("gravity"))[:, :1] * vector(given.gravity, "gravity")
-        totals.append(("weight", forces.add_uniform(weights)))
-    line_edges = [np.empty(0, np.int64)]
-    for label, value in entries(given.line_load):
-        line_edges.append(edges := np.unique(mesh.edges.between(lines_of(mesh, label))))
-        total = forces.add_on_edges(edges, vector(value, "line_load"))
-        totals.append((load_name("line load", label), total))
-    points, point_cells, point_totals = _add_point_forces(mesh, forces, given.force)
-    line_moments = _line_moments(mesh, given.line_moment)
-    return Loads(
-        moments=forces.moments,
-        pressures=pressures,
-        temperatures=_temperatures(mesh, sections, given),
-        line_moments=line_moments,
-        totals=totals + point_totals,
-        points=points,
-        point_cells=point_cells,
-        edges=np.union1d(np.concatenate(line_edges), np.flatnonzero(line_moments.any(axis=1))),
-    )
+    for _, value, cells in by_region(mesh, pressure):
+        found, nodes = distribution(mesh, value, "pressure"), mesh.nodes[cells].reshape(-1, 3)
+        values = found.values(nodes + mesh.frame.offset)
+        for plane in found.planes:
+            values = np.where(plane_levels(nodes, plane) > 0, values, 0.0)
+        pressures[cells] = values.reshape(-1, pressures.shape[1])
+    return pressures
 
 
-def _area_force(value: object, points: Array, _: Array) -> Array:
-    return values_at(value, points, "load", (3,))
+def _line_loads(mesh: SurfaceMesh, line_load: object) -> tuple[Array, list[Total]]:
+    forces, totals = np.zeros((len(mesh.edges), 3)), []
+    for label, value in entries(line_load):
+        edges = np.unique(mesh.edges.between(lines_of(mesh, label)))
+        forces[edges] += (force := vector(value, "line_load"))
+        totals.append((load_name("line load", label), mesh.lengths(edges).sum() * force))
+    return forces, totals
 
 
-def _pressure_force(value: object, points: Array, normals: Array) -> Array:
-    return values_at(value, points, "pressure")[:, None] * normals
-
-
-def _add_point_forces(
-    mesh: SurfaceMesh, forces: CellLoads, force: object
-) -> tuple[Array, Array, list[tuple[str, Array]]]:
-    """Returns their places, their cells, and each entry's name and total."""
+def _point_forces(mesh: SurfaceMesh, force: object) -> tuple[PointForces, list[Total]]:
     points, vertices, values = [np.empty((0, 3))], [np.empty(0, np.int64)], [np.empty((0, 3))]
     totals = []
     for place, value in point_entries(force, "force", {(1.5, 2, 0): (0, 0, -100)}):
@@ -121,8 +203,7 @@ def _add_point_forces(
         values.append(np.tile(vector(value, "force"), (len(places.points), 1)))
         totals.append((load_name("force", place), values[-1].sum(axis=0)))
     hits = hits_of(mesh, np.vstack(points), np.concatenate(vertices), "The force")
-    forces.add_on_points(hits, np.vstack(values))
-    return np.vstack(points), hits.cells, totals
+    return PointForces(np.vstack(points), np.vstack(values), hits), totals
 
 
 def _line_moments(mesh: SurfaceMesh, line_moment: object) -> Array:

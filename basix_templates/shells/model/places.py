@@ -39,18 +39,18 @@ def hits_of(mesh: SurfaceMesh, points: Array, vertices: Array, what: str) -> Hit
     return hits
 
 
-def vertices_of(mesh: SurfaceMesh, places: Places) -> Array:
-    """The vertex at each point, as a support needs one."""
+def vertices_of(mesh: SurfaceMesh, places: Places, noun: str = "support") -> Array:
+    """The vertex at each point, as a support or a spring needs one."""
     if not len(places.points):
         return places.vertices
-    hits = hits_of(mesh, places.points, places.vertices, "The support")
+    hits = hits_of(mesh, places.points, places.vertices, f"The {noun}")
     cells = hits.cells[np.unique(hits.points, return_index=True)[1]]
     corners = mesh.cells[cells]
     gaps = np.linalg.norm(mesh.vertices[corners] - places.points[:, None], axis=2)
     nearest = corners[np.arange(len(cells)), gaps.argmin(axis=1)]
     if len(apart := np.flatnonzero(gaps.min(axis=1) > _AT_A_VERTEX * np.sqrt(mesh.areas[cells]))):
         raise ShellError(
-            f"The support at {mesh.frame.place(places.points[apart[0]])} is not on a vertex of the "
+            f"The {noun} at {mesh.frame.place(places.points[apart[0]])} is not on a vertex of the "
             f"mesh. The nearest is {mesh.frame.place(mesh.vertices[nearest[apart[0]]])}. Use that, "
             "or mesh the surface with a vertex there."
         )

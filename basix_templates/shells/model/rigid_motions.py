@@ -14,14 +14,15 @@ from .kinds import ALIGNED
 
 
 def rigid_motions_of(
-    mesh: SurfaceMesh, constraints: Constraints, cannot_rotate: Array
+    mesh: SurfaceMesh, constraints: Constraints, cannot_rotate: Array, cannot_tilt: Array
 ) -> RigidMotions:
     """Each piece has the motions u = t + w x (x - c) / size that nothing resists.
 
     Args:
         mesh: The mesh.
         constraints: Those on the displacement.
-        cannot_rotate: For each edge, whether its rotation is fixed.
+        cannot_rotate: For each edge, whether its rotation is resisted.
+        cannot_tilt: The cells in which the rotation of the normal is resisted.
     """
     pieces, size = mesh.edges.pieces, mesh.frame.size
     count, numbers = pieces.max() + 1, mesh.node_numbers()
@@ -39,6 +40,8 @@ def rigid_motions_of(
     edges = np.flatnonzero(cannot_rotate)
     along = np.pad(shapes.unit(mesh.chords(edges)), [(0, 0), (3, 0)])
     np.add.at(grams, pieces[mesh.edges.first_cells(edges)], along[:, :, None] * along[:, None])
+    normals = shapes.unit(mesh.shape.normals(mesh.nodes[cannot_tilt], mesh.shape.middle))
+    np.add.at(grams[:, 3:, 3:], pieces[cannot_tilt], np.eye(3) - normals * normals.swapaxes(1, 2))
     values, vectors = np.linalg.eigh(grams)
     # Rounded coordinates put the nodes of a hinge a little off its line, which is no support.
     rounding = min(mesh.frame.precision, float(mesh.frame.noise(np.array(size)))) / size

@@ -5,8 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._arguments import argument
-from ...structures.summary import Row, counted, in_words, section_rows, span, summary_text
+from ...structures.cases import Name
+from ...structures.summary import (
+    Row,
+    case_rows,
+    counted,
+    in_words,
+    section_rows,
+    span,
+    summary_text,
+)
 from .axes import FACING_DEGREES
+from .loads import Loads
 from .model import Model
 
 # No more directions than this are listed.
@@ -17,13 +27,19 @@ _CANCELLED = 1e-6
 
 def model_summary(model: Model) -> str:
     """The shell's size, shape, sections, supports and loads."""
+
+    def total_load(name: Name) -> str:
+        loads = model.summed_loads(model.table.factors(name))
+        return in_words(loads.total, floor=_floor(loads))
+
     rows = [
         *_shape(model),
         ("normals", _normals(model)),
         ("local x", _local_x(model)),
         *section_rows(model.mesh, model.sections),
         *_supports(model),
-        *_loads(model),
+        *(spring.row(model.mesh) for spring in model.springs.entries),
+        *case_rows(model.table, lambda case: _loads(model, model.loads[case]), total_load),
     ]
     return summary_text(model.mesh, rows)
 
@@ -85,15 +101,19 @@ def _supports(model: Model) -> Iterator[Row]:
         if len(support.vertices):
             parts.append(counted(len(support.vertices), "point"))
         extent = " and ".join(parts) or "nowhere, since others take its place"
-        yield "support", f"{support.name}: {support.kind.text}, {extent}"
+        case = "" if support.case is None else f" in the load case {support.case}"
+        yield "support", f"{support.name}: {support.kind.text}{case}, {extent}"
     if is_free.any():
         yield "free edges", f"length {mesh.lengths(np.flatnonzero(is_free)).sum():.7g}"
 
 
-def _loads(model: Model) -> Iterator[Row]:
-    loads, mesh = model.loads, model.mesh
-    # Forces that cancel, as a pressure's on a tube do, leave the error of the mesh's shape.
-    floor = _CANCELLED * np.abs(loads.moments[:, 0]).sum()
+def _floor(loads: Loads) -> float:
+    """Forces that cancel, as a pressure's on a tube do, leave the error of the mesh's shape."""
+    return _CANCELLED * np.abs(loads.moments[:, 0]).sum()
+
+
+def _loads(model: Model, loads: Loads) -> Iterator[Row]:
+    mesh, floor = model.mesh, _floor(loads)
     yield from (("load", f"{name}: {in_words(total, floor=floor)}") for name, total in loads.totals)
     if len(edges := np.flatnonzero(loads.line_moments.any(axis=1))):
         yield "load", f"line moments: {in_words(mesh.lengths(edges) @ loads.line_moments[edges])}"

@@ -11,11 +11,11 @@ from ..._typing import Array
 from ...meshes.geometry.groups import CELLS, LINES, NODES, POINTS
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import Places, places_of
+from ...structures.cases import Name
 from ...structures.description import entries
 from ...structures.properties import components
 from ...structures.supports import support_names
 from ..errors import ShellError
-from .description import Description
 from .kinds import Kind, kind_of
 from .places import points_of, vertices_of
 
@@ -27,6 +27,7 @@ class Named(NamedTuple):
     places: Places
     value: object
     is_displacement: bool
+    case: Name
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Support:
         cells: Those of its region, likewise.
         nodes: All nodes of the displacement at which it acts.
         displacement: If it prescribes one, its value. The components that it leaves free are zero.
+        case: The load case that prescribes it. In all others it is zero.
     """
 
     name: str
@@ -50,23 +52,21 @@ class Support:
     cells: Array
     nodes: Array
     displacement: Array | None = None
+    case: Name = None
 
 
-def named_supports(mesh: SurfaceMesh, given: Description) -> list[Named]:
-    """The supports, and then the prescribed displacements."""
+def named_supports(mesh: SurfaceMesh, setting: object, name: str, case: Name = None) -> list[Named]:
+    """The entries of the argument `support`, or of one case's `displacement`."""
     named = []
-    for name, setting in [("support", given.support), ("displacement", given.displacement)]:
-        pairs: list[tuple[Any, object]] = entries(setting)
-        for (label, value), own in zip(pairs, support_names([p[0] for p in pairs]), strict=True):
-            if label is None or isinstance(label, str | int):
-                places = places_of(mesh, label, LINES, POINTS, NODES, CELLS)
-            else:
-                places = points_of(mesh, label, argument(name))
-            if not len(places.lines) and not len(places.points):
-                raise ShellError(
-                    "The shell is closed, so it has no boundary. Name a group or a point."
-                )
-            named.append(Named(own, places, value, name == "displacement"))
+    pairs: list[tuple[Any, object]] = entries(setting)
+    for (label, value), own in zip(pairs, support_names([p[0] for p in pairs]), strict=True):
+        if label is None or isinstance(label, str | int):
+            places = places_of(mesh, label, LINES, POINTS, NODES, CELLS)
+        else:
+            places = points_of(mesh, label, argument(name))
+        if not len(places.lines) and not len(places.points):
+            raise ShellError("The shell is closed, so it has no boundary. Name a group or a point.")
+        named.append(Named(own, places, value, name == "displacement", case))
     return named
 
 
@@ -102,7 +102,8 @@ def placed(mesh: SurfaceMesh, named: list[Named]) -> list[Support]:
             )
         nodes = np.unique(np.r_[mesh.edge_nodes(edges).ravel(), vertices, numbers[cells].ravel()])
         if kind.projector.any() or kind.fixes_rotation:
-            supports.append(Support(entry.name, kind, edges, vertices, cells, nodes, displacement))
+            extent = (edges, vertices, cells, nodes)
+            supports.append(Support(entry.name, kind, *extent, displacement, entry.case))
     return supports
 
 

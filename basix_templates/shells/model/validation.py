@@ -6,8 +6,10 @@ import numpy as np
 
 from ..._arguments import argument
 from ..._typing import Array
+from ...structures.cases import about
 from ...structures.cell_sections import about_thickness
 from .axes import FACING_DEGREES
+from .loads import Loads
 from .model import Model
 
 # Pressures that agree within this share are equal, as far as typed numbers tell.
@@ -17,7 +19,12 @@ _EQUAL = 1e-3
 def validate(model: Model) -> list[str]:
     """All warnings about a model."""
     thickness = about_thickness(model.sections.thickness, model.mesh, "shell")
-    return [*thickness, *_about_direction(model), *_about_pressure(model), *_about_load(model)]
+    about_loads = [
+        about(case, warning)
+        for case, loads in model.loads.items()
+        for warning in (*_about_pressure(model, loads), *_about_load(model, loads))
+    ]
+    return [*thickness, *_about_direction(model), *about_loads]
 
 
 def _about_direction(model: Model) -> list[str]:
@@ -36,11 +43,13 @@ def _about_direction(model: Model) -> list[str]:
     ]
 
 
-def _about_pressure(model: Model) -> list[str]:
+def _about_pressure(model: Model, loads: Loads) -> list[str]:
     """Each sheet has its own top face. So at a junction, one pressure may act from both sides."""
     mesh, edges = model.mesh, model.mesh.edges
+    if edges.counts.max() <= 2 or not loads.pressures.any():
+        return []
     # The corners come first among a cell's nodes.
-    pressures = model.loads.pressures[:, mesh.shape.sides].mean(axis=2)
+    pressures = loads.pressures[:, mesh.shape.sides].mean(axis=2)
     ascends = mesh.runs_backwards() == (mesh.shape.senses < 0)
 
     def by_edge(values: Array) -> Array:
@@ -62,5 +71,5 @@ def _about_pressure(model: Model) -> list[str]:
     ]
 
 
-def _about_load(model: Model) -> list[str]:
-    return ["The shell carries no load."] if model.is_loaded and model.is_at_rest else []
+def _about_load(model: Model, loads: Loads) -> list[str]:
+    return ["The shell carries no load."] if model.is_loaded and loads.is_zero else []

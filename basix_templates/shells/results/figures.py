@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec, SubplotSpec
 from mpl_toolkits.mplot3d import Axes3D
 
 from ..._typing import Array
@@ -17,6 +18,7 @@ from ..analysis.resultants import DISPLACEMENTS, FORCES, MOMENTS, lattice_order
 from ..analysis.state import State
 from ..formulations.domain import Domain
 from ..model.axes import local_axes
+from ..model.loads import Loads
 from ..model.model import Model
 from .scenes import Scene
 
@@ -40,36 +42,38 @@ def draw_shell(
     watched: Sequence[tuple[float, ...]],
 ) -> None:
     """Collective; rank 0 draws. The results are on the lattice."""
-    domain, order = state.domain, lattice_order(state.domain.degree)
-    names = (*DISPLACEMENTS, *FORCES, *MOMENTS, "top_mises", "bottom_mises")
-    cells, rows = domain.gathered(np.stack([results[name] for name in names], axis=2))
+    domain = state.domain
+    cells, fine = _gathered(domain, results)
 
     def draw() -> None:
-        model, scene = domain.model, Scene(domain.whole, cells, order)
-        fine = dict(zip(names, np.moveaxis(rows, 2, 0), strict=True))
-        fine["mises"] = np.maximum(fine["top_mises"], fine["bottom_mises"])
-        weights = domain.shape.from_lattice(order, scene.reference).T
-        count = 4 if load_path else 3
-        figure = Figure(figsize=(3 * _WIDTH, count * _HEIGHT), layout="constrained")
-        figure.suptitle(f"{Path(model.mesh.source).name}: {title}", parse_math=False)
-        grid = figure.add_gridspec(count, 3)
-        _draw_model(scene, scene.axes(figure, grid[0, 0], "supports, loads and local axes"), model)
-        moves = np.stack([fine[name] @ weights for name in DISPLACEMENTS], axis=2)
+        model, loads = domain.model, state.loads.whole
+        scene = Scene(domain.whole, cells, lattice_order(domain.degree))
+        figure, grid = _figure(domain, title, 4 if load_path else 3)
+        axes = scene.axes(figure, grid[0, 0], "supports, loads and local axes")
+        _draw_model(scene, axes, model, loads)
+        moves = np.stack([_in_scene(domain, scene, fine[name]) for name in DISPLACEMENTS], axis=2)
         _draw_deformed(scene, scene.axes(figure, grid[0, 1], ""), moves, state.is_linear)
-        is_regular = _away_from_points(model)[cells]
-        thickness = model.sections.thickness.min()
-        floor = _NOISE * fine["mises"][is_regular].max()
-        panels = [("mises", "von Mises stress on the worse face", floor)]
-        panels += [(name, f"membrane force {name}", floor * thickness) for name in FORCES]
-        panels += [(name, f"moment {name}", floor * thickness**2 / 6) for name in MOMENTS]
-        for place, (name, label, least) in enumerate(panels, start=2):
-            values = fine[name]
-            heading = f"{label}\n{values.min():.4g} to {values.max():.4g}"
-            axes = scene.axes(figure, grid[place // 3, place % 3], heading)
-            reach = max(np.abs(values[is_regular]).max(), least) or 1.0
-            _draw_result(scene, axes, values @ weights, reach, is_signed=name != "mises")
+        is_regular = _away_from_points(model, loads.forces.on_points.hits.cells)[cells]
+        _draw_resultants(domain, scene, figure, [grid[n] for n in range(2, 9)], fine, is_regular)
         if load_path:
             _draw_path(figure.add_subplot(grid[3, :]), load_path, watched)
+        figure.savefig(path, dpi=100)
+
+    on_root(domain.comm, draw)
+
+
+def draw_envelope(
+    path: Path, domain: Domain, title: str, results: Mapping[str, Array], loaded_cells: Array
+) -> None:
+    """Collective; rank 0 draws, and has the `loaded_cells`, in which point forces act."""
+    cells, fine = _gathered(domain, results)
+
+    def draw() -> None:
+        scene = Scene(domain.whole, cells, lattice_order(domain.degree))
+        figure, grid = _figure(domain, title, 3)
+        places = [grid[n] for n in (1, *range(3, 9))]
+        is_regular = _away_from_points(domain.model, loaded_cells)[cells]
+        _draw_resultants(domain, scene, figure, places, fine, is_regular)
         figure.savefig(path, dpi=100)
 
     on_root(domain.comm, draw)
@@ -101,13 +105,51 @@ def draw_modes(
     on_root(domain.comm, draw)
 
 
-def _away_from_points(model: Model) -> Array:
+def _gathered(domain: Domain, results: Mapping[str, Array]) -> tuple[Array, dict[str, Array]]:
+    """On rank 0, the cells' numbers and the results that are drawn. Collective."""
+    names = (*DISPLACEMENTS, *FORCES, *MOMENTS)
+    mises = np.maximum(results["top_mises"], results["bottom_mises"])
+    cells, rows = domain.gathered(np.stack([*(results[name] for name in names), mises], axis=2))
+    return cells, dict(zip((*names, "mises"), np.moveaxis(rows, 2, 0), strict=True))
+
+
+def _figure(domain: Domain, title: str, rows: int) -> tuple[Figure, GridSpec]:
+    figure = Figure(figsize=(3 * _WIDTH, rows * _HEIGHT), layout="constrained")
+    figure.suptitle(f"{Path(domain.whole.source).name}: {title}", parse_math=False)
+    return figure, figure.add_gridspec(rows, 3)
+
+
+def _in_scene(domain: Domain, scene: Scene, values: Array) -> Array:
+    """From the lattice to the points that are drawn."""
+    return values @ domain.shape.from_lattice(lattice_order(domain.degree), scene.reference).T
+
+
+def _draw_resultants(
+    domain: Domain,
+    scene: Scene,
+    figure: Figure,
+    places: Sequence[SubplotSpec],
+    fine: Mapping[str, Array],
+    is_regular: Array,
+) -> None:
+    """The von Mises stress, the three membrane forces and the three moments."""
+    thickness = domain.model.sections.thickness.min()
+    floor = _NOISE * fine["mises"][is_regular].max()
+    panels = [("mises", "von Mises stress on the worse face", floor)]
+    panels += [(name, f"membrane force {name}", floor * thickness) for name in FORCES]
+    panels += [(name, f"moment {name}", floor * thickness**2 / 6) for name in MOMENTS]
+    for place, (name, label, least) in zip(places, panels, strict=True):
+        values = fine[name]
+        axes = scene.axes(figure, place, f"{label}\n{values.min():.4g} to {values.max():.4g}")
+        reach = max(np.abs(values[is_regular]).max(), least) or 1.0
+        _draw_result(scene, axes, _in_scene(domain, scene, values), reach, name != "mises")
+
+
+def _away_from_points(model: Model, loaded_cells: Array) -> Array:
     """For each cell, whether it has no point force or point support, which the colours omit."""
-    mesh = model.mesh
-    is_regular = np.ones(len(mesh.cells), dtype=bool)
-    is_regular[model.loads.point_cells] = False
-    for support in model.supports:
-        is_regular[mesh.cells_around(support.vertices)] = False
+    is_regular = np.ones(len(model.mesh.cells), dtype=bool)
+    is_regular[loaded_cells] = False
+    is_regular[model.mesh.cells_around(model.supported_vertices)] = False
     return is_regular if is_regular.any() else ~is_regular
 
 
@@ -134,8 +176,8 @@ def _draw_deformed(scene: Scene, axes: Axes3D, moves: Array, is_magnified: bool)
     axes.set_title(f"displacement, {shape}\nup to {sizes.max():.4g}")
 
 
-def _draw_model(scene: Scene, axes: Axes3D, model: Model) -> None:
-    mesh, loads = model.mesh, model.loads
+def _draw_model(scene: Scene, axes: Axes3D, model: Model, loads: Loads) -> None:
+    mesh, springs = model.mesh, model.springs
     scene.paint(
         axes, np.full(scene.points.shape[:2], 0.15), Normalize(0, 1), "Greys", with_edges=True
     )
@@ -149,12 +191,13 @@ def _draw_model(scene: Scene, axes: Axes3D, model: Model) -> None:
         colour = ["black", "tab:purple", "tab:cyan", "tab:olive", "tab:pink"][number % 5]
         scene.draw_lines(axes, np.concatenate(edges), colors=colour, linewidths=3, label=kind)
     scene.draw_lines(axes, loads.edges, colors=_LOADS, linewidths=3, label="line load")
-    vertices = np.concatenate([np.empty(0, int), *(s.vertices for s in model.supports)])
-    if len(vertices):
+    sprung = np.flatnonzero(springs.on_edges.any(axis=1) | (springs.against_rotation > 0))
+    scene.draw_lines(axes, sprung, colors="tab:green", linewidths=2, label="spring")
+    if len(vertices := model.supported_vertices):
         axes.plot(*(mesh.vertices[vertices] + mesh.frame.offset).T, "ks", label="point support")
-    if len(loads.points):
+    if len(points := loads.forces.on_points.points):
         style = {"color": _LOADS, "markersize": 10, "markeredgecolor": "black"}
-        axes.plot(*(loads.points + mesh.frame.offset).T, "X", label="point force", **style)
+        axes.plot(*(points + mesh.frame.offset).T, "X", label="point force", **style)
     _draw_local_axes(axes, model)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.05), ncols=3, fontsize=8, frameon=False)
 

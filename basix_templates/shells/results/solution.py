@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,17 @@ from ...structures.description import Point
 from ...structures.equations import size_of
 from ...structures.errors import raised_as
 from ...structures.extremes import ExtremeEntry, extremes
+from ...structures.footprints import FOOTPRINT_NOTE
+from ...structures.load_cases import named_cuts
 from ...structures.ranks import from_root
+from ...structures.tables import write_tables
 from ..analysis import resultants
+from ..analysis.cuts import CutForces, WindowCut, require_linear
 from ..analysis.path import LoadPath, PathEntry
 from ..analysis.reactions import Reaction, reactions_of
 from ..analysis.state import State
 from ..errors import ShellError
+from ..model.loads import Loads
 from ..model.model import Model
 from .figures import draw_shell
 from .probes import Probes, located, probed
@@ -38,6 +43,7 @@ class Solution:
         dofs: The number of unknowns.
         connected_dofs: How many of them are left after condensation, fixed ones included.
         seconds: The time for assembly and solves, without compilation.
+        total_load: The sum of the forces that it is the solution for, at their full size.
         load_factor: The share of the loads that acts. It is 1 unless a path has ended early.
         path: After `follow_path`, each equilibrium's load `factor`, its `largest` displacement, and
             the displacement `u` of each probe.
@@ -53,10 +59,13 @@ class Solution:
         self.model, self.degree = "naghdi" if domain.has_shear else "koiter", domain.degree
         self.cells, self.dofs = domain.cell_count, size_of(state.functions)
         self.connected_dofs, self.seconds = state.connected_dofs, state.seconds
+        self.total_load: list[float] = from_root(
+            domain.comm, lambda: state.loads.whole.total.tolist()
+        )
         self.load_factor = state.factor
         self.path: list[PathEntry] = path.points if path else []
         self.limit_factor = path.limit if path else None
-        self.notes = from_root(domain.comm, lambda: _notes(domain.model))
+        self.notes = from_root(domain.comm, lambda: _notes(domain.model, state.loads.whole))
 
     @functools.cached_property
     def ranges(self) -> dict[str, dict[str, ExtremeEntry]]:
@@ -99,13 +108,58 @@ class Solution:
         probes = located(self._state.domain, points)
         return probed(self._state, probes) if probes.places else []
 
+    @raised_as(ShellError)
+    def cut(self, first: Point, second: Point, third: Point) -> CutForces:
+        """The resultants across the line in which the shell passes through a plane window.
+
+        The points are three corners of a rectangle or a parallelogram, in order around it. Its
+        normal follows from that order by the right-hand rule. The resultants come from virtual
+        work, so they converge beside a singularity too. A support or a load in the window's plane
+        counts as being behind it.
+
+        Returns:
+            The line's `length` and its centroid `at`, and the window's `normal`. The `force`, and
+            the `moment` about the centroid, are what the part in front of the window exerts on the
+            part behind it, along the mesh's axes.
+        """
+        require_linear(self._state.is_linear)
+        return WindowCut(self._state.domain, [first, second, third]).forces(self._state)
+
+    @raised_as(ShellError)
+    def as_dict(
+        self,
+        probes: Iterable[Point | str | int] = (),
+        cuts: Mapping[str, Sequence[Point]] | None = None,
+    ) -> dict[str, Any]:
+        """The results, with the keys that the command's JSON has for a static solution.
+
+        Args:
+            probes: Points for `probe`.
+            cuts: The three points of each `cut`, by any name.
+        """
+        keys = ["total_load", "connected_dofs", "ranges", "reactions", "reaction_moments"]
+        keys += ["load_factor", "limit_factor", "path"] if self.path else []
+        record = {key: getattr(self, key) for key in keys} | {"probes": self.probe(probes)}
+        record["cuts"] = {name: self.cut(*corners) for name, corners in named_cuts(cuts, 3).items()}
+        return record
+
+    def write_csv(
+        self,
+        stem: str | os.PathLike[str],
+        probes: Iterable[Point | str | int] = (),
+        cuts: Mapping[str, Sequence[Point]] | None = None,
+    ) -> list[Path]:
+        """Write the tables of `as_dict` as `stem_extremes.csv` and so on. Returns their paths."""
+        record = self.as_dict(probes, cuts)
+        return from_root(self._state.domain.comm, lambda: write_tables(stem, {None: record}))
+
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Write a ParaView file, with the results by name.
 
         It also holds the vectors `displacement`, to warp by, `local_x` and `normal`.
         """
         domain = self._state.domain
-        found = resultants.everywhere(self._state, self._samples, domain.vtk_nodes(self.degree))
+        found = self._resolved(domain.vtk_nodes(self.degree))
         fields = dict(found.results)
         moves = np.stack([fields.pop(name) for name in resultants.DISPLACEMENTS], axis=2)
         vectors = {
@@ -123,21 +177,26 @@ class Solution:
         draw_shell(Path(path), self._state, title, self._on_lattice(), self.path, self._watched)
 
     @functools.cached_property
-    def _samples(self) -> Array:
-        return resultants.sampled(self._state)
-
-    @functools.cached_property
     def _reactions(self) -> dict[str, Reaction]:
         return reactions_of(self._state)
 
     def _on_lattice(self) -> dict[str, Array]:
         points = self._state.domain.shape.lattice(resultants.lattice_order(self.degree))
-        return resultants.everywhere(self._state, self._samples, points).results
+        return self._resolved(points).results
+
+    def _resolved(self, points: Array) -> resultants.Resolved:
+        """Nothing is kept, since the samples of many load cases would not fit in memory."""
+        return resultants.everywhere(self._state, resultants.sampled(self._state), points)
 
 
-def _notes(model: Model) -> list[str]:
-    notes = []
-    if len(model.loads.points) or any(len(support.vertices) for support in model.supports):
+def state_of(solution: Solution) -> State:
+    """A solution's DOLFINx objects, for the envelope."""
+    return solution._state
+
+
+def _notes(model: Model, loads: Loads) -> list[str]:
+    notes = [FOOTPRINT_NOTE] if len(model.springs.footprints.points) else []
+    if len(loads.forces.on_points.points) or len(model.supported_vertices):
         deflection = " So does Naghdi's deflection there, slowly." * (model.theory == "naghdi")
         notes.append(
             "At a point force or a loaded point support, forces, moments and stresses grow without "

@@ -11,6 +11,7 @@ _FLAGS = {
     "Shell.buckling": "--buckling",
     "Shell.follow_path": "--nonlinear",
     "Shell.vibrations": "--modes",
+    "Solution.cut": "--cut",
     "Solution.probe": "--probe",
 }
 

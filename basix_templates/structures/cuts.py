@@ -1,0 +1,295 @@
+"""The force and the moment across a section cut, by the principle of virtual work.
+
+An integral of the shear force along the cut would be poor beside a singularity or a boundary layer.
+Instead, the part in front of the cut is given a rigid motion, times a `Step`. The solution's
+internal work on that motion is the resultant, once the loads within the band of cut cells are
+corrected for the difference between the `Step` and the true step. On straight cells that motion is
+a test function of the method, so a cut through the whole structure balances the loads exactly.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import ufl
+
+from .._typing import Array, Expr
+from ..meshes.geometry import shapes
+from ..meshes.geometry.bands import Band, Cut, band_of
+from ..meshes.geometry.clipping import Pieces, joined, levels_at, whole_cells
+from ..meshes.geometry.mesh import LINE_DEGREE, SurfaceMesh
+from .cut_weights import Step
+from .distributed import CellValues, Distributed
+from .errors import ModelError
+from .footprints import Footprints, stiffness_lumps, weights_of
+from .forces import Forces, point_lumps, segment_lumps
+from .integration import Lumps
+from .ranks import from_root, on_root
+
+# In reference coordinates, a point force this near a corner acts on it.
+_AT_A_CORNER = 1e-6
+_UPWARDS = np.array([0.0, 0.0, 1.0])
+
+
+class Fluxes(NamedTuple):
+    """What a cut needs of a solution, with components along the three local axes.
+
+    Attributes:
+        force: Times a conormal, the force per length.
+        moment: The moment tensor.
+        bedding: The force per area that an elastic foundation exerts.
+        spring_rotation: The mean rotation of each cell's footprints, as a change of slope.
+    """
+
+    force: Expr
+    moment: Expr
+    bedding: Expr
+    spring_rotation: Expr
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What acts on the cells, on rank 0.
+
+    Attributes:
+        forces: The loads, and the reactions of point supports between vertices.
+        footprints: The springs against rotation at points.
+        has_edge_force: For each edge, whether the twisting moments of its cells act as a shear
+            force along it. That is so for the Hellan-Herrmann-Johnson element, unless a support
+            takes them.
+        unsupported: Gives some cells' projectors on the directions that no support fixes in them.
+    """
+
+    forces: Forces
+    footprints: Footprints
+    has_edge_force: Array
+    unsupported: Callable[[Array], Array]
+
+
+class Resultant(NamedTuple):
+    """What the part in front of a cut exerts on the part behind it, along the local axes.
+
+    Attributes:
+        force: The force.
+        moment: The moment about the centre.
+        centre: The centroid of the cut's line, in local coordinates.
+        length: That of the line.
+    """
+
+    force: Array
+    moment: Array
+    centre: Array
+    length: float
+
+
+class _Work(NamedTuple):
+    """Forces, and moments, at points (cells, points, 2) of some cells."""
+
+    cells: Array
+    reference: Array
+    forces: Array
+    moments: Array
+
+
+class SectionCut:
+    """One cut through a mesh, for any number of solutions. Collective.
+
+    Args:
+        domain: The mesh.
+        cut: The cut.
+        degree: That of the displacement.
+        name: What an error calls the cut.
+    """
+
+    def __init__(self, domain: Distributed, cut: Cut, degree: int, name: str) -> None:
+        self._domain, self._degree = domain, degree
+        self._integrals = on_root(domain.comm, lambda: _Integrals(domain.whole, cut, degree, name))
+        self._cells = from_root(domain.comm, lambda: self._integrals.band.cells)
+
+    def resultant(self, fluxes: Fluxes, surroundings: Callable[[], Surroundings]) -> Resultant:
+        """That of one solution. `surroundings` is called on rank 0. Collective."""
+        entries = [part[index] for part in fluxes for index in np.ndindex(part.ufl_shape)]
+        values = self._domain.cell_values(ufl.as_vector(entries), self._degree, self._cells)
+        return from_root(
+            self._domain.comm, lambda: self._integrals.resultant(values, surroundings())
+        )
+
+
+class _Integrals:
+    """The work of a `SectionCut` on rank 0."""
+
+    def __init__(self, mesh: SurfaceMesh, cut: Cut, degree: int, name: str) -> None:
+        # A cut along the boundary may have nothing in front. Then it is taken just inside.
+        band, self._sign = band_of(mesh, cut), 1
+        if band is None:
+            band, self._sign = band_of(mesh, cut._replace(plane=-cut.plane)), -1
+        if band is None:
+            low, high = (mesh.frame.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
+            raise ModelError(
+                f"The cut {name} does not cross the mesh, which reaches from {low} to {high}. "
+                "Check its points."
+            )
+        self.band: Band = band
+        self._mesh, self._normal = mesh, _spatial(self._sign * cut.plane[:-1])
+        # Times a rigid motion, the step must not exceed the displacement's degree.
+        self._step = Step(mesh, band, max(degree - 1, 2))
+        self._degree = 2 * degree + mesh.degree
+        self._whole = whole_cells(mesh.shape, band.cells)
+
+    def resultant(self, values: CellValues, around: Surroundings) -> Resultant:
+        line = self._line(self.band.inner_chords)
+        length = float(line.forces.sum())
+        centre = (line.forces * self._geometry(line.cells, line.reference)[0]).sum((0, 1)) / length
+        parts = [self._in_cells(values), *self._at_ends(values)]
+        parts.append(self._along_edges(values, around.has_edge_force))
+        parts += [_projected(work, around.unsupported) for work in self._loads(values, around)]
+        force, moment = np.zeros((2, 3))
+        for cells, reference, forces, moments in parts:
+            arms = self._geometry(cells, reference)[0] - centre
+            force += forces.sum(axis=(0, 1))
+            moment += (moments + np.cross(arms, forces)).sum(axis=(0, 1))
+        centre = centre[: self._mesh.frame.dimension]
+        return Resultant(self._sign * force, self._sign * moment, centre, length)
+
+    def _in_cells(self, values: CellValues) -> _Work:
+        """The flux along the step's gradient."""
+        cells, reference, areas = weights_of(self._mesh, self._whole, self._degree)
+        jacobians = self._geometry(cells, reference)[1]
+        slopes = self._step.at(cells, reference)[1]
+        metrics = jacobians.swapaxes(-1, -2) @ jacobians
+        gradients = (jacobians @ np.linalg.solve(metrics, slopes[..., None]))[..., 0]
+        return self._flux(values, cells, reference, self._shares(cells) * areas * gradients)
+
+    def _at_ends(self, values: CellValues) -> Iterator[_Work]:
+        """A cell in which the cut ends has only its share of the other terms.
+
+        So it adds the flux through its part of the cut, less that share of the whole chord's.
+        """
+        band = self.band
+        for chords, is_inner in [(band.inner_chords, True), (band.chords, False)]:
+            cells, reference, lengths = self._line(chords.chosen(band.shares[chords.labels] < 1))
+            normals = self._geometry(cells, reference)[2]
+            conormals = shapes.unit(shapes.without(self._normal, normals))
+            weights = lengths if is_inner else -self._shares(cells) * lengths
+            yield self._flux(values, cells, reference, weights * conormals)
+
+    def _along_edges(self, values: CellValues, has_edge_force: Array) -> _Work:
+        """The twisting moment at each side, as a shear force along that side."""
+        mesh, sides = self._mesh, self.band.sides(self._mesh)
+        sides = sides.chosen(has_edge_force[mesh.edges.of_cells[self.band.cells].ravel()])
+        cells, reference, lengths = self._line(sides)
+        _, jacobians, normals = self._geometry(cells, reference)
+        steps = np.diff(sides.corners, axis=1)
+        along = (jacobians @ steps[..., None])[..., 0]
+        speeds, tangents = np.linalg.norm(along, axis=2), shapes.unit(along)
+        outwards = (jacobians @ (reference - mesh.shape.middle)[..., None])[..., 0]
+        conormals = shapes.unit(shapes.without(outwards, tangents))
+        moments = _parts(values(cells, reference))[1]
+        twists = np.einsum("cpi,cpij,cpj->cp", conormals, moments, tangents)
+        rises = shapes.dots(self._step.at(cells, reference)[1], steps) / speeds
+        forces = self._shares(cells) * lengths * (twists * rises)[..., None] * normals
+        return _Work(cells, reference, forces, np.zeros_like(forces))
+
+    def _loads(self, values: CellValues, around: Surroundings) -> Iterator[_Work]:
+        """The loads in front of the true step, less all loads times the `Step`."""
+        mesh, band, forces = self._mesh, self.band, around.forces
+        for pieces, is_front in self._front_and_all(self._whole):
+            cells, reference, areas = weights_of(mesh, pieces, self._degree)
+            uniform = _as_vectors(forces.uniform[cells].reshape(len(cells), 1, -1))
+            intensities = uniform + _parts(values(cells, reference))[2]
+            yield self._weighted(Lumps(cells, reference, areas * intensities), is_front)
+        for load in forces.on_areas:
+            cells, parts = load.extent(mesh)
+            whole = whole_cells(mesh.shape, np.intersect1d(cells, band.cells))
+            own = joined([whole, parts.chosen(band.pieces_in(parts))])
+            for pieces, is_front in self._front_and_all(own):
+                for lumps in load.integrator(mesh, self._degree).in_pieces(pieces):
+                    yield self._weighted(lumps, is_front)
+        edges = mesh.edges.of_cells[band.cells].ravel()
+        on_sides = (forces.on_edges[edges].T / mesh.edges.counts[edges]).T
+        is_loaded = on_sides.reshape(len(edges), -1).any(axis=1)
+        for sides, is_front in [(band.front_sides(mesh), True), (band.sides(mesh), False)]:
+            own = sides.chosen(is_loaded[sides.labels])
+            lumps = segment_lumps(mesh, own, on_sides[own.labels], LINE_DEGREE)
+            yield self._weighted(lumps, is_front)
+        yield from self._point_forces(forces)
+        yield from self._spring_moments(values, around.footprints)
+
+    def _point_forces(self, forces: Forces) -> Iterator[_Work]:
+        hits, shape = forces.on_points.hits, self._mesh.shape
+        # At a vertex the two steps agree.
+        gaps = np.abs(hits.reference[:, None] - shape.corners).max(axis=2).min(axis=1)
+        is_own = np.isin(hits.cells, self.band.cells) & (gaps > _AT_A_CORNER)
+        lumps = point_lumps(hits.chosen(is_own), forces.on_points.shares[is_own])
+        levels = self.band.levels[self.band.rows(lumps.cells)]
+        in_front = levels_at(shape, levels, lumps.reference)[..., None] > 0
+        yield self._weighted(lumps._replace(forces=lumps.forces * in_front), is_front=True)
+        yield self._weighted(lumps, is_front=False)
+
+    def _spring_moments(self, values: CellValues, footprints: Footprints) -> Iterator[_Work]:
+        all_pieces, moduli = footprints.pieces(self._mesh)
+        own = self.band.pieces_in(all_pieces)
+        for pieces, is_front in self._front_and_all(all_pieces.chosen(own)):
+            lumps = stiffness_lumps(self._mesh, pieces, moduli[own][pieces.labels], self._degree)
+            rotations = _parts(values(lumps.cells, lumps.reference))[3]
+            normals = self._geometry(lumps.cells, lumps.reference)[2]
+            couples = lumps._replace(forces=-lumps.forces * np.cross(rotations, normals))
+            work = self._weighted(couples, is_front)
+            yield work._replace(forces=work.moments, moments=work.forces)
+
+    def _front_and_all(self, pieces: Pieces) -> list[tuple[Pieces, bool]]:
+        numbered = pieces._replace(labels=np.arange(len(pieces.cells)))
+        return [(self.band.front_of(self._mesh, pieces), True), (numbered, False)]
+
+    def _weighted(self, lumps: Lumps, is_front: bool) -> _Work:
+        cells, reference, forces = lumps
+        factors = 1.0 if is_front else -self._step.at(cells, reference)[0][..., None]
+        weighted = self._shares(cells) * factors * _as_vectors(forces)
+        return _Work(cells, reference, weighted, np.zeros_like(weighted))
+
+    def _flux(self, values: CellValues, cells: Array, reference: Array, across: Array) -> _Work:
+        """Through the line elements whose conormals, times their lengths, are `across`."""
+        force, moment, *_ = _parts(values(cells, reference))
+        forces, moments = ((tensor @ across[..., None])[..., 0] for tensor in (force, moment))
+        return _Work(
+            cells, reference, forces, np.cross(moments, self._geometry(cells, reference)[2])
+        )
+
+    def _line(self, segments: Pieces) -> Lumps:
+        return segment_lumps(self._mesh, segments, np.ones(len(segments.cells)), self._degree + 2)
+
+    def _shares(self, cells: Array) -> Array:
+        return self.band.shares[self.band.rows(cells), None, None]
+
+    def _geometry(self, cells: Array, reference: Array) -> tuple[Array, Array, Array]:
+        """Positions, Jacobians and unit normals, all in three dimensions."""
+        positions, jacobians = self._mesh.shape.mapped_rows(self._mesh.nodes[cells], reference)
+        jacobians = _spatial(jacobians.swapaxes(-1, -2)).swapaxes(-1, -2)
+        normals = shapes.unit(np.cross(jacobians[..., 0], jacobians[..., 1]))
+        if self._mesh.frame.dimension == 2:
+            # A plate's cells run either way round.
+            normals = np.broadcast_to(_UPWARDS, normals.shape)
+        return _spatial(positions), jacobians, normals
+
+
+def _parts(values: Array) -> tuple[Array, Array, Array, Array]:
+    """The members of `Fluxes`, from all their entries in a row."""
+    force, moment, bedding, rotation = np.split(values, [9, 18, 21], axis=-1)
+    square = (*values.shape[:-1], 3, 3)
+    return force.reshape(square), moment.reshape(square), bedding, rotation
+
+
+def _projected(work: _Work, unsupported: Callable[[Array], Array]) -> _Work:
+    """A load on a supported region goes straight into the support."""
+    return work._replace(forces=work.forces @ unsupported(work.cells))
+
+
+def _spatial(vectors: Array) -> Array:
+    """A plate's vectors get a zero z."""
+    return np.pad(vectors, [*[(0, 0)] * (vectors.ndim - 1), (0, 3 - vectors.shape[-1])])
+
+
+def _as_vectors(forces: Array) -> Array:
+    """A plate's forces act along z."""
+    return forces * _UPWARDS if forces.shape[-1] == 1 else forces
