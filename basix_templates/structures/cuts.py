@@ -55,15 +55,16 @@ class Surroundings:
     Attributes:
         forces: The loads, and the reactions of point supports between vertices.
         footprints: The springs against rotation at points.
-        has_edge_force: For each edge, whether the twisting moments of its cells act as a shear
-            force along it. That is so for the Hellan-Herrmann-Johnson element, unless a support
-            takes them.
+        is_hard: For each edge, whether a support there takes the twisting moment.
+        has_edge_forces: Whether the twisting moment jumps between cells, as the
+            Hellan-Herrmann-Johnson element's does. It then acts as a shear force along the edges.
         unsupported: Gives some cells' projectors on the directions that no support fixes in them.
     """
 
     forces: Forces
     footprints: Footprints
-    has_edge_force: Array
+    is_hard: Array
+    has_edge_forces: bool
     unsupported: Callable[[Array], Array]
 
 
@@ -142,7 +143,10 @@ class _Integrals:
         length = float(line.forces.sum())
         centre = (line.forces * self._geometry(line.cells, line.reference)[0]).sum((0, 1)) / length
         parts = [self._in_cells(values), *self._at_ends(values)]
-        parts.append(self._along_edges(values, around.has_edge_force))
+        side_shares = self._side_shares(around.is_hard)
+        parts += self._through_sides(values, side_shares)
+        if around.has_edge_forces:
+            parts.append(self._along_sides(values, side_shares))
         parts += [_projected(work, around.unsupported) for work in self._loads(values, around)]
         force, moment = np.zeros((2, 3))
         for cells, reference, forces, moments in parts:
@@ -155,11 +159,8 @@ class _Integrals:
     def _in_cells(self, values: CellValues) -> _Work:
         """The flux along the step's gradient."""
         cells, reference, areas = weights_of(self._mesh, self._whole, self._degree)
-        jacobians = self._geometry(cells, reference)[1]
-        slopes = self._step.at(cells, reference)[1]
-        metrics = jacobians.swapaxes(-1, -2) @ jacobians
-        gradients = (jacobians @ np.linalg.solve(metrics, slopes[..., None]))[..., 0]
-        return self._flux(values, cells, reference, self._shares(cells) * areas * gradients)
+        across = self._shares(cells) * areas * self._gradients(cells, reference)
+        return self._flux(values, cells, reference, across)
 
     def _at_ends(self, values: CellValues) -> Iterator[_Work]:
         """A cell in which the cut ends has only its share of the other terms.
@@ -174,22 +175,49 @@ class _Integrals:
             weights = lengths if is_inner else -self._shares(cells) * lengths
             yield self._flux(values, cells, reference, weights * conormals)
 
-    def _along_edges(self, values: CellValues, has_edge_force: Array) -> _Work:
+    def _side_shares(self, is_hard: Array) -> Array:
+        """For each side in the band, the share to which its edge is in equilibrium by itself.
+
+        That is none of it if the band ends there, or if a hard support acts on it.
+        """
+        mesh, band = self._mesh, self.band
+        edges, own = np.unique(mesh.edges.of_cells[band.cells].ravel(), return_inverse=True)
+        shares = np.zeros(len(edges))
+        np.maximum.at(shares, own, band.shares.repeat(mesh.shape.count))
+        is_inside = np.bincount(own) == mesh.edges.counts[edges]
+        return (shares * (is_inside & ~is_hard[edges]))[own]
+
+    def _through_sides(self, values: CellValues, side_shares: Array) -> Iterator[_Work]:
+        """The flux through the sides that nothing balances, times the difference of the steps."""
+        mesh, band = self._mesh, self.band
+        unbalanced = band.shares.repeat(mesh.shape.count) - side_shares
+        for sides, is_front in [(band.front_sides(mesh), True), (band.sides(mesh), False)]:
+            own = sides.chosen(unbalanced[sides.labels] != 0)
+            cells, reference, lengths = self._line(own)
+            steps = 1.0 if is_front else -self._step.at(cells, reference)[0][..., None]
+            weights = unbalanced[own.labels, None, None] * steps * lengths
+            yield self._flux(values, cells, reference, weights * self._frames(own, reference)[1])
+
+    def _along_sides(self, values: CellValues, side_shares: Array) -> _Work:
         """The twisting moment at each side, as a shear force along that side."""
-        mesh, sides = self._mesh, self.band.sides(self._mesh)
-        sides = sides.chosen(has_edge_force[mesh.edges.of_cells[self.band.cells].ravel()])
+        sides = self.band.sides(self._mesh)
         cells, reference, lengths = self._line(sides)
-        _, jacobians, normals = self._geometry(cells, reference)
-        steps = np.diff(sides.corners, axis=1)
-        along = (jacobians @ steps[..., None])[..., 0]
-        speeds, tangents = np.linalg.norm(along, axis=2), shapes.unit(along)
-        outwards = (jacobians @ (reference - mesh.shape.middle)[..., None])[..., 0]
-        conormals = shapes.unit(shapes.without(outwards, tangents))
+        tangents, conormals = self._frames(sides, reference)
         moments = _parts(values(cells, reference))[1]
         twists = np.einsum("cpi,cpij,cpj->cp", conormals, moments, tangents)
-        rises = shapes.dots(self._step.at(cells, reference)[1], steps) / speeds
-        forces = self._shares(cells) * lengths * (twists * rises)[..., None] * normals
+        rises = shapes.dots(self._gradients(cells, reference), tangents)
+        shears = side_shares[:, None] * twists * rises
+        forces = lengths * shears[..., None] * self._geometry(cells, reference)[2]
         return _Work(cells, reference, forces, np.zeros_like(forces))
+
+    def _frames(self, sides: Pieces, reference: Array) -> tuple[Array, Array]:
+        """The unit tangents of some parts of sides, and their outward conormals."""
+        shape = self._mesh.shape
+        jacobians = self._geometry(sides.cells, reference)[1]
+        steps = np.diff(shape.corners[shape.sides[sides.labels % shape.count]], axis=1)
+        tangents = shapes.unit((jacobians @ steps[..., None])[..., 0])
+        outwards = (jacobians @ (reference - shape.middle)[..., None])[..., 0]
+        return tangents, shapes.unit(shapes.without(outwards, tangents))
 
     def _loads(self, values: CellValues, around: Surroundings) -> Iterator[_Work]:
         """The loads in front of the true step, less all loads times the `Step`."""
@@ -214,7 +242,7 @@ class _Integrals:
             lumps = segment_lumps(mesh, own, on_sides[own.labels], LINE_DEGREE)
             yield self._weighted(lumps, is_front)
         yield from self._point_forces(forces)
-        yield from self._spring_moments(values, around.footprints)
+        yield from self._spring_moments(values, around)
 
     def _point_forces(self, forces: Forces) -> Iterator[_Work]:
         hits, shape = forces.on_points.hits, self._mesh.shape
@@ -227,8 +255,8 @@ class _Integrals:
         yield self._weighted(lumps._replace(forces=lumps.forces * in_front), is_front=True)
         yield self._weighted(lumps, is_front=False)
 
-    def _spring_moments(self, values: CellValues, footprints: Footprints) -> Iterator[_Work]:
-        all_pieces, moduli = footprints.pieces(self._mesh)
+    def _spring_moments(self, values: CellValues, around: Surroundings) -> Iterator[_Work]:
+        all_pieces, moduli = around.footprints.pieces(self._mesh)
         own = self.band.pieces_in(all_pieces)
         for pieces, is_front in self._front_and_all(all_pieces.chosen(own)):
             lumps = stiffness_lumps(self._mesh, pieces, moduli[own][pieces.labels], self._degree)
@@ -237,6 +265,12 @@ class _Integrals:
             couples = lumps._replace(forces=-lumps.forces * np.cross(rotations, normals))
             work = self._weighted(couples, is_front)
             yield work._replace(forces=work.moments, moments=work.forces)
+            if around.has_edge_forces and not is_front:
+                # A distributed moment adds to the shear force that the moment field gives.
+                cells, reference, stiffnesses = lumps
+                shears = shapes.dots(stiffnesses * rotations, self._gradients(cells, reference))
+                forces = self._shares(cells) * shears[..., None] * normals
+                yield _Work(cells, reference, forces, np.zeros_like(forces))
 
     def _front_and_all(self, pieces: Pieces) -> list[tuple[Pieces, bool]]:
         numbered = pieces._replace(labels=np.arange(len(pieces.cells)))
@@ -255,6 +289,13 @@ class _Integrals:
         return _Work(
             cells, reference, forces, np.cross(moments, self._geometry(cells, reference)[2])
         )
+
+    def _gradients(self, cells: Array, reference: Array) -> Array:
+        """Those of the step."""
+        jacobians = self._geometry(cells, reference)[1]
+        metrics = jacobians.swapaxes(-1, -2) @ jacobians
+        slopes = self._step.at(cells, reference)[1]
+        return (jacobians @ np.linalg.solve(metrics, slopes[..., None]))[..., 0]
 
     def _line(self, segments: Pieces) -> Lumps:
         return segment_lumps(self._mesh, segments, np.ones(len(segments.cells)), self._degree + 2)

@@ -9,8 +9,7 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-from .._typing import Array
-from ..fem import CondensedProblem, EigenProblem, form
+from ..fem import CondensedProblem, EigenProblem
 
 # The largest relative change that round-off may make to a result.
 MOST_ROUND_OFF = 1e-4
@@ -72,15 +71,10 @@ class Equations:
         chosen = [argument for argument in form.arguments() if argument.number() in numbers]
         return ufl.replace(form, {v: blocks[v.part() or 0] for v in chosen})
 
-    def residual(
-        self, L: ufl.Form, functions: Sequence[fem.Function], rhs_factor: float = 1.0
-    ) -> ufl.Form:
-        """rhs_factor * L(v) - a(u, v), where u is given by its blocks."""
-        mesh = self.functions[0].function_space.mesh
-        # A constant, so that all factors share one kernel.
-        factor = fem.Constant(mesh, dolfinx.default_scalar_type(rhs_factor))
-        rhs = [part.reconstruct(factor * part.integrand()) for part in L.integrals()]
-        return ufl.Form(rhs) - self.at_solution(self.a, 1, functions=functions)
+    def with_residual(self, L: ufl.Form, functions: Sequence[fem.Function]) -> ufl.Form:
+        """L(v) plus the residual of a solution. With this for L, the solution is refined."""
+        twice = [part.reconstruct(2 * part.integrand()) for part in L.integrals()]
+        return ufl.Form(twice) - self.at_solution(self.a, 1, functions=functions)
 
     def set_solution(self, parts: Sequence[fem.Function]) -> None:
         """Copy other functions into `functions`, so that expressions in those show them."""
@@ -97,13 +91,3 @@ def size_of(functions: Sequence[fem.Function]) -> int:
     """The number of their DOFs on all ranks."""
     dofmaps = [function.function_space.dofmap for function in functions]
     return sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in dofmaps)
-
-
-def first_block_of(residual: ufl.Form, entity_maps: Sequence[dolfinx.mesh.EntityMap]) -> Array:
-    """A linear form's real values for the first block's DOFs, ghosts included. Collective."""
-    if residual.arguments()[0].part() is not None:
-        residual = ufl.extract_blocks(residual)[0]
-    vector = fem.assemble_vector(form(residual, entity_maps=entity_maps))
-    vector.scatter_reverse(dolfinx.la.InsertMode.add)
-    vector.scatter_forward()
-    return vector.array.real

@@ -108,8 +108,7 @@ def solve_statics(
         weights = _mixing_weights(found, comm)
         mixed = _superposed(found, weights)
         mixed_loads = loads[names[0]] if len(names) == 1 else system.loads(weights)
-        # The right-hand side plus the residual, so that the result is the refined solution.
-        rhs = equations.residual(system.work(mixed_loads), mixed, rhs_factor=2)
+        rhs = equations.with_residual(system.work(mixed_loads), mixed)
         refined = _blocks(problem.solve_many([rhs])[0])
         round_off = system.change(mixed_loads, mixed, refined)
         if len(names) == 1:
@@ -124,10 +123,15 @@ def _blocks(solution: fem.Function | list[fem.Function]) -> Functions:
 
 
 def _mixing_weights(solutions: Mapping[Name, Functions], comm: MPI.Comm) -> dict[Name, float]:
-    """They bring the solutions to about one size. No two are equal, so opposite cases remain."""
-    sizes = np.array([largest(functions[0].x.array, comm) for functions in solutions.values()])
-    scales = np.divide(sizes.max(), sizes, out=np.ones(len(sizes)), where=sizes > 0)
-    return dict(zip(solutions, (scales * np.linspace(1, 2, len(sizes))).tolist(), strict=True))
+    """They bring the solutions to one size, with signs such that none cancels those before it."""
+    vectors = {name: functions[0].x.array.real for name, functions in solutions.items()}
+    sizes = {name: largest(vector, comm) for name, vector in vectors.items()}
+    weights, mix = {}, np.zeros_like(next(iter(vectors.values())))
+    for name, vector in vectors.items():
+        sign = -1 if comm.allreduce(float(mix @ vector)) < 0 else 1
+        weights[name] = sign * max(sizes.values()) / sizes[name] if sizes[name] else 1.0
+        mix += weights[name] * vector / (max(sizes.values()) or 1.0)
+    return weights
 
 
 def _superposed(solutions: Mapping[Name, Functions], factors: Factors) -> Functions:

@@ -88,7 +88,6 @@ def _spatial(vector: Expr) -> Expr:
 
 def _surroundings(solved: Solved, reactions: Reactions) -> Surroundings:
     model = solved.domain.model
-    takes_twist = np.isin(model.supports.kinds, (Support.HARD, Support.CLAMPED))
 
     def unsupported(cells: Array) -> Array:
         return (model.supports.cell_owners[cells] < 0)[:, None, None] * np.eye(3)
@@ -96,7 +95,8 @@ def _surroundings(solved: Solved, reactions: Reactions) -> Surroundings:
     return Surroundings(
         forces=_with_columns(model, solved.loads.whole.forces, reactions.at_points),
         footprints=model.springs.footprints,
-        has_edge_force=~takes_twist & solved.formulation.has_edge_forces,
+        is_hard=np.isin(model.supports.kinds, (Support.HARD, Support.CLAMPED)),
+        has_edge_forces=solved.formulation.has_edge_forces,
         unsupported=unsupported,
     )
 

@@ -12,10 +12,11 @@ from ufl.core.expr import Expr
 from ..._typing import Array
 from ...fem import Skeleton, element_boundary
 from ...structures.distributed import zero_at
-from ...structures.equations import Equations, first_block_of
+from ...structures.equations import Equations
 from ...structures.footprints import FootprintTerms, mean_rotations
 from ...structures.forces import polynomials
 from ...structures.ranks import on_root
+from ...structures.residuals import SupportResiduals
 from ...structures.statics import Functions
 from ..model.features import Feature
 from ..model.supports import FIXES_DEFLECTION
@@ -91,14 +92,14 @@ class Deflections:
         entity_maps = self.skeleton.entity_maps if self.skeleton else []
         keep = [self._multipliers(slot) for slot in range(self._slot_count)]
         equations = Equations(a, entity_maps, bcs=[*bcs, *self._conditions()], keep=keep)
+        residuals = SupportResiduals(equations, np.flatnonzero(domain.touches_support))
 
         def work(loads: DomainLoads) -> ufl.Form:
             L = inner(loads.per_area, dw) * dx + loads.line_work(self.skeleton, dw)
             return L if loads.free_curvature is None else L + heat(loads.free_curvature)
 
         def support_forces(functions: Functions, loads: DomainLoads) -> SupportForces:
-            residuals = first_block_of(equations.residual(work(loads), functions), entity_maps)
-            return self._support_forces(residuals, functions[0])
+            return self._support_forces(residuals.of(work(loads), functions), functions[0])
 
         def spring_rotation(functions: Functions) -> Expr:
             return ufl.split(functions[0])[-1] if domain.has_footprints else ufl.zero(2)

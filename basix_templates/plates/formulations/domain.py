@@ -41,6 +41,7 @@ class Domain(Distributed):
         is_outer: Whether it is on the boundary.
         is_column: Whether each corner stands on a point support.
         is_supported: Whether each cell lies on a support.
+        touches_support: Whether it has a vertex that cannot deflect.
         columns: All point supports between vertices, by the model's cell numbers.
         compliances: Their deflections per force.
         springs: For each side, its edge's stiffnesses against deflection and against rotation.
@@ -61,6 +62,7 @@ class Domain(Distributed):
         self.foundation = self.laws.scalar(rows["foundation"])
         self.areas, self.springs = rows["areas"], rows["springs"]
         self.is_supported, self.is_column = rows["is_supported"], rows["is_column"]
+        self.touches_support = rows["touches_support"]
         self.kinds, self.is_outer = rows["kinds"], rows["is_outer"]
         self.columns = from_root(comm, lambda: self.model.supports.columns)
         compliances = from_root(comm, lambda: self.model.supports.compliances)
@@ -120,7 +122,10 @@ def _by_cell(model: Model) -> dict[str, Array]:
     mesh, edges = model.mesh, model.mesh.edges.of_cells
     is_loaded = np.any([loads.forces.on_edges != 0 for loads in model.loads.values()], axis=0)
     springs = np.column_stack([model.springs.against_deflection, model.springs.against_rotation])
+    is_fixed = model.supports.vertex_owners >= 0
+    is_fixed[mesh.edges.ends[model.supports.fixed_edges]] = True
     return {
+        "touches_support": is_fixed[mesh.cells].any(axis=1),
         "foundation": model.foundation,
         "section": model.sections.rows,
         "areas": mesh.areas,

@@ -99,6 +99,7 @@ def _surroundings(state: State) -> Surroundings:
     return Surroundings(
         forces=state.loads.whole.forces,
         footprints=model.springs.footprints,
-        has_edge_force=~edges_where(model.mesh, model.supports, "is_hard"),
+        is_hard=edges_where(model.mesh, model.supports, "is_hard"),
+        has_edge_forces=True,
         unsupported=unsupported,
     )

@@ -16,6 +16,7 @@ from ...fem import NonlinearProblem, SolveError
 from ...fem.collective import largest
 from ...meshes.geometry.locating import Hits
 from ...structures.ranks import from_root
+from ...structures.residuals import first_block_of
 from ..errors import ShellError
 from ..formulations.domain import Domain
 from ..formulations.forms import Forms
@@ -120,11 +121,12 @@ class PathAnalysis:
         falls = np.flatnonzero(np.diff(factors) < 0)
         limit = int(falls[0]) if len(falls) else None
         warnings += self._about_stability(factors, limit)
+        entity_maps = self._forms.spaces.surface.entity_maps
         state = State(
             forms=self._forms,
             loads=self._loads,
             functions=equations.functions,
-            residual=lambda: -equations.residual[0],
+            residuals=lambda: -first_block_of(equations.residual[0], entity_maps),
             connected_dofs=self._stability.size,
             seconds=seconds,
             factor=factor,

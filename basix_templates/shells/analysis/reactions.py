@@ -9,10 +9,10 @@ from ..._typing import Array
 from ...fem import sample
 from ...meshes.geometry import shapes
 from ...meshes.geometry.mesh import SurfaceMesh
-from ...structures.equations import first_block_of
 from ...structures.footprints import stiffness_lumps
 from ...structures.forces import first_sides, segment_lumps
 from ...structures.ranks import from_root
+from ...structures.residuals import first_block_of
 from ..model.constraints import inverses
 from ..model.model import Model
 from ..model.supports import Support, edges_where
@@ -57,13 +57,14 @@ def _nodal_forces(state: State) -> Array:
     spaces, values = state.forms.spaces, state.functions[0].x.array
     if state.domain.has_constraints:
         values[spaces.node_dofs(-1)] = 0
-    residual = first_block_of(state.residual(), spaces.surface.entity_maps)
-    return -residual[spaces.node_dofs()]
+    return -state.residuals()[spaces.node_dofs()]
 
 
 def _edge_moments(state: State) -> Array:
     """For each cell's sides, the moment that keeps their edge from rotating."""
     domain, forms, z = state.domain, state.forms, state.unknowns
+    if not domain.anywhere(domain.cannot_rotate | (domain.line_springs[..., 3] > 0)):
+        return np.zeros((*domain.cannot_rotate.shape, 3))
     surface = forms.spaces.surface
     space, tangent = surface.functionspace(0, (3,)), surface.tangent
     if not state.is_linear:

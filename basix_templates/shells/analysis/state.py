@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import ufl
 from dolfinx import fem
 
 from ..._typing import Array
@@ -21,7 +20,7 @@ class State:
         forms: The shell's forms.
         loads: Its loads.
         functions: The solution on the cells and on the edges.
-        residual: Gives the loads less the internal forces, as a linear form in `functions`.
+        residuals: Gives the loads less the internal forces, at the supported DOFs on the cells.
         connected_dofs: The size of the system that PETSc solved.
         seconds: The time on the slowest rank, without compilation.
         factor: The share of the loads that acts.
@@ -31,7 +30,7 @@ class State:
     forms: Forms
     loads: DomainLoads
     functions: list[fem.Function]
-    residual: Callable[[], ufl.Form]
+    residuals: Callable[[], Array]
     connected_dofs: int
     seconds: float
     factor: float = 1.0

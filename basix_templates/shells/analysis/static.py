@@ -2,13 +2,16 @@
 
 import functools
 
+import numpy as np
 import ufl
 
 from ..._arguments import argument
+from ..._typing import Array
 from ...fem import SolveError
 from ...fem.collective import largest
 from ...structures.cases import Name
 from ...structures.equations import MOST_ROUND_OFF
+from ...structures.residuals import SupportResiduals
 from ...structures.statics import Factors, Functions, solve_statics
 from ..errors import ShellError
 from ..formulations.domain import Domain
@@ -24,6 +27,7 @@ class _LinearProblem:
     def __init__(self, domain: Domain) -> None:
         self.forms, self._arrays = Forms(domain), case_arrays(domain)
         self.equations, self._test = linear_equations(self.forms), trial_and_test(self.forms)[1]
+        self._residuals = SupportResiduals(self.equations, np.flatnonzero(domain.touches_support))
 
     def loads(self, factors: Factors) -> DomainLoads:
         return DomainLoads(self.forms.domain, self._arrays, factors)
@@ -31,8 +35,8 @@ class _LinearProblem:
     def work(self, loads: DomainLoads) -> ufl.Form:
         return self.forms.work(loads, self._test)
 
-    def residual(self, loads: DomainLoads, functions: Functions) -> ufl.Form:
-        return self.equations.residual(self.work(loads), functions)
+    def residuals(self, loads: DomainLoads, functions: Functions) -> Array:
+        return self._residuals.of(self.work(loads), functions)
 
     def change(self, loads: DomainLoads, old: Functions, new: Functions) -> float:
         """That of the displacement."""
@@ -55,9 +59,9 @@ def solve_linear(domain: Domain, names: list[Name]) -> dict[Name, State]:
         raise round_off_error(f"changes the solution by {found.round_off:.1g} of its size")
     states = {}
     for name, (loads, functions) in found.solutions.items():
-        residual = functools.partial(problem.residual, loads, functions)
+        residuals = functools.partial(problem.residuals, loads, functions)
         sizes = (found.connected_dofs, found.seconds)
-        states[name] = State(problem.forms, loads, functions, residual, *sizes)
+        states[name] = State(problem.forms, loads, functions, residuals, *sizes)
     return states
 
 

@@ -30,6 +30,7 @@ class Domain(Distributed):
         is_hard: Whether it has no shear strain along it.
         is_outer: Whether it is on the boundary.
         is_fixed: For each node and component, whether it is simply zero.
+        touches_support: Whether a cell has any constrained node.
         has_constraints: Whether any other nodes are constrained.
         constraint_rows: If so, each node's constrained directions.
         table: The names of the load cases, and their combinations.
@@ -49,6 +50,7 @@ class Domain(Distributed):
         self.cannot_rotate, self.is_hard = rows["cannot_rotate"], rows["is_hard"]
         self.is_outer, self.is_fixed = rows["is_outer"], rows["is_fixed"]
         self.has_constraints, self.constraint_rows = "rows" in rows, rows.get("rows", np.empty(0))
+        self.touches_support = rows["touches_support"]
         self.table = from_root(comm, lambda: self.model.table)
         self.line_springs, self.corner_springs = rows["line_springs"], rows["corner_springs"]
         self.has_footprints = from_root(comm, lambda: len(self.model.springs.footprints.points) > 0)
@@ -105,6 +107,8 @@ def at_nodes(model: Model, is_chosen: Array, values: Array) -> Array:
 def _constraints_by_cell(model: Model) -> dict[str, Array]:
     projectors, is_plain = model.constraints.projectors, model.constraints.is_plain
     found = {"is_fixed": at_nodes(model, is_plain, projectors.diagonal(0, 1, 2) > 1 / 2)}
+    everywhere = np.ones(len(is_plain), dtype=bool)
+    found["touches_support"] = at_nodes(model, everywhere, everywhere).any(axis=1)
     if not is_plain.all():
         sizes, directions = np.linalg.eigh(projectors)
         rows = (directions * (sizes > ALIGNED)[:, None]).swapaxes(1, 2)
