@@ -35,6 +35,7 @@ nav:
   - plates.md
   - plate-meshes.md
   - shells.md
+  - design.md
   - surfaces.md
   - sections.md
   - performance.md

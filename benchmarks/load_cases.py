@@ -56,4 +56,6 @@ if __name__ == "__main__":
         for n in sizes:
             times = [[seconds(job, n, count) for count in (1, CASES)] for _ in range(ROUNDS)]
             one, many = np.min(times, axis=0)
-            print(f"{job.__name__} {2 * n**2:6,} cells: {one:.2f} s, {many:.2f} s, {many / one:.1f}")
+            print(
+                f"{job.__name__} {2 * n**2:6,} cells: {one:.2f} s, {many:.2f} s, {many / one:.1f}"
+            )

@@ -46,9 +46,11 @@ def test_the_readmes_beam_carries_its_weight(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.mpirun
-@pytest.mark.parametrize("name", ["plate", "shell"])
-def test_the_worked_example_prints_what_the_manual_shows(name, tmp_path):
-    page = ROOT / "docs" / f"{name}s.md"
+@pytest.mark.parametrize(
+    ("stem", "name"), [("plates", "plate"), ("shells", "shell"), ("design", "plate")]
+)
+def test_the_worked_example_prints_what_the_manual_shows(stem, name, tmp_path):
+    page = ROOT / "docs" / f"{stem}.md"
     words = shlex.split(snippets(page, "sh")[0].replace("\\\n", " "))
     assert words[3] == f"basix-{name}"
     printed = run(
@@ -56,6 +58,11 @@ def test_the_worked_example_prints_what_the_manual_shows(name, tmp_path):
     )
     for shown in snippets(page, "text"):
         assert set(shown.splitlines()) <= set(printed.stdout.splitlines())
+
+
+def test_the_manual_shows_the_model_file_as_it_is():
+    (shown,) = snippets(ROOT / "docs" / "design.md", "toml")
+    assert shown == (ROOT / "meshes" / "floor_slab.toml").read_text("utf-8")
 
 
 def test_the_reference_lists_exactly_the_public_names():

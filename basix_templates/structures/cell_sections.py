@@ -174,7 +174,12 @@ def about_thickness(thicknesses: Array, mesh: SurfaceMesh, noun: str) -> list[st
 def _section(plies: Plies) -> Section:
     if isinstance(plies, Section):
         return plies
-    return Section(read_plies(plies) if isinstance(plies, str | os.PathLike) else plies)
+    if not isinstance(plies, str | os.PathLike):
+        return Section(plies)
+    try:
+        return Section(read_plies(plies))
+    except OSError as error:
+        raise ModelError(f"The file of plies {plies} cannot be read: {error.strerror}.") from None
 
 
 def _plain_values(mesh: SurfaceMesh, given: Materials, name: str, is_plain: Array) -> Array:

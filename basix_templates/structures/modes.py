@@ -1,10 +1,12 @@
 """Finds the lowest modes of some equations, and checks that round-off has not spoilt them."""
 
+import contextlib
 import numbers
 import os
 import time
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -29,6 +31,7 @@ _VECTORS_PER_MODE = 10
 # And each rank keeps about so many dense matrices with a row for each mode. One in the Krylov
 # space, which has twice as many rows, counts as four.
 _DENSE_MATRICES = 16
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 class RoundOffError(ModelError):
@@ -157,6 +160,9 @@ def _check_size(equations: Equations, m: ufl.Form, count: int, search: Search) -
 def _memory(comm: MPI.Comm) -> int:
     """The bytes of memory in all the machines that the ranks run on. Collective."""
     own = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    # The file is missing outside Linux, and holds a word if there is no limit.
+    with contextlib.suppress(OSError, ValueError):
+        own = min(own, int(_CONTAINER_LIMIT.read_text()))
     return sum(dict(comm.allgather((MPI.Get_processor_name(), own))).values())
 
 
