@@ -228,9 +228,8 @@ class _Integrals:
             intensities = uniform + _parts(values(cells, reference))[2]
             yield self._weighted(Lumps(cells, reference, areas * intensities), is_front)
         for load in forces.on_areas:
-            cells, parts = load.extent(mesh)
-            whole = whole_cells(mesh.shape, np.intersect1d(cells, band.cells))
-            own = joined([whole, parts.chosen(band.pieces_in(parts))])
+            whole = whole_cells(mesh.shape, np.intersect1d(load.whole, band.cells))
+            own = joined([whole, load.pieces.chosen(band.pieces_in(load.pieces))])
             for pieces, is_front in self._front_and_all(own):
                 for lumps in load.integrator(mesh, self._degree).in_pieces(pieces):
                     yield self._weighted(lumps, is_front)

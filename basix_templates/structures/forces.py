@@ -9,6 +9,7 @@ import dataclasses
 import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import basix
 import basix.ufl
@@ -36,45 +37,59 @@ def rule_degree(degree: int) -> int:
     return max(degree, _USUAL_DEGREE) + _EXTRA_DEGREES
 
 
-@dataclass(frozen=True)
-class AreaLoad:
-    """A force per area that varies within cells, or ends within them.
+class Distribution(NamedTuple):
+    """A force per area that varies within cells, or ends within them, on any mesh.
 
     Attributes:
-        cells: Those that it may act on.
+        intensity: Its value.
         planes: It acts only in front of all of these.
-        intensity: Its value there.
-        may_jump: Whether that may be discontinuous, as a user's function may.
-        factor: What the value is multiplied by.
+        may_jump: Whether the value may be discontinuous there, as a user's function may.
     """
 
-    cells: Array
-    planes: Array
     intensity: Intensity
+    planes: Array
     may_jump: bool = False
-    factor: float = 1.0
 
-    def extent(self, mesh: SurfaceMesh) -> tuple[Array, Pieces]:
-        """The whole cells and the pieces of cells that it acts on. It is smooth on each."""
-        cells, pieces = within(mesh, self.cells, self.planes)
+    def on(self, mesh: SurfaceMesh, cells: Array) -> "AreaLoad":
+        """As a load on some cells."""
+        whole, pieces = within(mesh, cells, self.planes)
         if self.may_jump:
-            return self.integrator(mesh, 0).around_jumps(cells, pieces)
-        return cells, pieces
+            integrator = Integrator(mesh, self.intensity, rule_degree(0))
+            whole, pieces = integrator.around_jumps(whole, pieces)
+        return AreaLoad(self, cells, whole, pieces)
+
+
+@dataclass(frozen=True)
+class AreaLoad:
+    """A `Distribution` on a mesh. It is smooth on each of its whole cells and of its pieces.
+
+    Attributes:
+        distribution: The load.
+        cells: Those that it was given.
+        whole: The cells that it acts on wholly.
+        pieces: The parts of other cells that it acts on.
+        factor: What its value is multiplied by.
+    """
+
+    distribution: Distribution
+    cells: Array
+    whole: Array
+    pieces: Pieces
+    factor: float = 1.0
 
     def integrator(self, mesh: SurfaceMesh, degree: int) -> Integrator:
         """For its work on the polynomials of a degree."""
 
         def scaled(points: Array, normals: Array) -> Array:
-            return self.factor * self.intensity(points, normals)
+            return self.factor * self.distribution.intensity(points, normals)
 
         return Integrator(mesh, scaled, rule_degree(degree))
 
     def lumps(self, mesh: SurfaceMesh, degree: int) -> Iterator[Lumps]:
         """The whole load, in batches."""
-        cells, pieces = self.extent(mesh)
         integrator = self.integrator(mesh, degree)
-        yield from integrator.in_cells(cells)
-        yield from integrator.in_pieces(pieces)
+        yield from integrator.in_cells(self.whole)
+        yield from integrator.in_pieces(self.pieces)
 
     def by_cell(self, mesh: SurfaceMesh, size: int) -> Array:
         """The force on each cell of the mesh, shape (cells, size)."""

@@ -1,7 +1,7 @@
 """How the arguments that plates and shells share describe loads: on patches and lines."""
 
 import contextlib
-import functools
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -18,7 +18,7 @@ from ..meshes.geometry.mesh import SurfaceMesh
 from ..meshes.geometry.places import places_of, typed_points
 from .description import Label, Point, point_entries
 from .errors import ModelError
-from .forces import AreaLoad
+from .forces import AreaLoad, Distribution
 from .integration import unit_intensity
 from .properties import components, number, values_at, vector
 from .supports import place_name
@@ -63,24 +63,6 @@ AreaValue: TypeAlias = float | LinearLoad | Callable[..., npt.ArrayLike]
 Patches: TypeAlias = Mapping[Any, T] | Iterable[tuple[npt.ArrayLike, T]]
 
 
-class Distribution(NamedTuple):
-    """The value of a load per area, and the planes in front of which it acts.
-
-    Attributes:
-        values: Takes points in the user's coordinates, in rows. It ignores the planes.
-        planes: In local coordinates.
-        may_jump: Whether `values` is a user's function.
-    """
-
-    values: Callable[[Array], Array]
-    planes: Array
-    may_jump: bool
-
-    def on(self, cells: Array) -> AreaLoad:
-        """As a force on some cells."""
-        return AreaLoad(cells, self.planes, lambda points, _: self.values(points), self.may_jump)
-
-
 class Patch(NamedTuple):
     """An entry of the argument `patch`."""
 
@@ -102,11 +84,13 @@ def distribution(
         value = _linear_from_text(str(value), name)
     if isinstance(value, LinearLoad):
         return _linear(mesh, value, name, shape)
-    values = functools.partial(values_at, value, name=name, shape=shape)
     if not callable(value):
-        # A patch off the mesh, or a region that others cover, would never evaluate it.
-        values(mesh.vertices[:1])
-    return Distribution(values, np.empty((0, mesh.frame.dimension + 1)), callable(value))
+        value = (vector if shape else number)(value, name)
+
+    def intensity(points: Array, _: Array) -> Array:
+        return values_at(value, points, name, shape)
+
+    return Distribution(intensity, np.empty((0, mesh.frame.dimension + 1)), callable(value))
 
 
 def patches_of(mesh: SurfaceMesh, setting: object, shape: tuple[int, ...] = ()) -> list[Patch]:
@@ -119,10 +103,14 @@ def patches_of(mesh: SurfaceMesh, setting: object, shape: tuple[int, ...] = ()) 
         name = load_name("patch", corners.ravel().tolist())
         local = corners - mesh.frame.offset
         planes, area = _polygon(local, name) if is_flat else (_box(mesh, local), 0.0)
-        outline = AreaLoad(np.arange(len(mesh.cells)), planes, unit_intensity)
+        outline = Distribution(unit_intensity, planes).on(mesh, np.arange(len(mesh.cells)))
         areas = outline.by_cell(mesh, 1)[:, 0]
         found = distribution(mesh, value, "patch", shape)
-        load = found._replace(planes=np.vstack([planes, found.planes])).on(np.flatnonzero(areas))
+        bounded = found._replace(planes=np.vstack([planes, found.planes]))
+        if is_uniform(value):
+            load = dataclasses.replace(outline, distribution=bounded, cells=np.flatnonzero(areas))
+        else:
+            load = bounded.on(mesh, np.flatnonzero(areas))
         patches.append(Patch(name, load, _about_cover(mesh, name, areas.sum(), area)))
     return patches
 
@@ -169,13 +157,13 @@ def _linear(mesh: SurfaceMesh, load: LinearLoad, name: str, shape: tuple[int, ..
     if not step.any():
         raise ModelError(f"A linear {argument(name)} needs two different points.")
 
-    def values(points: Array) -> Array:
+    def intensity(points: Array, _: Array) -> Array:
         fractions = (points - mesh.frame.offset - start) @ step / (step @ step)
         return at_start + np.multiply.outer(fractions, at_end - at_start)
 
     planes = planes_through(ends, np.array([step, -step]))
     planes[:, -1] -= _ROUND_OFF * mesh.frame.size
-    return Distribution(values, planes, may_jump=False)
+    return Distribution(intensity, planes)
 
 
 def _corners(mesh: SurfaceMesh, place: object, example: object) -> Array:

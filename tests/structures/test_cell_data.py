@@ -38,7 +38,7 @@ def test_loads_do_their_true_work_on_a_polynomial(quads):
     cells, on_edges = np.arange(len(mesh.cells)), 2.0 * (mesh.edges.counts == 1)
     hits = cells_at(mesh, np.array([[1.3, 0.5, 0]]) - mesh.frame.offset, "")
     batches = [
-        *distribution(mesh, lambda x, y, z: y, "load").on(cells).lumps(mesh, 3),
+        *distribution(mesh, lambda x, y, z: y, "load").on(mesh, cells).lumps(mesh, 3),
         edge_lumps(mesh, on_edges, 3),
         PointForces(None, np.array([5.0]), hits).lumps(),
     ]

@@ -59,7 +59,7 @@ def refined(model: Model, marked: Array) -> Model:
     def on_children(loads: Loads) -> Loads:
         old_forces = loads.forces
         on_areas = [
-            dataclasses.replace(load, cells=np.flatnonzero(np.isin(parents, load.cells)))
+            load.distribution.on(mesh, np.flatnonzero(np.isin(parents, load.cells)))
             for load in old_forces.on_areas
         ]
         hits = _moved(old_forces.on_points.hits, parents, corners)

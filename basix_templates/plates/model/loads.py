@@ -104,7 +104,7 @@ def loads_of(
             uniform[cells] += (intensity := number(value, "load"))
             totals.append((name, intensity * float(mesh.areas[cells].sum())))
         else:
-            add_varying(name, distribution(mesh, value, "load").on(cells))
+            add_varying(name, distribution(mesh, value, "load").on(mesh, cells))
     patches = patches_of(mesh, given.patch)
     for patch in patches:
         add_varying(patch.name, patch.load)

@@ -1,5 +1,6 @@
 """A shell in equilibrium, as each static analysis returns it."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -41,7 +42,7 @@ class State:
         """The shell."""
         return self.forms.domain
 
-    @property
+    @functools.cached_property
     def unknowns(self) -> Unknowns:
         """The parts of the solution."""
         return self.forms.spaces.split(*self.functions)

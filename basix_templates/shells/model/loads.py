@@ -1,7 +1,7 @@
 """A shell's loads, as arrays on its cells and edges."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ from ...structures.forces import (
     unit_moments,
     weighted_sum,
 )
-from ...structures.integration import Lumps
+from ...structures.integration import Intensity, Lumps
 from ...structures.loads import (
     distribution,
     is_uniform,
@@ -160,24 +160,28 @@ class LoadBuilder:
         mesh = self._mesh
         for label, value, cells in by_region(mesh, given.load):
             if not is_uniform(value):
-                yield load_name("load", label), distribution(mesh, value, "load", (3,)).on(cells)
+                yield (
+                    load_name("load", label),
+                    distribution(mesh, value, "load", (3,)).on(mesh, cells),
+                )
         for label, value, cells in by_region(mesh, given.pressure):
-            values, planes, may_jump = distribution(mesh, value, "pressure")
-            intensity = functools.partial(_along_normals, values)
-            yield load_name("pressure", label), AreaLoad(cells, planes, intensity, may_jump)
+            found = distribution(mesh, value, "pressure")
+            forces = found._replace(intensity=functools.partial(_along_normals, found.intensity))
+            yield load_name("pressure", label), forces.on(mesh, cells)
         for patch in patches_of(mesh, given.patch, (3,)):
             yield patch.name, patch.load
 
 
-def _along_normals(pressure: Callable[[Array], Array], points: Array, normals: Array) -> Array:
-    return pressure(points)[:, None] * normals
+def _along_normals(pressure: Intensity, points: Array, normals: Array) -> Array:
+    return pressure(points, normals)[:, None] * normals
 
 
 def _nodal_pressures(mesh: SurfaceMesh, pressure: object) -> Array:
     pressures = np.zeros(mesh.nodes.shape[:2])
     for _, value, cells in by_region(mesh, pressure):
         found, nodes = distribution(mesh, value, "pressure"), mesh.nodes[cells].reshape(-1, 3)
-        values = found.values(nodes + mesh.frame.offset)
+        # A pressure's value does not depend on the normal.
+        values = found.intensity(nodes + mesh.frame.offset, np.zeros_like(nodes))
         for plane in found.planes:
             values = np.where(plane_levels(nodes, plane) > 0, values, 0.0)
         pressures[cells] = values.reshape(-1, pressures.shape[1])
