@@ -286,7 +286,7 @@ class Plate:
         for name in names:
             own = solved[name].without_samples()
             reactions = reactions_of(own)
-            solutions[name] = Solution(own, reactions, adaptations.get(name))
+            solutions[name] = Solution(name, own, reactions, adaptations.get(name))
             checks.add(name, own, reactions.at_points)
         unreached = adaptations[names[0]].warnings if adaptations else []
         warn(unreached + checks.warnings, PlateWarning)

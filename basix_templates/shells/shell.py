@@ -203,7 +203,7 @@ class Shell:
         Args:
             case: If the shell has load cases, the one case or combination to solve for.
         """
-        return Solution(self._linear(case))
+        return Solution(case, self._linear(case))
 
     @raised_as(ShellError)
     def solve_cases(self) -> LoadCases[Solution, Envelope]:
@@ -212,7 +212,7 @@ class Shell:
         table.require_names()
         self._require_loaded()
         states = solve_linear(domain, table.names)
-        solutions = {name: Solution(state) for name, state in states.items()}
+        solutions = {name: Solution(name, state) for name, state in states.items()}
         return LoadCases(solutions, table, Envelope, ShellError, domain.comm)
 
     @raised_as(ShellError)
@@ -247,7 +247,7 @@ class Shell:
         analysis = PathAnalysis(self._domain, loads, watched.first_hits, report or str)
         state, path = analysis.run(steps, max_steps)
         warn(path.warnings, ShellWarning)
-        return Solution(state, path, watched)
+        return Solution(case, state, path, watched)
 
     @raised_as(ShellError)
     def vibrations(self, count: int) -> Modes:

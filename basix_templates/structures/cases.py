@@ -17,6 +17,10 @@ CaseArguments: TypeAlias = Mapping[str, Mapping[str, Any]]
 # For each combination, the factor on each of its cases.
 Combinations: TypeAlias = Mapping[str, Mapping[str, float]]
 
+_ONLY_LOADS = "A case has only loads. In a model file, put all other keys above the first table."
+# No code of practice has a factor near this, and a far larger one would overflow.
+_LARGEST_FACTOR = 1e30
+
 
 @dataclass(frozen=True)
 class CaseTable:
@@ -84,7 +88,7 @@ def case_arguments(
     checked: dict[Name, Mapping[str, Any]] = {}
     for name, loads in _tables(cases, "cases", f"a table of loads for each name, as in {example}"):
         for key in loads:
-            known_name(key, plain, f"In the load case {name!r}, the key")
+            known_name(key, plain, f"In the load case {name!r}, the key", _ONLY_LOADS)
         if all(value is None for value in loads.values()):
             raise ModelError(f"The load case {name!r} has no loads. Give it one, or leave it out.")
         checked[name] = loads
@@ -114,7 +118,7 @@ def case_table(cases: Collection[Name], combinations: Combinations | None) -> Ca
     return CaseTable(list(cases), checked)
 
 
-def known_name(name: object, known: Iterable[Name], what: str) -> str:
+def known_name(name: object, known: Iterable[Name], what: str, advice: str = "") -> str:
     """A name that must be among some others. `what` begins the error."""
     names = [str(entry) for entry in known]
     if isinstance(name, str) and name in names:
@@ -122,7 +126,7 @@ def known_name(name: object, known: Iterable[Name], what: str) -> str:
     by_lower_case = {entry.lower(): entry for entry in names}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     hint = f"Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else f"Use {listed(names)}."
-    raise ModelError(f"{what} {name!r} is unknown. {hint}")
+    raise ModelError(f"{what} {name!r} is unknown. {hint} {advice}".rstrip())
 
 
 def listed(names: Iterable[Name]) -> str:
@@ -156,9 +160,9 @@ def _tables(setting: object, key: str, form: str) -> list[tuple[str, Mapping[str
 
 
 def _factor(combination: str, value: object) -> float:
-    try:
-        return number(value, "combinations")
-    except ModelError:
-        raise ModelError(
-            f"The combination {combination!r} needs a finite number for each factor, not {value!r}."
-        ) from None
+    with contextlib.suppress(ModelError):
+        if abs(factor := number(value, "combinations")) <= _LARGEST_FACTOR:
+            return factor
+    raise ModelError(
+        f"The combination {combination!r} needs a finite number for each factor, not {value!r}."
+    )

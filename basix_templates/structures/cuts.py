@@ -18,6 +18,7 @@ from .._typing import Array, Expr
 from ..meshes.geometry import shapes
 from ..meshes.geometry.bands import Band, Cut, band_of
 from ..meshes.geometry.clipping import Pieces, joined, levels_at, whole_cells
+from ..meshes.geometry.line_ends import singular_ends
 from ..meshes.geometry.mesh import LINE_DEGREE, SurfaceMesh
 from .cut_weights import Step
 from .distributed import CellValues, Distributed
@@ -29,6 +30,8 @@ from .ranks import from_root, on_root
 
 # In reference coordinates, a point force this near a corner acts on it.
 _AT_A_CORNER = 1e-6
+# A step that varies by less than this along an edge is level there.
+_LEVEL = 1e-6
 _UPWARDS = np.array([0.0, 0.0, 1.0])
 
 
@@ -49,23 +52,23 @@ class Fluxes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What acts on the cells, on rank 0.
+class Restraints:
+    """The supports and springs, on rank 0.
 
     Attributes:
-        forces: The loads, and the reactions of point supports between vertices.
-        footprints: The springs against rotation at points.
+        of_edges: For each edge, the projector on the directions in which it is restrained.
         is_hard: For each edge, whether a support there takes the twisting moment.
-        has_edge_forces: Whether the twisting moment jumps between cells, as the
-            Hellan-Herrmann-Johnson element's does. It then acts as a shear force along the edges.
-        unsupported: Gives some cells' projectors on the directions that no support fixes in them.
+        of_cells: For each cell, the projector on the directions that a support on its region fixes.
+        footprints: The springs against rotation at points.
+        has_edge_forces: Whether the shear force is the divergence of a Hellan-Herrmann-Johnson
+            moment. The jumps of its twisting moment then act as shear forces along the edges.
     """
 
-    forces: Forces
-    footprints: Footprints
+    of_edges: Array
     is_hard: Array
+    of_cells: Array
+    footprints: Footprints
     has_edge_forces: bool
-    unsupported: Callable[[Array], Array]
 
 
 class Resultant(NamedTuple):
@@ -100,31 +103,54 @@ class SectionCut:
         domain: The mesh.
         cut: The cut.
         degree: That of the displacement.
-        name: What an error calls the cut.
+        name: What a message calls the cut.
+        restraints: Is called on rank 0.
+
+    Attributes:
+        warnings: One if the cut's forces depend on the mesh.
     """
 
-    def __init__(self, domain: Distributed, cut: Cut, degree: int, name: str) -> None:
-        self._domain, self._degree = domain, degree
-        self._integrals = on_root(domain.comm, lambda: _Integrals(domain.whole, cut, degree, name))
-        self._cells = from_root(domain.comm, lambda: self._integrals.band.cells)
+    def __init__(
+        self,
+        domain: Distributed,
+        cut: Cut,
+        degree: int,
+        name: str,
+        restraints: Callable[[], Restraints],
+    ) -> None:
+        self._domain, self._degree, comm = domain, degree, domain.comm
+        self._integrals = on_root(
+            comm, lambda: _Integrals(domain.whole, cut, degree, name, restraints())
+        )
+        self._cells = from_root(comm, lambda: self._integrals.band.cells)
+        self.warnings = [
+            f"The cut {name} ends at {place}, or divides a support there. The reaction at such an "
+            "end or corner of a support is singular, so the cut's shear force and twisting moment "
+            "depend on the mesh. Keep the cut a few cells away, or let it pass the whole support."
+            for place in from_root(comm, lambda: self._integrals.singular_places()[:1])
+        ]
 
-    def resultant(self, fluxes: Fluxes, surroundings: Callable[[], Surroundings]) -> Resultant:
-        """That of one solution. `surroundings` is called on rank 0. Collective."""
+    def resultant(self, fluxes: Fluxes, forces: Callable[[], Forces]) -> Resultant:
+        """That of one solution. Collective.
+
+        `forces` is called on rank 0. It gives the loads, and the reactions between vertices.
+        """
         entries = [part[index] for part in fluxes for index in np.ndindex(part.ufl_shape)]
         values = self._domain.cell_values(ufl.as_vector(entries), self._degree, self._cells)
-        return from_root(
-            self._domain.comm, lambda: self._integrals.resultant(values, surroundings())
-        )
+        return from_root(self._domain.comm, lambda: self._integrals.resultant(values, forces()))
 
 
 class _Integrals:
     """The work of a `SectionCut` on rank 0."""
 
-    def __init__(self, mesh: SurfaceMesh, cut: Cut, degree: int, name: str) -> None:
+    def __init__(
+        self, mesh: SurfaceMesh, cut: Cut, degree: int, name: str, restraints: Restraints
+    ) -> None:
+        self._restraints, self._is_supported = restraints, restraints.of_edges.any(axis=(1, 2))
         # A cut along the boundary may have nothing in front. Then it is taken just inside.
-        band, self._sign = band_of(mesh, cut), 1
+        band, self._sign = band_of(mesh, cut, self._is_supported), 1
         if band is None:
-            band, self._sign = band_of(mesh, cut._replace(plane=-cut.plane)), -1
+            band, self._sign = band_of(mesh, cut._replace(plane=-cut.plane), self._is_supported), -1
         if band is None:
             low, high = (mesh.frame.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
             raise ModelError(
@@ -137,17 +163,35 @@ class _Integrals:
         self._step = Step(mesh, band, max(degree - 1, 2))
         self._degree = 2 * degree + mesh.degree
         self._whole = whole_cells(mesh.shape, band.cells)
+        self._edges = mesh.edges.of_cells[band.cells].ravel()
 
-    def resultant(self, values: CellValues, around: Surroundings) -> Resultant:
+    def singular_places(self) -> list[str]:
+        """The singular ends of supports at which the cut ends, or beside which it divides them."""
+        mesh, band, edges = self._mesh, self.band, self._edges
+        in_regions = self._restraints.of_cells.any(axis=(1, 2)).repeat(mesh.shape.count)
+        is_border = np.bincount(mesh.edges.of_cells.ravel(), in_regions) < mesh.edges.counts
+        singular = singular_ends(mesh, np.flatnonzero(self._is_supported & is_border))
+        sides = self._line(band.sides(mesh))
+        is_stepped = np.ptp(self._step.at(sides.cells, sides.reference)[0], axis=1) > _LEVEL
+        is_open = np.bincount(edges)[edges] < mesh.edges.counts[edges]
+        at_ends = np.r_[band.cells[band.shares < 1 - _LEVEL], sides.cells[is_stepped & is_open]]
+        divided = mesh.edges.ends[edges[is_stepped & self._is_supported[edges]]]
+        near = mesh.cells[np.union1d(at_ends, mesh.cells_around(divided.ravel()))]
+        return [mesh.frame.place(point) for point in mesh.vertices[np.intersect1d(singular, near)]]
+
+    def resultant(self, values: CellValues, applied: Forces) -> Resultant:
         line = self._line(self.band.inner_chords)
         length = float(line.forces.sum())
         centre = (line.forces * self._geometry(line.cells, line.reference)[0]).sum((0, 1)) / length
         parts = [self._in_cells(values), *self._at_ends(values)]
-        side_shares = self._side_shares(around.is_hard)
+        side_shares = self._side_shares()
         parts += self._through_sides(values, side_shares)
-        if around.has_edge_forces:
+        if self._restraints.has_edge_forces:
             parts.append(self._along_sides(values, side_shares))
-        parts += [_projected(work, around.unsupported) for work in self._loads(values, around)]
+        for work in self._loads(values, applied):
+            # A load on a supported region goes straight into the support.
+            taken = work.forces @ self._restraints.of_cells[work.cells]
+            parts.append(work._replace(forces=work.forces - taken))
         force, moment = np.zeros((2, 3))
         for cells, reference, forces, moments in parts:
             arms = self._geometry(cells, reference)[0] - centre
@@ -175,28 +219,35 @@ class _Integrals:
             weights = lengths if is_inner else -self._shares(cells) * lengths
             yield self._flux(values, cells, reference, weights * conormals)
 
-    def _side_shares(self, is_hard: Array) -> Array:
+    def _side_shares(self) -> Array:
         """For each side in the band, the share to which its edge is in equilibrium by itself.
 
         That is none of it if the band ends there, or if a hard support acts on it.
         """
         mesh, band = self._mesh, self.band
-        edges, own = np.unique(mesh.edges.of_cells[band.cells].ravel(), return_inverse=True)
+        edges, own = np.unique(self._edges, return_inverse=True)
         shares = np.zeros(len(edges))
         np.maximum.at(shares, own, band.shares.repeat(mesh.shape.count))
         is_inside = np.bincount(own) == mesh.edges.counts[edges]
-        return (shares * (is_inside & ~is_hard[edges]))[own]
+        return (shares * (is_inside & ~self._restraints.is_hard[edges]))[own]
 
     def _through_sides(self, values: CellValues, side_shares: Array) -> Iterator[_Work]:
-        """The flux through the sides that nothing balances, times the difference of the steps."""
+        """The flux through the sides, times the difference of the two steps.
+
+        Where an edge is in equilibrium by itself, only the force that a support takes remains.
+        """
         mesh, band = self._mesh, self.band
         unbalanced = band.shares.repeat(mesh.shape.count) - side_shares
+        is_needed = (unbalanced != 0) | self._is_supported[self._edges]
         for sides, is_front in [(band.front_sides(mesh), True), (band.sides(mesh), False)]:
-            own = sides.chosen(unbalanced[sides.labels] != 0)
+            own = sides.chosen(is_needed[sides.labels])
             cells, reference, lengths = self._line(own)
             steps = 1.0 if is_front else -self._step.at(cells, reference)[0][..., None]
-            weights = unbalanced[own.labels, None, None] * steps * lengths
-            yield self._flux(values, cells, reference, weights * self._frames(own, reference)[1])
+            across = steps * lengths * self._frames(own, reference)[1]
+            _, _, forces, moments = self._flux(values, cells, reference, across)
+            taken = forces @ self._restraints.of_edges[self._edges[own.labels]]
+            share, rest = (part[own.labels, None, None] for part in (unbalanced, side_shares))
+            yield _Work(cells, reference, share * forces + rest * taken, share * moments)
 
     def _along_sides(self, values: CellValues, side_shares: Array) -> _Work:
         """The twisting moment at each side, as a shear force along that side."""
@@ -219,9 +270,9 @@ class _Integrals:
         outwards = (jacobians @ (reference - shape.middle)[..., None])[..., 0]
         return tangents, shapes.unit(shapes.without(outwards, tangents))
 
-    def _loads(self, values: CellValues, around: Surroundings) -> Iterator[_Work]:
+    def _loads(self, values: CellValues, forces: Forces) -> Iterator[_Work]:
         """The loads in front of the true step, less all loads times the `Step`."""
-        mesh, band, forces = self._mesh, self.band, around.forces
+        mesh, band, edges = self._mesh, self.band, self._edges
         for pieces, is_front in self._front_and_all(self._whole):
             cells, reference, areas = weights_of(mesh, pieces, self._degree)
             uniform = _as_vectors(forces.uniform[cells].reshape(len(cells), 1, -1))
@@ -233,7 +284,6 @@ class _Integrals:
             for pieces, is_front in self._front_and_all(own):
                 for lumps in load.integrator(mesh, self._degree).in_pieces(pieces):
                     yield self._weighted(lumps, is_front)
-        edges = mesh.edges.of_cells[band.cells].ravel()
         on_sides = (forces.on_edges[edges].T / mesh.edges.counts[edges]).T
         is_loaded = on_sides.reshape(len(edges), -1).any(axis=1)
         for sides, is_front in [(band.front_sides(mesh), True), (band.sides(mesh), False)]:
@@ -241,7 +291,7 @@ class _Integrals:
             lumps = segment_lumps(mesh, own, on_sides[own.labels], LINE_DEGREE)
             yield self._weighted(lumps, is_front)
         yield from self._point_forces(forces)
-        yield from self._spring_moments(values, around)
+        yield from self._spring_moments(values)
 
     def _point_forces(self, forces: Forces) -> Iterator[_Work]:
         hits, shape = forces.on_points.hits, self._mesh.shape
@@ -254,8 +304,8 @@ class _Integrals:
         yield self._weighted(lumps._replace(forces=lumps.forces * in_front), is_front=True)
         yield self._weighted(lumps, is_front=False)
 
-    def _spring_moments(self, values: CellValues, around: Surroundings) -> Iterator[_Work]:
-        all_pieces, moduli = around.footprints.pieces(self._mesh)
+    def _spring_moments(self, values: CellValues) -> Iterator[_Work]:
+        all_pieces, moduli = self._restraints.footprints.pieces(self._mesh)
         own = self.band.pieces_in(all_pieces)
         for pieces, is_front in self._front_and_all(all_pieces.chosen(own)):
             lumps = stiffness_lumps(self._mesh, pieces, moduli[own][pieces.labels], self._degree)
@@ -264,7 +314,7 @@ class _Integrals:
             couples = lumps._replace(forces=-lumps.forces * np.cross(rotations, normals))
             work = self._weighted(couples, is_front)
             yield work._replace(forces=work.moments, moments=work.forces)
-            if around.has_edge_forces and not is_front:
+            if self._restraints.has_edge_forces and not is_front:
                 # A distributed moment adds to the shear force that the moment field gives.
                 cells, reference, stiffnesses = lumps
                 shears = shapes.dots(stiffnesses * rotations, self._gradients(cells, reference))
@@ -318,11 +368,6 @@ def _parts(values: Array) -> tuple[Array, Array, Array, Array]:
     force, moment, bedding, rotation = np.split(values, [9, 18, 21], axis=-1)
     square = (*values.shape[:-1], 3, 3)
     return force.reshape(square), moment.reshape(square), bedding, rotation
-
-
-def _projected(work: _Work, unsupported: Callable[[Array], Array]) -> _Work:
-    """A load on a supported region goes straight into the support."""
-    return work._replace(forces=work.forces @ unsupported(work.cells))
 
 
 def _spatial(vectors: Array) -> Array:

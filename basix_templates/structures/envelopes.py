@@ -14,7 +14,7 @@ from .extremes import TIE
 Record: TypeAlias = dict[str, Any]
 
 # These entries say where a result is, and are the same in every case.
-_PLACES = {"at", "axes", "length", "normal", "support"}
+_PLACES = {"at", "axes", "length", "normal", "singular", "support"}
 _BOUNDED = ("reactions", "reaction_moments", "column_reactions", "probes", "design_probes", "cuts")
 
 

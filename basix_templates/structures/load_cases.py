@@ -17,6 +17,7 @@ from .tables import write_tables
 class Recorded(Protocol):
     """A static solution."""
 
+    case: Name
     seconds: float
     notes: list[str]
 
@@ -78,6 +79,24 @@ class LoadCases(Mapping[str, S], Generic[S, E]):
         with raised_as(self._error):
             return self._envelope_of({name: self[name] for name in self._table.enveloped(names)})
 
+    def as_dict(
+        self,
+        probes: Sequence[Any] = (),
+        cuts: Mapping[str, Sequence[Any]] | None = None,
+        envelope: Iterable[str] | None = None,
+    ) -> Record:
+        """All results, with the keys `cases` and `envelope` of the command's JSON. Collective.
+
+        Args:
+            probes: As for `Solution.as_dict`.
+            cuts: As for `Solution.as_dict`.
+            envelope: The `names` for the method `envelope`.
+        """
+        with raised_as(self._error):
+            names = self._table.enveloped(envelope)
+        records = {name: own.as_dict(probes, cuts) for name, own in self.items()}
+        return {"cases": records, "envelope": enveloped({name: records[name] for name in names})}
+
     def write_csv(
         self,
         stem: str | os.PathLike[str],
@@ -85,24 +104,9 @@ class LoadCases(Mapping[str, S], Generic[S, E]):
         cuts: Mapping[str, Sequence[Any]] | None = None,
         envelope: Iterable[str] | None = None,
     ) -> list[Path]:
-        """Write the tables of all solutions, and those of their envelope. Collective.
-
-        Args:
-            stem: As for `Solution.write_csv`.
-            probes: As for `Solution.as_dict`.
-            cuts: As for `Solution.as_dict`.
-            envelope: The `names` for the method `envelope`.
-
-        Returns:
-            The paths of the files.
-        """
-        with raised_as(self._error):
-            names = self._table.enveloped(envelope)
-        records: dict[Name, Record] = {
-            name: own.as_dict(probes, cuts) for name, own in self.items()
-        }
-        bounds = enveloped({name: records[name] for name in names})
-        return from_root(self._comm, lambda: write_tables(stem, records, bounds))
+        """Write the tables of `as_dict` as `stem_extremes.csv` and so on. Returns their paths."""
+        found = self.as_dict(probes, cuts, envelope)
+        return from_root(self._comm, lambda: write_tables(stem, found["cases"], found["envelope"]))
 
 
 def named_cuts(cuts: object, count: int) -> dict[str, Sequence[Any]]:

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 import numpy.typing as npt
@@ -16,7 +16,7 @@ from ..meshes.geometry.clipping import planes_through
 from ..meshes.geometry.groups import LINES, NODES
 from ..meshes.geometry.mesh import SurfaceMesh
 from ..meshes.geometry.places import places_of, typed_points
-from .description import Label, Point, point_entries
+from .description import Label, Point, place, point_entries
 from .errors import ModelError
 from .forces import AreaLoad, Distribution
 from .integration import unit_intensity
@@ -30,7 +30,8 @@ _ROUND_OFF = 1e-12
 _SHEET_DEPTH = 1e-5
 # A patch gets a warning if the plate lies under less than this share of it.
 _COVERED = 0.999
-# Against the square of the mesh's size, the area that round-off gives a patch that only touches it.
+# Against a patch's area, or for a box the square of the mesh's size: what round-off makes it cover
+# if it only touches the mesh.
 _NO_AREA = 1e-11
 # Against a polygon's width, how far a corner that was typed on a straight side may lie inside it.
 _STRAIGHT = 1e-6
@@ -98,17 +99,17 @@ def patches_of(mesh: SurfaceMesh, setting: object, shape: tuple[int, ...] = ()) 
     is_flat = mesh.frame.dimension == 2
     example = {(1, 1, 2, 3): -500} if is_flat else {(1, 1, 0, 2, 3, 4): (0, 0, -500)}
     patches = []
-    for place, value in point_entries(setting, "patch", example):
-        corners = _corners(mesh, place, example)
+    for outline, value in point_entries(setting, "patch", example):
+        corners = _corners(mesh, outline, example)
         name = load_name("patch", corners.ravel().tolist())
         local = corners - mesh.frame.offset
         planes, area = _polygon(local, name) if is_flat else (_box(mesh, local), 0.0)
-        outline = Distribution(unit_intensity, planes).on(mesh, np.arange(len(mesh.cells)))
-        areas = outline.by_cell(mesh, 1)[:, 0]
+        covered = Distribution(unit_intensity, planes).on(mesh, np.arange(len(mesh.cells)))
+        areas = covered.by_cell(mesh, 1)[:, 0]
         found = distribution(mesh, value, "patch", shape)
         bounded = found._replace(planes=np.vstack([planes, found.planes]))
         if is_uniform(value):
-            load = dataclasses.replace(outline, distribution=bounded, cells=np.flatnonzero(areas))
+            load = dataclasses.replace(covered, distribution=bounded, cells=np.flatnonzero(areas))
         else:
             load = bounded.on(mesh, np.flatnonzero(areas))
         patches.append(Patch(name, load, _about_cover(mesh, name, areas.sum(), area)))
@@ -146,7 +147,7 @@ def _linear_from_text(text: str, name: str) -> LinearLoad:
             f"VALUE@POINT:VALUE@POINT, not {text.strip()!r}."
         )
     (at_start, start), (at_end, end) = ends
-    return LinearLoad(np.asarray(components(start)), np.asarray(components(end)), at_start, at_end)
+    return LinearLoad(cast(Point, place(start)), cast(Point, place(end)), at_start, at_end)
 
 
 def _linear(mesh: SurfaceMesh, load: LinearLoad, name: str, shape: tuple[int, ...]) -> Distribution:
@@ -213,7 +214,7 @@ def _box(mesh: SurfaceMesh, corners: Array) -> Array:
 
 def _about_cover(mesh: SurfaceMesh, name: str, covered: float, area: float) -> list[str]:
     """Refuses a patch that misses the mesh, and warns of one that hangs over a plate."""
-    if covered <= _NO_AREA * mesh.frame.size**2:
+    if covered <= _NO_AREA * (area or mesh.frame.size**2):
         low, high = (mesh.frame.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
         raise ModelError(
             f"The {name} covers no part of the mesh, which reaches from {low} to {high}. Check its "

@@ -53,20 +53,21 @@ def read_model(
         options: Its command's own options that it may have too, besides the `COMMON_OPTIONS`.
     """
     arguments = [name for name in inspect.signature(structure).parameters if name != "comm"]
-    keys = [*arguments, *COMMON_OPTIONS, *options]
+    keys = list(dict.fromkeys([*arguments, *COMMON_OPTIONS, *options]))
     path = Path(path)
     try:
         # Windows editors put a byte order mark first.
         table = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
         raise ModelError(f"The model file {path} cannot be read: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise ModelError(f"{path} is not a TOML file in UTF-8: {error}") from None
+    except UnicodeDecodeError:
+        raise ModelError(f"{path} is not in UTF-8. Save it with that encoding.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(f"{path} is not valid TOML: {error}") from None
     try:
+        _check_keys(table, keys)
         found = _arguments(table, path.parent)
-        for key in found:
-            known_name(key, keys, "the key")
-        if not isinstance(found.get("mesh"), Path):
+        if "mesh" not in found:
             raise ModelError('give the mesh before the first table, as in mesh = "slab.msh".')
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
@@ -89,6 +90,26 @@ def merged(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any
     return arguments
 
 
+def _check_keys(table: Mapping[str, Any], keys: Collection[str]) -> None:
+    """TOML puts every key that follows a table's heading into that table."""
+    for key in table:
+        if key in ("json", "output"):
+            raise ModelError(f"{key!r} is no key of a model file. Give it on the command line.")
+        known_name(key.replace("-", "_"), keys, "the key")
+    if isinstance(table.get("case"), dict):
+        raise ModelError("the key 'case' chooses one load case. Define each one as [cases.NAME].")
+    cases, combinations = (table.get(key, {}) for key in ("cases", "combinations"))
+    for name, value in combinations.items() if isinstance(combinations, dict) else ():
+        if name.replace("-", "_") in keys and not _is_factors(value, cases):
+            raise ModelError(
+                f"the key {name!r} follows [combinations]. Move it above the first table."
+            )
+
+
+def _is_factors(value: object, cases: object) -> bool:
+    return isinstance(value, dict) and isinstance(cases, dict) and value.keys() <= cases.keys()
+
+
 def _arguments(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A key may be spelt as its flag is, with hyphens."""
     arguments = {}
@@ -104,9 +125,16 @@ def _value(key: str, value: object, folder: Path) -> object:
         raise ModelError(f"the key {key!r} needs true or false, without quotes, not {value!r}.")
     if key not in _SWITCHES + _MAYBE_SWITCHES and _has_truth_value(value):
         raise ModelError(f"the key {key!r} has true or false where it needs a value.")
-    if key in _FILES and isinstance(value, str):
+    if key in _FILES and not (key == "plies" and isinstance(value, dict)):
+        if not isinstance(value, str):
+            raise ModelError(f"the key {key!r} needs the name of one file, not {value!r}.")
         return folder / value
-    if not isinstance(value, dict) or key in _OWN_NAMES:
+    if key in ("column", "cut") and isinstance(value, list):
+        return _listed(key, value)
+    if not isinstance(value, dict):
+        return value
+    _check_depth(key, value)
+    if key in _OWN_NAMES:
         return value
     if key == "cases":
         return {
@@ -117,6 +145,28 @@ def _value(key: str, value: object, folder: Path) -> object:
     if len(by_label) < len(value):
         raise ModelError(f"the table {key!r} has the same point twice. Keep one entry for it.")
     return by_label
+
+
+def _listed(key: str, entries: list[Any]) -> list[Any]:
+    """One point may stand for a list of columns, and one cut's points for a list of cuts."""
+    depth, first = 0, entries
+    while isinstance(first, list) and first:
+        depth, first = depth + 1, first[0]
+    if key == "cut":
+        return [entries] if depth == 2 and len(entries[0]) <= 3 else entries
+    points = [entries] if depth == 1 and isinstance(first, int | float) else entries
+    return [place(point) if isinstance(point, str) else point for point in points]
+
+
+def _check_depth(key: str, table: Mapping[str, Any]) -> None:
+    """TOML reads a name with a dot as a table within a table."""
+    for name, entry in table.items():
+        inner = entry.values() if key == "combinations" and isinstance(entry, dict) else [entry]
+        if key != "cases" and any(isinstance(part, dict) for part in inner):
+            raise ModelError(
+                f"in the table {key!r}, {name!r} holds a table of its own. If it is part of a name "
+                "with a dot, put that name in quotes."
+            )
 
 
 def _label(key: str, text: str) -> object:

@@ -96,16 +96,17 @@ def solve_statics(
     equations = system.equations
     comm = equations.functions[0].function_space.mesh.comm
     loads = {name: system.loads(table.factors(name)) for name in names}
-    solved = names if len(names) == 1 else table.cases
-    works = [system.work(loads[name]) for name in solved]
+    # A sum of solutions would leave only round-off of a combination whose cases cancel.
+    works = [system.work(own) for own in loads.values()]
     # This compiles the forms and assembles nothing, so it is not timed.
     problem = equations.linear_problem(works[0])
     comm.barrier()
     start = time.perf_counter()
-    found = dict(zip(solved, map(_blocks, problem.solve_many(works)), strict=True))
+    found = dict(zip(names, map(_blocks, problem.solve_many(works)), strict=True))
     seconds, round_off = comm.allreduce(time.perf_counter() - start, MPI.MAX), 0.0
     if check_round_off:
-        weights = _mixing_weights(found, comm)
+        mixed_names = names if len(names) == 1 else table.cases
+        weights = _mixing_weights({name: found[name] for name in mixed_names}, comm)
         mixed = _superposed(found, weights)
         mixed_loads = loads[names[0]] if len(names) == 1 else system.loads(weights)
         rhs = equations.with_residual(system.work(mixed_loads), mixed)
@@ -113,7 +114,6 @@ def solve_statics(
         round_off = system.change(mixed_loads, mixed, refined)
         if len(names) == 1:
             found[names[0]] = refined
-    found |= {name: _superposed(found, table.factors(name)) for name in names if name not in found}
     solutions = {name: (loads[name], found[name]) for name in names}
     return Statics(solutions, problem.solver.getOperators()[0].getSize()[0], seconds, round_off)
 

@@ -12,7 +12,9 @@ from .cases import Name
 from .envelopes import Record, probe_entries
 
 # A spreadsheet takes these for a formula, a number, a date or a truth value, even within quotes.
-_NOT_TEXT = re.compile(r"\s*([=+\-@].*|[.,(]?\d[\d\s.,:/eE%+\-)]*|(?i:true|false))", re.DOTALL)
+_FORMULA, _NUMBER = r"[=+\-@].*", r"[.,(]?\d[\d\s.,:/e%+\-)]*"
+_DATE = r"[\d\s./-]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\d\s.,/-]*\d"
+_NOT_TEXT = re.compile(rf"\s*({_FORMULA}|{_NUMBER}|{_DATE}|true|false)", re.DOTALL | re.IGNORECASE)
 
 Row = dict[str, Any]
 
@@ -56,7 +58,7 @@ def _extreme_row(result: str, end: str, extreme: Record) -> Row:
     """A singular extreme has no value."""
     is_singular = bool(extreme.get("singular"))
     value = None if is_singular else extreme["value"]
-    row = {"result": result, "end": end, "value": value, "singular": int(is_singular)}
+    row = {"result": result, "end": end, "value": value, "singular": is_singular}
     return _flat(row | {key: extreme[key] for key in ("case", "at") if key in extreme})
 
 
@@ -74,7 +76,7 @@ def _flat(entry: Record) -> Row:
             for end, bound in value.items():
                 row |= {f"{key}_{end}": bound["value"], f"{key}_{end}_case": bound["case"]}
         else:
-            row[key] = value
+            row[key] = int(value) if isinstance(value, bool) else value
     return row
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.integrate import fixed_quad
 
-from basix_templates.plates import LinearLoad, PlateError
+from basix_templates.plates import LinearLoad, PlateError, PlateWarning
 
 from helpers.slabs import (
     at,
     disc_arrays,
+    grid_arrays,
     navier,
     rectangle,
     rectangle_arrays,
@@ -163,3 +164,36 @@ def test_a_wrong_cut_is_refused(ends, message):
     solution = unit_plate(rectangle(2), support="hard").solve()
     with pytest.raises(PlateError, match=message):
         solution.cut(*ends)
+
+
+def with_wall(n, kind, **options):
+    """A cantilever, with a wall along the left half of its middle line."""
+    lines = {"root": at(0, 0), "wall": lambda x, y: np.isclose(y, 0.5) & (x < 1.01)}
+    mesh = with_groups(*grid_arrays(2 * n, n, (2, 1)), lines)
+    return unit_plate(mesh, 0.05, support={"root": kind, "wall": kind}, **options)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("method", ["tdnns", pytest.param("kirchhoff", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", ["soft", "hard"])
+def test_a_wall_that_ends_on_the_cut_stays_whole(kind, method):
+    solution = with_wall(4, kind).solve(method)
+    for ends, sign in [(((1, 0), (1, 1)), 1), (((1, 1), (1, 0)), -1)]:
+        cut = solution.cut(*ends)
+        assert forces(cut) == pytest.approx([sign, 0.5, 0], abs=1e-7) and not cut["singular"]
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("ends", [((0.5, 0.5), (1, 0.5)), ((0.95, 0), (0.95, 1))])
+def test_a_cut_that_ends_at_a_walls_end_or_divides_it_there_is_singular(ends):
+    solution = with_wall(4, "hard").solve()
+    with pytest.warns(PlateWarning, match=r"ends at \(1, 0.5\), or divides a support"):
+        assert solution.cut(*ends)["singular"]
+    assert not solution.cut((0.3, 0), (0.3, 1))["singular"]
+
+
+@pytest.mark.parametrize("restraint", [{"support": {"walls": "soft"}}, {"spring": {"walls": 9}}])
+def test_a_cut_across_the_walls_of_a_one_way_slab_has_no_bending_moment(restraint):
+    mesh = rectangle(2, lines={"walls": at(0, 0, 1)})
+    cut = unit_plate(mesh, nu=0, **restraint).solve(degree=4).cut((-1, 0.3), (0.8, 0.3))
+    assert forces(cut) == pytest.approx([0, 0, 0], abs=1e-6)

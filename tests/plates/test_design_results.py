@@ -8,11 +8,13 @@ import meshio
 import numpy as np
 import pytest
 
+from basix_templates.plates import Plate
 from basix_templates.plates.analysis.wood_armer import DESIGN_MOMENTS, design_moments
 from basix_templates.plates.cli.report import as_table
 from basix_templates.plates.plate import domain_of
+from basix_templates.sections import Ply
 
-from helpers.slabs import at, navier, rectangle, unit_plate
+from helpers.slabs import at, grid_arrays, material, navier, rectangle, unit_plate, with_groups
 
 parallel = pytest.mark.parallel
 
@@ -141,3 +143,42 @@ def test_a_stiff_raft_lifts_off_once_its_load_leaves_the_middle_third(sign, ecce
 def test_errors_beside_a_support_and_round_off_are_no_lift_off(method, loads):
     plate = unit_plate(rectangle(6), t=0.1, support="clamped", foundation=50, **loads)
     assert not [note for note in plate.solve(method).notes if "lift off" in note]
+
+
+def test_the_soil_stays_on_its_side_under_uplift():
+    cases = {"dead": {"load": -1}, "wind": {"load": 2}}
+    plate = unit_plate(rectangle(4), foundation=50, load=None, cases=cases)
+    results = plate.solve_cases()
+    assert not any("pulls" in note for note in results["dead"].notes)
+    assert any("pulls on an area of about 1," in note for note in results["wind"].notes)
+
+
+def is_core(x, y):
+    return np.maximum(abs(x - 0.5), abs(y - 0.5)) < 0.25
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::basix_templates.plates.PlateWarning")
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"support": "hard", "temperature_difference": 1}, "m_xy"),
+        ({"support": "clamped", "temperature_difference": {"core": 1}}, "m_xy"),
+        (
+            {
+                "support": "hard",
+                "load": 1,
+                "plies": [Ply(1e-3, (14, 1), 0.3, (0.5, 0.5, 0.3), angle=45)],
+            },
+            "m_xy",
+        ),
+    ],
+)
+def test_heat_and_fibres_make_right_angles_singular(options, name):
+    isotropic = {} if "plies" in options else {**material(), "expansion": 1e-3}
+    peaks = []
+    for n in (8, 16, 32):
+        mesh = with_groups(*grid_arrays(n, n), regions={"core": is_core})
+        peaks.append(Plate(mesh, **isotropic, **options).solve("kirchhoff").peaks[name])
+    gains = np.diff([abs(peak["value"]) for peak in peaks])
+    assert gains[1] > 0.9 * gains[0] > 0 and all(peak["singular"] for peak in peaks)

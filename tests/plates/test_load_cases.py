@@ -34,7 +34,7 @@ def slab(**loads):
 def numbers(solution):
     probes = [value for probe in solution.probe(PROBES) for value in list(probe.values())[1:]]
     peaks = [peak["value"] for peak in solution.design_moments.values()]
-    cut = list(solution.cut(*CUT).values())[1:]
+    cut = list(solution.cut(*CUT).values())[1:-1]
     return [solution.total_load, *solution.reactions.values(), *probes, *peaks, *cut]
 
 
@@ -244,3 +244,15 @@ def test_the_files_of_an_envelope(tmp_path):
         envelope.design_moments["m_bottom_x"]["value"]
     )
     assert fields["w_min"].min() == pytest.approx(envelope.ranges["w"]["min"]["value"], rel=1e-2)
+
+
+@pytest.mark.slow
+def test_a_combination_whose_cases_cancel_does_not_drive_the_refinement():
+    cases = {"dead": {"load": -0.3}, "prestress": {"load": 0.1}}
+    combinations = {"balanced": {"dead": 1, "prestress": 3}, "loaded": {"dead": 1}}
+    plate = unit_plate(
+        rectangle(4), support="hard", load=None, cases=cases, combinations=combinations
+    )
+    results = plate.solve_cases(tolerance=1e-2, max_dofs=20_000)
+    assert results["loaded"].estimated_error < 1e-2
+    assert results.envelope().design_moments["m_bottom_x"]["case"] == "loaded"

@@ -129,3 +129,8 @@ def test_the_summary_lists_springs_and_ffsrm_refuses_them():
     assert "spring on 2,0.5: 7 at 1 point" in str(plate)
     with pytest.raises(PlateError, match=r"cannot do .*springs"):
         plate.solve("ffsrm")
+
+
+def test_a_line_spring_that_stands_for_a_rigid_support_has_its_reaction():
+    solution = strip(spring={"root": 1e25, "tip": 1e25}).solve()
+    assert list(solution.reactions.values()) == pytest.approx([-1, -1])

@@ -137,7 +137,7 @@ def test_stiff_springs_tend_to_the_clamp():
     mesh = mapped(quarter_cylinder(1, 2), 4, 4, curved=True)
     given = {**STRIP, "model": "koiter", "load": (0.3, 0.2, 1)}
     rigid = Shell(mesh, **given, support={"t0": "clamped"}).solve()
-    sprung = Shell(mesh, **given, spring={"t0": 1e12}, rotation_spring={"t0": 1e9}).solve()
+    sprung = Shell(mesh, **given, spring={"t0": 1e22}, rotation_spring={"t0": 1e9}).solve()
     for name in ("u_x", "u_y", "u_z"):
         ends = [[end["value"] for end in own.ranges[name].values()] for own in (sprung, rigid)]
         assert ends[0] == pytest.approx(ends[1], abs=1e-5 * rigid.ranges["u_z"]["max"]["value"])
@@ -197,3 +197,19 @@ def test_large_deflections_take_springs_against_translation_only():
     assert solution.reactions["spring on s0"][0] == pytest.approx(-5)
     with pytest.raises(ShellError, match="needs small rotations"):
         strip(support={"s0": "pinned"}, rotation_spring={"s0": 1}, load=(0, 0, 1)).follow_path()
+
+
+def test_a_cut_midway_between_two_rings_of_vertices_keeps_its_whole_length():
+    """Its line then runs along the sides of the pieces into which curved cells are divided."""
+    mesh = mapped(lambda s, t: [4 * s, 2 * np.sin(t - 0.5), 2 * np.cos(t - 0.5)], 6, 4, jitter=0)
+    solution = Shell(mesh, **STRIP, support={"s0": "clamped"}, load=(0, 0, -1)).solve()
+    assert solution.cut(*across(1))["length"] == pytest.approx(2, rel=1e-4)
+    with pytest.raises(ShellError, match="right angle at its second point"):
+        solution.cut((1, 0, 0), (1, 5, 0), (1, 0, 5))
+
+
+def test_extremes_at_a_point_force_are_singular_but_not_at_an_idle_support():
+    forced = strip(support="hard", force={(1, 0.5, 0): (0, 0, -1)}).solve().ranges
+    assert forced["m_xx"]["max"]["singular"] and "singular" not in forced["u_z"]["min"]
+    idle = strip(support={None: "yz+hard", (1, 0.5, 0): "x"}, load=(0, 0, -1)).solve()
+    assert "singular" not in idle.ranges["m_yy"]["max"]

@@ -69,13 +69,18 @@ def test_a_file_from_windows_with_hyphens_gives_its_plate(model_file):
             BEAM + "[cases.a]\nload = 1\nfoundation = 1",
             "In the load case 'a', the key 'foundation'",
         ),
-        (BEAM + "load = 1,5", "not a TOML file in UTF-8: .*line 7"),
+        (BEAM + "load = 1,5", "not valid TOML: .*line 7"),
         (BEAM + 'join = "false"', "needs true or false"),
         (BEAM + "load = true", "true or false where it needs a value"),
         (BEAM + "line_load = 1\nline-load = 2", "given twice"),
         (BEAM + 'force = { "1,1" = 1, "1.0,1" = 2 }', "same point twice"),
         (BEAM + 'plies = "none.toml"', "file of plies .*none.toml cannot be read"),
         ("load = 1", "give the mesh"),
+        (BEAM + "boundary = { left = 'hard' }", "needs the name of one file"),
+        (BEAM + "[case.a]\nload = 1", r"Define each one as \[cases.NAME\]"),
+        (BEAM + CASES + "tolerance = 0.1", "Move it above the first table"),
+        (BEAM + CASES + "6.10a = { even = 1 }", "put that name in quotes"),
+        (BEAM + "json = true", "on the command line"),
     ],
 )
 def test_a_wrong_file_is_refused(model_file, text, message):
@@ -84,7 +89,7 @@ def test_a_wrong_file_is_refused(model_file, text, message):
 
 
 def test_the_command_line_adds_to_the_file_and_overrides_it(model_file):
-    path = model_file(BEAM + "column = [[1, 1]]\ndegree = 5\nmethod = 'primal'\nprobe = [[1, 0]]")
+    path = model_file(BEAM + "column = [1, 1]\ndegree = 5\nmethod = 'primal'\nprobe = [[1, 0]]")
     words = "--thickness tip=0.2 --poisson 0.1 --column 2,0 --degree 4 --probe 2,1"
     options = parse([str(path), *words.split()])
     arguments = plate_arguments(options)
@@ -118,7 +123,9 @@ def test_the_plate_command_gives_the_same_cases_on_one_and_three_ranks(model_fil
     result = run(
         "-m", "basix_templates.plates", path, "--case", "lift", "--csv", "--output", output
     )
-    assert {"model_tdnns.png", "model_tdnns_cuts.csv"} <= {file.name for file in output.iterdir()}
+    assert {"model_lift_tdnns.png", "model_lift_tdnns_cuts.csv"} <= {
+        file.name for file in output.iterdir()
+    }
     assert "middle 1 1 0.5" in " ".join(result.stdout.split())
 
 

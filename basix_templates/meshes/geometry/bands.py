@@ -1,6 +1,8 @@
 """The band of cells along a section cut, and which parts of them lie in front of it.
 
 A cut lies just in front of its plane. So whatever is on the plane counts as being behind the cut.
+The one exception is the end of a supported line that lies in front, since its reaction is finite
+only together with that of the line.
 """
 
 from dataclasses import dataclass
@@ -39,7 +41,7 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True)
 class Band:
-    """The cells that a cut crosses, and those in front that touch it at a vertex.
+    """The cells that a cut crosses, and those that have a part in front and a vertex on it.
 
     Arrays have a row for each cell. The labels of pieces are those rows.
 
@@ -88,8 +90,8 @@ class Band:
         return clipped_segments(parts.chosen(is_ahead), values[is_ahead])
 
 
-def band_of(mesh: SurfaceMesh, cut: Cut) -> Band | None:
-    """None if the cut has no length in the mesh."""
+def band_of(mesh: SurfaceMesh, cut: Cut, is_supported: Array) -> Band | None:
+    """None if the cut has no length in the mesh. `is_supported` has a flag for each edge."""
     cells, levels, tolerances = _snapped_levels(mesh, cut.plane)
     _, chords = clipped(mesh.shape, whole_cells(mesh.shape, cells), levels)
     inner = chords
@@ -105,8 +107,16 @@ def band_of(mesh: SurfaceMesh, cut: Cut) -> Band | None:
     is_on_cut = levels[:, corners] == 0
     for bound in cut.bounds:
         is_on_cut &= plane_levels(mesh.nodes[cells, corners], bound) >= -tolerances[:, corners]
-    touches = _touches_in_front(mesh, cells, levels, is_crossed, is_on_cut)
-    is_member = is_crossed | touches.any(axis=1)
+    spokes = _spokes(mesh, cells, levels, is_on_cut)
+    touches = _touches_in_front(spokes, is_crossed, is_on_cut.shape)
+    is_ahead = touches.any(axis=1)
+    is_front_spoke = np.where(is_crossed[spokes.rows], spokes.is_ahead, is_ahead[spokes.rows])
+    front, others = (
+        spokes.vertices[is_supported[spokes.edges] & is_on_side]
+        for is_on_side in (is_front_spoke, ~is_front_spoke)
+    )
+    is_front_end = np.isin(mesh.cells[cells], np.setdiff1d(front, others))
+    is_member = is_crossed | is_ahead | is_front_end.any(axis=1)
     rows = np.cumsum(is_member) - 1
 
     def of_members(segments: Pieces) -> Pieces:
@@ -114,11 +124,11 @@ def band_of(mesh: SurfaceMesh, cut: Cut) -> Band | None:
         return own._replace(labels=rows[own.labels])
 
     shares = np.divide(inner_lengths, lengths, out=np.ones(len(cells)), where=is_crossed)
-    in_front = np.where(is_crossed[:, None], levels[:, corners] > 0, ~touches)
+    in_front = np.where(is_crossed[:, None], levels[:, corners] > 0, is_ahead[:, None] & ~touches)
     return Band(
         cells=cells[is_member],
-        levels=np.where(is_crossed[:, None], levels, 1.0)[is_member],
-        corners_in_front=in_front[is_member],
+        levels=np.where(is_crossed[:, None], levels, 1.0 * is_ahead[:, None])[is_member],
+        corners_in_front=(in_front | is_front_end)[is_member],
         chords=of_members(chords),
         inner_chords=of_members(inner),
         shares=shares[is_member],
@@ -147,30 +157,48 @@ def _lengths(mesh: SurfaceMesh, segments: Pieces, count: int) -> Array:
     return np.bincount(segments.labels, np.linalg.norm(steps, axis=1), count)
 
 
-def _touches_in_front(
-    mesh: SurfaceMesh, cells: Array, levels: Array, is_crossed: Array, is_on_cut: Array
-) -> Array:
-    """The corners on the cut at which cells that it does not cross belong to the front.
+class _Spokes(NamedTuple):
+    """The cells' sides that leave a vertex on the cut. One with both ends there counts twice.
+
+    Attributes:
+        rows: Each one's cell, as its place among the cells near the cut.
+        corners: The cell's corner that is on the cut.
+        vertices: That corner's vertex.
+        edges: The side's edge.
+        is_ahead: Whether it leaves the vertex towards a positive level.
+    """
+
+    rows: Array
+    corners: Array
+    vertices: Array
+    edges: Array
+    is_ahead: Array
+
+
+def _spokes(mesh: SurfaceMesh, cells: Array, levels: Array, is_on_cut: Array) -> _Spokes:
+    shape = mesh.shape
+    rows, sides, ends = np.nonzero(is_on_cut[:, shape.sides])
+    corners = shape.sides[sides, ends]
+    beside_ends = shape.on_sides(np.array([1, _SIDE_PARTS - 1]) / _SIDE_PARTS)[sides, ends]
+    is_ahead = levels_at(shape, levels[rows], beside_ends[:, None])[:, 0] > 0
+    edges, vertices = mesh.edges.of_cells[cells[rows], sides], mesh.cells[cells[rows], corners]
+    return _Spokes(rows, corners, vertices, edges, is_ahead)
+
+
+def _touches_in_front(spokes: _Spokes, is_crossed: Array, shape: tuple[int, ...]) -> Array:
+    """For each cell's corners, whether the cell touches the cut there and belongs to the front.
 
     Around a vertex, the front goes on from cell to cell until it meets the cut or the boundary.
     Where a cut ends at a re-entrant corner, that takes it across the cut's plane.
     """
-    shape = mesh.shape
-    rows, sides, ends = np.nonzero(is_on_cut[:, shape.sides])
-    corners = shape.sides[sides, ends]
-    # A spoke is an edge with the one of its ends that is on the cut.
-    edges, vertices = mesh.edges.of_cells[cells[rows], sides], mesh.cells[cells[rows], corners]
-    keys, spokes = np.unique(
-        2 * edges + (vertices == mesh.edges.ends[edges, 1]), return_inverse=True
-    )
-    beside_ends = shape.on_sides(np.array([1, _SIDE_PARTS - 1]) / _SIDE_PARTS)[sides, ends]
-    is_ahead = levels_at(shape, levels[rows], beside_ends[:, None])[:, 0] > 0
+    pairs = np.column_stack([spokes.edges, spokes.vertices])
+    shared, numbers = np.unique(pairs, axis=0, return_inverse=True)
     # Each corner of a cell that is not crossed links its two spokes.
-    is_link, count = ~is_crossed[rows], len(keys) + is_on_cut.size
-    own_corners = len(keys) + rows * shape.count + corners
-    fans = components(count, spokes[is_link], own_corners[is_link])
+    is_link, count = ~is_crossed[spokes.rows], len(shared) + int(np.prod(shape))
+    corners = len(shared) + np.ravel_multi_index((spokes.rows, spokes.corners), shape)
+    fans = components(count, numbers[is_link], corners[is_link])
     meets_front, meets_back = (
-        np.bincount(fans[spokes[is_crossed[rows] & is_on_side]], minlength=count) > 0
-        for is_on_side in (is_ahead, ~is_ahead)
+        np.bincount(fans[numbers[~is_link & is_on_side]], minlength=count) > 0
+        for is_on_side in (spokes.is_ahead, ~spokes.is_ahead)
     )
-    return (meets_front & ~meets_back)[fans[len(keys) :]].reshape(is_on_cut.shape)
+    return (meets_front & ~meets_back)[fans[len(shared) :]].reshape(shape)

@@ -156,17 +156,24 @@ def planes_through(points: Array, normals: Array) -> Array:
 
 
 def _with_linear_levels(shape: shapes.Shape, pieces: Pieces, levels: Array) -> tuple[Pieces, Array]:
-    """The pieces, divided where a curve crosses them, and the levels at their corners."""
-    tolerances = _LINEAR * np.ptp(levels, axis=1) + _ROUND_OFF * np.abs(levels).max(axis=1)
+    """The pieces, divided where a curve crosses them, and the levels at their corners.
+
+    All pieces near the curve are divided equally often. Otherwise two neighbours could disagree
+    about the level's sign on their common side, and a segment there would be lost.
+    """
+    ranges = np.ptp(levels, axis=1)
+    tolerances = _LINEAR * ranges + _ROUND_OFF * np.abs(levels).max(axis=1)
     finished, at_corners = [], []
     while True:
         values = levels_at(shape, levels[pieces.labels], _TEST_POINTS @ pieces.corners)
         corners = values[:, :3]
         misfits = np.abs(values - corners @ _TEST_POINTS.T).max(axis=1)
-        is_near = (values.min(axis=1) < misfits) & (values.max(axis=1) > -misfits)
-        is_curved = is_near & (misfits > tolerances[pieces.labels])
-        finished.append(pieces.chosen(~is_curved))
-        at_corners.append(corners[~is_curved])
-        if not is_curved.any():
+        margins = misfits + tolerances[pieces.labels]
+        is_near = (values.min(axis=1) < margins) & (values.max(axis=1) > -margins)
+        is_near &= ranges[pieces.labels] > 0
+        is_divided = is_near & (misfits > tolerances[pieces.labels])[is_near].any()
+        finished.append(pieces.chosen(~is_divided))
+        at_corners.append(corners[~is_divided])
+        if not is_divided.any():
             return joined(finished), np.concatenate(at_corners)
-        pieces = pieces.chosen(is_curved).quartered()
+        pieces = pieces.chosen(is_divided).quartered()

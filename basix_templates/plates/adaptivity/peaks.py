@@ -41,8 +41,9 @@ def observations(solved: Solved, carried: Array) -> dict[End, Observation]:
     domain = solved.domain
 
     def singular_cells() -> list[Array]:
-        known, forces = domain.singularities, solved.loads.whole.forces.on_points
-        return [known.at_vertices, *known.cells_by_push(forces, carried)]
+        known, loads = domain.singularities, solved.loads.whole
+        at_vertices = domain.whole.cells_around(known.vertices(loads))
+        return [at_vertices, *known.cells_by_push(loads.forces.on_points, carried)]
 
     groups = from_root(domain.comm, singular_cells)
     at_corners, *at_points = (np.isin(domain.cells, cells) for cells in groups)

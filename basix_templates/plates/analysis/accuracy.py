@@ -17,7 +17,6 @@ from ...structures.errors import ModelError
 from ...structures.extremes import Extreme
 from ...structures.footprints import FOOTPRINT_NOTE
 from ...structures.ranks import from_root
-from ..formulations.domain import Domain
 from ..formulations.methods import HIGHEST_DEGREE
 from ..model.features import Feature
 from ..model.supports import Support
@@ -213,7 +212,7 @@ def _growth_under_points(solved: Solved, carried: Array, deflection: float) -> l
 def notes_on(solved: Solved, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
     """Which of the extremes belong to the mesh and not to the plate. Collective."""
     domain = solved.domain
-    notes = from_root(domain.comm, lambda: _at_corners(domain, extremes))
+    notes = from_root(domain.comm, lambda: _at_corners(solved, extremes))
     has_forces = from_root(domain.comm, lambda: len(solved.loads.whole.forces.on_points.values))
     if has_forces or Feature.POINT_SUPPORTS in domain.features:
         notes.append(
@@ -231,9 +230,9 @@ def notes_on(solved: Solved, extremes: Mapping[str, Sequence[Extreme]]) -> list[
     return notes
 
 
-def _at_corners(domain: Domain, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
+def _at_corners(solved: Solved, extremes: Mapping[str, Sequence[Extreme]]) -> list[str]:
     """A note if an extreme lies in a cell at a singular vertex."""
-    mesh, singular = domain.whole, domain.singularities.vertices
+    mesh, singular = solved.domain.whole, solved.domain.singularities.vertices(solved.loads.whole)
     if not len(singular):
         return []
     is_singular = np.isin(mesh.cells, singular)

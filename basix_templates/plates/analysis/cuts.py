@@ -6,21 +6,22 @@ import numpy as np
 import ufl
 
 from ..._arguments import argument
-from ..._typing import Array, Expr
+from ..._typing import Expr
 from ...meshes.geometry.bands import Cut
 from ...meshes.geometry.clipping import planes_through
 from ...meshes.geometry.locating import Hits
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import typed_points
 from ...meshes.geometry.shapes import TRIANGLE
-from ...structures.cuts import Fluxes, SectionCut, Surroundings
+from ...structures.cuts import Fluxes, Restraints, SectionCut
 from ...structures.description import Point
+from ...structures.errors import warn
 from ...structures.forces import Forces, PointForces, summed_forces
 from ...structures.ranks import from_root
-from ..errors import PlateError
+from ..errors import PlateError, PlateWarning
 from ..formulations.domain import Domain
 from ..model.model import Model
-from ..model.supports import Support
+from ..model.supports import FIXES_DEFLECTION, Support
 from .reactions import Reactions
 from .static import Solved
 
@@ -33,19 +34,23 @@ class CutForces(TypedDict):
     shear_force: float
     bending_moment: float
     twisting_moment: float
+    singular: bool
 
 
 class LineCut:
     """The cut from one point to another. Its normal points to the right. Collective."""
 
-    def __init__(self, domain: Domain, degree: int, start: Point, end: Point) -> None:
+    def __init__(self, domain: Domain, method: str, degree: int, start: Point, end: Point) -> None:
         cut, name = from_root(domain.comm, lambda: _between(domain.whole, start, end))
-        self._section = SectionCut(domain, cut, degree, name)
+        self._section = SectionCut(
+            domain, cut, degree, name, lambda: _restraints(domain.model, method)
+        )
         self._normal = np.r_[cut.plane[:2], 0.0]
 
     def forces(self, solved: Solved, reactions: Reactions) -> CutForces:
         """The resultants of one solution. Collective."""
-        found = self._section.resultant(_fluxes(solved), lambda: _surroundings(solved, reactions))
+        found = self._section.resultant(_fluxes(solved), lambda: _forces(solved, reactions))
+        warn(self._section.warnings, PlateWarning)
         along = np.cross([0.0, 0.0, 1.0], self._normal)
         return {
             "at": solved.domain.frame.rounded(found.centre),
@@ -53,6 +58,7 @@ class LineCut:
             "shear_force": float(found.force[2]),
             "bending_moment": -float(found.moment @ along),
             "twisting_moment": float(found.moment @ self._normal),
+            "singular": bool(self._section.warnings),
         }
 
 
@@ -68,12 +74,10 @@ def _between(mesh: SurfaceMesh, start: Point, end: Point) -> tuple[Cut, str]:
 
 def _fluxes(solved: Solved) -> Fluxes:
     fields, formulation = solved.fields, solved.formulation
-    # With the twisting moments along the edges, this is the shear force that balances the loads.
-    shear = -ufl.div(fields.moment) if formulation.has_edge_forces else fields.shear
     bedding = -solved.domain.foundation * fields.deflection
     nothing = ufl.zero(2)
     return Fluxes(
-        force=ufl.as_tensor([_spatial(nothing), _spatial(nothing), _spatial(shear)]),
+        force=ufl.as_tensor([_spatial(nothing), _spatial(nothing), _spatial(fields.shear)]),
         moment=ufl.as_tensor(
             [_spatial(row) for row in (fields.moment[0, :], fields.moment[1, :], nothing)]
         ),
@@ -86,23 +90,23 @@ def _spatial(vector: Expr) -> Expr:
     return ufl.as_vector([vector[0], vector[1], 0])
 
 
-def _surroundings(solved: Solved, reactions: Reactions) -> Surroundings:
-    model = solved.domain.model
-
-    def unsupported(cells: Array) -> Array:
-        return (model.supports.cell_owners[cells] < 0)[:, None, None] * np.eye(3)
-
-    return Surroundings(
-        forces=_with_columns(model, solved.loads.whole.forces, reactions.at_points),
+def _restraints(model: Model, method: str) -> Restraints:
+    supports, along_z = model.supports, np.diag([0.0, 0.0, 1.0])
+    is_restrained = np.isin(supports.kinds, FIXES_DEFLECTION) | (
+        model.springs.against_deflection > 0
+    )
+    return Restraints(
+        of_edges=is_restrained[:, None, None] * along_z,
+        is_hard=np.isin(supports.kinds, (Support.HARD, Support.CLAMPED)),
+        of_cells=(supports.cell_owners >= 0)[:, None, None] * along_z,
         footprints=model.springs.footprints,
-        is_hard=np.isin(model.supports.kinds, (Support.HARD, Support.CLAMPED)),
-        has_edge_forces=solved.formulation.has_edge_forces,
-        unsupported=unsupported,
+        has_edge_forces=method == "kirchhoff",
     )
 
 
-def _with_columns(model: Model, loads: Forces, carried: Array) -> Forces:
-    """The point supports between vertices come last among all."""
+def _forces(solved: Solved, reactions: Reactions) -> Forces:
+    """The loads, and the forces of the point supports between vertices, which come last."""
+    model, loads, carried = solved.domain.model, solved.loads.whole.forces, reactions.at_points
     _, cells, reference = model.supports.columns
     points = TRIANGLE.mapped(model.mesh.nodes[cells], reference)[0]
     hits = Hits(np.arange(len(cells)), cells, reference)

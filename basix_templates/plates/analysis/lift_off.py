@@ -1,13 +1,12 @@
 """Finds where an elastic foundation pulls on a plate, which soil cannot do."""
 
-import numpy as np
-
 from ..._arguments import argument
 from ...fem import sample
 from ...fem.collective import largest
 from ...meshes.geometry.shapes import TRIANGLE
 from ...structures.equations import MOST_ROUND_OFF
 from ...structures.extremes import greatest
+from ...structures.ranks import from_root
 from ..model.features import Feature
 from .sampling import ORDER
 from .static import Solved
@@ -17,10 +16,7 @@ _LEAST_PULL = 1e-3
 
 
 def lift_off_notes(solved: Solved) -> list[str]:
-    """A note if the foundation's pressure changes sign. Collective.
-
-    The foundation is taken to lie below, unless the plate presses towards +z in the sum.
-    """
+    """A note if the foundation pulls anywhere. Collective."""
     domain = solved.domain
     if Feature.FOUNDATION not in domain.features:
         return []
@@ -32,9 +28,7 @@ def lift_off_notes(solved: Solved) -> list[str]:
         return []
     pressure = domain.foundation * solved.fields.deflection
     values = sample(pressure, TRIANGLE.lattice(ORDER)).real
-    size = domain.comm.allreduce(float(domain.areas @ np.abs(values).mean(axis=1)))
-    is_above = solved.integral(pressure) > MOST_ROUND_OFF * size
-    pushes = values if is_above else -values
+    pushes = values if from_root(domain.comm, lambda: domain.model.has_soil_above) else -values
     # Means, since a discontinuous deflection changes sign at points beside a support.
     if not domain.anywhere(pushes.mean(axis=1) < -_LEAST_PULL * largest(pushes, domain.comm)):
         return []

@@ -3,12 +3,9 @@
 from typing import NamedTuple, TypedDict
 
 import numpy as np
-import ufl
 
 from ..._typing import Array
-from ...structures.forces import first_sides, segment_lumps
 from ...structures.ranks import from_root
-from ..formulations.domain import SPRUNG
 from ..formulations.formulation import SupportForces
 from ..model.features import Feature
 from ..model.model import Model
@@ -46,36 +43,10 @@ def reactions_of(solved: Solved) -> Reactions:
     domain = solved.domain
     forces = solved.formulation.support_forces(solved.functions, solved.loads)
     reactions = from_root(domain.comm, lambda: _by_name(domain.model, forces))
-    if domain.has_tag(SPRUNG):
-        for name, force in _of_line_springs(solved):
-            reactions[name] = reactions.get(name, 0.0) + force
     if Feature.FOUNDATION in domain.features:
         name = FOUNDATION if FOUNDATION not in reactions else f"elastic {FOUNDATION}"
         reactions[name] = -solved.integral(domain.foundation * solved.fields.deflection)
     return Reactions(reactions, from_root(domain.comm, lambda: _by_column(domain.model, forces)))
-
-
-def _of_line_springs(solved: Solved) -> list[tuple[str, float]]:
-    """The force of each spring against deflection on a line. Collective."""
-    domain = solved.domain
-    cells = from_root(
-        domain.comm, lambda: domain.whole.edges.first_cells(domain.model.springs.edges)
-    )
-    deflections = domain.cell_values(
-        ufl.as_vector([solved.fields.deflection]), solved.degree, cells
-    )
-
-    def force(edges: Array, stiffness: float) -> float:
-        sides = first_sides(domain.whole, edges)
-        lumps = segment_lumps(
-            domain.whole, sides, np.full(len(edges), stiffness), 2 * solved.degree + 2
-        )
-        return -float((lumps.forces * deflections(lumps.cells, lumps.reference)).sum())
-
-    return from_root(
-        domain.comm,
-        lambda: [(name, force(edges, k)) for name, edges, k in domain.model.springs.lines],
-    )
 
 
 def _by_column(model: Model, forces: SupportForces) -> list[ColumnReaction]:
@@ -106,4 +77,8 @@ def _by_name(model: Model, forces: SupportForces) -> dict[str, float]:
     for support, force in zip(supports.given, sums, strict=True):
         if support.kind != Support.FREE:
             reactions[support.name] = reactions.get(support.name, 0.0) + float(force)
+    for name, sprung, stiffness in model.springs.lines:
+        reactions[name] = reactions.get(name, 0.0) - stiffness * float(
+            forces.stretches[sprung].sum()
+        )
     return reactions

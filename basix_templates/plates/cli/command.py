@@ -44,7 +44,7 @@ def _solve_all() -> None:
     # So that a mistyped probe or cut does not cost a solve.
     located(domain, tasks.requests.probes)
     for points in tasks.requests.cuts.values():
-        LineCut(domain, options.degree, *points)
+        LineCut(domain, methods[0], options.degree, *points)
     if not options.json or options.csv:
         on_root(COMM, lambda: options.output.mkdir(parents=True, exist_ok=True))
     wanted: dict[Step, object] = {

@@ -1,6 +1,5 @@
 """A plate's results as a table, and as JSON."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -51,7 +50,8 @@ def as_table(solution: Solution, record: Record, frame: Frame, thickness: float)
         _probes(record["design_probes"], frame, DESIGN_MOMENTS),
         table_lines(cuts, ["cut", "length", "shear force", "bending", "twisting"]),
     ]
-    return blocks_text(_heading(solution), blocks, [signs, *solution.notes])
+    case = f"{solution.case}: " if solution.case else ""
+    return blocks_text(case + _heading(solution), blocks, [signs, *solution.notes])
 
 
 def cases_as_table(
@@ -60,8 +60,7 @@ def cases_as_table(
     """A row for each load case and combination, and the tables of their envelope."""
     rows = []
     for name, record in records.items():
-        ends = (end["value"] for end in record["ranges"]["w"].values())
-        deflections = [math.nan if value is None else value for value in ends]
+        deflections = [end["value"] for end in record["ranges"]["w"].values()]
         rows.append((name, [record["total_load"], sum(record["reactions"].values()), *deflections]))
     overview = table_lines(rows, ["loads", "total load", "reactions", "min w", "max w"])
     return envelope_text(_heading(first), overview, bounds, frame, notes)

@@ -16,7 +16,7 @@ from ...structures.equations import Equations
 from ...structures.footprints import FootprintTerms, mean_rotations
 from ...structures.forces import polynomials
 from ...structures.ranks import on_root
-from ...structures.residuals import SupportResiduals
+from ...structures.residuals import SupportResiduals, first_block_of
 from ...structures.statics import Functions
 from ..model.features import Feature
 from ..model.supports import FIXES_DEFLECTION
@@ -118,7 +118,25 @@ class Deflections:
         if not (self.skeleton and self._domain.anywhere(stiffnesses)):
             return 0
         shares = self._domain.shared_by_sides(self.skeleton, stiffnesses)
-        return inner(shares * trial, test) * self.dK(SPRUNG, degree=2 * self._degree + 2)
+        return inner(shares * trial, test) * self._on_springs()
+
+    def _on_springs(self) -> ufl.Measure:
+        return self.dK(SPRUNG, degree=2 * self._degree + 2)
+
+    def _stretches(self, u: fem.Function) -> tuple[Array, Array]:
+        """On rank 0 some cells' numbers, and the deflection's integral along their sprung sides.
+
+        It comes from the springs' own rule, since a stiff one magnifies any other's round-off.
+        """
+        domain = self._domain
+        if not (self.skeleton and domain.anywhere(domain.springs[..., 0])):
+            return np.empty(0, np.int64), np.empty((0, 3))
+        space = self.skeleton.functionspace(0)
+        form = inner(self.split(u)[-1], ufl.TestFunction(space)) * self._on_springs()
+        sums = first_block_of(form, self.skeleton.entity_maps)[
+            domain.edge_blocks(self.skeleton, space)
+        ]
+        return domain.gathered(sums / np.where(domain.is_outer, 1, 2))
 
     def _restraints(self, u: Expr, v: Expr) -> ufl.Form | int:
         """The foundation, the columns, and the springs against deflection."""
@@ -145,16 +163,17 @@ class Deflections:
         numbers, rows = domain.gathered(
             np.column_stack([forces[:, :3], on_sides.sum(axis=2), inside]), cells
         )
-        columns = self._column_forces(u)
+        columns, (sprung, of_sides) = self._column_forces(u), self._stretches(u)
 
         def by_entity() -> SupportForces:
             mesh = domain.model.mesh
             edges, vertices = np.zeros(len(mesh.edges)), np.zeros(len(mesh.vertices))
             vertices[mesh.cells[numbers]] = rows[:, :3]
             edges[mesh.edges.of_cells[numbers]] = rows[:, 3:6]
-            return SupportForces(
-                edges, vertices, columns, np.bincount(numbers, rows[:, 6], len(mesh.cells))
-            )
+            stretches = np.zeros(len(mesh.edges))
+            stretches[mesh.edges.of_cells[sprung]] = of_sides
+            inside = np.bincount(numbers, rows[:, 6], len(mesh.cells))
+            return SupportForces(edges, vertices, columns, inside, stretches)
 
         return on_root(domain.comm, by_entity)
 

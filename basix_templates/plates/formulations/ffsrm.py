@@ -116,6 +116,7 @@ def _support_forces(domain: Domain, shear: Expr, loads: DomainLoads, p: int) -> 
             np.zeros(len(model.mesh.vertices)),
             np.empty(0),
             np.zeros(len(model.mesh.cells)),
+            np.zeros(len(edges)),
         )
 
     return on_root(domain.comm, by_entity)

@@ -31,12 +31,14 @@ class SupportForces(NamedTuple):
         vertices: For each vertex.
         columns: For each point support between vertices.
         cells: For the inside of each cell.
+        stretches: No force, but for each edge with a spring the integral of its deflection.
     """
 
     edges: Array
     vertices: Array
     columns: Array
     cells: Array
+    stretches: Array
 
 
 def _without_springs(_: Functions) -> Expr:
@@ -53,8 +55,6 @@ class Formulation:
         fields_of: Gives the fields of a solution, or with None for its loads, those of a mode.
         support_forces: Computes the supports' forces for a solution and its loads. Collective.
         sign: The sign of a load's work in the right-hand side.
-        has_edge_forces: Whether the twisting moment jumps between cells, which acts as a shear
-            force along their edges.
         spring_rotation: Gives a solution's mean rotation under the springs at points.
     """
 
@@ -63,7 +63,6 @@ class Formulation:
     fields_of: Callable[[Functions, DomainLoads | None], Fields]
     support_forces: Callable[[Functions, DomainLoads], SupportForces]
     sign: int = 1
-    has_edge_forces: bool = False
     spring_rotation: Callable[[Functions], Expr] = _without_springs
 
     @functools.cached_property

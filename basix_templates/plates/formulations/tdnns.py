@@ -4,8 +4,6 @@ The unknown is the shear strain gamma = grad w - phi, not the rotation phi. The 
 the same, but no difference of two nearly equal terms is taken, however thin the plate is.
 """
 
-import dataclasses
-
 import dolfinx
 import ufl
 from dolfinx import fem
@@ -73,8 +71,7 @@ def _formulate(domain: Domain, p: int, *, has_shear: bool) -> Formulation:
     def heat(free_curvature: Expr) -> ufl.Form:
         return inner(free_curvature, dm) * dx
 
-    formulation = deflections.formulation(a, (u, v), bcs, fields_of, heat)
-    return dataclasses.replace(formulation, has_edge_forces=True)
+    return deflections.formulation(a, (u, v), bcs, fields_of, heat)
 
 
 def _tied_by_slopes(

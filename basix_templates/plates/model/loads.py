@@ -12,7 +12,7 @@ from ...meshes.geometry.groups import NODES, POINTS
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import cells_at, places_of, typed_points
 from ...structures.cell_sections import CellSections
-from ...structures.description import entries, point_entries
+from ...structures.description import entries, point_entries, regions_of
 from ...structures.forces import AreaLoad, Forces, PointForces, summed_forces, weighted_sum
 from ...structures.loads import distribution, is_uniform, lines_of, load_name, patches_of
 from ...structures.properties import by_region, cell_values, number
@@ -30,6 +30,7 @@ class Loads:
         forces: The forces.
         means: Each cell's mean force per area.
         temperatures: Each cell's difference between its faces.
+        heated_regions: The labels of those that have a difference of their own.
         totals: The name and the sum of each force that was given.
         is_given: Whether any load was, even one of zero.
     """
@@ -37,6 +38,7 @@ class Loads:
     forces: Forces
     means: Array
     temperatures: Array
+    heated_regions: list[str | int]
     totals: list[Total]
     is_given: bool
 
@@ -77,6 +79,7 @@ def summed_loads(terms: Sequence[tuple[float, Loads]]) -> Loads:
         forces=summed_forces([(factor, loads.forces) for factor, loads in terms]),
         means=weighted_sum((factor, loads.means) for factor, loads in terms),
         temperatures=weighted_sum((factor, loads.temperatures) for factor, loads in terms),
+        heated_regions=[label for _, loads in terms for label in loads.heated_regions],
         totals=[(name, factor * total) for factor, loads in terms for name, total in loads.totals],
         is_given=True,
     )
@@ -117,6 +120,7 @@ def loads_of(
         forces=Forces(uniform, on_areas, on_edges, on_points),
         means=uniform + varying,
         temperatures=temperatures,
+        heated_regions=regions_of(given.temperature_difference),
         totals=totals,
         is_given=bool(totals) or given.temperature_difference is not None,
     )

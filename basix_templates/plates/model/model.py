@@ -29,9 +29,12 @@ class Model:
     Attributes:
         mesh: The mesh, with its curves.
         sections: The sections.
+        section_regions: The labels of the regions that have a section of their own.
         supports: The supports.
         springs: The springs.
         foundation: Each cell's modulus.
+        has_soil_above: Whether the foundation lies towards +z. It does if gravity acts that way, or
+            without gravity, if the loads of the first case do.
         table: The names of the load cases, and their combinations.
         loads: Those of each case.
         bent_edges: The edges that were straight in the file, and are curved here.
@@ -41,9 +44,11 @@ class Model:
 
     mesh: SurfaceMesh
     sections: CellSections
+    section_regions: list[str | int]
     supports: Supports
     springs: Springs
     foundation: Array
+    has_soil_above: bool
     table: CaseTable
     loads: dict[Name, Loads]
     bent_edges: Array
@@ -93,8 +98,21 @@ def build_model(mesh: SurfaceMesh, given: Description) -> tuple[Model, list[str]
     rigid_motions = rigid_motions_of(mesh, supports, springs, foundation)
     if rigid_motions.count and given.density is None and not sections.has_mass:
         raise PlateError(rigid_motions.message)
+    gravities = [float(own.gravity) for own in cases.values() if own.gravity is not None]
+    downwards = gravities[0] if gravities else loads[table.cases[0]].total(mesh)
     model = Model(
-        mesh, sections, supports, springs, foundation, table, loads, bent, cramped, rigid_motions
+        mesh=mesh,
+        sections=sections,
+        section_regions=given.materials.regions(),
+        supports=supports,
+        springs=springs,
+        foundation=foundation,
+        has_soil_above=downwards > 0,
+        table=table,
+        loads=loads,
+        bent_edges=bent,
+        cramped_edges=cramped,
+        rigid_motions=rigid_motions,
     )
     return model, warnings
 

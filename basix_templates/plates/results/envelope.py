@@ -80,13 +80,14 @@ class Envelope:
         domain, fields = solved[0].domain, self._fields(TRIANGLE.lattice(sampling.ORDER))
         entries = self.design_moments | {f"w_{end}": own for end, own in self.ranges["w"].items()}
         panels = {name: (fields[name], _extreme(own), own["case"]) for name, own in entries.items()}
-        forces = on_root(
-            domain.comm, lambda: np.vstack([s.loads.whole.forces.on_points.points for s in solved])
+        places = on_root(
+            domain.comm,
+            lambda: np.vstack([domain.singularities.places(s.loads.whole) for s in solved]),
         )
         title = (
             f"{solved[0].method}, degree {solved[0].degree}, envelope of {len(solved)} load sets"
         )
-        draw_envelope(Path(path), domain, title, panels, forces)
+        draw_envelope(Path(path), domain, title, panels, places)
 
     def _fields(self, points: Array) -> dict[str, Array]:
         """At some reference points of this rank's cells."""

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from ..._typing import Array
+from ...meshes.geometry.mesh import SurfaceMesh
 from ...plotting.panels import Panel
 from ...structures.extremes import Extreme
 from ...structures.ranks import on_root
@@ -71,11 +72,11 @@ def draw_plate(
         layout = [["model", "w", "key"], ["m_xx", "m_yy", "m_xy"], ["q_x", "q_y", "."]]
         grid = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
         _draw_model(grid["model"], model, solved.loads.whole, panels["w"], cells)
+        places = domain.singularities.places(solved.loads.whole)
         grid["key"].axis("off")
         for name, panel in panels.items():
             floor = _noise_floor(model, name, extremes, thermal)
-            forces = solved.loads.whole.forces.on_points.points
-            reach = _regular_reach(domain, forces, panel, cells, extremes[name])
+            reach = _regular_reach(domain.whole, places, panel, cells, extremes[name])
             _draw_result(grid[name], panel, reach, floor)
             _draw_supports(grid[name], model)
             _mark_extremes(grid[name], name, *extremes[name])
@@ -91,7 +92,7 @@ def draw_envelope(
     domain: Domain,
     title: str,
     results: Mapping[str, tuple[Array, Extreme, str]],
-    forces: Array,
+    places: Array,
 ) -> None:
     """Collective; rank 0 draws.
 
@@ -100,7 +101,7 @@ def draw_envelope(
         domain: The plate.
         title: The picture's.
         results: For each panel its values on the lattices, its extreme, and that extreme's case.
-        forces: On rank 0, the places of the point forces of all cases.
+        places: On rank 0, those of the singularities of all cases.
     """
     panels: dict[str, Any] = {name: gathered_panel(domain, own[0]) for name, own in results.items()}
     cells, _ = domain.gathered(domain.cells)
@@ -112,7 +113,7 @@ def draw_envelope(
         layout = [["m_bottom_x", "m_bottom_y", "w_min"], ["m_top_x", "m_top_y", "w_max"]]
         grid = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
         for name, (_, extreme, case) in results.items():
-            reach = _regular_reach(domain, forces, panels[name], cells, [extreme])
+            reach = _regular_reach(domain.whole, places, panels[name], cells, [extreme])
             like = max(np.abs(own.values).max() for key, own in panels.items() if key[0] == name[0])
             _draw_result(grid[name], panels[name], reach, _NOISE * like)
             _draw_supports(grid[name], domain.model)
@@ -163,15 +164,14 @@ def _noise_floor(
 
 
 def _regular_reach(
-    domain: Domain, forces: Array, panel: Panel, cells: Array, both: Sequence[Extreme]
+    mesh: SurfaceMesh, known: Array, panel: Panel, cells: Array, both: Sequence[Extreme]
 ) -> float:
     """A result's largest magnitude. If an extreme is singular, that away from all singularities."""
-    sizes, model, mesh = np.abs(panel.values), domain.model, domain.whole
+    sizes = np.abs(panel.values)
     singular = [np.array(extreme.at) - mesh.frame.offset for extreme in both if extreme.is_singular]
     if not singular:
         return float(sizes.max())
-    corners = mesh.vertices[domain.singularities.vertices]
-    places = np.vstack([*singular, corners, forces, model.supports.points(mesh).places])
+    places = np.vstack([*singular, known])
     distances = KDTree(places + mesh.frame.offset).query(panel.points)[0]
     # On a coarse mesh, the cells at a singularity are wider than that.
     margins = np.maximum(_NEAR_A_SINGULARITY * mesh.frame.size, np.sqrt(mesh.areas[cells, None]))

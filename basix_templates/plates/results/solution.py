@@ -11,6 +11,7 @@ import ufl
 from ..._typing import Array
 from ...fem import sample
 from ...meshes.geometry.shapes import TRIANGLE
+from ...structures.cases import Name
 from ...structures.description import Point
 from ...structures.errors import raised_as
 from ...structures.extremes import Extreme, extremes, peak
@@ -68,6 +69,7 @@ class Solution:
         seconds: The time for spaces, assembly and solve, without compilation; or of all rounds.
         estimated_error: With a tolerance, the estimate of the relative error; otherwise None.
         rounds: With a tolerance, each mesh's `cells`, `dofs` and `estimated_error`.
+        case: The name of its load case or combination, or None.
         total_load: The sum of the forces that it is the solution for.
         deflection_integral: The integral of `w` over the plate.
         ranges: The extremes `min` and `max` of `w`, `m_xx`, `m_yy`, `m_xy`, `q_x`, `q_y` and
@@ -82,7 +84,10 @@ class Solution:
         notes: Which extremes depend on the mesh, and where a foundation pulls.
     """
 
-    def __init__(self, solved: Solved, reactions: Reactions, adaptation: Adaptation | None) -> None:
+    def __init__(
+        self, case: Name, solved: Solved, reactions: Reactions, adaptation: Adaptation | None
+    ) -> None:
+        self.case = case
         self._solved, domain = solved.without_samples(), solved.domain
         self._reactions = reactions
         self.total_load = from_root(domain.comm, lambda: solved.loads.whole.total(domain.whole))
@@ -165,9 +170,10 @@ class Solution:
             The `length` of the line within the plate, and its middle `at`. The `shear_force` is the
             integral of q . n, which is what the right side exerts on the left, along z. The
             `bending_moment` is that of m_nn. The `twisting_moment` is that of m_ns, plus the
-            moment of the shear force about the middle.
+            moment of the shear force about the middle. If the cut is `singular`, it ends at or
+            divides the end or a corner of a support. Then only its bending moment is a result.
         """
-        line = LineCut(self._solved.domain, self.degree, start, end)
+        line = LineCut(self._solved.domain, self.method, self.degree, start, end)
         return line.forces(self._solved, self._reactions)
 
     @raised_as(PlateError)
@@ -182,7 +188,8 @@ class Solution:
             probes: Points for `probe`.
             cuts: The two points of each `cut`, by any name.
         """
-        keys = ["total_load", "connected_dofs", "deflection_integral", "peaks", "reactions"]
+        keys = ["case"] if self.case else []
+        keys += ["total_load", "connected_dofs", "deflection_integral", "peaks", "reactions"]
         keys += ["ranges", "column_reactions", "design_moments"]
         keys += ["estimated_error", "rounds"] if self.rounds else []
         record = {key: getattr(self, key) for key in keys}
@@ -199,7 +206,7 @@ class Solution:
     ) -> list[Path]:
         """Write the tables of `as_dict` as `stem_extremes.csv` and so on. Returns their paths."""
         record = self.as_dict(probes, cuts)
-        return from_root(self._solved.domain.comm, lambda: write_tables(stem, {None: record}))
+        return from_root(self._solved.domain.comm, lambda: write_tables(stem, {self.case: record}))
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Write a ParaView file, with the plate where its mesh file has it.
@@ -218,6 +225,7 @@ class Solution:
     def draw(self, path: str | os.PathLike[str]) -> None:
         """Draw the supports and loads, and the results with contour lines and extremes."""
         title = f"{self.method}, degree {self.degree}, {self.cells} cells"
+        title = f"{self.case}, {title}" if self.case else title
         draw_plate(Path(path), self._solved.without_samples(), title, self._extremes)
 
 

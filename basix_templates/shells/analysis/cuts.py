@@ -7,19 +7,23 @@ import numpy as np
 import ufl
 
 from ..._arguments import argument
-from ..._typing import Array
 from ...meshes.geometry.bands import Cut
 from ...meshes.geometry.clipping import planes_through
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import typed_points
-from ...structures.cuts import Fluxes, SectionCut, Surroundings
+from ...structures.cuts import Fluxes, Restraints, SectionCut
 from ...structures.description import Point
+from ...structures.errors import warn
 from ...structures.ranks import from_root
-from ..errors import ShellError
+from ..errors import ShellError, ShellWarning
 from ..formulations.domain import Domain
-from ..model.kinds import ALIGNED, projectors
+from ..model.kinds import projectors
+from ..model.model import Model
 from ..model.supports import edges_where
 from .state import State
+
+# The cosine of an angle that is a right one, as far as roughly typed corners tell.
+_SQUARE = 0.02
 
 
 class CutForces(TypedDict):
@@ -30,25 +34,30 @@ class CutForces(TypedDict):
     normal: list[float]
     force: list[float]
     moment: list[float]
+    singular: bool
 
 
 class WindowCut:
-    """The cut within a parallelogram, of which three corners are given in order. Collective."""
+    """The cut within a rectangle, of which three corners are given in order. Collective."""
 
     def __init__(self, domain: Domain, corners: Sequence[Point]) -> None:
         cut, name = from_root(domain.comm, lambda: _window(domain.whole, corners))
-        self._section = SectionCut(domain, cut, domain.degree, name)
+        self._section = SectionCut(
+            domain, cut, domain.degree, name, lambda: _restraints(domain.model)
+        )
         self._normal = (cut.plane[:3] + 0.0).tolist()
 
     def forces(self, state: State) -> CutForces:
         """The resultants of one linear solution. Collective."""
-        found = self._section.resultant(_fluxes(state), lambda: _surroundings(state))
+        found = self._section.resultant(_fluxes(state), lambda: state.loads.whole.forces)
+        warn(self._section.warnings, ShellWarning)
         return {
             "at": state.domain.frame.rounded(found.centre),
             "length": found.length,
             "normal": self._normal,
             "force": found.force.tolist(),
             "moment": found.moment.tolist(),
+            "singular": bool(self._section.warnings),
         }
 
 
@@ -66,10 +75,10 @@ def _window(mesh: SurfaceMesh, given: Sequence[Point]) -> tuple[Cut, str]:
     name = "through {}, {} and {}".format(*map(mesh.frame.place, corners))
     first, second = sides = np.diff(corners, axis=0)
     normal = np.cross(first, second)
-    if np.linalg.norm(normal) <= ALIGNED * np.linalg.norm(sides, axis=1).prod():
+    if not abs(first @ second) < _SQUARE * np.linalg.norm(sides, axis=1).prod():
         raise ShellError(
-            f"The cut {name} has its points on one line. Give three corners of a rectangle through "
-            "which the shell passes."
+            f"The cut {name} needs a right angle at its second point. Give three corners of a "
+            "rectangle, in order around it."
         )
     along, across = np.cross(second, normal), np.cross(normal, first)
     bounds = planes_through(corners[[0, 1, 1, 2]], np.array([along, -along, across, -across]))
@@ -86,20 +95,14 @@ def _fluxes(state: State) -> Fluxes:
     return Fluxes(force, z.moment, nothing, nothing if z.mean_rotation is None else z.mean_rotation)
 
 
-def _surroundings(state: State) -> Surroundings:
-    model = state.domain.model
-
-    def unsupported(cells: Array) -> Array:
-        grams = np.zeros((len(cells), 3, 3))
-        for support in model.supports:
-            if len(support.cells):
-                grams[np.isin(cells, support.cells)] += support.kind.projector
-        return np.eye(3) - projectors(grams) if grams.any() else np.eye(3)
-
-    return Surroundings(
-        forces=state.loads.whole.forces,
-        footprints=model.springs.footprints,
-        is_hard=edges_where(model.mesh, model.supports, "is_hard"),
-        has_edge_forces=True,
-        unsupported=unsupported,
-    )
+def _restraints(model: Model) -> Restraints:
+    mesh = model.mesh
+    of_edges, of_cells = np.zeros((len(mesh.edges), 3, 3)), np.zeros((len(mesh.cells), 3, 3))
+    for support in (*model.supports, *(support for _, support in model.springs.translation)):
+        of_edges[support.edges] += support.kind.projector
+        of_cells[support.cells] += support.kind.projector
+    for grams in (of_edges, of_cells):
+        is_restrained = grams.any(axis=(1, 2))
+        grams[is_restrained] = projectors(grams[is_restrained])
+    is_hard = edges_where(mesh, model.supports, "is_hard")
+    return Restraints(of_edges, is_hard, of_cells, model.springs.footprints, has_edge_forces=True)

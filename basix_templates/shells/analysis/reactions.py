@@ -10,7 +10,6 @@ from ...fem import sample
 from ...meshes.geometry import shapes
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...structures.footprints import stiffness_lumps
-from ...structures.forces import first_sides, segment_lumps
 from ...structures.ranks import from_root
 from ...structures.residuals import first_block_of
 from ..model.constraints import inverses
@@ -33,6 +32,7 @@ def reactions_of(state: State) -> dict[str, Reaction]:
     forces = _nodal_forces(state)
     cells, at_nodes = domain.gathered(np.stack([forces, state.displacements], axis=2))
     _, of_sides = domain.gathered(_edge_moments(state))
+    _, stretches = domain.gathered(_stretches(state))
     _, mean_rotations = domain.gathered(_mean_rotations(state))
 
     def by_name() -> dict[str, Reaction]:
@@ -41,11 +41,12 @@ def reactions_of(state: State) -> dict[str, Reaction]:
         forces, moves, places = np.empty((3, numbers.max() + 1, 3))
         forces[numbers], moves[numbers] = at_nodes[:, :, 0], at_nodes[:, :, 1]
         places[numbers] = mesh.nodes[cells] + (not state.is_linear) * at_nodes[:, :, 1]
-        edge_moments = np.empty((len(mesh.edges), 3))
+        edge_moments, of_edges = np.empty((len(mesh.edges), 3)), np.empty((len(mesh.edges), 3, 4))
         edge_moments[mesh.edges.of_cells[cells]] = of_sides
+        of_edges[mesh.edges.of_cells[cells]] = stretches
         return {
             **_of_supports(domain.model, forces, places, edge_moments),
-            **_of_springs(domain.model, moves, places),
+            **_of_springs(domain.model, moves, places, of_edges),
             **_of_rotation_springs(domain.model, edge_moments, mean_rotations[np.argsort(cells)]),
         }
 
@@ -75,6 +76,25 @@ def _edge_moments(state: State) -> Array:
     integral = -unbalanced * ufl.dot(tangent, ufl.TestFunction(space)) * forms.dK
     moments = first_block_of(integral, surface.entity_maps).reshape(-1, 3)
     return moments[domain.edge_blocks(surface, space)]
+
+
+def _stretches(state: State) -> Array:
+    """For each cell's sides, the integrals of u_i (1, x, y, z), summed over their edge's sides.
+
+    They come from the springs' own rule, since a stiff one magnifies any other's round-off.
+    """
+    domain, forms, displacement = state.domain, state.forms, state.unknowns.displacement
+    if not domain.anywhere(domain.line_springs[..., :3]):
+        return np.zeros((*domain.cannot_rotate.shape, 3, 4))
+    surface, place = forms.spaces.surface, ufl.SpatialCoordinate(domain.mesh)
+    if not state.is_linear:
+        place += displacement
+    space = surface.functionspace(0, (3, 4))
+    products = ufl.outer(displacement, ufl.as_vector([1, *place]))
+    sums = first_block_of(
+        ufl.inner(products, ufl.TestFunction(space)) * forms.dK, surface.entity_maps
+    )
+    return sums.reshape(-1, 3, 4)[domain.edge_blocks(surface, space)]
 
 
 def _mean_rotations(state: State) -> Array:
@@ -108,24 +128,17 @@ def _of_supports(
     return reactions
 
 
-def _of_springs(model: Model, moves: Array, places: Array) -> dict[str, Reaction]:
-    """From each node's displacement and place."""
+def _of_springs(model: Model, moves: Array, places: Array, stretches: Array) -> dict[str, Reaction]:
+    """From each node's displacement and place, and each edge's `_stretches`."""
     mesh, reactions = model.mesh, {}
-    numbers = mesh.node_numbers() if model.springs.translation else mesh.cells
-    element = mesh.shape.lagrange(mesh.degree)
     for spring, support in model.springs.translation:
-        sides = first_sides(mesh, support.edges)
-        # The rule of the springs' form.
-        lines = segment_lumps(mesh, sides, np.ones(len(sides.cells)), 2 * mesh.degree)
-        weights = element.tabulate(0, lines.reference.reshape(-1, 2))
-        weights = weights.reshape(*lines.reference.shape[:2], element.dim)
-        nodes = numbers[lines.cells]
-        stretches = (lines.forces * (weights @ moves[nodes])).reshape(-1, 3)
-        forces = -spring.stiffness * np.vstack([stretches, moves[support.vertices]])
-        points = np.vstack([(weights @ places[nodes]).reshape(-1, 3), places[support.vertices]])
+        edges, vertices = support.edges, support.vertices
+        sums = np.einsum("eij,e->ij", stretches[edges], 1 / mesh.edges.counts[edges])
+        sums += moves[vertices].T @ np.pad(places[vertices], [(0, 0), (1, 0)], constant_values=1)
+        force, *by_coordinate = -spring.stiffness * sums.T
         centre = _centre(mesh, support, places)
-        moment = np.cross(points - centre, forces).sum(axis=0)
-        reactions[spring.name] = Reaction(forces.sum(axis=0), moment, centre)
+        moment = np.cross(np.eye(3), by_coordinate).sum(axis=0) - np.cross(centre, force)
+        reactions[spring.name] = Reaction(force, moment, centre)
     return reactions
 
 

@@ -38,8 +38,8 @@ def main() -> None:
 def _solve_all() -> None:
     options = parse(sys.argv[1:])
     options.count = checked_count(DEFAULT_COUNT if options.modes is None else options.modes)
-    options.requests = requests_of(options, [place(text) for text in options.probe], 3)
     with reported_warnings() as model_warnings:
+        options.requests = requests_of(options, [place(text) for text in options.probe], 3)
         _check_path_options(options)
         arguments = shell_arguments(options)
         with progress("reading the mesh"):

@@ -49,7 +49,8 @@ def as_table(solution: Solution, record: Record, frame: Frame) -> str:
         blocks.append(_probes(probes, names, frame))
     cuts = [(name, _tidy([c["force"], c["moment"]], frame)) for name, c in record["cuts"].items()]
     blocks.append(table_lines(cuts, ["cut", *_RESULTANTS]))
-    return blocks_text(_heading(solution), blocks, [_SIGNS, *solution.notes])
+    case = f"{solution.case}: " if solution.case else ""
+    return blocks_text(case + _heading(solution), blocks, [_SIGNS, *solution.notes])
 
 
 def cases_as_table(
@@ -59,10 +60,9 @@ def cases_as_table(
     rows = []
     for name, record in records.items():
         total = _tidy([record["total_load"], [0, 0, 0]], frame)[:3]
-        stress = max(
-            record["ranges"][f"{face}_mises"]["max"]["value"] for face in ("top", "bottom")
-        )
-        rows.append((name, [*total, stress]))
+        peaks = [record["ranges"][f"{face}_mises"]["max"] for face in ("top", "bottom")]
+        stress = max(peaks, key=lambda peak: peak["value"])
+        rows.append((name, [*total, None if stress.get("singular") else stress["value"]]))
     overview = table_lines(rows, ["loads", "total x", "total y", "total z", "von Mises"])
     return envelope_text(_heading(first), overview, bounds, frame, [_SIGNS, *notes])
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..._arguments import argument
 from ..._typing import Array
+from ...structures.cases import Name
 from ...structures.description import Point
+from ...structures.distributed import Distributed
 from ...structures.equations import size_of
 from ...structures.errors import raised_as
-from ...structures.extremes import ExtremeEntry, extremes
+from ...structures.extremes import Extreme, ExtremeEntry, extremes
 from ...structures.footprints import FOOTPRINT_NOTE
 from ...structures.load_cases import named_cuts
 from ...structures.ranks import from_root
@@ -29,6 +31,9 @@ from ..model.model import Model
 from .figures import draw_shell
 from .probes import Probes, located, probed
 
+# Against all loads, a support's force below this may be an error of the mesh.
+_IDLE = 1e-4
+
 
 class Solution:
     """What `Shell.solve` and `Shell.follow_path` return.
@@ -43,6 +48,7 @@ class Solution:
         dofs: The number of unknowns.
         connected_dofs: How many of them are left after condensation, fixed ones included.
         seconds: The time for assembly and solves, without compilation.
+        case: The name of its load case or combination, or None.
         total_load: The sum of the forces that it is the solution for, at their full size.
         load_factor: The share of the loads that acts. It is 1 unless a path has ended early.
         path: After `follow_path`, each equilibrium's load `factor`, its `largest` displacement, and
@@ -52,9 +58,10 @@ class Solution:
     """
 
     def __init__(
-        self, state: State, path: LoadPath | None = None, probes: Probes | None = None
+        self, case: Name, state: State, path: LoadPath | None = None, probes: Probes | None = None
     ) -> None:
         self._state, domain = state, state.domain
+        self.case = case
         self._watched = probes.places if probes else []
         self.model, self.degree = "naghdi" if domain.has_shear else "koiter", domain.degree
         self.cells, self.dofs = domain.cell_count, size_of(state.functions)
@@ -69,10 +76,18 @@ class Solution:
 
     @functools.cached_property
     def ranges(self) -> dict[str, dict[str, ExtremeEntry]]:
-        """For each result its `min` and `max`, each with a `value` and its place `at`."""
-        domain, found = self._state.domain, {}
+        """For each result its `min` and `max`, each with a `value` and its place `at`.
+
+        One at a point force or at a loaded point support also has `singular: True`. It grows
+        without bound as the mesh is refined, so its value is no result.
+        """
+        domain, order, found = self._state.domain, resultants.lattice_order(self.degree), {}
+        is_singular = self._singular_cells()
         for name, values in self._on_lattice().items():
-            least, most = extremes(domain, values, values, resultants.lattice_order(self.degree))
+            least, most = extremes(domain, values, values, order)
+            if name not in resultants.DISPLACEMENTS:
+                own = values[is_singular]
+                least, most = _flagged(least, own, domain), _flagged(most, own, domain)
             found[name] = {"min": least.entry(), "max": most.entry()}
         return found
 
@@ -112,7 +127,7 @@ class Solution:
     def cut(self, first: Point, second: Point, third: Point) -> CutForces:
         """The resultants across the line in which the shell passes through a plane window.
 
-        The points are three corners of a rectangle or a parallelogram, in order around it. Its
+        The points are three corners of a rectangle, in order around it. Its
         normal follows from that order by the right-hand rule. The resultants come from virtual
         work, so they converge beside a singularity too. A support or a load in the window's plane
         counts as being behind it.
@@ -120,7 +135,8 @@ class Solution:
         Returns:
             The line's `length` and its centroid `at`, and the window's `normal`. The `force`, and
             the `moment` about the centroid, are what the part in front of the window exerts on the
-            part behind it, along the mesh's axes.
+            part behind it, along the mesh's axes. If the cut is `singular`, it ends at or divides
+            the end or a corner of a support, and its forces depend on the mesh.
         """
         require_linear(self._state.is_linear)
         return WindowCut(self._state.domain, [first, second, third]).forces(self._state)
@@ -137,7 +153,8 @@ class Solution:
             probes: Points for `probe`.
             cuts: The three points of each `cut`, by any name.
         """
-        keys = ["total_load", "connected_dofs", "ranges", "reactions", "reaction_moments"]
+        keys = ["case"] if self.case else []
+        keys += ["total_load", "connected_dofs", "ranges", "reactions", "reaction_moments"]
         keys += ["load_factor", "limit_factor", "path"] if self.path else []
         record = {key: getattr(self, key) for key in keys} | {"probes": self.probe(probes)}
         record["cuts"] = {name: self.cut(*corners) for name, corners in named_cuts(cuts, 3).items()}
@@ -151,7 +168,7 @@ class Solution:
     ) -> list[Path]:
         """Write the tables of `as_dict` as `stem_extremes.csv` and so on. Returns their paths."""
         record = self.as_dict(probes, cuts)
-        return from_root(self._state.domain.comm, lambda: write_tables(stem, {None: record}))
+        return from_root(self._state.domain.comm, lambda: write_tables(stem, {self.case: record}))
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Write a ParaView file, with the results by name.
@@ -172,6 +189,7 @@ class Solution:
     def draw(self, path: str | os.PathLike[str]) -> None:
         """Draw the model, the deformed shape, the stresses, forces and moments, and any path."""
         title = f"{self.model}, degree {self.degree}, {self.cells} cells"
+        title = f"{self.case}, {title}" if self.case else title
         if self.path:
             title += f", at the load factor {self.load_factor:.4g}"
         draw_shell(Path(path), self._state, title, self._on_lattice(), self.path, self._watched)
@@ -179,6 +197,16 @@ class Solution:
     @functools.cached_property
     def _reactions(self) -> dict[str, Reaction]:
         return reactions_of(self._state)
+
+    def _singular_cells(self) -> Array:
+        """Whether a force acts at a point of each of this rank's cells. Collective."""
+        state, domain = self._state, self._state.domain
+        has_points = from_root(domain.comm, lambda: len(domain.model.supported_vertices) > 0)
+        reactions = self._reactions if has_points else {}
+        cells = from_root(
+            domain.comm, lambda: _at_points(domain.model, state.loads.whole, reactions)
+        )
+        return np.isin(domain.cells, cells)
 
     def _on_lattice(self) -> dict[str, Array]:
         points = self._state.domain.shape.lattice(resultants.lattice_order(self.degree))
@@ -192,6 +220,22 @@ class Solution:
 def state_of(solution: Solution) -> State:
     """A solution's DOLFINx objects, for the envelope."""
     return solution._state
+
+
+def _at_points(model: Model, loads: Loads, reactions: Mapping[str, Reaction]) -> Array:
+    """The cells at point forces, and at point supports that do more than stop a rigid motion."""
+    sizes = {name: np.linalg.norm(reaction.force) for name, reaction in reactions.items()}
+    least = _IDLE * max([np.abs(loads.moments[:, 0]).sum(), *sizes.values()])
+    supports = [*model.supports, *(support for _, support in model.springs.translation)]
+    loaded = [own.vertices for own in supports if len(own.vertices) and sizes[own.name] > least]
+    at_supports = model.mesh.cells_around(np.concatenate([np.empty(0, np.int64), *loaded]))
+    return np.union1d(loads.forces.on_points.hits.cells, at_supports)
+
+
+def _flagged(extreme: Extreme, at_singularities: Array, domain: Distributed) -> Extreme:
+    """Singular if it is among the values in the cells at singularities. Collective."""
+    is_there = domain.anywhere(at_singularities == extreme.value) and extreme.value != 0
+    return extreme._replace(is_singular=True) if is_there else extreme
 
 
 def _notes(model: Model, loads: Loads) -> list[str]:

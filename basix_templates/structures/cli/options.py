@@ -84,18 +84,24 @@ def parsed(
     if is_model_file(path):
         arguments = from_root(COMM, lambda: read_model(path, structure, keys))
         given = [key for key in (*COMMON_OPTIONS, *keys) if key in arguments]
-        own = [word for key in given for word in _words(key, arguments.pop(key))]
+        own = [word for key in given for word in _words(parser, key, arguments.pop(key))]
         options = parser.parse_args([*own, *words])
         options.mesh = arguments.pop("mesh")
     options.name, options.arguments = path.stem, arguments
+    if options.case:
+        options.name += "_" + re.sub(r"[^\w.+-]+", "_", options.case)
     return options
 
 
-def _words(key: str, value: object) -> list[str]:
+def _words(parser: argparse.ArgumentParser, key: str, value: object) -> list[str]:
     """A model file's entry as it would be typed."""
     flag = "--" + key.replace("_", "-")
-    if isinstance(value, bool):
-        return [flag] * value
+    is_switch = parser.get_default(key) is False
+    if is_switch != isinstance(value, bool):
+        need = "true or false" if is_switch else f"the value of {flag}"
+        raise ModelError(f"The model file's key {key!r} needs {need}, not {value!r}.")
+    if is_switch:
+        return [flag] if value else []
     if isinstance(value, dict):
         return [f"{flag}={name}={_text(entry)}" for name, entry in value.items()]
     if isinstance(value, list) and all(isinstance(entry, list | str) for entry in value):
@@ -113,7 +119,7 @@ def requests_of(options: argparse.Namespace, probes: list[Any], dimension: int) 
     for setting in options.cut:
         name, _, text = (part.strip() for part in setting.rpartition("="))
         if (name := name or text) in cuts:
-            raise ModelError(f"The cut {name!r} is given twice. Give each a name of its own.")
+            warn([f"The cut {name!r} is given twice. Only the last one counts."])
         cuts[name] = _cut_points(text, dimension)
     return Requests(probes, cuts, options.envelope or None, not options.json, options.csv)
 
@@ -121,11 +127,8 @@ def requests_of(options: argparse.Namespace, probes: list[Any], dimension: int) 
 def _cut_points(text: str, count: int) -> list[tuple[float, ...]]:
     with contextlib.suppress(ValueError):
         numbers = [float(word) for word in text.split(",")]
-        for size in (count, 3):
-            if len(numbers) == count * size:
-                return [
-                    tuple(numbers[start : start + size]) for start in range(0, len(numbers), size)
-                ]
+        if len(numbers) == count**2:
+            return [tuple(numbers[start : start + count]) for start in range(0, count**2, count)]
     form = "two points, X0,Y0,X1,Y1" if count == 2 else "three points, X0,Y0,Z0,X1,Y1,Z1,X2,Y2,Z2"
     raise ModelError(f"--cut needs {form}, not {text!r}.")
 

@@ -39,8 +39,9 @@ def reported_warnings() -> Iterator[list[str]]:
     messages: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        messages.append(str(message))
-        say(f"warning: {message}", sys.stderr)
+        if str(message) not in messages:
+            messages.append(str(message))
+            say(f"warning: {message}", sys.stderr)
 
     with warnings.catch_warnings(action="always", category=ModelWarning):
         warnings.showwarning = show
@@ -90,4 +91,10 @@ def table_lines(
     if rows and (words := list(heading)):
         yield f"{words[0]:{width}}" + "".join(f"{word:>{NUMBER}}" for word in words[1:])
     for label, values in rows:
-        yield f"{label:{width}}" + "".join(f"{value:{NUMBER}.{digits}g}" for value in values)
+        yield f"{label:{width}}" + "".join(
+            f"{_number(value, digits):>{NUMBER}}" for value in values
+        )
+
+
+def _number(value: float | None, digits: int) -> str:
+    return "singular" if value is None else f"{value:.{digits}g}"

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from ...meshes.geometry.frame import Frame
 from ..cases import CaseTable, Name
-from ..envelopes import Record, enveloped, probe_entries
+from ..envelopes import Record, probe_entries
 from ..errors import ModelWarning, warn
 from ..load_cases import LoadCases, Recorded
 from ..ranks import from_root
@@ -67,7 +67,7 @@ def report_one(
         say(as_table(record))
         write(solution, stem)
     if requests.writes_csv:
-        _write_csv(stem, requests, {None: record})
+        _write_csv(stem, requests, {solution.case: record})
 
 
 def report_cases(
@@ -78,16 +78,15 @@ def report_cases(
     as_table: Callable[[dict[str, Record], Record, list[str]], str],
 ) -> None:
     """The same for all load cases. Only their envelope gets a picture. Collective."""
-    records = {name: own.as_dict(requests.probes, requests.cuts) for name, own in cases.items()}
+    findings.static = cases.as_dict(requests.probes, requests.cuts, requests.envelope)
+    records, bounds = findings.static["cases"], findings.static["envelope"]
     envelope = cases.envelope(requests.envelope)
-    bounds = enveloped({name: records[name] for name in envelope.names})
     findings.solution, findings.notes = cases[cases.cases[0]], envelope.notes
-    findings.static = {"cases": records, "envelope": bounds}
     if requests.shows:
         say(as_table(records, bounds, envelope.notes))
         write(envelope, Path(f"{stem}_envelope"))
     if requests.writes_csv:
-        _write_csv(stem, requests, dict(records.items()), bounds)
+        _write_csv(stem, requests, records, bounds)
 
 
 def envelope_text(
