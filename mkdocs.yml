@@ -1,5 +1,7 @@
 site_name: basix-templates
-exclude_docs: "*.py"
+exclude_docs: |
+  *.py
+  __pycache__/
 theme:
   name: readthedocs
   highlightjs: false
@@ -17,28 +19,46 @@ plugins:
 validation:
   omitted_files: warn
   anchors: warn
+hooks:
+  - docs/hooks.py
+extra_css:
+  - site.css
 nav:
   - index.md
-  - gallery.md
-  - elements.md
-  - quadrilaterals.md
-  - templates.md
-  - forms.md
-  - boundary-conditions.md
-  - condensation.md
-  - nonlinear-and-eigenvalues.md
-  - adjoints.md
-  - adaptivity.md
-  - files.md
-  - plots.md
-  - other-packages.md
-  - plates.md
-  - plate-meshes.md
-  - shells.md
-  - design.md
-  - surfaces.md
-  - sections.md
-  - performance.md
-  - differences.md
-  - architecture.md
-  - api.md
+  - Tutorials:
+      - Overview: tutorials.md
+      - tutorials/elasticity.md
+      - tutorials/plate-primal.md
+      - tutorials/plate-tdnns.md
+      - tutorials/plate-ffsrm.md
+      - tutorials/stokes.md
+      - tutorials/custom-element.md
+      - gallery.md
+  - Guides to the elements:
+      - elements.md
+      - forms.md
+      - boundary-conditions.md
+      - condensation.md
+      - nonlinear-and-eigenvalues.md
+      - adjoints.md
+      - adaptivity.md
+      - quadrilaterals.md
+      - surfaces.md
+      - files.md
+      - plots.md
+      - other-packages.md
+  - Guides to plates and shells:
+      - plates.md
+      - shells.md
+      - design.md
+      - plate-meshes.md
+      - sections.md
+  - Reference:
+      - families.md
+      - templates.md
+      - api.md
+      - performance.md
+      - glossary.md
+  - Internals:
+      - architecture.md
+      - differences.md

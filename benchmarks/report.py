@@ -41,36 +41,28 @@ def grouped(rows: list[Row]) -> dict[str, list[Row]]:
 
 def table(rows: list[Row]) -> str:
     """Markdown, with the worst case of each group."""
-    lines = [["Work", "Peer", "Ours", "Peer's", "Ratio", "Mean", "At most", ""], ["---"] * 8]
+    lines = [["Work", "Peer", "Ours", "Peer's", "Ratio", "Mean"], ["---"] * 6]
     for name, group in grouped(rows).items():
-        worst = max(group, key=lambda row: row.ratio)
-        missed = sum(not row.is_met for row in group)
-        mean, verdict = "", "**missed**" if missed else "met"
+        worst, mean = max(group, key=lambda row: row.ratio), ""
         if worst.group:
             name += f"; worst of {len(group)}: {worst.work}"
             mean = f"{statistics.geometric_mean(row.ratio for row in group):.2f}"
-            if missed:
-                verdict += f" in {missed}"
         figures = [f"{value:.4g} {worst.unit}" for value in (worst.ours, worst.theirs)]
-        ratios = [f"**{worst.ratio:.2f}**", mean, f"{worst.target:.2g}"]
-        lines.append([name, worst.peer, *figures, *ratios, verdict])
+        lines.append([name, worst.peer, *figures, f"**{worst.ratio:.2f}**", mean])
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
 def plot(path: Path, rows: list[Row]) -> None:
-    """Each ratio as a dot, with its target as a mark."""
+    """Each ratio as a dot."""
     groups = grouped(rows)
     figure = Figure(figsize=(9, 0.28 * len(groups) + 1), layout="constrained")
     axes, places = figure.subplots(), -np.arange(len(groups))
     for place, group in zip(places, groups.values(), strict=True):
-        colours = ["tab:blue" if row.is_met else "tab:red" for row in group]
-        axes.scatter([row.ratio for row in group], [place] * len(group), c=colours, alpha=0.6)
-    targets = [group[0].target for group in groups.values()]
-    axes.plot(targets, places, "k|", markersize=14, markeredgewidth=2, label="target (at most)")
+        axes.scatter([row.ratio for row in group], [place] * len(group), c="tab:blue", alpha=0.7)
+    axes.axvline(1, color="black", linewidth=1)
     axes.set_yticks(places, list(groups))
-    axes.set(xscale="log", xlabel="Ours over the peer's")
+    axes.set(xscale="log", xlabel="Our time or memory, divided by the peer's")
     ticks = [0.05, 0.1, 0.2, 0.5, 1, 2, 5]
     axes.set_xticks(ticks, [str(tick) for tick in ticks])
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower left")
     figure.savefig(path, dpi=100)

@@ -40,7 +40,11 @@ def main() -> None:
             print(f"{row.ratio:5.2f}", row.group, row.work, sep="  ", flush=True)
             rows.append(row)
         write(options.output, rows)
-    print(table(geometric_mean(rows) + rows))
+    rows = geometric_mean(rows) + rows
+    print(table(rows))
+    for row in rows:
+        if not row.is_met:
+            print(f"Over its target of {row.target:.2g}: {row.ratio:.2f}", row.group, row.work)
 
 
 if __name__ == "__main__":

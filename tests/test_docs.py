@@ -1,8 +1,12 @@
 """The manual's snippets run, and its pictures show what they should."""
 
+import ast
+import json
 import re
+import runpy
 import shlex
 
+import markdown
 import numpy as np
 import pytest
 import ufl
@@ -88,3 +92,40 @@ def test_pictures(family, cell, count):
     colours = plot_basis_function(data, 0).axes[0].collections[0].get_array()
     # The first function's scalar is a barycentric coordinate.
     np.testing.assert_allclose([colours.min(), colours.max()], [0, 1], atol=1e-13)
+
+
+@pytest.fixture(scope="module")
+def hooks():
+    return runpy.run_path(str(ROOT / "docs" / "hooks.py"))
+
+
+def test_formulae_become_mathml(hooks):
+    text = "A $`a_1 < b_1`$ and `code`:\n\n```math\n\\frac{\\sigma}{2}\n```"
+    page = hooks["on_page_content"](markdown.markdown(text, extensions=["fenced_code"]))
+    assert page.count("<msub>") == 2 and page.count('display="block"') == page.count("<mfrac>") == 1
+    assert "$" not in page and "<code>code</code>" in page
+
+
+def test_a_tutorials_page_and_notebook_hold_all_of_its_scripts_code(hooks):
+    def statements(code):
+        return [ast.dump(node) for node in ast.parse(code).body if not is_docstring(node)]
+
+    def is_docstring(node):
+        return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+    for script in hooks["TUTORIALS"]:
+        expected = statements((ROOT / script).read_text("utf-8"))
+        blocks = re.findall(r"```python\n(.*?)```", hooks["tutorial_page"](script), re.DOTALL)
+        cells = json.loads(hooks["tutorial_notebook"](script))["cells"]
+        sources = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+        assert statements("\n".join(blocks)) == statements("\n".join(sources)) == expected
+
+
+def test_every_formula_has_only_commands_that_the_site_knows(hooks):
+    texts = [path.read_text("utf-8") for path in ROOT.glob("docs/*.md")]
+    texts += map(hooks["tutorial_page"], hooks["TUTORIALS"])
+    html = markdown.markdown("\n\n".join(texts), extensions=["fenced_code", "tables"])
+    page = hooks["on_page_content"](html)
+    formulae = re.findall(r"<math.*?</math>", page, re.DOTALL)
+    assert len(formulae) > 100 and "$<code>" not in page and "language-math" not in page
+    assert [formula for formula in formulae if re.search(r"\\[a-zA-Z]", formula)] == []
