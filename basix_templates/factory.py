@@ -41,21 +41,32 @@ def element(
     discontinuous: bool = False,
     dtype: npt.DTypeLike | None = None,
 ) -> TemplateElement:
-    """Create a UFL element, for use wherever one from `basix.ufl.element` goes.
+    """Create a template element, for use wherever a `basix.ufl.element` is accepted.
 
     Args:
-        family: "Regge", "HHJ" (or "PS"), "GLS" or the scalar "H1"; on simplices also "HZ", "HMS",
-            "N2curl" and "BDM"; on quadrilaterals and hexahedra also "N1curl" and "RT". Or a long
-            name such as "Hu-Zhang", or a `Family` of your own.
+        family: The family's name, or a `Family` of your own. On all cells: "Regge", "HHJ"
+            (Hellan-Herrmann-Johnson, also "PS" for Pechstein-Schöberl), "GLS"
+            (Gopalakrishnan-Lederer-Schöberl) and the scalar "H1". On simplices: "HZ" (Hu-Zhang),
+            "HMS" (Hu-Ma-Sun), "N2curl" (Nédélec, second kind) and "BDM" (Brezzi-Douglas-Marini).
+            On quadrilaterals and hexahedra: "N1curl" (Nédélec, first kind) and "RT"
+            (Raviart-Thomas). Long names such as "Hu-Zhang" are accepted too.
         cell: "triangle", "quadrilateral", "tetrahedron", "hexahedron", or the Basix cell type.
-        degree: The polynomial degree: up to 20 in 2D, 10 on tetrahedra and 6 on hexahedra. N1curl
-            and RT count it as Basix does, from 1.
-        scalar_basis: "hierarchical", "lagrange", "bernstein", or an H1 Basix element of this
-            degree. On curved cells HZ and HMS need a hierarchical one. On quadrilaterals and
-            hexahedra the element must be one on the interval, and for tensors of one degree more.
-        discontinuous: Whether to give every DOF to the cell.
-        dtype: The floating-point type of the mesh, float64 by default. A complex type stands for
-            its real part's.
+        degree: The polynomial degree: at most 20 in 2D, 10 on tetrahedra and 6 on hexahedra. As in
+            Basix, the lowest N1curl and RT elements have degree 1.
+        scalar_basis: The scalar functions that multiply the templates: "hierarchical", "lagrange",
+            "bernstein", or an H1-conforming Basix element of the same degree. On curved cells, HZ
+            and HMS need a hierarchical basis. On quadrilaterals and hexahedra, a Basix element
+            must be defined on the interval, with degree `degree + 1` for a tensor family.
+        discontinuous: If true, all degrees of freedom (DOFs) belong to the cell's interior, so the
+            space has no continuity between cells.
+        dtype: The floating-point type of the mesh, float64 by default. A complex type selects the
+            real type of the same precision.
+
+    Returns:
+        The UFL element.
+
+    Raises:
+        ValueError: The family is unknown, or does not exist on this cell or at this degree.
     """
     basis = _basis(family, cell, degree, scalar_basis)
     return _element(basis, _flag(discontinuous), _real_type(dtype))
@@ -70,7 +81,18 @@ def definition(
     discontinuous: bool = False,
     dtype: npt.DTypeLike | None = None,
 ) -> Definition:
-    """The basis functions and the Basix custom-element data. The arguments are `element`'s."""
+    """Build a template element's basis functions and its Basix custom-element data.
+
+    Use it to inspect or plot a basis on the reference cell. For forms, use `element`.
+
+    Args:
+        family: A name such as "Hu-Zhang", or a `Family`. `element` lists the names.
+        cell: "triangle", "quadrilateral", "tetrahedron", "hexahedron", or the Basix cell type.
+        degree: The polynomial degree.
+        scalar_basis: The scalar functions that multiply the templates, as for `element`.
+        discontinuous: If true, all degrees of freedom belong to the cell's interior.
+        dtype: The floating-point type of the Basix element, float64 by default.
+    """
     basis = _basis(family, cell, degree, scalar_basis)
     flag, real_type = _flag(discontinuous), _real_type(dtype)
     return define(basis, Functionals(basis), flag, real_type)

@@ -29,13 +29,13 @@ _COMPONENT_DECIMALS = DIGITS - 3
 
 @dataclass(frozen=True, eq=False)
 class BasisFunction:
-    """One basis function on the reference cell.
+    """A basis function on the reference cell: a scalar function times a constant template.
 
     Attributes:
-        polytope: The polytope that its scalar function belongs to.
-        template: Its template, with the tensor and the entity that owns the function.
-        scalar_basis: The basis that its scalar function comes from.
-        scalar_index: The scalar function's place in that basis.
+        polytope: The vertex, edge, face or cell that the scalar function is associated with.
+        template: The template, which holds the constant tensor and the function's owner.
+        scalar_basis: The scalar basis that contains the scalar function.
+        scalar_index: The index of the scalar function in `scalar_basis`.
     """
 
     polytope: Polytope
@@ -45,16 +45,23 @@ class BasisFunction:
 
     @property
     def tensor(self) -> Array:
-        """Its template vector or tensor, of the element's value shape."""
+        """The function's constant template vector or tensor, with the element's value shape."""
         return self.template.tensor
 
     @property
     def owner(self) -> Polytope:
-        """The entity that owns it in a conforming space."""
+        """The entity that owns the function's degree of freedom in a conforming space."""
         return self.template.owner
 
     def scalar(self, points: Array) -> Array:
-        """Its scalar function, shape (points,), at reference points (points, cell dimension)."""
+        """Evaluate the scalar factor of the basis function.
+
+        Args:
+            points: Points of the reference cell, shape (points, cell dimension).
+
+        Returns:
+            The values, shape (points,).
+        """
         return self.scalar_basis.tabulate(0, points)[0, :, self.scalar_index]
 
 

@@ -15,28 +15,34 @@ from .functionals import Functionals
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """A template element on the reference cell.
+    """A template element on the reference cell: its basis and its Basix custom-element data.
+
+    `basix_templates.definition` creates it. In the shapes below, `size` is the number of entries
+    of a value, and DOFs are degrees of freedom.
 
     Attributes:
         cell_type: The reference cell.
         degree: The polynomial degree.
-        value_shape: The shape of a value.
+        value_shape: The shape of a basis function's value.
         basis: The basis functions, in the order of the DOFs.
-        wcoeffs: The span in Basix's orthonormal polynomials, shape (DOFs, size * polynomials).
-        x: `x[dim][entity]` are an entity's points, shape (points, cell dimension). They lie in
-            its closure.
-        M: `M[dim][entity]` are its functionals, shape (DOFs, size, points, 1).
+        wcoeffs: Coefficients that span the element's space in Basix's orthonormal polynomials,
+            shape (DOFs, size * polynomials).
+        x: `x[dim][entity]` holds an entity's interpolation points, shape (points, cell dimension).
+            The points lie in the entity's closure.
+        M: `M[dim][entity]` holds the weights of an entity's DOF functionals, shape
+            (DOFs, size, points, 1).
         entity_dofs: `entity_dofs[dim][entity]` lists the DOFs that an entity owns.
-        entity_closure_dofs: The same for the entity together with its boundary.
-        map_type: Basix's push-forward, or the identity if Basix has none that fits.
-        has_basix_map: Whether `map_type` is the family's push-forward. If not, the Basix element
-            is right on the reference cell only, and forms need `element`.
-        sobolev_space: The continuity that Basix is told of.
-        discontinuous: Whether the cell owns every DOF.
+        entity_closure_dofs: `entity_closure_dofs[dim][entity]` lists the DOFs of an entity and of
+            its boundary.
+        map_type: The family's push-forward as a Basix map, or the identity if Basix lacks it.
+        has_basix_map: Whether `map_type` is the family's push-forward. If false, the Basix element
+            is valid only on the reference cell, and forms need `basix_templates.element`.
+        sobolev_space: The Sobolev space that is declared to Basix.
+        discontinuous: Whether all DOFs belong to the cell's interior.
         dtype: The floating-point type of the Basix element.
-        embedded_subdegree: The degree up to which each component has all polynomials.
-        embedded_superdegree: The highest degree of a function. On quadrilaterals and hexahedra
-            both count each coordinate alone.
+        embedded_subdegree: The highest degree up to which each component contains all polynomials.
+        embedded_superdegree: The highest degree of any basis function. On quadrilaterals and
+            hexahedra, both embedded degrees are degrees in each coordinate, not total degrees.
     """
 
     cell_type: basix.CellType
@@ -57,7 +63,7 @@ class Definition:
     embedded_superdegree: int | None = None
 
     def create_element(self) -> basix.finite_element.FiniteElement:
-        """The Basix element, which tabulates the template basis."""
+        """Create the Basix custom element, whose basis functions are those of `basis`."""
         return basix.create_custom_element(
             self.cell_type,
             self.value_shape,

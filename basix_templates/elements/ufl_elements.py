@@ -25,7 +25,11 @@ require_supported("UFL", ufl.__version__)
 
 
 class CurvedMeshWarning(UserWarning):
-    """The scalar basis costs an element its accuracy on curved cells."""
+    """Warns that an element's scalar basis may reduce its accuracy on curved cells.
+
+    Among the built-in families, this concerns Hu-Zhang and Hu-Ma-Sun with a basis that is not
+    hierarchical. Use `scalar_basis="hierarchical"`, the default.
+    """
 
 
 class _Pullback(ufl.pullback.AbstractPullback):

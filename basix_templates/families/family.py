@@ -13,14 +13,16 @@ from .piola import PushForward
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """A constant vector or tensor that multiplies the scalar functions of a polytope.
+    """A constant vector or tensor that multiplies the scalar basis functions of a polytope.
 
     Attributes:
-        tensor: Its value on the reference cell, of shape (), (dim,) or (dim, dim).
-        owner: The entity on which its trace lives. Cells that share it share the functions.
-        push_forward: Maps `tensor` to a physical cell, linearly.
-        factors: On a quadrilateral or a hexahedron, its scalar functions along each tangent of its
-            polytope. Empty on a simplex.
+        tensor: The value on the reference cell, shape (), (dim,) or (dim, dim).
+        owner: The entity that owns the resulting basis functions and carries their trace. Cells
+            that share this entity share those functions.
+        push_forward: A function `push_forward(tensor, geometry)` that maps the value to a physical
+            cell. It must be linear in `tensor`. The module `piola` has the standard maps.
+        factors: On a quadrilateral or a hexahedron, one `Factor` for each tangent of the polytope,
+            which selects the scalar functions in that direction. Empty on a simplex.
     """
 
     tensor: Array
@@ -31,24 +33,31 @@ class Template:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """A family of elements. Pass one to `element` in place of a name.
+    """The description of a family of template elements.
+
+    To use a family of your own, pass it to `element` in place of a name.
 
     Attributes:
-        name: Its short name.
-        templates: Gives the template set of a polytope of a simplex. All sets must span the same
-            space. None if the family has no simplices.
-        trace: `trace(value, T, N)` is the part of a value that is continuous across a facet,
-            where T and N, of shape (dim, dim), project on the facet's tangents and on its normal.
-        cell_dims: The dimensions of the cells that it exists on.
-        constant_templates: Gives the one template set of degree 0 for a simplex, if there is one.
-        sobolev_space: What Basix is told about its continuity.
-        basix_family: A Basix family with the same space on simplices, whose interpolant it adopts.
-        on_surfaces: Whether it conforms on surfaces in 3D, however their cells are oriented.
-        box_templates: Gives the template set of a polytope of a quadrilateral or a hexahedron. The
-            polytope owns its templates, the cell's set spans the values, and all templates share
-            one push-forward from `piola`.
-        box_degree_excess: On those cells, by how much the degree of the interval's H1 basis
-            exceeds the element's.
+        name: The family's short name.
+        templates: A function that returns the templates of a polytope of a simplex. Each
+            polytope's templates must be a basis of the same space of values. None if the family
+            does not exist on simplices.
+        trace: A function `trace(value, T, N)` that returns the part of a value that is continuous
+            across a facet. T and N, shape (dim, dim), are the projections onto the facet's tangent
+            space and onto its normal.
+        cell_dims: The cell dimensions in which the family exists.
+        constant_templates: A function that returns the templates of the degree-0 element on a
+            simplex. None if there is no such element.
+        sobolev_space: The Sobolev space that is declared to Basix.
+        basix_family: A Basix family that spans the same space on simplices. If given, the elements
+            use its interpolation operator.
+        on_surfaces: Whether the space is conforming on surface meshes in 3D, for any orientation
+            of the cells.
+        box_templates: A function that returns the templates of a polytope of a quadrilateral or a
+            hexahedron. Each template's owner must be that polytope, the cell's templates must be a
+            basis of the values, and all templates must share one push-forward from `piola`.
+        box_degree_excess: On quadrilaterals and hexahedra, the degree of the underlying H1 basis on
+            the interval minus the degree of the element.
     """
 
     name: str

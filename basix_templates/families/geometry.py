@@ -16,12 +16,15 @@ from ..templates.polytopes import Polytope
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """A physical cell at one point.
+    """The geometry of a physical cell at one point, as a push-forward receives it.
+
+    The arrays are NumPy arrays of scalar UFL expressions. Below, dim is the dimension of the cell
+    and gdim is the geometric dimension.
 
     Attributes:
-        J: The Jacobian, shape (geometric dimension, cell dimension).
-        vertices: Shape (vertices, geometric dimension). Cells that share a vertex have bit for
-            bit the same coordinates for it.
+        J: The Jacobian of the map from the reference cell, shape (gdim, dim).
+        vertices: The coordinates of the cell's vertices, shape (vertices, gdim). Cells that share a
+            vertex have bitwise identical coordinates for it.
     """
 
     J: Array
@@ -29,33 +32,42 @@ class Geometry:
 
     @functools.cached_property
     def det(self) -> ScalarExpr:
-        """The determinant of J; on a surface, the area ratio."""
+        """The Jacobian determinant; on a surface, the ratio of physical to reference area."""
         if self.J.shape[0] != self.J.shape[1]:
             return ufl.sqrt(_determinant(self.J.T @ self.J))
         return _determinant(self.J)
 
     @functools.cached_property
     def K(self) -> Array:
-        """The (pseudo-)inverse of J, shape (cell dimension, geometric dimension)."""
+        """The inverse of the Jacobian, or its pseudo-inverse on a surface; shape (dim, gdim)."""
         if self.J.shape[0] != self.J.shape[1]:
             metric = self.J.T @ self.J
             return _cofactors(metric) @ self.J.T / _determinant(metric)
         return _cofactors(self.J).T / self.det
 
     def normal(self, facet: Polytope) -> Array:
-        """The image of a facet's reference normal, shape (cell dimension,).
+        """Map a facet's reference normal to the physical cell, with the cofactor matrix of `J`.
 
-        Its length is the facet's area ratio.
+        Returns:
+            A normal vector, shape (dim,). It is not normalised: on a straight simplex, its length
+                is the edge's length in 2D, and twice the face's area in 3D.
         """
         return _cofactors(self.J) @ facet.normal
 
     def chords(self, polytope: Polytope) -> Array:
-        """The vectors from a polytope's first vertex to its others, shape (polytope.dim, gdim)."""
+        """Return the physical vectors from a polytope's first vertex to its other vertices.
+
+        Returns:
+            One vector in each row, shape (vertices of the polytope - 1, gdim).
+        """
         corners = self.vertices[list(polytope.vertices)]
         return corners[1:] - corners[0]
 
     def size(self, polytope: Polytope) -> ScalarExpr:
-        """A length that measures a polytope, the same from every cell that shares it."""
+        """Return the root mean square of the distances between a polytope's physical vertices.
+
+        All cells that share the polytope get the same length.
+        """
         corners = self.vertices[list(polytope.vertices)]
         edges = [a - b for i, a in enumerate(corners) for b in corners[:i]]
         return ufl.sqrt(sum(edge @ edge for edge in edges) / len(edges))

@@ -1,7 +1,9 @@
-"""Push-forwards that are the same for every polytope of a cell.
+"""The standard push-forwards (Piola maps) from the reference cell to a physical cell.
 
-Each takes a reference vector (dim,) or tensor (dim, dim) to a physical one, (gdim,) or
-(gdim, gdim), where dim is the dimension of the cell and gdim that of the space around it.
+Each function takes a reference vector, shape (dim,), or tensor, shape (dim, dim), and the cell's
+`Geometry`. It returns the physical value, shape (gdim,) or (gdim, gdim). Here dim is the dimension
+of the cell and gdim is the geometric dimension. J is the Jacobian and K is its (pseudo-)inverse.
+One map serves every polytope of the cell.
 """
 
 from collections.abc import Callable
@@ -15,32 +17,41 @@ PushForward = Callable[[Array, Geometry], Array]
 
 
 def identity(tensor: Array, cell: Geometry) -> Array:
-    """Keep the Cartesian components."""
+    """Return the value unchanged: the map that preserves Cartesian components."""
     return tensor
 
 
 def covariant(vector: Array, cell: Geometry) -> Array:
-    """Preserve tangential traces."""
+    """Apply the covariant Piola map `K.T @ vector`, which preserves tangential traces."""
     return cell.K.T @ vector
 
 
 def contravariant(vector: Array, cell: Geometry) -> Array:
-    """Preserve normal traces."""
+    """Apply the contravariant Piola map `J @ vector / det(J)`, which preserves normal traces."""
     return cell.J @ vector / cell.det
 
 
 def double_covariant(tensor: Array, cell: Geometry) -> Array:
-    """Preserve tangential-tangential traces."""
+    """Apply the double covariant Piola map `K.T @ tensor @ K`.
+
+    It preserves tangential-tangential traces.
+    """
     return congruent(cell.K.T, tensor)
 
 
 def double_contravariant(tensor: Array, cell: Geometry) -> Array:
-    """Preserve normal-normal traces."""
+    """Apply the double contravariant Piola map `J @ tensor @ J.T / det(J)**2`.
+
+    It preserves normal-normal traces.
+    """
     return congruent(cell.J, tensor) / (cell.det * cell.det)
 
 
 def covariant_contravariant(tensor: Array, cell: Geometry) -> Array:
-    """Preserve tangential-normal traces, and a zero trace of the matrix."""
+    """Apply the covariant-contravariant Piola map `K.T @ tensor @ J.T / det(J)`.
+
+    It preserves tangential-normal traces, and maps trace-free matrices to trace-free matrices.
+    """
     return cell.K.T @ tensor @ cell.J.T / cell.det
 
 

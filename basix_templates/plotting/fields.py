@@ -31,23 +31,23 @@ def plot_field(
     edges: bool = False,
     resolution: int | None = None,
 ) -> Figure | None:
-    """Draw a scalar field in colour, with its jumps and its curved cells.
+    """Draw a colour plot of a scalar field with Matplotlib, showing jumps and curved cells.
 
-    Collective; rank 0 gathers and draws. Values that are not finite are grey.
+    Collective. Rank 0 gathers the values and draws. Values that are not finite appear grey.
 
     Args:
-        expression: A real scalar Function or UFL expression, on a 2D mesh, a surface, a skeleton
-            or a solid. A solid shows its boundary.
-        ax: The axes to draw on, which only rank 0 needs; by default those of a new figure. For a
-            picture in 3D, they need `projection="3d"`.
+        expression: A real scalar `Function` or UFL expression on a 2D mesh, a surface mesh, the
+            mesh of a `Skeleton`, or a 3D mesh. For a 3D mesh, the boundary is drawn.
+        ax: The axes to draw on, needed only on rank 0. By default a new figure is created. A 3D
+            plot needs axes with `projection="3d"`.
         title: The title of the axes.
-        displacement: A vector expression that moves the points. With three components, it lifts
-            a 2D mesh into 3D.
-        limits: The ends (low, high) of the colour scale. An end that is None follows the values.
-        cmap: A colour map of Matplotlib, or its name.
+        displacement: A vector expression by which the mesh is deformed in the plot. If it has three
+            components, a 2D mesh is drawn in 3D.
+        limits: The range (low, high) of the colour scale. A limit of None is taken from the values.
+        cmap: A Matplotlib colour map, or its name.
         colorbar: Whether to add a colour bar.
-        edges: Whether to draw the edges of the cells.
-        resolution: Into how many straight segments each edge is divided. By default 16 on a small
+        edges: Whether to draw the cell edges.
+        resolution: The number of straight segments for each cell edge. The default is 16 on a small
             mesh and fewer on a large one, but at least the degree of the elements.
 
     Returns:

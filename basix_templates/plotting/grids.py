@@ -16,17 +16,22 @@ if TYPE_CHECKING:
 def pyvista_grid(
     fields: Expr | Iterable[Expr] | Mapping[str, Expr | npt.ArrayLike], *, degree: int | None = None
 ) -> "pyvista.UnstructuredGrid | None":
-    """The grid that `write_vtu` would write, with the fields as its point data. Needs PyVista.
+    """Create a PyVista grid that has the given fields as point data.
 
-    Collective; rank 0 gathers. Each cell has its own nodes, so that jumps stay.
+    Collective. Rank 0 gathers the data. The grid is the one that `write_vtu` writes: each cell has
+    its own nodes, so jumps between cells are preserved.
 
     Args:
         fields: A function, a list of functions, or a mapping from names to functions, UFL
-            expressions or numbers, all on one mesh.
-        degree: The degree of the grid's cells; by default the highest of the fields and the mesh.
+            expressions or numbers. All must be on one mesh.
+        degree: The polynomial degree of the grid's cells. The default is the highest degree among
+            the fields and the mesh geometry.
 
     Returns:
         The grid on rank 0, and None on the other ranks.
+
+    Raises:
+        ImportError: PyVista is not installed.
     """
     # Imported here, so that the other pictures need no DOLFINx.
     from ..fem.collective import all_or_none

@@ -22,11 +22,18 @@ _COLOURS = {"vertex": "tab:red", "edge": "tab:blue", "face": "tab:green", "cell"
 
 
 def plot_templates(definition: Definition) -> Figure:
-    """Draw each polytope's template set, coloured by the kind of entity that owns the template.
+    """Draw an element's templates on each polytope of the reference cell.
 
-    A scalar is a dot, and a vector an arrow. A tensor is drawn like a stress, by its tractions on a
-    small box: arrows that point outwards for tension, inwards for compression, and sideways for
+    The colour shows whether a vertex, an edge, a face or the cell owns the template. A scalar is
+    drawn as a dot, and a vector as an arrow. A tensor is drawn like a stress, by its tractions on a
+    small box: the arrows point outwards for tension, inwards for compression and sideways for
     shear.
+
+    Args:
+        definition: The element, from `basix_templates.definition`.
+
+    Returns:
+        A new Matplotlib figure.
     """
     cell, panels = definition.basis[0].polytope.cell, _panels(definition)
     count = len(panels)
@@ -63,7 +70,18 @@ def _panels(definition: Definition) -> dict[str, dict[Template, Polytope]]:
 
 
 def plot_basis_function(definition: Definition, index: int) -> Figure:
-    """Draw one basis function: its scalar function in colour, and its template on top."""
+    """Draw a basis function on the reference cell: its scalar factor in colour, and its template.
+
+    Args:
+        definition: The element, from `basix_templates.definition`.
+        index: The function's index in `definition.basis`.
+
+    Returns:
+        A new Matplotlib figure.
+
+    Raises:
+        ValueError: The index is negative or too large.
+    """
     if not 0 <= index < len(definition.basis):
         raise ValueError(f"index must be from 0 to {len(definition.basis) - 1}, not {index}.")
     function = definition.basis[index]

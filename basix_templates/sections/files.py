@@ -14,10 +14,20 @@ _REQUIRED = [name for name, found in _PARAMETERS.items() if found.default is fou
 
 
 def read_plies(path: str | os.PathLike[str]) -> list[Ply]:
-    """The plies in a TOML file, from the bottom to the top.
+    """Read the plies of a laminate from a TOML file.
 
-    Each `[[ply]]` table has the arguments of `Ply` as its keys. Keys before the first table apply
-    to every ply that does not give its own.
+    Each `[[ply]]` table describes one ply, with the arguments of `Ply` as its keys. Keys before the
+    first table are defaults for all plies.
+
+    Args:
+        path: The TOML file, encoded in UTF-8.
+
+    Returns:
+        The plies in the file's order, which is from bottom to top.
+
+    Raises:
+        SectionError: The file is not valid TOML or has no plies, a key is unknown or missing, or a
+            value is invalid.
     """
     try:
         # Windows editors put a byte order mark first.

@@ -12,25 +12,29 @@ from .._typing import Array
 
 
 class SectionError(ValueError):
-    """A ply or a section cannot be as it is given. The message says why."""
+    """Raised when the data of a ply or a section is invalid or incomplete."""
 
 
 @dataclass(frozen=True, init=False)
 class Ply:
-    """A layer of an isotropic or an orthotropic material.
+    """One layer of a plate or shell section, made of an isotropic or orthotropic material.
 
-    Axis 1 lies along the fibres, axis 2 across them, and axis 3 along the section's normal.
+    Material axis 1 lies along the fibres, axis 2 across them, and axis 3 along the section's
+    normal.
 
     Args:
-        thickness: Its thickness.
+        thickness: The thickness of the layer.
         young: Young's moduli (E1, E2), or one number for an isotropic material.
-        poisson: Poisson's ratio nu12: the contraction along axis 2 under a stress along axis 1.
-        shear: The shear moduli (G12, G13, G23), or one number for all. An isotropic material needs
-            none.
-        angle: In degrees, from the section's x axis to the fibres, towards its y axis.
-        density: The mass per volume, if it is needed.
+        poisson: Poisson's ratio nu12, for the contraction along axis 2 under a stress along axis 1.
+        shear: The shear moduli (G12, G13, G23), or one number for all three. It may be omitted for
+            an isotropic material.
+        angle: The fibre angle in degrees, from the section's x axis towards its y axis.
+        density: The mass per unit volume. It is needed only for self-weight and vibration.
         expansion: The coefficients of thermal expansion along axes 1 and 2, or one number for
-            both, if they are needed.
+            both. They are needed only for temperature loads.
+
+    Raises:
+        SectionError: A value is invalid, or an orthotropic ply has no shear moduli.
     """
 
     thickness: float
@@ -76,7 +80,10 @@ class Ply:
 
     @property
     def stiffness(self) -> Array:
-        """The stresses (xx, yy, xy) from the strains (xx, yy, 2 xy), in plane stress."""
+        """The plane-stress stiffness matrix in the section's axes, shape (3, 3).
+
+        It maps the strains (xx, yy, 2 xy) to the stresses (xx, yy, xy).
+        """
         (along, across), in_plane = self.young, self.shear[0]
         coupling = self.poisson * across
         own = np.diag([0.0, 0.0, in_plane])
@@ -87,14 +94,21 @@ class Ply:
 
     @property
     def shear_stiffness(self) -> Array:
-        """The stresses (xz, yz) from the strains (2 xz, 2 yz); shape (2, 2)."""
+        """The transverse shear stiffness matrix in the section's axes, shape (2, 2).
+
+        It maps the strains (2 xz, 2 yz) to the stresses (xz, yz).
+        """
         cosine, sine = cosdg(self.angle), sindg(self.angle)
         rotation = np.array([[cosine, sine], [-sine, cosine]])
         return rotation.T @ np.diag(self.shear[1:]) @ rotation
 
     @property
     def thermal_strain(self) -> Array:
-        """The free strains (xx, yy, 2 xy) for a temperature rise of one; shape (3,)."""
+        """The free thermal strains (xx, yy, 2 xy) per unit temperature rise, shape (3,).
+
+        Raises:
+            SectionError: The ply has no `expansion`.
+        """
         if self.expansion is None:
             raise SectionError("A temperature needs the expansion of every ply. Give expansion.")
         return _strain_rotation(-self.angle) @ [*self.expansion, 0]

@@ -12,27 +12,33 @@ from .plies import Ply, SectionError, finite_number
 
 
 class Section:
-    """Plies that are bonded together. Heights z count from the middle, along the normal.
+    """A plate or shell cross-section of bonded plies, in first-order laminate theory.
 
-    Strains, curvatures, forces and moments are vectors (xx, yy, xy), in which a strain or a
-    curvature has twice its xy entry. The strain at a height is `strain + z * curvature`, and a
-    moment is the integral of z times the stress. So the forces and moments per length are
+    The height z is measured from the mid-surface, along the normal. Forces and moments are vectors
+    (xx, yy, xy); strains and curvatures are vectors (xx, yy, 2 xy). The strain at height z is
+    `strain + z * curvature`, and a moment is the integral of z times the stress. The forces and
+    moments per unit length are therefore
 
         forces = membrane @ strain + coupling @ curvature
         moments = coupling @ strain + bending @ curvature
 
     Args:
-        plies: From the bottom to the top. A single isotropic ply makes a homogeneous section.
+        plies: The plies from bottom to top. A single isotropic ply gives a homogeneous section.
         shear_factor: The shear correction factor.
 
     Attributes:
-        plies: As given.
-        thickness: The sum of theirs.
-        heights: Those of the plies' faces, from the bottom upwards; shape (plies + 1,).
-        membrane: The matrix A, shape (3, 3).
-        coupling: The matrix B, shape (3, 3). It is exactly zero for a symmetric laminate.
-        bending: The matrix D, shape (3, 3).
-        shear: The shear forces (x, y) from the shear strains, with the factor; shape (2, 2).
+        plies: The plies from bottom to top, as a tuple.
+        thickness: The total thickness.
+        heights: The heights z of the ply faces from bottom to top, shape (plies + 1,).
+        membrane: The membrane stiffness matrix A, shape (3, 3).
+        coupling: The membrane-bending coupling matrix B, shape (3, 3). It is exactly zero for a
+            symmetric laminate.
+        bending: The bending stiffness matrix D, shape (3, 3).
+        shear: The transverse shear stiffness matrix, including `shear_factor`; shape (2, 2). It
+            maps the shear strains (2 xz, 2 yz) to the shear forces (x, y).
+
+    Raises:
+        SectionError: `plies` is not one or more `Ply` objects, or `shear_factor` is not positive.
     """
 
     def __init__(self, plies: Ply | Iterable[Ply], shear_factor: float = 5 / 6) -> None:
@@ -58,18 +64,33 @@ class Section:
 
     @property
     def inertia(self) -> Array:
-        """The integrals of the density times 1, z and z²: the mass per area comes first."""
+        """The mass per unit area, its first moment and the rotary inertia, shape (3,).
+
+        These are the integrals over the thickness of the density times 1, z and z².
+
+        Raises:
+            SectionError: A ply has no `density`.
+        """
         if any(ply.density is None for ply in self.plies):
             raise SectionError("Weight and vibration need the density of every ply. Give density.")
         densities = np.array([ply.density for ply in self.plies])
         return np.array([self._integral(densities, power) for power in range(3)])
 
     def thermal_resultants(self, mean: float, difference: float = 0.0) -> tuple[Array, Array]:
-        """The forces and the moments that a temperature takes off those of the strains.
+        """Compute the thermal forces and moments for a temperature rise that is linear in z.
+
+        Subtract them from the forces and moments that the strain and the curvature give.
 
         Args:
-            mean: The rise in temperature in the middle.
-            difference: That of the top face less that of the bottom. It varies linearly.
+            mean: The temperature rise at the mid-surface.
+            difference: The temperature of the top face minus that of the bottom face.
+
+        Returns:
+            forces: The thermal forces (xx, yy, xy) per unit length, shape (3,).
+            moments: The thermal moments (xx, yy, xy) per unit length, shape (3,).
+
+        Raises:
+            SectionError: A ply has no `expansion`.
         """
         free_strains = np.array([ply.thermal_strain for ply in self.plies])
         stresses = np.einsum("pij,pj->pi", self._stiffnesses, free_strains)
@@ -84,13 +105,20 @@ class Section:
         mean: float = 0.0,
         difference: float = 0.0,
     ) -> Array:
-        """The stresses on each ply's bottom and top face; shape (..., plies, 2, 3).
+        """Compute the in-plane stresses on the bottom and top face of each ply.
 
         Args:
-            strain: That of the middle, shape (..., 3).
-            curvature: Shape (..., 3).
-            mean: The rise in temperature, as for `thermal_resultants`.
-            difference: Its difference between the faces.
+            strain: The strain (xx, yy, 2 xy) of the mid-surface, shape (..., 3).
+            curvature: The curvature (xx, yy, 2 xy), shape (..., 3).
+            mean: The temperature rise at the mid-surface.
+            difference: The temperature of the section's top face minus that of its bottom face.
+
+        Returns:
+            The stresses (xx, yy, xy) in the section's axes, shape (..., plies, 2, 3). Each ply's
+                bottom face comes first.
+
+        Raises:
+            SectionError: A shape is wrong, or a temperature is given and a ply has no `expansion`.
         """
         middle, bend = (np.asarray(given, dtype=np.float64) for given in (strain, curvature))
         if middle.shape[-1:] != (3,) or bend.shape[-1:] != (3,):

@@ -27,12 +27,12 @@ BOXES = (
 
 @dataclass(frozen=True, order=True)
 class Polytope:
-    """A vertex, an edge or a face of the reference cell, or that cell itself.
+    """An entity of a reference cell: a vertex, an edge, a face or the cell itself.
 
     Attributes:
-        vertices: Its vertex numbers in ascending order: the paper's multi-index.
-        cell_dim: The dimension of the cell that it is part of.
-        is_box: Whether that cell is a quadrilateral or a hexahedron, and not a simplex.
+        vertices: The entity's vertex numbers in ascending order, also called its multi-index.
+        cell_dim: The dimension of the reference cell.
+        is_box: True if the reference cell is a quadrilateral or a hexahedron, false for a simplex.
     """
 
     vertices: tuple[int, ...]
@@ -41,43 +41,43 @@ class Polytope:
 
     @property
     def dim(self) -> int:
-        """0 for a vertex, 1 for an edge, and so on."""
+        """The topological dimension: 0 for a vertex, 1 for an edge, and so on."""
         count = len(self.vertices)
         return count.bit_length() - 1 if self.is_box else count - 1
 
     @property
     def cell_type(self) -> basix.CellType:
-        """Basix's name for its own shape."""
+        """The Basix cell type of the polytope itself, such as `interval` for an edge."""
         return (BOXES if self.is_box else SIMPLICES)[self.dim]
 
     @property
     def index(self) -> int:
-        """Basix's number for it among the entities of its dimension."""
+        """The polytope's Basix number among the cell's entities of the same dimension."""
         return self.cell.parts(self.dim).index(self)
 
     @property
     def cell(self) -> Polytope:
-        """The whole cell."""
+        """The reference cell that contains the polytope."""
         return polytopes(self.cell_dim, is_box=self.is_box)[-1]
 
     @property
     def is_facet(self) -> bool:
-        """Whether it has one dimension less than the cell."""
+        """Whether the polytope is a facet, that is, has dimension `cell_dim - 1`."""
         return self.dim == self.cell_dim - 1
 
     @property
     def other_vertices(self) -> tuple[int, ...]:
-        """The cell's vertices that are not its own."""
+        """The numbers of the cell's vertices that do not belong to the polytope."""
         return tuple(v for v in self.cell.vertices if v not in self.vertices)
 
     @property
     def facets(self) -> list[Polytope]:
-        """The cell's facets that contain it, in the order of their multi-indices."""
+        """The cell's facets that contain the polytope, sorted by their vertex numbers."""
         return sorted(f for f in self.cell.parts(self.cell_dim - 1) if f.contains(self))
 
     @property
     def coordinates(self) -> Array:
-        """Its vertices, shape (vertices, cell_dim)."""
+        """The reference coordinates of the polytope's vertices, shape (vertices, cell_dim)."""
         if self.is_box:
             # The binary digits of a vertex's number are its coordinates.
             digits = np.array(self.vertices)[:, None] >> np.arange(self.cell_dim)
@@ -86,25 +86,31 @@ class Polytope:
 
     @property
     def frame(self) -> list[int]:
-        """The places in `vertices` of its first vertex, and of those one edge away from it."""
+        """The positions in `vertices` of the first vertex and of its neighbours along edges."""
         return [0, *(2**axis if self.is_box else axis + 1 for axis in range(self.dim))]
 
     @property
     def tangents(self) -> Array:
-        """The vectors along its edges that leave its first vertex, shape (dim, cell_dim)."""
+        """The edge vectors that start at the polytope's first vertex, shape (dim, cell_dim)."""
         first, *others = self.frame
         return self.coordinates[others] - self.coordinates[first]
 
     @property
     def axes(self) -> list[int]:
-        """The coordinates that vary on it. On a box, there is one for each tangent."""
+        """The indices of the reference coordinates that vary over the polytope.
+
+        In a quadrilateral or a hexahedron, there is one for each tangent.
+        """
         return np.flatnonzero(self.tangents.any(axis=0)).tolist()
 
     @property
     def normal(self) -> Array:
-        """The paper's normal of a facet, shape (cell_dim,).
+        """The normal vector of a facet, as Sky et al. define it; shape (cell_dim,).
 
-        It is oriented by the facet's vertex order, and is not of unit length.
+        The facet's vertex order sets the direction, which may be inward. It is not normalised.
+
+        Raises:
+            ValueError: The polytope is not a facet.
         """
         if not self.is_facet:
             raise ValueError(f"Only a facet has a normal, and {self} is not one.")
@@ -112,16 +118,20 @@ class Polytope:
         return np.round([-np.linalg.det([e, *self.tangents]) for e in np.eye(self.cell_dim)]) + 0.0
 
     def contains(self, other: Polytope) -> bool:
-        """Whether `other` lies in its closure."""
+        """Return whether `other` is this polytope or a part of its boundary."""
         return set(other.vertices) <= set(self.vertices)
 
     def joined(self, vertices: Iterable[int]) -> Polytope:
-        """The smallest polytope that contains it and the given vertices."""
+        """Return the smallest polytope that contains this one and the given vertex numbers."""
         wanted = {*self.vertices, *vertices}
         return next(part for part in self.cell.parts() if wanted <= set(part.vertices))
 
     def parts(self, dim: int | None = None) -> tuple[Polytope, ...]:
-        """The polytopes in its closure, all or those of one dimension, in Basix's order."""
+        """Return this polytope and the entities of its boundary, in Basix's order.
+
+        Args:
+            dim: If given, only the entities of this dimension are returned.
+        """
         return _parts(self, dim)
 
 

@@ -20,11 +20,14 @@ from .scalars import ScalarBasis
 
 
 class Factor(enum.Enum):
-    """A template's scalar functions along one axis, where the H1 basis has degree n.
+    """The polynomials in one coordinate that multiply a template on a quadrilateral or hexahedron.
+
+    A template's scalar functions are products of one such polynomial for each tangent of its
+    polytope. Below, n is the degree of the underlying H1 basis on the interval.
 
     Attributes:
-        BUBBLES: The functions of the H1 basis that vanish at both ends, up to degree n. They serve
-            where the template has a trace on the facets at those ends.
+        BUBBLES: The functions of the H1 basis that vanish at both ends of the interval, up to
+            degree n. Use them if the template has a nonzero trace on the facets at those ends.
         REDUCED: All polynomials up to degree n - 1.
         FULL: All polynomials up to degree n.
     """

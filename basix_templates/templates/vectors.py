@@ -16,19 +16,31 @@ from .polytopes import Polytope
 
 
 class VectorTemplate(NamedTuple):
-    """A template vector of shape (cell_dim,), and the entity on which its trace lives."""
+    """A constant vector that multiplies the scalar basis functions of a polytope.
+
+    Attributes:
+        vector: The vector on the reference cell, shape (cell_dim,).
+        owner: The entity that owns the resulting basis functions, and carries their tangential or
+            normal trace.
+    """
 
     vector: Array
     owner: Polytope
 
 
 def tangential_templates(polytope: Polytope, *, centred: bool = False) -> list[VectorTemplate]:
-    """The paper's template set for tangential continuity on one polytope.
+    """Return a polytope's template vectors for tangential continuity, as in H(curl).
+
+    The vectors are those of Sky, Neunteufel, Hale and Zilian.
 
     Args:
-        polytope: Where the set lives.
-        centred: Make an edge's own vector symmetric in the edge's two ends. The paper's choice
-            on a tetrahedron conforms only if every cell lists its vertices in ascending order.
+        polytope: A vertex, an edge, a face or the interior of a reference simplex.
+        centred: If true, the vector that an edge owns is symmetric in the edge's two vertices.
+            Otherwise it is the published one, which on tetrahedra gives a conforming space only if
+            every cell lists its vertices in ascending order.
+
+    Returns:
+        `cell_dim` linearly independent vectors, each with its owner.
     """
     outward = _outward_vectors(polytope, centred)
     dual = np.linalg.inv(np.array([*polytope.tangents, *outward.values()])).T
@@ -41,12 +53,17 @@ def tangential_templates(polytope: Polytope, *, centred: bool = False) -> list[V
 
 
 def normal_templates(polytope: Polytope, *, centred: bool = False) -> list[VectorTemplate]:
-    """The paper's template set for normal continuity on one polytope.
+    """Return a polytope's template vectors for normal continuity, as in H(div).
+
+    The vectors are those of Sky, Neunteufel, Hale and Zilian.
 
     Args:
-        polytope: Where the set lives.
-        centred: Make an edge's facet vectors symmetric in the edge's two ends. They then differ
-            from the paper's by a multiple of the edge's tangent.
+        polytope: A vertex, an edge, a face or the interior of a reference simplex.
+        centred: If true, an edge's facet-owned vectors are symmetric in the edge's two vertices.
+            They then differ from the published ones by a multiple of the edge's tangent.
+
+    Returns:
+        `cell_dim` linearly independent vectors, each with its owner.
     """
     outward = _outward_vectors(polytope, centred)
     templates = []
