@@ -2,7 +2,7 @@
 
 
 class SolveError(RuntimeError):
-    """A linear system could not be solved."""
+    """Raised when a linear, nonlinear or eigenvalue problem could not be solved."""
 
 
 class NotFiniteError(SolveError):

@@ -27,15 +27,16 @@ BROKEN_HU_ZHANG = dataclasses.replace(
 
 
 class Skeleton:
-    """All facets of a mesh, as the home of the multipliers of a hybridised method. Collective.
+    """The mesh of all facets, which carries the multipliers of a hybridised method. Collective.
 
     Args:
-        mesh: A mesh of any cell type that `element_boundary` takes.
-        facet_tags: Mesh tags, so that `dK(tag)` integrates over a part of the boundary.
+        mesh: The parent mesh, of intervals, triangles, quadrilaterals, tetrahedra or hexahedra.
+        facet_tags: Facet tags of the parent mesh. With them, `dK(tag)` integrates over the exterior
+            facets that have the tag.
 
     Attributes:
-        entity_maps: What forms and problems need as their `entity_maps`.
-        dK: The measure over every cell's boundary; see `element_boundary`.
+        entity_maps: The list to pass as `entity_maps` to forms and problems that use the skeleton.
+        dK: The measure over the boundary of every cell; see `element_boundary`.
     """
 
     def __init__(
@@ -54,14 +55,19 @@ class Skeleton:
 
     @property
     def mesh(self) -> dolfinx.mesh.Mesh:
-        """The facets as a mesh, moved to where the parent mesh is now."""
+        """The submesh of all facets, updated to the current coordinates of the parent mesh."""
         follow_parent(self._mesh.ufl_domain())
         return self._mesh
 
     def functionspace(
         self, degree: int, shape: tuple[int, ...] | None = None
     ) -> dolfinx.fem.FunctionSpace:
-        """Polynomials on each facet, with no continuity between facets."""
+        """Create a space of polynomials on each facet, with no continuity between facets.
+
+        Args:
+            degree: The polynomial degree, 0 or more.
+            shape: The value shape, such as `(2,)` for vectors in 2D. The default is scalar.
+        """
         cell, dtype = self.mesh.basix_cell(), self.mesh.geometry.x.dtype
         if isinstance(degree, bool) or not isinstance(degree, numbers.Integral) or int(degree) < 0:
             raise ValueError(f"The degree must be an integer from 0 upwards, not {degree!r}.")
@@ -76,16 +82,20 @@ class Skeleton:
         space: dolfinx.fem.FunctionSpace | Sequence[dolfinx.fem.FunctionSpace],
         facets: npt.ArrayLike,
     ) -> Array | list[Array]:
-        """The DOFs of a facet space, or of a sub-space, on some facets of the parent mesh.
+        """Locate the degrees of freedom (DOFs) of a skeleton space on given facets. Collective.
 
-        Collective. A facet that one rank lists counts on all ranks that have it.
+        A facet that one rank lists is included on every rank that has this facet.
 
         Args:
-            space: The space, or a pair of spaces as for `dolfinx.fem.locate_dofs_topological`.
-            facets: This rank's facet numbers, shape (facets,).
+            space: A space or sub-space on the skeleton, or a pair of spaces as for
+                `dolfinx.fem.locate_dofs_topological`.
+            facets: The local facet indices of the parent mesh on this rank, shape (facets,).
 
         Returns:
-            The DOFs, shape (DOFs,). A pair of spaces gives a pair of arrays.
+            The DOF indices, shape (DOFs,). A pair of spaces gives a pair of arrays.
+
+        Raises:
+            ValueError: The space is not on this skeleton.
         """
         for part in space if isinstance(space, Sequence) else [space]:
             if part.mesh.ufl_domain() != self.mesh.ufl_domain():
@@ -97,20 +107,22 @@ class Skeleton:
 
 
 class RelaxedHuZhang(Skeleton):
-    """Symmetric stresses of which only the traction is continuous: no ties at vertices or edges.
+    """A hybridised Hu-Zhang stress space in which only the traction is continuous. Collective.
 
-    The stress is broken, and a vector multiplier on the facets, the displacement there, ties the
-    tractions. It is stable with the same displacements as Hu-Zhang. Some multipliers can be
-    redundant, so solve with `redundant=[multipliers]`.
+    Unlike Hu-Zhang, it imposes no extra continuity at vertices or edges. The symmetric stress is
+    discontinuous, and a vector Lagrange multiplier on the facets, which is the displacement there,
+    enforces the continuity of the traction. The method is stable with the same displacement spaces
+    as Hu-Zhang. Some constraints can be linearly dependent, so pass `redundant=[multipliers]` to
+    the problem class.
 
     Args:
         mesh: A mesh of triangles or tetrahedra.
-        degree: The degree of the stress.
-        facet_tags: As for `Skeleton`.
+        degree: The polynomial degree of the stress and of the multipliers.
+        facet_tags: Facet tags of the mesh, for `dK(tag)`, as for `Skeleton`.
 
     Attributes:
-        element: The broken stress element.
-        multipliers: The space of the multipliers.
+        element: The discontinuous stress element.
+        multipliers: The function space of the multipliers, on the facets.
     """
 
     def __init__(
@@ -128,12 +140,13 @@ class RelaxedHuZhang(Skeleton):
         self._normal = ufl.FacetNormal(mesh)
 
     def coupling(self, stress: Expr, multiplier: Expr) -> ufl.Form:
-        """The work of the stress's traction on the multiplier, over every cell's boundary.
+        """Return the form `inner(stress * n, multiplier) * dK`, with the outward normal n.
 
-        Either may be the test function.
+        This is the work of the traction on the multiplier, over the boundary of every cell. Either
+        argument may be the test function; with complex scalars, that one is conjugated.
 
         Args:
-            stress: Shape (dim, dim).
-            multiplier: Shape (dim,).
+            stress: A stress expression, shape (dim, dim).
+            multiplier: A multiplier expression, shape (dim,).
         """
         return tested_inner(stress * self._normal, multiplier) * self.dK

@@ -19,14 +19,17 @@ SubdomainId = int | str | tuple[int, ...]
 def element_boundary(
     mesh: dolfinx.mesh.Mesh, facet_tags: dolfinx.mesh.MeshTags | None = None, **options: object
 ) -> ufl.Measure:
-    """The measure over the boundary of each cell, seen from inside it. Collective.
+    """Create the measure `dK`, which integrates over the boundary of every cell. Collective.
 
-    Unlike `dS` it couples no two cells, so matrices stay small and can be condensed.
+    An interior facet is visited once from each of its cells, with that cell's values and outward
+    normal. Unlike `dS`, the measure does not couple neighbouring cells, so matrices stay small and
+    static condensation is possible.
 
     Args:
         mesh: A mesh of intervals, triangles, quadrilaterals, tetrahedra or hexahedra.
-        facet_tags: Mesh tags. With them `dK(tag)` is `ds(tag)`.
-        options: What a call of a `ufl.Measure` takes, for example `degree` or `metadata`.
+        facet_tags: Facet tags of the mesh. With them, `dK(tag)` equals `ds(tag)`: it covers the
+            exterior facets that have the tag.
+        options: Keyword arguments of a call to a `ufl.Measure`, such as `degree` or `metadata`.
     """
     if not isinstance(mesh, dolfinx.mesh.Mesh):
         raise TypeError(f"element_boundary needs a DOLFINx mesh, not {type(mesh).__name__}.")

@@ -51,16 +51,24 @@ def assemble_matrix(
 
 
 def assemble_matrix(*arguments: object, **options: object) -> PETSc.Mat:
-    """Assemble a bilinear form, or nested lists of them, into a PETSc matrix. Collective.
+    """Assemble a compiled bilinear form, or nested lists of them, into a PETSc matrix. Collective.
 
-    Call it as you would `dolfinx.fem.petsc.assemble_matrix`, and then the matrix's `assemble`:
+    The arguments are those of `dolfinx.fem.petsc.assemble_matrix`. The first call below creates a
+    matrix, and the second adds to the matrix `A`:
 
         assemble_matrix(a, bcs=None, diag=1, constants=None, coeffs=None, kind=None)
         assemble_matrix(A, a, bcs=None, diag=1, constants=None, coeffs=None)
 
-    The first returns a new matrix, and the second adds to `A`. It is fastest for an AIJ matrix that
-    it created itself or that has been assembled before. Forms that do not come from
-    `basix_templates.fem.form`, and other types of matrix, go to DOLFINx's function.
+    Assembly is fastest into an AIJ (compressed sparse row) matrix that this function created, or
+    that has been assembled before. Other matrix types, and forms that were not compiled by
+    `basix_templates.fem.form`, are passed to DOLFINx's function.
+
+    Returns:
+        The matrix. Call its `assemble` method before you use it.
+
+    Raises:
+        TypeError: A form is not a compiled bilinear form with PETSc's scalar type.
+        ValueError: The blocks or the matrix do not match the spaces, or the matrix type is SBAIJ.
     """
     adds = "A" in options or (arguments and isinstance(arguments[0], PETSc.Mat))
     assemble: Callable[..., PETSc.Mat] = _added if adds else _new

@@ -27,20 +27,25 @@ class DegreeLimit(dolfinx.fem.DirichletBC):
 
 
 def limit_degree(space: dolfinx.fem.FunctionSpace, degrees: npt.ArrayLike) -> DegreeLimit:
-    """Lower a space's degree cell by cell. Collective.
+    """Create a condition that lowers a space's polynomial degree cell by cell. Collective.
 
-    A vertex, an edge or a face takes the least degree of its cells, so the space stays conforming.
+    The condition fixes the coefficients of the higher-degree basis functions at zero. A vertex, an
+    edge or a face gets the lowest degree of its cells, so the space stays conforming.
 
     Args:
-        space: A space, or a sub-space of a mixed one, with a hierarchical basis: an element of this
-            package with the default scalar basis, or Basix's Legendre DG.
-        degrees: One number for all cells, or an array of shape (owned cells,). Entries for ghost
-            cells may follow, and are ignored. A degree lies between 1 and the degree of the space.
-            Legendre DG, and tensors on quadrilaterals and hexahedra, also take 0.
+        space: A space, or a sub-space of a mixed space, with a hierarchical basis: a template
+            element with the default scalar basis, or Basix's discontinuous Galerkin (DG) element
+            with the Legendre variant.
+        degrees: One degree for all cells, or an array of shape (owned cells,). Further entries for
+            the ghost cells are allowed and ignored. Each degree must be from 1 to the degree of the
+            space. Legendre DG, and tensor elements on quadrilaterals and hexahedra, also allow 0.
 
     Returns:
-        A `dolfinx.fem.DirichletBC` for `bcs`. In this package's problem classes it overrules all
-        other conditions. For DOLFINx's, list it last.
+        A `dolfinx.fem.DirichletBC` to add to `bcs`. In this package's problem classes it overrides
+            all other conditions. With DOLFINx's solvers, put it last in the list.
+
+    Raises:
+        ValueError: The basis is not hierarchical, the space is mixed, or `degrees` is invalid.
     """
     if not isinstance(space, dolfinx.fem.FunctionSpace):
         raise TypeError(f"limit_degree needs a function space, not a {type(space).__name__}.")

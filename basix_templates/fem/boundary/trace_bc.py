@@ -23,30 +23,39 @@ def trace_bc(
     dtype: npt.DTypeLike | None = None,
     entity_maps: EntityMaps | None = None,
 ) -> ClosureBC | TractionBC:
-    """Impose a family's own trace on some facets. Collective.
+    """Create an essential boundary condition on the trace of a template element. Collective.
 
-    Where several conditions of a problem name one facet, the last applies.
+    The trace is the part of the field that the element keeps continuous across facets, such as the
+    traction for Hu-Zhang. If several conditions of a problem include one facet, the last applies.
 
     Args:
-        space: A space with a template element, or such a sub-space of a mixed one.
-        facets: This rank's facet numbers, shape (facets,). They are read once.
-        value: A number or an array, a callable as for `Function.interpolate`, or a UFL
-            expression, which may contain `ufl.FacetNormal`. It is either a full value, of shape
-            `space.value_shape`, whose trace is taken; or the trace itself: the traction vector for
-            HZ, HMS and GLS, or a scalar for the normal-normal (HHJ, HZ, HMS), tangential-tangential
-            (Regge) or normal (BDM) component. A callable takes points of shape (3, points) and
-            returns shape (components, points). The value is not copied, so later changes count.
-        part: For HZ and HMS: "trace" imposes the traction, "normal" or "tangential" one part of
-            it, and "all" fixes every DOF on the facets as the paper does.
-        corner_angle: For tractions: boundary kinks below about this many degrees count as smooth,
-            so that the tangential-tangential stress stays free there.
-        dtype: The scalar type; by default DOLFINx's, in the precision of the mesh.
-        entity_maps: If `value` has functions on a submesh or on the parent mesh, the maps that
-            `dolfinx.mesh.create_submesh` gave.
+        space: A space with a conforming template element, or such a sub-space of a mixed space.
+        facets: The local facet indices on this rank, shape (facets,). They are read only once.
+        value: The prescribed value: a number, an array, a UFL expression that may contain
+            `ufl.FacetNormal`, or a callable that maps points, shape (3, points), to values, shape
+            (components, points). It is not copied, so later changes take effect. Give either the
+            full field, of shape `space.value_shape`, or only its trace. The trace is the traction
+            vector for Hu-Zhang (HZ), Hu-Ma-Sun (HMS) and Gopalakrishnan-Lederer-Schöberl. A scalar
+            is the normal-normal component for Hellan-Herrmann-Johnson, HZ and HMS, the
+            tangential-tangential component for Regge, and the normal component for
+            Brezzi-Douglas-Marini.
+        part: What to prescribe for HZ and HMS. "trace" is the traction, and "normal" or
+            "tangential" is that part of the traction. "all" fixes every degree of freedom on the
+            facets, as Sky et al. do, and is accepted for the other families too.
+        corner_angle: For tractions, an angle in degrees. Where the boundary bends by less than
+            about this angle, it counts as smooth, and the tangential-tangential stress stays free.
+        dtype: The scalar type. The default is DOLFINx's, in the precision of the mesh.
+        entity_maps: The maps from `dolfinx.mesh.create_submesh`, if `value` contains functions on a
+            submesh or on the parent mesh.
 
     Returns:
-        A `dolfinx.fem.DirichletBC` with an `update()` method that evaluates the value again. For
-        a traction on HZ or HMS, a condition that only this package's solvers accept.
+        A `dolfinx.fem.DirichletBC` with an `update()` method that evaluates `value` again. For a
+            traction on HZ or HMS, a condition that only this package's problem classes accept.
+
+    Raises:
+        TypeError: The space's element is not a template element.
+        ValueError: The element is discontinuous, `part` does not apply to its family, or
+            `corner_angle` is not between 0 and 90.
     """
     element = space.ufl_element()
     if not isinstance(element, TemplateElement):

@@ -31,10 +31,21 @@ def form(
     jit_comm: MPI.Comm | None = None,
     entity_maps: EntityMaps | None = None,
 ) -> CompiledForms:
-    """Compile a form, or nested lists of forms, to `dolfinx.fem.Form`s that assemble faster.
+    """Compile UFL forms like `dolfinx.fem.form`, but with faster kernels for template elements.
 
-    It takes what `dolfinx.fem.form` takes, and gives the same numbers to round-off. A form
-    without template elements goes to `dolfinx.fem.form` unchanged.
+    The assembled values agree with those of `dolfinx.fem.form` to round-off. A form without
+    template elements is passed to that function unchanged.
+
+    Args:
+        form: A UFL form, or nested lists of forms.
+        dtype: The scalar type of the compiled form.
+        form_compiler_options: Options for FFCx, as for `dolfinx.fem.form`.
+        jit_options: Options for just-in-time compilation, as for `dolfinx.fem.form`.
+        jit_comm: The communicator on which to compile; by default that of the mesh.
+        entity_maps: The maps between the meshes of a form that involves submeshes.
+
+    Returns:
+        A `dolfinx.fem.Form`, or lists of them that are nested as `form` is.
     """
     given = {**(form_compiler_options or {}), "scalar_type": dtype}
 

@@ -33,15 +33,19 @@ _STIFFEST = 1e12
 
 @dataclass(frozen=True)
 class ErrorEstimate:
-    """What `estimate_error` returns. All norms are the root of the integral of `stress : strain`.
+    """The result of `estimate_error`: an estimate of the stress error in the energy norm.
+
+    The energy norm is the square root of the integral of `stress : strain`.
 
     Attributes:
-        total: The estimate of the stress's error.
-        relative: The same against the stress's own norm.
-        oscillation: The part of `total`, in its square, that comes from loads out of balance.
-        cells: The part of each cell, shape (owned cells,). Over all ranks, their squares add up to
-            the square of `total`.
-        displacement: The continuous displacement of degree p + 1 that the estimate rests on.
+        total: The estimated error over the whole mesh.
+        relative: `total` divided by the energy norm of the computed stress.
+        oscillation: The data oscillation, due to loads that the stress does not balance. Its square
+            is one term of the square of `total`.
+        cells: The error indicator of each cell, shape (owned cells,). The squares of the
+            indicators, summed over all ranks, give the square of `total`.
+        displacement: The continuous displacement from which the estimate was computed. Its degree
+            is one more than that of the stress.
     """
 
     total: float
@@ -62,20 +66,30 @@ def estimate_error(
 ) -> ErrorEstimate:
     """Estimate the error of a Hellinger-Reissner stress in the energy norm. Collective.
 
-    It is an upper bound, with no unknown constant, on straight cells with data that lies in the
-    spaces. It loses sharpness as Poisson's ratio nears 1/2.
+    This is the Prager-Synge estimate. It is an upper bound with no unknown constant if the cells
+    are straight and the loads and boundary data lie in the finite element spaces. It overestimates
+    the error more and more as Poisson's ratio approaches 1/2.
 
     Args:
-        stress: The solution's stress, shape (dim, dim): a function, or a part from `ufl.split`.
-        displacement: Its displacement, shape (dim,).
-        compliance: Gives the strain of a stress, both as UFL tensors. It must be linear and
-            positive definite.
-        bcs: The problem's conditions, from `trace_bc` and `limit_degree`.
-        force: The force per volume f, where div(stress) + f = 0. It is a UFL expression or an
-            array of shape (dim,), or a callable from points (3, points) to values (dim, points).
-            By default it is zero.
-        boundary_displacement: Given in the same way. It counts wherever the boundary has no
-            traction, and on a roller in the directions that have none.
+        stress: The computed Hu-Zhang or Hu-Ma-Sun stress, shape (dim, dim): a function, or a part
+            from `ufl.split`.
+        displacement: The computed displacement, shape (dim,).
+        compliance: A callable that maps a stress to its strain, both as UFL tensors. It must be
+            linear and positive definite.
+        bcs: The problem's conditions from `trace_bc` and `limit_degree`.
+        force: The body force f per unit volume, with `div(stress) + f = 0`; zero by default. Give a
+            UFL expression or an array of shape (dim,), or a callable that maps points, shape
+            (3, points), to values, shape (dim, points).
+        boundary_displacement: The prescribed displacement, in the same format as `force`; zero by
+            default. It applies wherever no traction is prescribed. On a roller support, it applies
+            in the directions that have no prescribed traction.
+
+    Returns:
+        The total estimate and the indicator of each cell.
+
+    Raises:
+        ValueError: The stress is not from a Hu-Zhang, relaxed Hu-Zhang or Hu-Ma-Sun element, the
+            compliance is not positive definite, or the estimate is not finite.
     """
     mesh = checked_mesh(stress, displacement, compliance)
     degree, conditions = degree_of(stress) + 1, stress_conditions(bcs or (), mesh)

@@ -22,17 +22,25 @@ _FOUNDATION = 1e-8
 def postprocess_displacement(
     stress: Expr, displacement: Expr, compliance: Compliance
 ) -> dolfinx.fem.Function:
-    """A broken displacement of degree p + 1, from a Hellinger-Reissner solution. Collective.
+    """Compute a more accurate displacement from a Hellinger-Reissner solution. Collective.
 
-    In each cell it has the strain nearest to that of the stress, and the rigid motions of the
-    given displacement. On straight cells its order is p + 2, where that of the latter is p. A cell
-    that is over 50 times longer than thick stays close to the given displacement.
+    This is Stenberg's postprocessing. In each cell, the strain of the result is the best fit to
+    `compliance(stress)`, and its rigid-body motion is that of `displacement`. For a stress of
+    degree p on straight cells, the order of convergence rises from p to p + 2. In a cell with an
+    aspect ratio above 50, the result stays close to `displacement`.
 
     Args:
-        stress: The solution's stress of degree p and shape (dim, dim): a function, or a part from
-            `ufl.split`.
-        displacement: Its displacement, shape (dim,).
-        compliance: Gives the strain of a stress, both as UFL tensors.
+        stress: The computed Hu-Zhang or Hu-Ma-Sun stress, shape (dim, dim): a function, or a part
+            from `ufl.split`.
+        displacement: The computed displacement, shape (dim,).
+        compliance: A callable that maps a stress to its strain, both as UFL tensors.
+
+    Returns:
+        A discontinuous displacement of degree p + 1.
+
+    Raises:
+        ValueError: A shape is wrong, or the stress is not from a Hu-Zhang, relaxed Hu-Zhang or
+            Hu-Ma-Sun element.
     """
     mesh = checked_mesh(stress, displacement, compliance)
     degree, cells = degree_of(stress) + 1, local_cells(mesh, ghosts=False)

@@ -34,7 +34,14 @@ _FORMAT = 1
 
 
 def save(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
-    """Write a function to a file. Collective; an interruption leaves an earlier file whole."""
+    """Save a function to a checkpoint file, which `load` reads on any number of ranks. Collective.
+
+    If the write is interrupted, an existing file of that name stays intact.
+
+    Args:
+        path: The file to write. Its format is a NumPy `.npz` archive.
+        function: The function to save.
+    """
     _require_function(function)
     mesh, element = function.function_space.mesh, function.ufl_element()
     cells = local_cells(mesh, ghosts=False)
@@ -67,10 +74,16 @@ def save(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
 
 
 def load(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
-    """Read a saved function into one with the same element on the same mesh. Collective.
+    """Read a checkpoint file that `save` wrote into an existing function. Collective.
 
-    The mesh may be numbered and partitioned otherwise. If the file does not fit, the function is
-    left as it was.
+    Args:
+        path: The checkpoint file.
+        function: The function that receives the values. It must have the same element and the same
+            mesh as the saved one, but the mesh may be numbered and partitioned differently.
+
+    Raises:
+        ValueError: The file is damaged, or does not match the element or the mesh. The function is
+            unchanged.
     """
     _require_function(function)
     space, name = function.function_space, str(path)

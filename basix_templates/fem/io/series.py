@@ -20,17 +20,21 @@ from .vtu import check_path, escaped, write_grid
 
 
 class TimeSeries:
-    """A series of steps that ParaView opens with their times. Collective, as are its methods.
+    """A writer of time-dependent fields for ParaView. Collective, as are its methods.
 
-    `NAME.pvd` lists the steps, whose files lie in the folder `NAME_steps` beside it. The series is
-    complete after each step, so it needs no closing, and a run may be killed at any moment.
+    The index file `NAME.pvd` lists the steps and their times. The steps' files are in the folder
+    `NAME_steps` beside it. The series is valid after each step, so it needs no closing and stays
+    readable if the run is killed at any moment.
 
     Args:
-        path: The file to open in ParaView, ending in `.pvd`.
-        mode: What happens to the steps of an earlier run, as for `open`: with "x" they raise
-            `FileExistsError`, "a" keeps them and goes on, and "w" deletes them.
-        degree: As for `write_vtu`.
-        comm: The ranks that share the meshes.
+        path: The index file to open in ParaView. Its name must end in `.pvd`.
+        mode: What to do with the steps of an earlier run, as for `open`: "x" raises an error, "a"
+            appends to them, and "w" deletes them.
+        degree: The polynomial degree of the written cells, as for `write_vtu`.
+        comm: The MPI communicator of the meshes.
+
+    Raises:
+        FileExistsError: The mode is "x" and the series already has steps.
     """
 
     def __init__(
@@ -57,16 +61,20 @@ class TimeSeries:
 
     @property
     def times(self) -> tuple[float, ...]:
-        """The times of all steps, those of earlier runs included. Not collective."""
+        """The times of all steps, including those of earlier runs. Not collective."""
         return tuple(self._times)
 
     def write(self, time: float | dolfinx.fem.Constant, fields: Fields) -> None:
-        """Add a step, with the meshes where they are now.
+        """Append a time step, using the current coordinates of the meshes. Collective.
 
         Args:
-            time: It must be later than the last step's.
-            fields: As for `write_vtu`, but they may live on several meshes, such as a mesh and
-                its skeleton. ParaView shows each mesh as a block.
+            time: The time of the step, as a number or a scalar constant.
+            fields: The fields, as for `write_vtu`, except that they may be on several meshes, such
+                as a mesh and its skeleton. ParaView shows each mesh as a block.
+
+        Raises:
+            ValueError: The time is not later than that of the last step, or a mesh is on other
+                ranks than the series.
         """
         value = self._agreed(time)
         if self._times and value <= self._times[-1]:
@@ -86,7 +94,7 @@ class TimeSeries:
         self._times.append(value)
 
     def discard_after(self, time: float | dolfinx.fem.Constant) -> None:
-        """Delete the steps that are later than a time, to go on from a checkpoint of that time."""
+        """Delete all steps later than `time`, to restart from a checkpoint. Collective."""
         value = self._agreed(time)
         kept = [earlier for earlier in self._times if earlier <= value]
         with all_or_none(self._comm):

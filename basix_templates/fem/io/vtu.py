@@ -25,17 +25,19 @@ _NEEDS_ESCAPE = re.compile(r"""[^ -~]|[&<>"']""")
 
 
 def write_vtu(path: str | os.PathLike[str], fields: Fields, *, degree: int | None = None) -> None:
-    """Write fields to one ParaView file, each cell with its own nodes so that jumps stay.
+    """Write fields to a single VTK unstructured grid (`.vtu`) file for ParaView.
 
-    Collective; rank 0 gathers and writes. Vectors and tensors are padded to three dimensions, and
-    a complex field is written as two, its name followed by `_real` and `_imag`.
+    Collective. Rank 0 gathers the data and writes. Each cell has its own nodes, so jumps between
+    cells are preserved. Vectors and tensors are padded to three dimensions. A complex field is
+    written as two fields, whose names end in `_real` and `_imag`.
 
     Args:
-        path: The file, ending in `.vtu`.
+        path: The file name, which must end in `.vtu`.
         fields: A function, a list of functions, or a mapping from names to functions, UFL
-            expressions or numbers, all on one mesh of intervals, triangles, quadrilaterals,
+            expressions or numbers. All must be on one mesh of intervals, triangles, quadrilaterals,
             tetrahedra or hexahedra.
-        degree: The degree of the written cells; by default the highest of the fields and the mesh.
+        degree: The polynomial degree of the written cells. The default is the highest degree among
+            the fields and the mesh geometry.
     """
     write_placed(path, fields, degree, lambda points: points)
 

@@ -55,25 +55,33 @@ class Problem(abc.ABC):
 
     @property
     def A(self) -> PETSc.Mat:
-        """The global matrix, or the tangent at `u`, boundary conditions included. Collective."""
+        """The global matrix, with the boundary conditions applied. Collective.
+
+        For a nonlinear problem, this is the Jacobian at `u`.
+        """
         return self._system.shown_matrix(self.bcs)
 
     @property
     def report(self) -> SolveReport:
-        """What the last call that solves did, also if it failed."""
+        """The `SolveReport` of the most recent solve, whether it succeeded or failed."""
         return self._inverse.report
 
     def solve_adjoint(self, L: RightHandSides) -> Functions:
-        """Find z with `a(v, z) = conj(L(v))` for all v, reusing the factors of `a`. Collective.
+        """Solve the adjoint problem, reusing the factorisation of the matrix. Collective.
 
-        So z solves the problem of `ufl.adjoint(a)` and `L`. For a nonlinear problem, `a` is the
-        tangent at `u`. The boundary conditions apply with zero values.
+        The solution z satisfies `a(v, z) = conj(L(v))` for all v, so it solves the problem with the
+        forms `ufl.adjoint(a)` and `L`. For a nonlinear problem, `a` is the Jacobian at `u`. The
+        boundary conditions apply with zero values.
 
         Args:
-            L: Linear forms or assembled vectors, as for `LinearProblem`.
+            L: The adjoint right-hand side: linear forms or assembled vectors, as for
+                `LinearProblem`.
 
         Returns:
-            A new function, or a list with one for each block.
+            The adjoint solution as a new function, or a list with one function for each block.
+
+        Raises:
+            SolveError: The linear solve failed.
         """
         with self._inverse.solving() as report:
             side = RightHandSide(L, self._spaces, self._compiler)
@@ -82,18 +90,21 @@ class Problem(abc.ABC):
         return self._like_u(adjoint)
 
     def lagrangian(self, J: ufl.Form) -> ufl.Form:
-        """Solve the problem and its adjoint, and return a form with J's total derivatives.
+        """Solve the problem and its adjoint, and return the Lagrangian of a functional. Collective.
 
-        The form is J minus the equations, which are tested with the adjoint solution. The equations
-        include those of tractions. So `ufl.derivative` of it by a function, or by the spatial
-        coordinate, includes the change of `u`. The values of fixed DOFs count as constants.
-        Collective.
+        The Lagrangian is `J` minus the residual tested with the adjoint solution, and includes the
+        equations of traction conditions. Its `ufl.derivative` with respect to a function or to the
+        spatial coordinate is the total derivative of `J`, which accounts for the change of `u`.
+        The values of fixed degrees of freedom are treated as constants.
 
         Args:
             J: A functional of `u`. Take the parts of a mixed function with `ufl.split`.
 
         Returns:
-            A functional, which is valid until `u`, the data or the mesh changes.
+            The Lagrangian, a UFL functional. It is valid until `u`, the data or the mesh changes.
+
+        Raises:
+            SolveError: The solve of the problem or of its adjoint failed.
         """
         with self._inverse.solving() as report:
             lagrangian = Lagrangian(J, self._residual_forms(), self._functions, self._compiler)

@@ -20,17 +20,22 @@ class Fallback(NamedTuple):
 
 @dataclass
 class SolveReport:
-    """What a problem's last solve did, the same on every rank. Print it for a summary.
+    """A record of a problem's most recent solve, available as `problem.report`.
+
+    It is the same on every rank. Print it for a summary.
 
     Attributes:
-        method: The assembly and the linear solver.
-        factorisations: How many matrices this solve factorised; zero if it reused the factors.
-        refinement_steps: The steps of iterative refinement that each right-hand side took.
-        estimated_error: The relative error with which the last factors solved a test problem. It
-            is the algebraic error alone. An iterative solver has none.
-        residual: The last true relative residual, where each solution had to be checked.
-        fallbacks: The changes of method that were needed, each with a `name` and a `reason`.
-        warning: The text of the `RuntimeWarning` for a (nearly) singular matrix, or "".
+        method: A description of the assembly and of the linear solver.
+        factorisations: The number of matrices that the solve factorised; 0 if it reused the
+            factors.
+        refinement_steps: The number of iterative refinement steps for each right-hand side.
+        estimated_error: The relative error with which the last factorisation solved a test problem.
+            This is the algebraic error, not the discretisation error. None for an iterative solver.
+        residual: The true relative residual of the last solution, if each solution had to be
+            checked; otherwise None.
+        fallbacks: The changes of method that the solve needed, each with a `name` and a `reason`.
+        warning: The text of the solve's `RuntimeWarning`, such as that for a singular or nearly
+            singular matrix. Empty if there was none.
     """
 
     method: str = "none"

@@ -16,22 +16,24 @@ from ..measures import element_boundary, tested_inner
 
 
 class ReggeInterpolant:
-    """Lets a form use the Regge interpolant of any expression, linear or not. Collective.
+    """The Regge interpolant of a linear or nonlinear expression, for use in a form. Collective.
 
-    The interpolant is a broken field of its own, which multipliers tie to the expression. So UFL
-    can differentiate it, and condensation removes it. In a shell it cures membrane locking.
+    The interpolant is an extra discontinuous unknown, which Lagrange multipliers constrain to match
+    the expression. UFL can therefore differentiate it, and static condensation eliminates it. In a
+    shell, interpolating the membrane strain prevents membrane locking. For example:
 
+        regge = ReggeInterpolant(mesh, degree)
         W = functionspace(mesh, mixed_element([..., *regge.elements]))
         *others, interpolant, edge_multiplier, cell_multiplier = ufl.split(w)
         lagrangian += regge.moments(interpolant - strain, [edge_multiplier, cell_multiplier])
 
     Args:
-        mesh: A mesh of triangles or quadrilaterals, in the plane or in space.
-        degree: That of the Regge space, from 0 upwards.
+        mesh: A mesh of triangles or quadrilaterals, in 2D or 3D.
+        degree: The degree of the Regge space, 0 or more.
 
     Attributes:
-        elements: The interpolant's element, then its multipliers'. On triangles of degree 0 there
-            is only one multiplier.
+        elements: The elements of the interpolant, the edge multiplier and the cell multiplier. On
+            triangles at degree 0 there is no cell multiplier.
     """
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, degree: int) -> None:
@@ -51,16 +53,21 @@ class ReggeInterpolant:
     def moments(
         self, tensor: Expr, multipliers: Sequence[Expr], quadrature_degree: int | None = None
     ) -> ufl.Form:
-        """A form that is zero for all multipliers if the tensor's interpolant is.
+        """Return the form that tests a tensor's Regge degrees of freedom with the multipliers.
 
-        Those are the moments on the reference cell: of the tangential-tangential part on the edges,
-        and of the whole tensor inside.
+        The form vanishes for all multipliers if the tensor's Regge interpolant is zero. The degrees
+        of freedom are moments on the reference cell: of the tangential-tangential component on the
+        edges, and of the whole tensor in the interior.
 
         Args:
-            tensor: Symmetric, of shape (gdim, gdim). On a surface only its tangential part counts.
-            multipliers: Functions, test functions or trial functions, for `elements[1:]`.
-            quadrature_degree: By default it is exact for Green's strain of a displacement whose
-                degree is one more than the space's.
+            tensor: A symmetric UFL tensor of shape (gdim, gdim), where gdim is the geometric
+                dimension. On a surface, only its tangential part is used.
+            multipliers: One function, test function or trial function for each of `elements[1:]`.
+            quadrature_degree: The degree of the quadrature rules. The default is exact for the
+                Green strain of a displacement whose degree is one more than the Regge space's.
+
+        Raises:
+            ValueError: The tensor or the multipliers do not have the expected shapes.
         """
         mesh, gdim = self._mesh, self._mesh.geometry.dim
         shapes = [(gdim,), (3,)][: len(self.elements) - 1]

@@ -28,24 +28,28 @@ _IN_PLANE = 1e-2
 
 
 class Surface(Skeleton):
-    """A `Skeleton` of a surface in space, with what a form needs to bend it. Collective.
+    """The `Skeleton` of a surface mesh in 3D, with the geometry that shell forms need. Collective.
 
-    The cells may be oriented anyhow, and any number of them may meet at an edge. Expressions that
-    involve an edge are for the measure `dK`.
+    It provides each cell's local frame and its rotation about its edges. The cells may have any
+    orientation, and any number of them may meet at an edge. Integrate expressions that involve an
+    edge with the measure `dK`.
 
     Args:
-        mesh: The surface, in triangles or quadrilaterals.
-        facet_tags: Mesh tags. `dK(tag)` takes each tagged edge once, inner ones too. It sees them
-            from any one of their cells, so the integrand must be the same from all.
+        mesh: A mesh of triangles or quadrilaterals with three coordinates per point.
+        facet_tags: Facet tags of the mesh. `dK(tag)` integrates once over each tagged edge,
+            including interior ones. It uses an arbitrary cell of the edge, so the integrand must
+            have the same value in all of the edge's cells.
 
     Attributes:
-        normal: Each cell's own unit normal, the cross product of its Jacobian's columns.
-        conormal: The unit vector in the cell that points out of it.
-        tangent: `normal` x `conormal`.
-        edge_sign: 1 where `tangent` has the edge's own direction, and -1 elsewhere. Times this, a
-            function on the edges is a rotation about them, the same for all their cells. An edge
-            that lies along an axis has that axis's direction.
-        junctions: This rank's facets at which three or more cells meet, shape (junctions,).
+        normal: The cell's unit normal: the normalised cross product of its Jacobian's columns.
+        conormal: The cell's outward unit vector on an edge, tangent to the surface.
+        tangent: The unit vector `cross(normal, conormal)` along an edge.
+        edge_sign: 1 where `tangent` agrees with the direction assigned to the edge, and -1
+            elsewhere. Multiply a scalar function on the edges by it to get a rotation about
+            `tangent` that is the same physical rotation for all cells of an edge. An edge parallel
+            to a coordinate axis is assigned that axis's direction.
+        junctions: The local indices of the edges at which three or more cells meet, shape
+            (junctions,).
     """
 
     def __init__(
@@ -85,27 +89,39 @@ class Surface(Skeleton):
 
     @functools.cached_property
     def orientation(self) -> dolfinx.fem.Function:
-        """1 or -1 in each cell, such that `orientation * normal` agrees across edges. Collective.
+        """The sign, 1 or -1 in each cell, that makes `orientation * normal` consistent. Collective.
 
-        Sheets end where three or more meet. One whose cells agree already keeps their normals. Any
-        other's point away from its centre, or if it is flat, along z, or else y, or else x. A
-        surface with only one side raises `ValueError`.
+        Each sheet is oriented separately; sheets end at edges where three or more cells meet. A
+        sheet whose normals already agree keeps them. On any other sheet, the oriented normals point
+        away from the sheet's centre. If that sheet is flat, they point towards +z; if it is also
+        parallel to z, towards +y; and if it is parallel to both, towards +x.
+
+        Raises:
+            ValueError: The surface is not orientable, like a Möbius strip.
         """
         return self._on_cells(orientation_signs(self._surface))
 
     def deformed_normal(self, displacement: Expr) -> Expr:
-        """`normal` after a displacement of shape (3,) and of any size."""
+        """Return the unit normal of the deformed surface, as a UFL vector of shape (3,).
+
+        Args:
+            displacement: A function or an expression of shape (3,). It may be large.
+        """
         self._check(displacement)
         J = ufl.Jacobian(self._surface)
         J += ufl.grad(displacement) * J
         return _unit(cross(J[:, 0], J[:, 1]))
 
     def turn(self, displacement: Expr) -> Expr:
-        """The angle by which a displacement of any size rotates a cell about its `tangent`.
+        """Return the angle by which a cell rotates about an edge's `tangent`, as a UFL scalar.
 
-        It is measured against a vector that lives on the edge. Unless `hold` has fixed the edge,
-        only the differences between its cells' angles have a meaning. To first order the angle is
-        `-dot(normal, grad(displacement) * conormal)`. It needs real scalars.
+        The angle is measured against a reference vector that is stored on the edge. Unless the edge
+        was passed to `hold`, only the differences between the angles of its cells are meaningful.
+        To first order, the angle is `-dot(normal, grad(displacement) * conormal)`. The scalar type
+        must be real.
+
+        Args:
+            displacement: A function or an expression of shape (3,). It may be large.
         """
         normal = self.deformed_normal(displacement)
         conormal = cross(_unit(self.tangent + ufl.grad(displacement) * self.tangent), normal)
@@ -118,14 +134,18 @@ class Surface(Skeleton):
         return self.edge_sign * last_angle + ufl.atan2(sine, cosine)
 
     def hold(self, facets: npt.ArrayLike, normal: npt.ArrayLike | None = None) -> None:
-        """Declare edges whose rotation is prescribed, so that `follow` skips them. Collective.
+        """Mark edges whose rotation is prescribed. Collective.
 
-        Their `turn` then counts from the undeformed surface, through any number of circles.
+        `follow` does not rotate the reference vectors of these edges. On them, `turn` measures the
+        angle from the undeformed surface, through any number of full revolutions.
 
         Args:
-            facets: This rank's facet numbers, shape (facets,).
-            normal: If the edges slide in a plane, as in one of symmetry, its normal, shape (3,).
-                Otherwise their displacement must be fixed.
+            facets: The local edge indices on this rank, shape (facets,).
+            normal: If the edges slide in a plane, such as a symmetry plane, the plane's normal,
+                shape (3,). Without it, the displacement of the edges must be fixed.
+
+        Raises:
+            ValueError: An edge is not perpendicular to `normal`.
         """
         is_chosen = chosen_facets(self._surface, facets)
         if normal is not None:
@@ -135,13 +155,14 @@ class Surface(Skeleton):
         self._store()
 
     def follow(self, displacement: Expr) -> None:
-        """Rotate the edges' vectors with a displacement. Collective.
+        """Rotate the edges' reference vectors for `turn` with the deformed surface. Collective.
 
-        Call it after each load step, in which no cell may rotate by half a circle. It shifts the
-        angle that all cells of an edge share, unless `hold` has fixed that edge.
+        Call it after each load step. Within one step, every cell must rotate by less than 180
+        degrees. The call shifts the angle from `turn` by a common rotation for all cells of an
+        edge, except on edges that were passed to `hold`.
 
         Args:
-            displacement: A function or an expression, of shape (3,).
+            displacement: The current displacement: a function or an expression of shape (3,).
         """
         self._check(displacement)
         sides = self._sides

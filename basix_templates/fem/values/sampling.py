@@ -38,16 +38,23 @@ _ON_FACETS = (ufl.classes.Restricted, ufl.classes.GeometricFacetQuantity)
 def sample(
     field: ufl.core.expr.Expr, points: npt.ArrayLike, cells: npt.ArrayLike | None = None
 ) -> Array:
-    """Evaluate a function or a UFL expression inside many cells, on the tuned path. Collective.
+    """Evaluate a function or UFL expression at the same reference points in many cells. Collective.
+
+    It uses the same fast compiler as `basix_templates.fem.form`.
 
     Args:
-        field: It must live on one mesh. Its functions and constants may differ in dtype.
-        points: Points of the reference cell, shape (points, dimension), the same on all ranks.
-            If the field reads a quadrature element, they must be among that element's points.
-        cells: This rank's cell numbers; by default those of the cells that it owns.
+        field: A function or an expression on exactly one mesh. Its functions and constants may
+            have different dtypes.
+        points: Points of the reference cell, shape (points, cell dimension), the same on all ranks.
+            If the field contains a quadrature element, they must be among that element's points.
+        cells: The local cell indices on this rank, shape (cells,). The default is all owned cells.
 
     Returns:
-        Shape (cells, points, *field.ufl_shape), in the mesh's precision.
+        The values in the precision of the mesh, shape `(cells, points, *field.ufl_shape)`.
+
+    Raises:
+        ValueError: The field contains a test or trial function, is defined only on facets, or is
+            not on exactly one mesh; or `points` or `cells` is invalid.
     """
     if not isinstance(field, ufl.core.expr.Expr):
         raise TypeError(f"Expected a Function or a UFL expression, not a {type(field).__name__}.")

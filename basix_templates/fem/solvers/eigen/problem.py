@@ -45,28 +45,32 @@ _RESOLVED = 100
 
 
 class EigenProblem:
-    """Solves `a(u, v) = lambda m(u, v)` with SLEPc, by shift-and-invert.
+    """A generalised eigenvalue problem `a(u, v) = lambda m(u, v)`, solved with SLEPc.
 
-    Either form may be singular, indefinite or unsymmetric. It compiles on the tuned path, accepts
-    tractions from `trace_bc`, checks each pair, and raises `SolveError` if that fails.
+    The method is shift-and-invert. Either form may be singular, indefinite or unsymmetric. The
+    class compiles its forms with `basix_templates.fem.form` and accepts traction conditions from
+    `trace_bc`. Each eigenpair is checked, and a failed check raises `SolveError`.
 
     Args:
-        a: A bilinear form, or nested lists of its blocks. A form on a `ufl.MixedFunctionSpace` is
-            split into blocks.
-        m: Another, given in the same way.
-        bcs: As for `LinearProblem`. Their values count as zero.
-        condense: Eliminate each cell's own DOFs in the solves, as `CondensedProblem` does. The
-            eigenvalues are the same.
-        keep: As for `CondensedProblem`.
-        petsc_options_prefix: The prefix of the solvers' options.
-        petsc_options: Options for SLEPc's EPS and for the KSP, without the prefix.
-        redundant: As for `LinearProblem`.
-        form_compiler_options: As for `dolfinx.fem.form`.
-        jit_options: As for `dolfinx.fem.form`.
-        entity_maps: As for `dolfinx.fem.form`.
+        a: The bilinear form on the left, such as a stiffness, or nested lists of its blocks. A form
+            on a `ufl.MixedFunctionSpace` is split into blocks.
+        m: The bilinear form on the right, such as a mass, in the same format as `a`.
+        bcs: Conditions from `dolfinx.fem.dirichletbc`, `trace_bc` or `limit_degree`. They apply
+            with zero values.
+        condense: If true, eliminate the cell-interior degrees of freedom (DOFs) in the linear
+            solves, as `CondensedProblem` does. This does not change the eigenvalues.
+        keep: Spaces whose interior DOFs are not eliminated, as for `CondensedProblem`.
+        petsc_options_prefix: The prefix of the solvers' PETSc options.
+        petsc_options: Options for SLEPc's eigensolver (EPS) and PETSc's linear solver (KSP),
+            without the prefix.
+        redundant: Spaces of multipliers with linearly dependent constraints, as for
+            `LinearProblem`.
+        form_compiler_options: Options for FFCx, as for `dolfinx.fem.form`.
+        jit_options: Options for just-in-time compilation, as for `dolfinx.fem.form`.
+        entity_maps: The maps between the meshes of forms that involve submeshes.
 
     Attributes:
-        bcs: The boundary conditions.
+        bcs: The list of boundary conditions.
 
     Raises:
         ImportError: SLEPc is not installed.
@@ -108,23 +112,34 @@ class EigenProblem:
 
     @property
     def report(self) -> SolveReport:
-        """What the last solve did, also if it failed. Each change of shift is a fallback."""
+        """The `SolveReport` of the most recent solve, whether it succeeded or failed.
+
+        Each change of the shift is listed as a fallback.
+        """
         return self._inverse.report
 
     def solve(
         self, count: int, near: complex = 0.0, *, above: bool = False
     ) -> tuple[Array, list[Functions]]:
-        """Find the eigenvalues nearest a number, each as often as it occurs. Collective.
+        """Compute the eigenvalues nearest to a target, and their eigenfunctions. Collective.
+
+        A multiple eigenvalue is repeated according to its multiplicity. The results are complex
+        only if some eigenvalue is complex, except that a complex build of PETSc always gives
+        complex eigenfunctions.
 
         Args:
-            count: How many.
-            near: The number. It may be an eigenvalue itself, as zero is for a free body.
-            above: Take only those whose real part exceeds it, as for the lowest buckling loads.
+            count: The number of eigenvalues.
+            near: The target. It may itself be an eigenvalue, as zero is for an unsupported body.
+            above: If true, take only eigenvalues whose real part exceeds the target, for example to
+                find the lowest buckling loads.
 
         Returns:
-            The values in ascending order, shape (count,), and for each value its function, or a
-            list with one for each block. The functions have |m(u, u)| = 1. Values and functions
-            are complex only if some value is. With a complex PETSc the functions always are.
+            values: The eigenvalues in ascending order, shape (count,).
+            modes: For each eigenvalue, its eigenfunction, or a list with one function for each
+                block. They are normalised so that `abs(m(u, u)) = 1`.
+
+        Raises:
+            SolveError: Fewer than `count` eigenvalues were found, or an eigenpair failed its check.
         """
         request = _checked_request(count, near, above)
         with self._inverse.solving() as report:

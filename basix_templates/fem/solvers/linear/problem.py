@@ -42,32 +42,33 @@ from .right_hand_sides import RightHandSide, RightHandSides
 
 
 class LinearProblem(Problem):
-    """Solves `a(u, v) = L(v)`, much like `dolfinx.fem.petsc.LinearProblem`.
+    """A linear problem `a(u, v) = L(v)`, used much like `dolfinx.fem.petsc.LinearProblem`.
 
-    It compiles on the tuned path, accepts tractions from `trace_bc`, factorises with MUMPS unless
-    told otherwise, tests each factorisation against the form, and raises `SolveError` if it cannot
-    vouch for the result.
+    It compiles its forms with `basix_templates.fem.form` and accepts traction conditions from
+    `trace_bc`. The default solver is the direct solver MUMPS. Each factorisation is tested against
+    the form, and a solve raises `SolveError` if its result cannot be trusted.
 
     Args:
         a: The bilinear form, or nested lists of its blocks. A form on a `ufl.MixedFunctionSpace`
             is split into blocks.
-        L: The linear form, or a list of its blocks, in which None stands for zero. An assembled
-            `dolfinx.la.Vector` or `PETSc.Vec` may stand for a form. Each solve reads its owned
-            entries, so add the ghosts' contributions to those first.
+        L: The linear form, or a list of its blocks, in which None means zero. An assembled
+            `dolfinx.la.Vector` or `PETSc.Vec` may replace a form. Each solve reads only the
+            vector's owned entries, so accumulate the ghost contributions first.
         bcs: Conditions from `dolfinx.fem.dirichletbc`, `trace_bc` or `limit_degree`.
-        u: The function, or one for each block, that receives the solution.
-        P: A form from which to build the preconditioner, given as `a` is.
+        u: The function that receives the solution, or one for each block. By default new functions
+            are created.
+        P: A bilinear form from which to build the preconditioner, in the same format as `a`.
         petsc_options_prefix: The prefix of the solver's PETSc options.
-        petsc_options: Options for the solver, without the prefix.
-        redundant: Spaces of multipliers whose constraints may depend on each other. The other
-            unknowns are then found exactly, and these up to the dependency.
-        form_compiler_options: As for `dolfinx.fem.form`.
-        jit_options: As for `dolfinx.fem.form`.
-        entity_maps: As for `dolfinx.fem.form`.
+        petsc_options: PETSc options for the solver, without the prefix.
+        redundant: Spaces of Lagrange multipliers whose constraints may be linearly dependent. These
+            multipliers are then not unique, but the other unknowns are still solved for exactly.
+        form_compiler_options: Options for FFCx, as for `dolfinx.fem.form`.
+        jit_options: Options for just-in-time compilation, as for `dolfinx.fem.form`.
+        entity_maps: The maps between the meshes of forms that involve submeshes.
 
     Attributes:
-        u: The solution.
-        bcs: The boundary conditions.
+        u: The solution: a function, or one for each block.
+        bcs: The list of boundary conditions.
     """
 
     _method = Method()
@@ -100,17 +101,23 @@ class LinearProblem(Problem):
 
     @property
     def solver(self) -> PETSc.KSP:
-        """The PETSc solver. Whatever you set on it stays set."""
+        """The PETSc linear solver (KSP). Settings that you make on it persist between solves."""
         return self._system.shown_ksp()
 
     def solve(self, L: RightHandSides = None) -> Functions:
-        """Solve, and return `u`. Collective.
+        """Solve the linear problem, and store the solution in `u`. Collective.
 
         The matrix and its factorisation are reused unless a coefficient or a constant of `a`,
-        a mesh, or the list of boundary conditions has changed. A failure leaves `u` as it was.
+        a mesh, or the list of boundary conditions has changed.
 
         Args:
-            L: A new right-hand side, which replaces the old one.
+            L: A new right-hand side, which replaces the old one in this and later solves.
+
+        Returns:
+            The solution `u`.
+
+        Raises:
+            SolveError: The solve failed. `u` is unchanged.
         """
         with self._inverse.solving() as report:
             if L is not None:
@@ -120,15 +127,19 @@ class LinearProblem(Problem):
         return self.u
 
     def solve_many(self, forms: Iterable[RightHandSides]) -> list[Functions]:
-        """Solve for several right-hand sides in blocks, faster than one by one. Collective.
+        """Solve for several right-hand sides at once, faster than with one call each. Collective.
 
-        The boundary conditions apply to each. `u` and the problem's own `L` stay as they are.
+        The boundary conditions apply to every solution. The problem's `u` and `L` are unchanged.
 
         Args:
-            forms: The linear forms or vectors, each given as `L` is.
+            forms: The right-hand sides, each in the same format as the problem's `L`.
 
         Returns:
-            For each form a new function, or a list with one for each block.
+            One solution for each right-hand side. Each is a new function, or a list with one
+                function for each block.
+
+        Raises:
+            SolveError: A solve failed.
         """
         if not isinstance(forms, Iterable) or isinstance(forms, PETSc.Vec):
             raise TypeError("solve_many takes a list of linear forms. For one form, use solve.")
@@ -183,21 +194,24 @@ class _ProblemOptions(TypedDict, total=False):
 
 
 class CondensedProblem(LinearProblem):
-    """A `LinearProblem` that eliminates each cell's own DOFs during assembly.
+    """A `LinearProblem` that eliminates cell-interior unknowns by static condensation.
 
-    PETSc sees only the connected DOFs: `A.getSize()[0]` counts them, fixed ones included. The
-    spaces live on one mesh or on submeshes of its facets, and `a` has only cell and `ds`
-    integrals, such as those of `element_boundary`.
+    The interior degrees of freedom (DOFs) are eliminated during assembly, so PETSc sees only the
+    remaining ones. `A.getSize()[0]` is their number, including those fixed by boundary conditions.
+
+    The spaces must be on one mesh or on submeshes of its facets. `a` may contain only cell and `ds`
+    integrals, which include those of `element_boundary`.
 
     Args:
-        a: As for `LinearProblem`.
-        L: As for `LinearProblem`.
-        keep: Spaces or sub-spaces whose cell DOFs stay in the global system. An entry
-            `(space, count)` keeps only its first `count`. By default each cell keeps as few as
-            make its block regular.
-        iterative: Solve Hellinger-Reissner elasticity with HZ or HMS stresses by GMRES and
-            multigrid, in far less time and memory than a large problem in 3D takes otherwise.
-        options: The other arguments of `LinearProblem`.
+        a: The bilinear form, or nested lists of its blocks, as for `LinearProblem`.
+        L: The linear form, or a list of its blocks, as for `LinearProblem`.
+        keep: Spaces or sub-spaces whose interior DOFs stay in the global system. An entry
+            `(space, count)` keeps only the first `count` of them in each cell. By default each cell
+            keeps as few DOFs as are needed to make the eliminated block invertible.
+        iterative: If true, solve by GMRES with a multigrid preconditioner. This is for
+            Hellinger-Reissner elasticity with Hu-Zhang or Hu-Ma-Sun stresses. On large 3D problems
+            it takes far less time and memory than the direct solver.
+        options: The other keyword arguments of `LinearProblem`.
     """
 
     def __init__(

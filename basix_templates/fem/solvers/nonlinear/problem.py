@@ -51,36 +51,40 @@ from .stepping import check_steps, converged_loads
 
 
 class NonlinearProblem(Problem):
-    """Solves `F(u; v) = 0` by Newton's method, much like `dolfinx.fem.petsc.NonlinearProblem`.
+    """A nonlinear problem `F(u; v) = 0`, solved by Newton's method.
 
-    It compiles on the tuned path, accepts tractions from `trace_bc`, factorises with MUMPS unless
-    told otherwise, and raises `SolveError` if it does not converge.
+    It is used much like `dolfinx.fem.petsc.NonlinearProblem`. It compiles its forms with
+    `basix_templates.fem.form` and accepts traction conditions from `trace_bc`. The default linear
+    solver is the direct solver MUMPS. A solve that does not converge raises `SolveError`.
 
     Args:
-        F: The residual, a linear form; or a list of its blocks. A form on a
+        F: The residual as a linear form, or a list of its blocks. A form on a
             `ufl.MixedFunctionSpace` is split into blocks.
-        u: The function in `F`, or one for each block. Its values are the first guess.
+        u: The unknown function in `F`, or one for each block. Its values are the initial guess.
         bcs: Conditions from `dolfinx.fem.dirichletbc`, `trace_bc` or `limit_degree`.
-        J: The tangent, or nested lists of its blocks; by default the derivative of `F`.
-        P: A form from which to build the preconditioner, given as `J` is.
-        bounds: Triples `(space, lower, upper)` that bound the DOFs of a Lagrange space or
-            sub-space. A bound is a number, a callable, a function, a UFL expression or None, and
-            is read at the start of each solve. F must be the derivative of an energy that these
-            DOFs minimise.
-        condense: Eliminate each cell's own DOFs in every step, as `CondensedProblem` does.
-        keep: As for `CondensedProblem`.
-        iterative: As for `CondensedProblem`. It implies `condense`.
+        J: The Jacobian form, or nested lists of its blocks. The default is the derivative of `F`.
+        P: A bilinear form from which to build the preconditioner, in the same format as `J`.
+        bounds: Triples `(space, lower, upper)` that bound the degrees of freedom (DOFs) of a
+            Lagrange space or sub-space. A bound is a number, a callable, a function, a UFL
+            expression or None, and is evaluated at the start of each solve. `F` must be the
+            derivative of an energy that the bounded DOFs minimise.
+        condense: If true, eliminate the cell-interior DOFs in every Newton step, as
+            `CondensedProblem` does.
+        keep: Spaces whose interior DOFs are not eliminated, as for `CondensedProblem`.
+        iterative: If true, use the iterative solver of `CondensedProblem`. It implies `condense`.
         petsc_options_prefix: The prefix of the solver's PETSc options.
-        petsc_options: Options for the SNES and its KSP, without the prefix.
-        redundant: As for `LinearProblem`.
-        form_compiler_options: As for `dolfinx.fem.form`.
-        jit_options: As for `dolfinx.fem.form`.
-        entity_maps: As for `dolfinx.fem.form`.
+        petsc_options: Options for PETSc's nonlinear solver (SNES) and its linear solver (KSP),
+            without the prefix.
+        redundant: Spaces of multipliers with linearly dependent constraints, as for
+            `LinearProblem`.
+        form_compiler_options: Options for FFCx, as for `dolfinx.fem.form`.
+        jit_options: Options for just-in-time compilation, as for `dolfinx.fem.form`.
+        entity_maps: The maps between the meshes of forms that involve submeshes.
 
     Attributes:
-        u: The solution.
-        bcs: The boundary conditions.
-        bounds: The bounds.
+        u: The solution: a function, or one for each block.
+        bcs: The list of boundary conditions.
+        bounds: The list of triples `(space, lower, upper)`.
     """
 
     bounds: list[Bound]
@@ -125,15 +129,21 @@ class NonlinearProblem(Problem):
 
     @property
     def solver(self) -> PETSc.SNES:
-        """The PETSc solver. Whatever you set on it, or on its KSP, stays set."""
+        """The PETSc nonlinear solver (SNES). Settings on it and its KSP persist between solves."""
         self._system.shown_ksp()
         return self._newton.snes
 
     def solve(self) -> Functions:
-        """Solve, starting from `u`, and return `u`. Collective.
+        """Solve the nonlinear problem by Newton's method, starting from `u`. Collective.
 
-        It takes full steps, and if those fail, starts again with damped ones. A line search that
-        you choose replaces both. A failure leaves `u` as it was.
+        The solver first takes full Newton steps. If they fail, it restarts with damped steps. If
+        you choose a line search, it replaces both attempts.
+
+        Returns:
+            The solution `u`.
+
+        Raises:
+            SolveError: Newton's method did not converge. `u` is unchanged.
         """
         with self._inverse.solving() as report:
             self._solve()
@@ -151,23 +161,27 @@ class NonlinearProblem(Problem):
         after_step: Callable[[float], object] | None = None,
         quiet: bool = False,
     ) -> list[float]:
-        """Change a load step by step, and halve a step that fails. Collective.
-
-        If the shortest step fails, `SolveError` leaves `u` and the load at the last solution.
+        """Solve by load stepping, and halve any step that fails. Collective.
 
         Args:
-            load: A scalar constant in the forms or the conditions, or a function that sets the
-                load to a given number.
-            end: The last load.
-            steps: Into how many equal steps the way is divided. Each of their ends is solved for.
-            start: The load that `u` belongs to; by default the constant's value, or zero.
-            halvings: How often a step may be halved.
-            after_step: Called with each load that has been solved for. If it, or `load`, raises an
-                exception on one rank, all ranks raise it.
-            quiet: Print no progress on the error stream.
+            load: The load parameter: a scalar constant in the forms or the boundary conditions, or
+                a callable that sets the load to a given number.
+            end: The final value of the load.
+            steps: The number of equal steps from `start` to `end`. The end of each is solved for,
+                even if the step is halved.
+            start: The load that corresponds to the current `u`. The default is the constant's
+                value, or zero if `load` is a callable.
+            halvings: The maximum number of times that a step is halved.
+            after_step: A callback that receives the load after each converged step. If it or `load`
+                raises an exception on one rank, all ranks raise it.
+            quiet: If true, print no progress to standard error.
 
         Returns:
-            The loads that were solved for.
+            The load values of the converged steps, in order.
+
+        Raises:
+            SolveError: The shortest allowed step failed. `u` and the load are left at the last
+                converged step.
         """
         set_load, present = _load_setter(load)
         start = present if start is None else start
@@ -206,25 +220,32 @@ class NonlinearProblem(Problem):
         quiet: bool = False,
         measured: Sequence[Space] = (),
     ) -> list[float]:
-        """Follow the solution through limit points and snap-back, by arc length. Collective.
+        """Trace the solution path by the arc-length method. Collective.
 
-        It first solves for the load's present value. Steps then adapt to the path's curvature.
-        A failure leaves `u` and the load at the last point of the path.
+        The method passes through limit points and snap-back. It first solves at the current value
+        of the load, and then adapts the step length to the curvature of the path.
 
         Args:
-            load: A scalar constant in the forms or the conditions.
-            step: The load's first increment, whose sign gives the direction. It is halved if the
-                path bends too much within it. Choose it well below the first limit load.
-            until: Called with the load of each point, which is then in `u`. The path ends at the
-                first point for which it is true on any rank, or returns an array with a true entry.
-            after_step: Called in the same way, before `until`.
-            max_steps: So many points without an end raise `SolveError`.
-            quiet: Print no progress on the error stream.
-            measured: The spaces or sub-spaces whose DOFs count in the arc length; by default all.
+            load: The load parameter: a scalar constant in the forms or the boundary conditions.
+            step: The first load increment, whose sign sets the direction. It is halved if the path
+                bends too much within it. Choose it well below the first limit load.
+            until: The stopping test. It is called with the load of each point, while `u` holds that
+                point's solution. The path ends when it returns true, or an array with a true entry,
+                on any rank.
+            after_step: A callback that receives the load of each point, before `until` does.
+            max_steps: The maximum number of points.
+            quiet: If true, print no progress to standard error.
+            measured: The spaces or sub-spaces whose degrees of freedom enter the arc length. The
+                default is all of them.
 
         Returns:
-            The load of each point after the start, in order. Each maximum and minimum of the load
-            is one of them, located to `snes_rtol`.
+            The load at each point after the start, in order. The points include every maximum and
+                minimum of the load, located to the tolerance `snes_rtol`.
+
+        Raises:
+            SolveError: A step failed, or the path did not end within `max_steps` points. `u` and
+                the load are left at the last point of the path.
+            ValueError: The problem has bounds, or `measured` lists a space that is not part of `u`.
         """
         check_path(load, step, until, max_steps)
         snes, comm = self._newton.snes, self._system.comm
