@@ -8,4 +8,4 @@ class PlateError(ModelError):
 
 
 class PlateWarning(ModelWarning):
-    """A plate is solved, but perhaps not the one that was meant, or not accurately."""
+    """The plate is solved, but its input may have a mistake, or its results may be inaccurate."""

@@ -44,7 +44,9 @@ FILE_OPTIONS = ("method", "tolerance", "max_dofs")
 
 
 class Plate:
-    """A flat plate with supports and loads, checked and ready to solve. Collective; rank 0 reads.
+    """A flat plate with its supports and loads, checked and ready to solve.
+
+    Collective. Rank 0 reads the mesh.
 
     The arguments are the options of `basix-plate`. A property is a number, a function of the cells'
     midpoints as arrays `x, y`, or a dictionary of those by group, with the key None for the whole
@@ -55,7 +57,7 @@ class Plate:
         mesh: A mesh file, or a `meshio.Mesh`.
         young: Young's modulus, a property.
         poisson: Poisson's ratio, a property.
-        thickness: A property.
+        thickness: The thickness, a property.
         load: The force per area along z, given as a property or with a `LinearLoad` for a value. A
             function is integrated over the cells, and may jump within them. It may be left out, but
             `solve` needs a load.
@@ -76,7 +78,7 @@ class Plate:
         plies: A symmetric laminate in place of the material and the thickness: a list of `Ply`, a
             `Section`, or the name of a TOML file. Angles count from the plate's x.
         gravity: The acceleration along z that gives the plate its weight, such as -9.81.
-        temperature_difference: That of the top face less that of the bottom, a property.
+        temperature_difference: The top face's temperature minus the bottom face's, a property.
         cases: For each load case's name, a dictionary with any of `load`, `patch`, `force`,
             `line_load`, `gravity` and `temperature_difference`. All loads must then be in a case.
         combinations: For each combination's name, a dictionary of factors by load case.
@@ -84,12 +86,12 @@ class Plate:
         keep_straight: Do not bend the straight edges that approximate a curve.
         join: Merge boundary nodes that coincide.
         slit: Accept boundary edges that touch as an intended cut.
-        comm: The ranks that solve it.
+        comm: The MPI communicator on which to solve.
 
     Attributes:
-        area: Its area.
-        pieces: The number of its separate parts.
-        total_load: The sum of all loads, or of those of all cases.
+        area: The plate's area.
+        pieces: The number of its parts that share no edge.
+        total_load: The sum of all forces. With load cases, it is the sum over all of them.
 
     Raises:
         PlateError: The plate cannot be solved as it is given.
@@ -184,17 +186,17 @@ class Plate:
         """Solve for the static loads. Collective.
 
         Args:
-            method: "tdnns", "kirchhoff", "primal", "ffsrm" or "ffsrm-relaxed". The last three are
-                compared with the first, and warn where they differ.
+            method: "tdnns", "kirchhoff", "primal", "ffsrm" or "ffsrm-relaxed". The results of the
+                last three are compared with those of "tdnns", and get a warning if they differ.
             degree: The method's polynomial degree.
             case: If the plate has load cases, the one case or combination to solve for.
             tolerance: Refine the mesh until the estimate of the relative error is below this, in
-                the deflection and in the moments' energy; or warn that it cannot be.
+                the deflection and in the moments' energy. If that fails, there is a warning.
             max_dofs: Refine to no more unknowns than this.
             report: Called on every rank with a line about each round of refinement.
 
         Raises:
-            PlateError: The method cannot do this plate, or round-off would spoil its result.
+            PlateError: The method cannot solve this plate, or round-off would spoil its result.
         """
         name = self._domain.table.chosen(case)
         return self._solutions([name], method, degree, tolerance, max_dofs, report)[name]
@@ -242,7 +244,7 @@ class Plate:
         method: str = "tdnns",
         degree: int = 3,
     ) -> Modes:
-        """The lowest positive factors on some edge loads at which it buckles. Collective.
+        """The lowest positive factors on some edge loads at which the plate buckles. Collective.
 
         The membrane forces inside come from plane stress, with the rims of holes free.
 

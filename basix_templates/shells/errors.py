@@ -8,4 +8,4 @@ class ShellError(ModelError):
 
 
 class ShellWarning(ModelWarning):
-    """A shell is solved, but perhaps not the one that was meant, or not accurately."""
+    """The shell is solved, but its input may have a mistake, or its results may be inaccurate."""

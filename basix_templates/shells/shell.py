@@ -43,7 +43,9 @@ FILE_OPTIONS = ("model", "nonlinear", "steps", "max_steps")
 
 
 class Shell:
-    """A shell with supports and loads, checked and ready to solve. Collective; rank 0 reads.
+    """A shell with its supports and loads, checked and ready to solve.
+
+    Collective. Rank 0 reads the mesh.
 
     The arguments are the options of `basix-shell`. Most take one value, or a dictionary of values
     by group, with the key None for the whole shell. A group is given by name or number. Points and
@@ -54,7 +56,7 @@ class Shell:
         mesh: A mesh file, or a `meshio.Mesh`.
         young: Young's modulus, a property.
         poisson: Poisson's ratio, a property.
-        thickness: A property.
+        thickness: The thickness, a property.
         density: The mass per volume, a property, for `vibrations` and `gravity`.
         expansion: The coefficient of thermal expansion, a property.
         plies: A laminate in place of those five: a list of `Ply` from the bottom face upwards, a
@@ -78,7 +80,7 @@ class Shell:
         line_moment: The moment per length about a straight line, given in the same way.
         force: Forces as a dictionary by point or point group, or as a list of pairs.
         temperature: The rise in temperature of the middle surface, a property.
-        temperature_difference: That of the top face less that of the bottom, a property.
+        temperature_difference: The top face's temperature minus the bottom face's, a property.
         cases: For each load case's name, a dictionary with any of the arguments from `load` to
             `temperature_difference`, and `displacement`. All loads must then be in a case. What one
             case displaces is fixed in the others.
@@ -91,12 +93,13 @@ class Shell:
         keep_straight: Do not bend the facets that approximate a smooth surface.
         join: Merge boundary nodes with the nodes that coincide with them.
         slit: Accept boundary edges that touch other cells as an intended cut.
-        comm: The ranks that solve it.
+        comm: The MPI communicator on which to solve.
 
     Attributes:
-        area: Its area.
-        pieces: The number of its separate parts.
-        total_load: The sum of all forces on the undeformed shell, or of those of all cases.
+        area: The shell's area.
+        pieces: The number of its parts that share no edge.
+        total_load: The vector sum of all forces on the undeformed shell. With load cases, it is the
+            sum over all of them.
 
     Raises:
         ShellError: The shell cannot be solved as it is given.
@@ -234,8 +237,8 @@ class Shell:
         Args:
             probes: Points or point groups whose displacements the solution's `path` records.
             case: As for `solve`.
-            steps: Take so many equal steps of the load instead. They cannot follow a snap-through.
-            max_steps: The arc-length method stops after so many steps.
+            steps: Use this many equal load steps instead. They cannot follow a snap-through.
+            max_steps: The arc-length method stops after this many steps.
             report: Called on every rank with a line about each step.
         """
         check_counts(steps, max_steps)
@@ -259,7 +262,7 @@ class Shell:
 
     @raised_as(ShellError)
     def buckling(self, count: int = DEFAULT_COUNT, *, case: str | None = None) -> Modes:
-        """The `count` lowest positive factors on the loads at which it buckles. Collective.
+        """The `count` lowest positive factors on the loads at which the shell buckles. Collective.
 
         The prestress is that of `solve` for the same `case`. Imperfections can make a real shell
         buckle far earlier.

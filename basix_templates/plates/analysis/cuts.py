@@ -13,7 +13,8 @@ from ...meshes.geometry.locating import Hits
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import typed_points
 from ...meshes.geometry.shapes import TRIANGLE
-from ...structures.cuts import Fluxes, Restraints, SectionCut
+from ...structures.cuts.inputs import Fluxes, Restraints
+from ...structures.cuts.section_cut import SectionCut
 from ...structures.description import Point
 from ...structures.errors import warn
 from ...structures.forces import Forces, PointForces, summed_forces

@@ -35,12 +35,12 @@ class Envelope:
     it. Design moments are found for each case first, since they do not add up.
 
     Attributes:
-        names: Those of the cases or combinations.
-        ranges: As in a `Solution`. Each extreme also has its `case`.
-        design_moments: Likewise.
+        names: The names of the cases or combinations that are compared.
+        ranges: The extremes of each result, as in a `Solution`. Each also has its `case`.
+        design_moments: The extremes of the Wood-Armer moments, each with its `case`.
         reactions: The bounds of each support's force.
         column_reactions: For each point support, its `support`, `at`, and its `force`'s bounds.
-        notes: Those of the solutions.
+        notes: The notes of all those solutions, each once.
     """
 
     def __init__(self, solutions: Mapping[str, Solution]) -> None:

@@ -25,7 +25,7 @@ class Modes:
     Attributes:
         values: The frequencies or the buckling factors, ascending.
         method: The method's name.
-        degree: Its degree.
+        degree: The method's polynomial degree.
         cells: The number of triangles.
         dofs: The number of unknowns.
         seconds: The time for assembly and solve, without compilation.

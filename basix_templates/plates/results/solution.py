@@ -62,15 +62,15 @@ class Solution:
 
     Attributes:
         method: The method's name.
-        degree: Its degree.
+        degree: The method's polynomial degree.
         cells: The number of triangles.
         dofs: The number of unknowns.
-        connected_dofs: How many of them are left after condensation, fixed ones included.
+        connected_dofs: The number of unknowns after static condensation, fixed ones included.
         seconds: The time for spaces, assembly and solve, without compilation; or of all rounds.
         estimated_error: With a tolerance, the estimate of the relative error; otherwise None.
         rounds: With a tolerance, each mesh's `cells`, `dofs` and `estimated_error`.
         case: The name of its load case or combination, or None.
-        total_load: The sum of the forces that it is the solution for.
+        total_load: The sum of the forces in this solution.
         deflection_integral: The integral of `w` over the plate.
         ranges: The extremes `min` and `max` of `w`, `m_xx`, `m_yy`, `m_xy`, `q_x`, `q_y` and
             `m_principal`, the principal moments.

@@ -11,7 +11,8 @@ from ...meshes.geometry.bands import Cut
 from ...meshes.geometry.clipping import planes_through
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import typed_points
-from ...structures.cuts import Fluxes, Restraints, SectionCut
+from ...structures.cuts.inputs import Fluxes, Restraints
+from ...structures.cuts.section_cut import SectionCut
 from ...structures.description import Point
 from ...structures.errors import warn
 from ...structures.ranks import from_root

@@ -31,11 +31,11 @@ class Envelope:
     it.
 
     Attributes:
-        names: Those of the cases or combinations.
-        ranges: As in a `Solution`. Each extreme also has its `case`.
+        names: The names of the cases or combinations that are compared.
+        ranges: The extremes of each result, as in a `Solution`. Each also has its `case`.
         reactions: The bounds of each component of each support's force.
-        reaction_moments: Likewise.
-        notes: Those of the solutions.
+        reaction_moments: For each support, its centre `at` and the bounds of its moment's `value`.
+        notes: The notes of all those solutions, each once.
     """
 
     def __init__(self, solutions: Mapping[str, Solution]) -> None:

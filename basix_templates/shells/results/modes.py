@@ -21,7 +21,7 @@ class Modes:
     Attributes:
         values: The frequencies or the buckling factors, ascending.
         model: "naghdi" or "koiter".
-        degree: That of the displacement.
+        degree: The polynomial degree of the displacement.
         cells: The number of cells.
         dofs: The number of unknowns.
         seconds: The time for assembly and solve, without compilation.

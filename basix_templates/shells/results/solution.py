@@ -43,13 +43,13 @@ class Solution:
 
     Attributes:
         model: "naghdi" or "koiter".
-        degree: That of the displacement.
+        degree: The polynomial degree of the displacement.
         cells: The number of cells.
         dofs: The number of unknowns.
-        connected_dofs: How many of them are left after condensation, fixed ones included.
+        connected_dofs: The number of unknowns after static condensation, fixed ones included.
         seconds: The time for assembly and solves, without compilation.
         case: The name of its load case or combination, or None.
-        total_load: The sum of the forces that it is the solution for, at their full size.
+        total_load: The sum of the forces in this solution, at their full size.
         load_factor: The share of the loads that acts. It is 1 unless a path has ended early.
         path: After `follow_path`, each equilibrium's load `factor`, its `largest` displacement, and
             the displacement `u` of each probe.

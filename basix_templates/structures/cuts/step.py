@@ -7,13 +7,13 @@ against a smooth function, its gradient acts like the integral along the cut.
 import basix
 import numpy as np
 
-from .._typing import Array
-from ..meshes.geometry import shapes
-from ..meshes.geometry.bands import Band
-from ..meshes.geometry.clipping import Pieces, whole_cells
-from ..meshes.geometry.mesh import SurfaceMesh
-from ..meshes.geometry.shapes import TRIANGLE
-from .forces import polynomials
+from ..._typing import Array
+from ...meshes.geometry import shapes
+from ...meshes.geometry.bands import Band
+from ...meshes.geometry.clipping import Pieces, whole_cells
+from ...meshes.geometry.mesh import SurfaceMesh
+from ...meshes.geometry.shapes import TRIANGLE
+from ..forces import polynomials
 
 
 class Step:
