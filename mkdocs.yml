@@ -16,6 +16,9 @@ plugins:
             heading_level: 3
             merge_init_into_class: true
             inherited_members: true
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
 validation:
   omitted_files: warn
   anchors: warn
