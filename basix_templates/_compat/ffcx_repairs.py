@@ -113,7 +113,9 @@ def _analysed(*arguments: object) -> UFLData:
     except ArityMismatch as error:
         raise _BadForm(f"The form is not linear in each of its arguments. {error}") from error
     except ComplexComparisonError as error:
-        raise _BadForm(f"Take ufl.real of what a complex form compares. {error}") from error
+        raise _BadForm(
+            f"A complex form can only compare real values. Apply ufl.real to them. {error}"
+        ) from error
 
 
 class _SeparateRules(IntegralGenerator):

@@ -164,7 +164,7 @@ def create_carrier(
         tolerance = _LOST_TO_BASIX * np.finfo(carrier.dtype).eps * np.abs(wanted).max()
         if np.abs(built[cell.parts(dim)[0].cell_type.name] - np.array(wanted)).max() > tolerance:
             raise RuntimeError(
-                f"Basix {basix.__version__} did not build the DOF transformations asked of it, so "
+                f"Basix {basix.__version__} did not build the requested DOF transformations, so "
                 "the space would not conform. Please report this."
             )
     return Carrier(carrier, basis.family.name)

@@ -23,7 +23,7 @@ def simplex_sets(family: Family, polytopes: Iterable[Polytope], degree: int) -> 
             raise ValueError(f"The owner of each template on {polytope} must contain it.")
         if any(template.factors for template in group):
             raise ValueError(
-                f"A template on a simplex takes no factors, but one on {polytope} has."
+                f"A template on a simplex takes no factors, but a template on {polytope} has."
             )
     return sets
 

@@ -68,8 +68,9 @@ def _import_on_first_use(name: str) -> object:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name in _NEED_PETSC and not dolfinx_internals.has_petsc():
         raise ImportError(
-            f"{name} needs a DOLFINx that was built with PETSc and petsc4py, as conda's and "
-            "that of 'basix-templates[dolfinx]' are. Spaces, forms and values work without."
+            f"{name} needs a DOLFINx that was built with PETSc and petsc4py, such as "
+            "conda-forge's or the one in 'basix-templates[dolfinx]'. Spaces, forms and values "
+            "work without PETSc."
         )
     module = importlib.import_module(_ON_FIRST_USE[name], __name__)
     globals()[name] = getattr(module, name)

@@ -131,8 +131,9 @@ class RelaxedHuZhang(Skeleton):
         cell, dtype = mesh.basix_cell(), mesh.geometry.x.dtype
         if cell not in (basix.CellType.triangle, basix.CellType.tetrahedron):
             raise ValueError(
-                f"RelaxedHuZhang needs a mesh of triangles or tetrahedra, not of the cell "
-                f"{cell.name!r}. On other cells, tie a broken element of your own with Skeleton."
+                "RelaxedHuZhang needs a mesh of triangles or tetrahedra, not of the cell "
+                f"{cell.name!r}. On other cells, hybridise a broken element of your own with "
+                "Skeleton."
             )
         self.element = element(BROKEN_HU_ZHANG, cell, degree, discontinuous=True, dtype=dtype)
         super().__init__(mesh, facet_tags)

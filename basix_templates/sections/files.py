@@ -33,7 +33,7 @@ def read_plies(path: str | os.PathLike[str]) -> list[Ply]:
         # Windows editors put a byte order mark first.
         shared = tomllib.loads(Path(path).read_text("utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise SectionError(f"{path} is not a TOML file in UTF-8: {error}") from error
+        raise SectionError(f"{path} is not valid TOML in UTF-8: {error}") from error
     _check_keys(shared, [*_PARAMETERS, "ply"], str(path))
     tables = shared.pop("ply", None)
     if not (tables and isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):

@@ -129,7 +129,8 @@ def _check_poisson(moduli: tuple[float, ...], ratio: float) -> None:
     if not abs(ratio) < limit:
         raise SectionError(
             f"With these moduli poisson must lie between {-limit:.3g} and {limit:.3g}, or the ply "
-            f"has a negative stiffness. It is {ratio:g}. It is nu12, and young is (E1, E2)."
+            f"has a negative stiffness. It is {ratio:g}. Note that poisson is nu12, and young is "
+            "(E1, E2)."
         )
 
 

@@ -32,8 +32,8 @@ def check_condensable(blocks: UflBlocks, spaces: list[Space]) -> None:
         kind = integral.integral_type()
         if kind not in ("cell", "exterior_facet") or integral.ufl_domain() != mesh.ufl_domain():
             raise ValueError(
-                f"Condensation needs a to be a sum over the cells of one mesh, but it has a "
-                f"{kind} integral that is not. Write facet terms with element_boundary "
+                "Condensation needs a to be a sum over the cells of one mesh, but it has a "
+                f"{kind} integral that is not such a sum. Write facet terms with element_boundary "
                 "instead of dS, or use LinearProblem."
             )
 

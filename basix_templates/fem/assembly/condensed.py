@@ -26,7 +26,10 @@ _COSTLY_PIVOT, _SUSPECT_PIVOT = EPSILON**0.5, EPSILON**0.25
 # Most forms are singular in all cells or in none, so these few spare making the matrix twice.
 _SAMPLED_CELLS = 4
 
-KEEP_ADVICE = "Leave out keep, so that what must stay is found, or keep more, or hybridise."
+KEEP_ADVICE = (
+    "Leave out keep, so that the solver chooses which DOFs to keep. Or keep more DOFs, or "
+    "hybridise the method."
+)
 
 
 class CondensedAssembly:
@@ -185,7 +188,8 @@ class CondensedAssembly:
         place, field = self._layout.describe(result.failed_cell, result.failed_dof)
         if status == statuses.NOT_FINITE:
             return NotFiniteError(
-                f"The matrix is not finite in {place}. Check the coefficients and its shape."
+                f"The matrix is not finite in {place}. Check the coefficients and that cell's "
+                "shape."
             )
         if status == statuses.NOT_INSERTED:
             return SolveError(f"PETSc refused the entries of {place}.")

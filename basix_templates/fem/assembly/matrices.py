@@ -167,7 +167,8 @@ def _spaces(blocks: CompiledBlocks) -> tuple[list[Space], list[Space]] | None:
         test, trial = (argument.ufl_function_space() for argument in origin.form.arguments())
         if rows.setdefault(i, test) != test or columns.setdefault(j, trial) != trial:
             raise ValueError(
-                "The blocks of a row need one test space, and of a column one trial space."
+                "The blocks of a row need one test space, and those of a column need one trial "
+                "space."
             )
     if not rows or len(rows) < len(blocks) or any(len(row) != len(columns) for row in blocks):
         raise ValueError("The blocks must form a rectangle, with no empty row or column.")

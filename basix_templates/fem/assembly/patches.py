@@ -176,8 +176,8 @@ class Patches:
             code = ASSEMBLY.call("patches_add", self.struct, target, self.workspace())
             if code == _PETSC_OUT_OF_RANGE:
                 raise ValueError(
-                    "The form has entries outside the matrix's pattern, and only some of it was "
-                    "added. Create the matrix from a form that has all the integrals."
+                    "The form has entries outside the matrix's pattern, so only part of it was "
+                    "assembled. Create the matrix from a form that has all the integrals."
                 )
             if code:
                 raise PETSc.Error(code)

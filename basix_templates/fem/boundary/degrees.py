@@ -89,8 +89,8 @@ def function_degrees(element: Element) -> Array:
         degrees = _complete_degrees(element)
     if degrees is None or not _transformations_keep_degrees(element, degrees):
         raise ValueError(
-            f"The basis of this {element.family_name} element is not nested: those of its lower "
-            f"degrees are no part of it. {_NESTED_BASES}"
+            f"The basis of this {element.family_name} element is not nested: it does not contain "
+            f"the bases of the lower degrees. {_NESTED_BASES}"
         )
     return degrees
 

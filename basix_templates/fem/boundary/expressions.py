@@ -110,8 +110,8 @@ def _check_terms(value: Expr, own: ufl.Mesh) -> None:
             )
         if isinstance(term, ufl.classes.GeometricFacetQuantity) and term != ufl.FacetNormal(own):
             raise ValueError(
-                f"Boundary data cannot contain this {type(term).__name__}. Of the facets' geometry "
-                "it may use the FacetNormal of the condition's own mesh."
+                f"Boundary data cannot contain this {type(term).__name__}. The only facet "
+                "quantity allowed is the FacetNormal of the condition's own mesh."
             )
 
 

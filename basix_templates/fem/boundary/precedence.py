@@ -110,8 +110,9 @@ def _refuse_hidden_tractions(bc: dolfinx.fem.DirichletBC, later: list[TractionBC
         if _anywhere(space, np.concatenate(hidden)):
             raise ValueError(
                 "A dirichletbc fixes the DOFs of facets on which a later condition prescribes a "
-                "traction, and cannot be released there. Leave those facets out of it, or create "
-                "it with trace_bc(..., part='all'). If it should apply, list it last."
+                "traction, and cannot be released there. Leave those facets out of the "
+                "dirichletbc, or create that condition with trace_bc(..., part='all'). If the "
+                "dirichletbc should apply there, list it last."
             )
 
 

@@ -28,8 +28,8 @@ def stress_conditions(bcs: Sequence[BoundaryCondition], mesh: dolfinx.mesh.Mesh)
         if space is None or not is_on_stress or space.ufl_domain() != mesh.ufl_domain():
             raise ValueError(
                 "bcs must come from limit_degree, or from trace_bc on an HZ or HMS space of the "
-                "stress's mesh: nothing else tells which facets have a traction. For a relaxed "
-                "stress, state them so on a conforming space that serves no other purpose."
+                "stress's mesh: only those conditions say which facets have a traction. For a "
+                "relaxed stress, create them on a separate conforming space."
             )
     return effective_conditions(given)
 

@@ -93,8 +93,8 @@ def checked_mesh(stress: Expr, displacement: Expr, compliance: Compliance) -> do
     wholes = (f.ufl_element() for f in ufl.algorithms.extract_coefficients(stress))
     if not any(_is_stress(leaf) for whole in wholes for leaf, _ in leaves(whole)):
         raise ValueError(
-            "The stress must be a Hu-Zhang or a Hu-Ma-Sun one, relaxed or not. The jumps in the "
-            "tractions of others would go unseen."
+            "The stress must be a Hu-Zhang or a Hu-Ma-Sun one, relaxed or not. For other "
+            "elements, the estimate would miss the jumps in the traction."
         )
     is_function = callable(compliance) and not isinstance(compliance, ufl.core.expr.Expr)
     if not is_function or getattr(compliance(stress), "ufl_shape", None) != (dim, dim):

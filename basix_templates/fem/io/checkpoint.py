@@ -117,7 +117,8 @@ def load(path: str | os.PathLike[str], function: dolfinx.fem.Function) -> None:
     if on_any_rank(disagree, mesh.comm):
         raise ValueError(
             f"The function in {name} jumps where this space is continuous: the saved cells were "
-            "joined or oriented otherwise. Create the mesh from the same input, on as many ranks."
+            "joined or oriented differently. Create the mesh from the same input, on the same "
+            "number of ranks."
         )
     function.x.array[:] = trial.array
 

@@ -80,7 +80,7 @@ def checked_degree(degree: int | None, comm: MPI.Comm) -> int | None:
         if degree is not None and not isinstance(degree, numbers.Integral):
             raise TypeError(f"The degree must be an integer, not {degree!r}.")
         if degree is not None and int(degree) < 0:
-            raise ValueError(f"The degree must not be negative, unlike {degree}.")
+            raise ValueError(f"The degree must not be negative, but it is {degree}.")
     require_same(degree, "The degree", comm)
     return None if degree is None else int(degree)
 

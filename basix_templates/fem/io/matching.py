@@ -170,13 +170,15 @@ def _among_coincident(
         fits = fits[(mine[fits[:, 0]] == theirs[fits[:, 1]]).all(axis=1)]
     if not mesh.comm.allreduce(np.array_equal(fits[:, 0], cells), MPI.LAND):
         raise ValueError(
-            f"Some cells of the mesh coincide, and {name} numbers the cells otherwise, so they "
-            "cannot be told apart. Create the mesh from the same input, on as many ranks."
+            f"Some cells of the mesh coincide, and {name} numbers the cells differently, so they "
+            "cannot be told apart. Create the mesh from the same input, on the same number of "
+            "ranks."
         )
     if saved.labels is None:
         warnings.warn(
             f"Some cells of the mesh coincide, and {name} has no labels for them. It is read "
-            "rightly only on as many ranks as saved it. Load it so, and save it again.",
+            "correctly only on as many ranks as saved it. Load it on that number of ranks, and "
+            "save it again.",
             stacklevel=4,
         )
     return fits

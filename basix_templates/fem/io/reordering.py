@@ -120,5 +120,5 @@ def _cannot_reorder(leaf: Element) -> ValueError:
     return ValueError(
         "The saved cells list their vertices in another order, to which the element "
         f"{leaf.family_name} cannot be converted. Load the file on the mesh that it was saved on "
-        "(a facet submesh: on as many ranks), then use interpolate_nonmatching."
+        "(for a facet submesh, on the same number of ranks), then use interpolate_nonmatching."
     )

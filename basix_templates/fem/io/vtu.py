@@ -62,7 +62,7 @@ def check_path(path: str | os.PathLike[str], suffix: str, comm: MPI.Comm) -> Non
     """Refuse a name by which ParaView would not know the format. Collective."""
     with all_or_none(comm):
         if Path(path).suffix != suffix:
-            raise ValueError(f"ParaView needs the file name to end in {suffix}, unlike {path}.")
+            raise ValueError(f"ParaView needs the file name to end in {suffix}, but it is {path}.")
 
 
 def write_grid(path: str | os.PathLike[str], grid: Grid) -> None:

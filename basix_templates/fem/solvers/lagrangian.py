@@ -163,8 +163,8 @@ def _warn_of_prescribed_traces(bcs: Sequence[BoundaryCondition]) -> None:
     if _coefficients(boundary_expressions(fixing)) or any(bc.has_values() for bc in fixing):
         warnings.warn(
             "The Lagrangian takes the DOF values of a nonzero trace_bc, or of one that reads a "
-            "function, as constants. Its derivative is right only for a change that leaves that "
-            "condition's facets and data alone. Otherwise impose the condition weakly.",
+            "function, as constants. Its derivative is correct only for a change that affects "
+            "neither that condition's facets nor its data. Otherwise impose the condition weakly.",
             RuntimeWarning,
             stacklevel=4,
         )

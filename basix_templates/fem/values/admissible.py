@@ -46,5 +46,5 @@ def require_admissible(
     raise ValueError(
         f"{element.family_name} consists of {quality} tensors, but the data is not {quality}: it "
         f"is off by {defect:.2g} in values up to {round_off.scale:.2g}. To drop that part, apply "
-        f"ufl.{fix} or its like first."
+        f"ufl.{fix} or a similar projection first."
     )

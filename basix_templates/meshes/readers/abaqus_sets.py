@@ -93,7 +93,7 @@ class Sets:
             if key in self._members:
                 return self._members[key]
         if not rest.isdigit():
-            raise MeshError(f"it uses the set {word}, but does not define it before.")
+            raise MeshError(f"it uses the set {word}, but does not define it earlier in the file.")
         return [self._numbers(prefix or instance, kind, np.array([int(rest)]))]
 
     def _numbers(self, instance: str, kind: str, labels: Array) -> Array:

@@ -55,7 +55,7 @@ def check_seams(mesh: SurfaceMesh) -> list[str]:
     if len(lonely := lips[np.bincount(twins) < 2]):
         raise MeshError(
             f"{mesh.source} has hanging nodes near {mesh.edge_place(edges[lonely[0]])}: a seam "
-            f"whose two sides have different nodes, and so are not joined. To mend it, {_SHARE} "
+            f"whose two sides have different nodes, and so are not joined. To repair it, {_SHARE} "
             f"and mesh again. {_if_meant()}"
         )
     extent = f"{mesh.lengths(edges[lips]).sum() / 2:.4g} long"
@@ -68,7 +68,7 @@ def check_seams(mesh: SurfaceMesh) -> list[str]:
         )
     return [
         f"The mesh has a slit or an unshared seam, {extent}, near "
-        f"{mesh.edge_place(edges[lips[0]])}. Its two lips are separate parts of the boundary, so "
+        f"{mesh.edge_place(edges[lips[0]])}. Its two sides are separate parts of the boundary, so "
         f"a support on the whole boundary acts on both. Add {argument('join', True)} to close it. "
         f"{_if_meant()}"
     ]
@@ -112,7 +112,7 @@ def _pinches(mesh: SurfaceMesh) -> list[str]:
     pinched = np.flatnonzero(np.bincount(vertex_of_fan) > 1)
     return [
         f"Parts of the mesh touch in a single node at {mesh.frame.place(mesh.vertices[vertex])}. "
-        "What force passes there depends on the method and the mesh. Give the contact a width, or "
-        "part them."
+        "The force that passes through that node depends on the method and the mesh. Give the "
+        "contact a width, or separate the parts."
         for vertex in pinched[:1]
     ]

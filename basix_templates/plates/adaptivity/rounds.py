@@ -202,7 +202,7 @@ def _dead_end(last: _Round, rounds: list[RoundEntry]) -> str:
     if errors[-1] > _STALLED * max(errors[-_PATIENCE - 1 : -1]):
         return (
             f"{_PATIENCE} rounds have hardly lowered it. Round-off or a very strong singularity, "
-            "such as a shallow kink in a simply supported edge, stands in the way."
+            "such as a shallow kink in a simply supported edge, prevents convergence."
         )
     return ""
 

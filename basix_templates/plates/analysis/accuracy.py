@@ -249,6 +249,6 @@ def _at_corners(solved: Solved, extremes: Mapping[str, Sequence[Extreme]]) -> li
         corners += " and elsewhere"
     return [
         f"Extremes of {affected} lie at {corners}. At such a corner or end of a support they grow "
-        "without bound as the mesh is refined, so those are no result. Read the values at a "
-        f"distance, with {argument('Solution.probe')}."
+        "without bound as the mesh is refined, so those values depend on the mesh. Read the "
+        f"values at a distance, with {argument('Solution.probe')}."
     ]

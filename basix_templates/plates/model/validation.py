@@ -40,7 +40,7 @@ def _about_kinks(model: Model) -> list[str]:
     # A kink between two such edges fixes a rotation that the curve would leave free.
     is_sensitive = np.isin(kinds, (Support.SOFT, Support.HARD, Support.SYMMETRY))
     if len(cramped := model.cramped_edges):
-        harm = " The moments near it are not to be trusted." if is_sensitive[cramped].any() else ""
+        harm = " The moments near it are unreliable." if is_sensitive[cramped].any() else ""
         return [
             f"The curve near {mesh.edge_place(cramped[0])} keeps {len(cramped)} straight edge(s), "
             f"since bending would fold their cells.{harm} Mesh it finer, or with curved cells."

@@ -95,7 +95,7 @@ def _sliding_planes(model: Model) -> tuple[Array, list[Array | None]]:
         if not across:
             raise ShellError(
                 f"The support {support.name!r} fixes the rotation about edges that can themselves "
-                f"turn, which has no clear meaning for {argument('Shell.follow_path')}. Clamp "
+                f"turn, which is not well defined for {argument('Shell.follow_path')}. Clamp "
                 "them, or fix their displacement across the plane in which they lie."
             )
         planes[support.edges] = len(normals)

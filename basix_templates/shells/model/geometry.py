@@ -125,7 +125,7 @@ def _smoothed(
     if len(cramped):
         warnings.append(
             f"The surface near {mesh.edge_place(cramped[0])} keeps {len(cramped)} straight "
-            "edge(s), since bending would fold their cells. The moments there are not to be "
-            "trusted. Mesh it finer, or with curved cells."
+            "edge(s), since bending would fold their cells. The moments there are unreliable. "
+            "Mesh it finer, or with curved cells."
         )
     return smooth, curves.kinks, bent, warnings

@@ -95,7 +95,8 @@ def search(pencil: Pencil, request: Request, options: PetscOptions) -> Subspace:
         if farthest is None:
             return subspace
         sidestep += _BETTER_SIDESTEP * farthest
-        reason, has_failed = "The last shift is so near a value that others lose digits.", False
+        reason = "The last shift is so near an eigenvalue that the other eigenvalues lose accuracy."
+        has_failed = False
 
 
 def _fill(subspace: Subspace, pencil: Pencil, request: Request, spread: float) -> float | None:

@@ -25,8 +25,8 @@ _MINIMUM_FILL, _LARGEST_FOR_MINIMUM_FILL = 2, 500_000
 _SMALLEST = 20_000
 
 NO_MUMPS = (
-    " The direct solver is not MUMPS, and others can fail on sound mixed problems. Use a PETSc "
-    "with MUMPS, as conda-forge's is."
+    " The direct solver is not MUMPS, and other solvers can fail on well-posed mixed problems. "
+    "Use a PETSc with MUMPS, such as conda-forge's."
 )
 
 
@@ -43,8 +43,8 @@ def use_factorisation(pc: PETSc.PC, *, is_symmetric: bool) -> None:
             pc.setFactorSolverType(solver)
             return
     raise RuntimeError(
-        "This PETSc has no direct solver with pivoting for this number of ranks. Install one with "
-        "MUMPS, as conda-forge's is, or choose a pc_type in petsc_options."
+        "This PETSc has no direct solver with pivoting for this number of ranks. Install one "
+        "with MUMPS, such as conda-forge's, or choose a pc_type in petsc_options."
     )
 
 
@@ -75,11 +75,11 @@ def setup_failure(pc: PETSc.PC) -> Exception:
             "mat_mumps_icntl_22: 1, which keeps them on disk."
         )
     if is_out_of_workspace(pc):
-        return SolveError("Pivoting has outgrown MUMPS's workspace. Raise mat_mumps_icntl_14.")
+        return SolveError("Pivoting needs more workspace than MUMPS has. Raise mat_mumps_icntl_14.")
     if pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OTHER and uses_mumps(pc):
         return SolveError(f"MUMPS failed with INFOG(1) = {_mumps_status(pc)}. Check its options.")
     return SolveError(
-        "The factorisation met a zero pivot. Check that the boundary conditions leave no free "
+        "The factorisation found a zero pivot. Check that the boundary conditions leave no free "
         "motion, that no coefficient is zero, and that the PETSc options suit the matrix."
     )
 

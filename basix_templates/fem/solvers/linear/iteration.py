@@ -155,9 +155,9 @@ def _failure(system: ConstrainedSystem, relative: float, *, is_singular: bool) -
         )
     if is_singular:
         return (
-            "The matrix is singular, or so nearly that round-off decides the solution. "
-            f"{NO_FREE_MOTION}, and that no stiffness exceeds another by more than floating "
-            "point can resolve."
+            "The matrix is singular, or so nearly singular that round-off decides the solution. "
+            f"{NO_FREE_MOTION}, and that no stiffness exceeds another by more than floating point "
+            "can resolve."
         )
     return (
         f"The solver's result leaves a relative residual of {relative:.1g}. {NO_FREE_MOTION}, that "

@@ -34,13 +34,13 @@ _PETSC_MAX_IT, _MOST_BOUNDED_STEPS = 50, 1000
 
 _SMALLER_STEPS = "Start from a better guess, or raise the load gradually with solve_in_steps."
 _CONVEXITY = (
-    "With bounds, the energy must be strictly convex in the DOFs that are not in contact. Start a "
-    "body that only its obstacle supports in contact."
+    "With bounds, the energy must be strictly convex in the DOFs that are not in contact. If "
+    "only the obstacle supports the body, start from a guess that touches it."
 )
 _CAUSES = {
     DIVERGED_NOT_FINITE: "the residual is not finite. Check the data, and where F is defined.",
     _Reason.DIVERGED_MAX_IT: (
-        "it has used up snes_max_it. Check J if you gave it. If the solution is zero but for "
+        "it has used up snes_max_it. Check J if you gave it. If the solution is zero up to "
         "round-off, set snes_atol."
     ),
     _Reason.DIVERGED_DTOL: "the residual does not fall.",

@@ -150,9 +150,9 @@ class Path:
                 reason = str(error)
             if is_shortest:
                 raise SolveError(
-                    f"The path ends at the load {start.values[-1].real:.6g}, where u is left, "
-                    f"since even the shortest step fails. {reason.strip()}"
-                    f"{'' if self._covered.any() else f' {_FIRST_STEP}'}"
+                    f"The path ends at the load {start.values[-1].real:.6g}, since even the "
+                    "shortest step fails. u is the solution at that load. "
+                    f"{reason.strip()}{'' if self._covered.any() else f' {_FIRST_STEP}'}"
                 )
             length /= 2
 
@@ -207,8 +207,8 @@ class Path:
                 slope = self._slope(found[share])
                 return 0.0 if offset or abs(slope) <= self._flat else slope
             raise SolveError(
-                f"A limit point near the load {start.values[-1].real:.6g}, where u is left, could "
-                f"not be located. {failure}"
+                f"A limit point near the load {start.values[-1].real:.6g} could not be located. u "
+                f"is the last solution near it. {failure}"
             )
 
         share = brentq(slope_at, 0, 1, xtol=self._tolerance)

@@ -277,7 +277,8 @@ class NonlinearProblem(Problem):
                 else:
                     raise SolveError(
                         f"The path has not ended after {max_steps} steps, at the load "
-                        f"{loads[-1]:.6g}, where u is left. Check until, or raise max_steps."
+                        f"{loads[-1]:.6g}. u is the solution at that load. Check until, or raise "
+                        "max_steps."
                     )
             finally:
                 arc.place(last)

@@ -52,9 +52,9 @@ def converged_loads(
         except SolveError as error:
             if step == shortest:
                 raise SolveError(
-                    f"The load stays at {load_at(done):.6g}, where u is left, since even the step "
-                    f"to {load:.6g} fails. If that is a limit load, follow_path can pass it. "
-                    f"{error}"
+                    f"The load stays at {load_at(done):.6g}, and u is the solution there, since "
+                    f"even the step to {load:.6g} fails. If that is a limit load, follow_path can "
+                    f"pass it. {error}"
                 ) from None
             step /= 2
             report(f"load {load:.6g}: no convergence, so the step is halved")

@@ -86,8 +86,8 @@ def _last_rows_of_inverse_root(K: Array, count: int) -> Array:
         U = cholesky(K, overwrite_a=True, check_finite=False)
     except np.linalg.LinAlgError:
         raise SolveError(
-            "The iterative solver needs a compliance that is definite, and finds that it is "
-            "not. Check the material's constants, or use the direct solver."
+            "The iterative solver needs a compliance that is definite, but this one is not. "
+            "Check the material's constants, or use the direct solver."
         ) from None
     size = K.shape[1]
     return solve_triangular(U, np.eye(size, count, count - size), check_finite=False).mT
