@@ -58,7 +58,7 @@ def transformation(element: Element, orientation: int) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def entity_transformations(element: Element, cell: basix.CellType) -> EntityTransformations:
+def transformation_tables(element: Element, cell: basix.CellType) -> EntityTransformations:
     """Those of any element on a cell."""
     topology = basix.topology(cell)
     dim = len(topology) - 1
@@ -85,7 +85,7 @@ def by_entity(
     """For each entity and code but 0: the places among `cells`, the local DOFs and their matrix."""
     if not space.element.needs_dof_transformations:
         return
-    shift, mask, matrices = entity_transformations(space.ufl_element(), space.mesh.basix_cell())
+    shift, mask, matrices = transformation_tables(space.ufl_element(), space.mesh.basix_cell())
     cell_orientations = orientations(space.mesh, cells)
     for first_bit in np.unique(shift[mask > 0]):
         dofs = np.flatnonzero((shift == first_bit) & (mask > 0))

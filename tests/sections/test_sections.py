@@ -161,7 +161,7 @@ def test_a_file_gives_shared_keys_to_every_ply(encoding, newline, tmp_path):
         ("[[ply]]\n[[ply]]", "[ply]", "has no plies"),
         ("poisson = 0.25", "", "ply 1: give poisson"),
         ("= 0.2\n", "= -0.2\n", "ply 2: thickness must be positive"),
-        ("0.25", "0,25", "not a TOML file.*line 3"),
+        ("0.25", "0,25", "not valid TOML.*line 3"),
     ],
 )
 def test_a_faulty_file_names_the_place(old, new, words, tmp_path):

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from ..._typing import Array
 from ..cells import cell_dofs
-from ..orientations import entity_transformations, orientations
+from ..orientations import orientations, transformation_tables
 from .library import ASSEMBLY, Struct
 
 # Each cell of a patch has this many bits of the patch's orientation.
@@ -74,7 +74,7 @@ def space_dofmap(
         spare: The place that stands for a DOF that does not exist.
         side: 1 for the second cell of an interior facet.
     """
-    shift, mask, matrices = entity_transformations(space.ufl_element(), space.mesh.basix_cell())
+    shift, mask, matrices = transformation_tables(space.ufl_element(), space.mesh.basix_cell())
     exists = cells >= 0
     dofs = np.full((len(cells), len(shift)), spare, dtype=np.int32)
     dofs[exists] = start + cell_dofs(space, cells[exists])

@@ -21,7 +21,7 @@ from ..._typing import Array
 from ...elements.ufl_elements import holds_templates, leaves
 from .._typing import JitOptions
 from ..cells import cell_dofs, local_cells
-from ..orientations import entity_transformations, orientations
+from ..orientations import orientations, transformation_tables
 from .c_text import c_array, c_source
 from .jit import load_library
 
@@ -136,7 +136,7 @@ def _source(
     kinds: list[dolfinx.fem.IntegralType],
 ) -> str:
     element, label_size = space.ufl_element(), labels.ufl_element().dim
-    shift, mask, by_code = entity_transformations(element, space.mesh.basix_cell())
+    shift, mask, by_code = transformation_tables(element, space.mesh.basix_cell())
     transformations = list(by_code.astype(np.float64))
     coefficients = dolfinx_internals.cpp_object(full).coefficients
     coefficient_size = sum(f.function_space.element.space_dimension for f in coefficients)
