@@ -123,6 +123,13 @@ def test_stokes_mcs(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.mpirun
+def test_custom_element_has_the_order_of_arnold_falk_and_winther(tmp_path):
+    errors, (order,) = printed("custom_element", tmp_path)
+    assert order == pytest.approx(2, abs=0.1) and max(errors) < 3e-3
+
+
+@pytest.mark.slow
+@pytest.mark.mpirun
 def test_gauss_curvature(tmp_path):
     errors, characteristics = np.array(printed("gauss_curvature", tmp_path)).T
     assert np.log2(errors[-2] / errors[-1]) == pytest.approx(2, abs=0.2)
