@@ -27,8 +27,8 @@ TUTORIALS = {
     "demos/stokes_mcs.py": "tutorials/stokes.md",
     "demos/custom_element.py": "tutorials/custom-element.md",
 }
-# The target of a link or of a picture, if it is a relative path.
-_LINK = re.compile(r"(?<=\]\()([\w./-]+\.\w+)(#[\w-]*)?(?=\))")
+# A link or a picture whose target is a relative path: its text, that path, and any anchor.
+_LINK = re.compile(r"\[([^\[\]]*)\]\(([\w./-]+\.\w+)(#[\w-]*)?\)")
 _INLINE = re.compile(r"\$`(.+?)`\$", re.DOTALL)
 _DISPLAYED = re.compile(r"```math\n(.+?)\n```", re.DOTALL)
 _INLINE_HTML = re.compile(r"\$<code>(.+?)</code>\$", re.DOTALL)
@@ -83,7 +83,7 @@ def tutorial_notebook(script: str) -> str:
         if cell.cell_type == "markdown":
             text = _DISPLAYED.sub(r"$$\n\1\n$$", _INLINE.sub(r"$\1$", cell.source))
             text = re.sub(r"!\[[^\]]*\]\([\w./-]+\)", "", text)
-            cell.source = re.sub(r"\[([^\]]*)\]\([\w./#-]+\)", r"\1", text)
+            cell.source = _LINK.sub(r"\1", text)
     return jupytext.writes(notebook, fmt="ipynb")
 
 
@@ -99,8 +99,12 @@ def _relinked(markdown: str, source: str, page: str) -> str:
     """Links that start from a file of the repository, as they must be on a page of the site."""
 
     def in_site(found: re.Match[str]) -> str:
-        target = posixpath.normpath(posixpath.join(posixpath.dirname(source), found[1]))
+        text, path, anchor = found.groups("")
+        target = posixpath.normpath(posixpath.join(posixpath.dirname(source), path))
+        # Other scripts are not in the site. A misspelt one stays a link, which fails the build.
+        if target not in TUTORIALS and not target.startswith("docs/") and (ROOT / target).exists():
+            return text
         target = TUTORIALS.get(target, target.removeprefix("docs/"))
-        return posixpath.relpath(target, posixpath.dirname(page) or ".") + (found[2] or "")
+        return f"[{text}]({posixpath.relpath(target, posixpath.dirname(page) or '.')}{anchor})"
 
     return _LINK.sub(in_site, markdown)
