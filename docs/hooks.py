@@ -7,7 +7,6 @@ backtick and their mirror image, and displayed in a fenced block of the language
 import html
 import posixpath
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import jupytext
@@ -53,11 +52,8 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 
 def on_page_content(content: str, **_: object) -> str:
     """Typeset the formulae. Browsers show MathML without a script or a download."""
-
-    def typeset(display: str) -> Callable[[re.Match[str]], str]:
-        return lambda found: convert(html.unescape(found[1]).strip(), display=display)
-
-    return _INLINE_HTML.sub(typeset("inline"), _DISPLAYED_HTML.sub(typeset("block"), content))
+    content = _DISPLAYED_HTML.sub(lambda found: _mathml(found[1], "block"), content)
+    return _INLINE_HTML.sub(lambda found: _mathml(found[1], "inline"), content)
 
 
 def tutorial_page(script: str) -> str:
@@ -85,6 +81,12 @@ def tutorial_notebook(script: str) -> str:
             text = re.sub(r"!\[[^\]]*\]\([\w./-]+\)", "", text)
             cell.source = _LINK.sub(r"\1", text)
     return jupytext.writes(notebook, fmt="ipynb")
+
+
+def _mathml(escaped: str, display: str) -> str:
+    converted = convert(html.unescape(escaped).strip(), display=display)
+    # latex2mathml takes a colon for a name, which gets no space around it.
+    return converted.replace("<mi>:</mi>", "<mo>:</mo>")
 
 
 def _cells(script: str) -> NotebookNode:
