@@ -43,7 +43,8 @@
 # displacement $`v`$, and is not integrated by parts.
 #
 # The result is the Hellinger-Reissner formulation. Find $`\sigma`$ with $`\sigma n = g`$ on
-# $`\Gamma_N`$, and $`u`$, such that for all $`\tau`$ and $`v`$
+# $`\Gamma_N`$, and $`u`$, such that for all $`\tau`$ with $`\tau n = 0`$ on $`\Gamma_N`$, and all
+# $`v`$,
 #
 # ```math
 # \int_\Omega \left( A \sigma : \tau + u \cdot \mathrm{div}\, \tau
@@ -63,9 +64,10 @@
 #
 # ## The spaces
 #
-# The form takes the divergence of the stress. So the stress must lie in H(div): its traction
-# $`\sigma n`$ must be continuous between cells. The [Hu-Zhang element](../docs/families.md) (HZ)
-# has symmetric polynomial values of degree $`p`$ with that continuity. At the vertices, all its
+# The form takes the divergence of the stress. So the stress must lie in H(div), the space of fields
+# with a square-integrable divergence. For piecewise polynomials, this means that the traction
+# $`\sigma n`$ is continuous between cells. The [Hu-Zhang element](../docs/families.md) (HZ) has
+# symmetric polynomial values of degree $`p`$ with that continuity. At the vertices, all its
 # components are continuous.
 #
 # The form takes no derivative of the displacement, which can therefore be discontinuous. We use the

@@ -2,8 +2,9 @@
 # # An element of your own
 #
 # Every element of this package is a scalar basis multiplied by constant vectors or tensors, its
-# *templates*. To define a new element, you give only the templates. This tutorial builds matrices
-# with a continuous traction, and solves an elasticity problem with them.
+# *templates*. To define a new element, you give its templates, and say which part of it is
+# continuous. This tutorial builds matrices with a continuous traction, and solves an elasticity
+# problem with them.
 #
 # Run it with `mpirun -n 2 python demos/custom_element.py`.
 #
@@ -51,14 +52,14 @@
 #
 # ## The templates
 #
-# A *polytope* of a triangle is a vertex, an edge or the cell itself. Each function $`N`$ of a
+# A *polytope* of a triangle is a vertex, an edge or the cell itself. Each function $`\phi`$ of a
 # continuous scalar basis belongs to one polytope. Multiplying it by each template $`T`$ of that
-# polytope gives the new basis functions $`N\, T`$. A `Template` has three parts:
+# polytope gives the new basis functions $`\phi\, T`$. A `Template` has three parts:
 #
 # | Part | Meaning |
 # |---|---|
 # | `tensor` | Its constant value on the reference cell. |
-# | `owner` | The polytope whose neighbouring cells share the basis function. |
+# | `owner` | The polytope that has its DOF. All cells that contain the owner share that DOF. |
 # | `push_forward` | The map from the reference cell to a cell of the mesh. |
 #
 # `normal_templates` gives two vectors $`\psi`$ for each polytope of a triangle, with their owners:
@@ -67,7 +68,7 @@
 # |---|---|---|
 # | Vertex | each has a normal component on only one of the vertex's edges | that edge |
 # | Edge | one has a normal component, and the other is tangential | the edge; the cell |
-# | Cell | any two, since $`N`$ vanishes on all edges | the cell |
+# | Cell | any two, since $`\phi`$ vanishes on all edges | the cell |
 #
 # We put each vector into each row of a matrix, which gives four templates. With the unit vectors
 # $`e_i`$ and the cell's Jacobian $`J`$, the templates and their push-forward are
@@ -109,9 +110,9 @@ folder.mkdir(parents=True, exist_ok=True)
 
 # %% [markdown]
 # The two formulae become two functions. A `Family` also declares its *trace*: the part of a value
-# that is continuous across a facet. The trace's arguments `T` and `N` are the matrices that project
-# on the facet's tangents and on its normal. `centred=True` matters only on tetrahedra, where it
-# makes the vectors independent of the order of an edge's vertices.
+# that is continuous across a facet. The trace's arguments `T` and `N` are not templates, but the
+# matrices that project on the facet's tangents and on its normal. `centred=True` matters only on
+# tetrahedra, where it makes the vectors independent of the order of an edge's vertices.
 
 
 # %%

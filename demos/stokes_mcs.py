@@ -24,9 +24,10 @@
 #
 # ## The weak form
 #
-# To conserve mass, the velocity needs only a continuous normal component. Such a velocity has no
-# gradient across facets, so we work cell by cell. On the boundary of a cell $`T`$ with outward
-# normal $`n`$, split the velocity and the traction into normal and tangential parts:
+# To conserve mass, the velocity needs only a continuous normal component. Its tangential part can
+# then jump between cells, so we integrate by parts on each cell separately. On the boundary of a
+# cell $`T`$ with outward normal $`n`$, split the velocity and the traction into normal and
+# tangential parts:
 #
 # ```math
 # u = u_n\, n + u_t, \qquad \sigma n = \sigma_{nn}\, n + \sigma_{tn}.

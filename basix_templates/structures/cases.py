@@ -13,7 +13,7 @@ from .properties import number
 # That of a load case or of a combination. None stands for the loads of a model without cases.
 Name: TypeAlias = str | None
 # For each case, the arguments that give its loads.
-CaseArguments: TypeAlias = Mapping[str, Mapping[str, Any]]
+CaseArguments: TypeAlias = Mapping[str, Mapping[str, object]]
 # For each combination, the factor on each of its cases.
 Combinations: TypeAlias = Mapping[str, Mapping[str, float]]
 

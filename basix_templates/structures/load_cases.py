@@ -8,6 +8,7 @@ from typing import Any, Generic, Protocol, TypeVar
 from mpi4py import MPI
 
 from .cases import CaseTable, Name, known_name
+from .description import Point
 from .envelopes import Record, enveloped
 from .errors import ModelError, raised_as
 from .ranks import from_root
@@ -81,8 +82,8 @@ class LoadCases(Mapping[str, S], Generic[S, E]):
 
     def as_dict(
         self,
-        probes: Sequence[Any] = (),
-        cuts: Mapping[str, Sequence[Any]] | None = None,
+        probes: Sequence[Point | str | int] = (),
+        cuts: Mapping[str, Sequence[Point]] | None = None,
         envelope: Iterable[str] | None = None,
     ) -> Record:
         """All results, with the keys `cases` and `envelope` of the command's JSON. Collective.
@@ -100,8 +101,8 @@ class LoadCases(Mapping[str, S], Generic[S, E]):
     def write_csv(
         self,
         stem: str | os.PathLike[str],
-        probes: Sequence[Any] = (),
-        cuts: Mapping[str, Sequence[Any]] | None = None,
+        probes: Sequence[Point | str | int] = (),
+        cuts: Mapping[str, Sequence[Point]] | None = None,
         envelope: Iterable[str] | None = None,
     ) -> list[Path]:
         """Write the tables of `as_dict` as `stem_extremes.csv` and so on. Returns their paths."""

@@ -159,8 +159,9 @@ if "ipykernel" in sys.modules:  # In a notebook, also draw the moment.
 #
 # [`two_materials.py`](two_materials.py) repeats the comparison on five unstructured meshes, and
 # plots the peak against the number of degrees of freedom (DOFs). Connected DOFs are those that
-# cells share. Refinement does not remove the overshoot of FFSRM. The fourth method,
-# [`ffsrm_relaxed.py`](ffsrm_relaxed.py), removes it by relaxing the continuity at the vertices.
+# remain after static condensation. Refinement does not remove the overshoot of FFSRM. The fourth
+# method, [`ffsrm_relaxed.py`](ffsrm_relaxed.py), removes it by relaxing the continuity at the
+# vertices.
 #
 # ![The peak moment by four methods, on five meshes](../../docs/images/two_materials_peaks.png)
 #

@@ -35,8 +35,8 @@
 # ```
 #
 # As in the paper, $`M`$, $`q`$ and $`g`$ are the physical quantities divided by $`t^3`$. The
-# solution then has a finite limit as the plate gets thin. Many textbooks give $`q`$ the opposite
-# sign.
+# solution then has a finite limit as the plate gets thin. Many textbooks, and this package's [plate
+# solver](../../docs/plates.md), give $`q`$ the opposite sign.
 #
 # Our plate is $`\Omega = [-5, 5] \times [-1, 1]`$, with $`t = 0.1`$, $`\nu = 0.5`$ and
 # $`g = -100`$. It has two materials: $`E = 300`$ for $`x < 0`$, and $`E = 150`$ for $`x > 0`$. The

@@ -10,8 +10,9 @@
 #
 # ## The equations
 #
-# The plate and the symbols are those of part 1. We solve the moment law for the curvature, and
-# eliminate the shear force $`q`$:
+# The plate and the symbols are those of part 1. We solve the moment law for the curvature. The
+# shear force $`q`$ will not be an unknown, since the last of these equations replaces it in the
+# weak form:
 #
 # ```math
 # A M = \varepsilon(\phi), \qquad \mathrm{div}\, M = q, \qquad \mathrm{div}\, q = g,
@@ -26,8 +27,8 @@
 #
 # ## The weak form
 #
-# Neither $`M`$ nor $`\phi`$ will have a derivative across edges, so we work cell by cell. On the
-# boundary of a cell $`T`$, let $`n`$ be the outward normal and $`s`$ the tangent. Write
+# Both $`M`$ and $`\phi`$ will jump between cells, so we integrate by parts on each cell separately.
+# On the boundary of a cell $`T`$, let $`n`$ be the outward normal and $`s`$ the tangent. Write
 # $`M_{nn} = n \cdot M n`$, $`M_{ns} = s \cdot M n`$, $`\phi_n = \phi \cdot n`$ and
 # $`\phi_s = \phi \cdot s`$. Define the pairing
 #
@@ -65,8 +66,9 @@
 # = -\int_\Omega g\, \delta w \, dx.
 # ```
 #
-# On the boundary, each continuous component can get an essential condition. Where it gets none, its
-# partner in this table is zero as a natural condition:
+# Each row of this table is a pair. On the boundary, either prescribe the first quantity as an
+# essential condition, or leave it free. If it is free, the weak form makes the second quantity
+# zero:
 #
 # | Essential | Natural | Our support |
 # |---|---|---|
@@ -87,9 +89,9 @@
 # | $`\phi`$ | $`\phi_s`$ | Nédélec, second kind (N2curl) | $`p - 1`$ |
 # | $`w`$ | $`w`$ | Lagrange | $`p`$ |
 #
-# The gradient of every discrete deflection lies in this Nédélec space. So $`\phi = \nabla w`$ puts
-# no constraint on $`w`$, and the method does not lock. The HHJ element also lets $`M_{yy}`$ jump at
-# the interface, as the exact moment does.
+# The gradient of every discrete deflection lies in this Nédélec space. So every discrete $`w`$ has
+# a discrete rotation with $`\phi = \nabla w`$, and the method does not lock. The HHJ element also
+# lets $`M_{yy}`$ jump at the interface, as the exact moment does.
 #
 # ## The code
 #
