@@ -6,7 +6,6 @@ import re
 import runpy
 import shlex
 
-import markdown
 import numpy as np
 import pytest
 import ufl
@@ -99,9 +98,16 @@ def hooks():
     return runpy.run_path(str(ROOT / "docs" / "hooks.py"))
 
 
+def typeset(hooks, text):
+    # The environment with complex scalars collects this module, but has no tools for the site.
+    import markdown
+
+    return hooks["on_page_content"](markdown.markdown(text, extensions=["fenced_code", "tables"]))
+
+
 def test_formulae_become_mathml(hooks):
     text = "A $`a_1 < b_1`$ and `code`:\n\n```math\n\\frac{\\sigma}{2}\n```"
-    page = hooks["on_page_content"](markdown.markdown(text, extensions=["fenced_code"]))
+    page = typeset(hooks, text)
     assert page.count("<msub>") == 2 and page.count('display="block"') == page.count("<mfrac>") == 1
     assert "$" not in page and "<code>code</code>" in page
 
@@ -124,8 +130,7 @@ def test_a_tutorials_page_and_notebook_hold_all_of_its_scripts_code(hooks):
 def test_every_formula_has_only_commands_that_the_site_knows(hooks):
     texts = [path.read_text("utf-8") for path in ROOT.glob("docs/*.md")]
     texts += map(hooks["tutorial_page"], hooks["TUTORIALS"])
-    html = markdown.markdown("\n\n".join(texts), extensions=["fenced_code", "tables"])
-    page = hooks["on_page_content"](html)
+    page = typeset(hooks, "\n\n".join(texts))
     formulae = re.findall(r"<math.*?</math>", page, re.DOTALL)
     assert len(formulae) > 100 and "$<code>" not in page and "language-math" not in page
     assert [formula for formula in formulae if re.search(r"\\[a-zA-Z]", formula)] == []
