@@ -91,11 +91,11 @@ class AreaLoad:
         yield from integrator.in_cells(self.whole)
         yield from integrator.in_pieces(self.pieces)
 
-    def by_cell(self, mesh: SurfaceMesh, size: int) -> Array:
-        """The force on each cell of the mesh, shape (cells, size)."""
-        totals = np.zeros((len(mesh.cells), size))
+    def by_cell(self, mesh: SurfaceMesh) -> Array:
+        """Of a load with one component, the force on each cell of the mesh."""
+        totals = np.zeros(len(mesh.cells))
         for lumps in self.lumps(mesh, 0):
-            np.add.at(totals, lumps.cells, lumps.forces.sum(axis=1))
+            np.add.at(totals, lumps.cells, lumps.forces.sum(axis=(1, 2)))
         return totals
 
 
@@ -148,22 +148,26 @@ def summed_forces(terms: Sequence[tuple[float, Forces]]) -> Forces:
         for factor, forces in terms
         for load in forces.on_areas
     ]
-    parts = [forces.on_points for _, forces in terms]
+    return Forces(
+        uniform=weighted_sum((factor, forces.uniform) for factor, forces in terms),
+        on_areas=on_areas,
+        on_edges=weighted_sum((factor, forces.on_edges) for factor, forces in terms),
+        on_points=summed_points([(factor, forces.on_points) for factor, forces in terms]),
+    )
+
+
+def summed_points(terms: Sequence[tuple[float, PointForces]]) -> PointForces:
+    """Several sets of point forces as one, each times its factor."""
+    parts = [part for _, part in terms]
     starts = np.cumsum([0, *(len(part.points) for part in parts)])
     hits = [
         part.hits._replace(points=part.hits.points + start)
         for part, start in zip(parts, starts, strict=False)
     ]
-    on_points = PointForces(
+    return PointForces(
         points=np.concatenate([part.points for part in parts]),
-        values=np.concatenate([factor * forces.on_points.values for factor, forces in terms]),
+        values=np.concatenate([factor * part.values for factor, part in terms]),
         hits=Hits(*map(np.concatenate, zip(*hits, strict=True))),
-    )
-    return Forces(
-        uniform=weighted_sum((factor, forces.uniform) for factor, forces in terms),
-        on_areas=on_areas,
-        on_edges=weighted_sum((factor, forces.on_edges) for factor, forces in terms),
-        on_points=on_points,
     )
 
 

@@ -16,7 +16,7 @@ from ..meshes.geometry.clipping import planes_through
 from ..meshes.geometry.groups import LINES, NODES
 from ..meshes.geometry.mesh import SurfaceMesh
 from ..meshes.geometry.places import places_of, typed_points
-from .description import Label, Point, place, point_entries
+from .description import Label, Point, entries, place, point_entries
 from .errors import ModelError
 from .forces import AreaLoad, Distribution
 from .integration import unit_intensity
@@ -105,7 +105,7 @@ def patches_of(mesh: SurfaceMesh, setting: object, shape: tuple[int, ...] = ()) 
         local = corners - mesh.frame.offset
         planes, area = _polygon(local, name) if is_flat else (_box(mesh, local), 0.0)
         covered = Distribution(unit_intensity, planes).on(mesh, np.arange(len(mesh.cells)))
-        areas = covered.by_cell(mesh, 1)[:, 0]
+        areas = covered.by_cell(mesh)
         found = distribution(mesh, value, "patch", shape)
         bounded = found._replace(planes=np.vstack([planes, found.planes]))
         if is_uniform(value):
@@ -128,6 +128,22 @@ def lines_of(mesh: SurfaceMesh, label: Label) -> Array:
             f"{argument('force')}."
         )
     return places.lines
+
+
+def line_loads(
+    mesh: SurfaceMesh, setting: object, shape: tuple[int, ...] = ()
+) -> tuple[Array, list[tuple[str, Any]]]:
+    """The argument `line_load`: each edge's force per length, and each entry's name and total.
+
+    Lines that overlap add up.
+    """
+    forces, totals = np.zeros((len(mesh.edges), *shape)), []
+    for label, value in entries(setting):
+        edges = np.unique(mesh.edges.between(lines_of(mesh, label)))
+        per_length = (vector if shape else number)(value, "line_load")
+        forces[edges] += per_length
+        totals.append((load_name("line load", label), mesh.lengths(edges).sum() * per_length))
+    return forces, totals
 
 
 def load_name(kind: str, place: object) -> str:
@@ -215,9 +231,8 @@ def _box(mesh: SurfaceMesh, corners: Array) -> Array:
 def _about_cover(mesh: SurfaceMesh, name: str, covered: float, area: float) -> list[str]:
     """Refuses a patch that misses the mesh, and warns of one that hangs over a plate."""
     if covered <= _NO_AREA * (area or mesh.frame.size**2):
-        low, high = (mesh.frame.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
         raise ModelError(
-            f"The {name} covers no part of the mesh, which reaches from {low} to {high}. Check its "
+            f"The {name} covers no part of the mesh, which reaches {mesh.extent()}. Check its "
             "corners."
         )
     if covered >= _COVERED * area:

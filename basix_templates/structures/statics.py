@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeAlias, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar, cast
 
 from mpi4py import MPI
 
@@ -100,9 +100,11 @@ def solve_statics(
     works = [system.work(own) for own in loads.values()]
     # This compiles the forms and assembles nothing, so it is not timed.
     problem = equations.linear_problem(works[0])
+    # Its u is a list of blocks, and so is each solution.
+    solved = cast(Callable[[list[ufl.Form]], list[Functions]], problem.solve_many)
     comm.barrier()
     start = time.perf_counter()
-    found = dict(zip(names, map(_blocks, problem.solve_many(works)), strict=True))
+    found = dict(zip(names, solved(works), strict=True))
     seconds, round_off = comm.allreduce(time.perf_counter() - start, MPI.MAX), 0.0
     if check_round_off:
         mixed_names = names if len(names) == 1 else table.cases
@@ -110,16 +112,12 @@ def solve_statics(
         mixed = _superposed(found, weights)
         mixed_loads = loads[names[0]] if len(names) == 1 else system.loads(weights)
         rhs = equations.with_residual(system.work(mixed_loads), mixed)
-        refined = _blocks(problem.solve_many([rhs])[0])
+        refined = solved([rhs])[0]
         round_off = system.change(mixed_loads, mixed, refined)
         if len(names) == 1:
             found[names[0]] = refined
     solutions = {name: (loads[name], found[name]) for name in names}
     return Statics(solutions, problem.solver.getOperators()[0].getSize()[0], seconds, round_off)
-
-
-def _blocks(solution: fem.Function | list[fem.Function]) -> Functions:
-    return solution if isinstance(solution, list) else [solution]
 
 
 def _mixing_weights(solutions: Mapping[Name, Functions], comm: MPI.Comm) -> dict[Name, float]:

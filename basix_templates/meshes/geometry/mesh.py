@@ -147,6 +147,11 @@ class SurfaceMesh:
         inner = first_inner + np.arange(count * inner_size).reshape(count, inner_size)
         return np.hstack([self.cells, on_edges.reshape(count, -1), inner])
 
+    def extent(self) -> str:
+        """The corners of the box around its vertices, in words."""
+        low, high = (self.frame.place(end(self.vertices, axis=0)) for end in (np.min, np.max))
+        return f"from {low} to {high}"
+
     def edge_place(self, edge: int) -> str:
         """An edge's middle, in words."""
         return self.frame.place(self.along(np.array([edge]), np.array([0.5]))[0][0, 0])

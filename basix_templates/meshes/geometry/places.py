@@ -166,10 +166,9 @@ def cells_at(mesh: SurfaceMesh, points: Array, what: str) -> Hits:
     least = np.full(len(points), np.inf)
     np.minimum.at(least, hits.points, misfits)
     if len(outside := np.flatnonzero(np.isinf(least))):
-        low, high = (mesh.frame.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
         raise MeshError(
             f"{what} at {mesh.frame.place(points[outside[0]])} lies {absence}. The mesh reaches "
-            f"from {low} to {high}."
+            f"{mesh.extent()}."
         )
     widths = np.sqrt(mesh.areas[hits.cells]) if mesh.frame.dimension == 3 else 1
     hits = hits.chosen(misfits <= least[hits.points] + _ON_EDGE * widths)

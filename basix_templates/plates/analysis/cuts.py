@@ -1,5 +1,6 @@
 """The shear force and the moments across a straight line of a plate."""
 
+import dataclasses
 from typing import TypedDict
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...structures.cuts.inputs import Fluxes, Restraints
 from ...structures.cuts.section_cut import SectionCut
 from ...structures.description import Point
 from ...structures.errors import warn
-from ...structures.forces import Forces, PointForces, summed_forces
+from ...structures.forces import Forces, PointForces, summed_points
 from ...structures.ranks import from_root
 from ..errors import PlateError, PlateWarning
 from ..formulations.domain import Domain
@@ -112,5 +113,5 @@ def _forces(solved: Solved, reactions: Reactions) -> Forces:
     points = TRIANGLE.mapped(model.mesh.nodes[cells], reference)[0]
     hits = Hits(np.arange(len(cells)), cells, reference)
     columns = PointForces(points, carried[len(carried) - len(cells) :], hits)
-    only_columns = Forces(0 * loads.uniform, [], 0 * loads.on_edges, columns)
-    return summed_forces([(1.0, loads), (1.0, only_columns)])
+    on_points = summed_points([(1.0, loads.on_points), (1.0, columns)])
+    return dataclasses.replace(loads, on_points=on_points)

@@ -12,9 +12,15 @@ from ...meshes.geometry.groups import NODES, POINTS
 from ...meshes.geometry.mesh import SurfaceMesh
 from ...meshes.geometry.places import cells_at, places_of, typed_points
 from ...structures.cell_sections import CellSections
-from ...structures.description import entries, point_entries, regions_of
+from ...structures.description import point_entries, regions_of
 from ...structures.forces import AreaLoad, Forces, PointForces, summed_forces, weighted_sum
-from ...structures.loads import distribution, is_uniform, lines_of, load_name, patches_of
+from ...structures.loads import (
+    distribution,
+    is_uniform,
+    line_loads,
+    load_name,
+    patches_of,
+)
 from ...structures.properties import by_region, cell_values, number
 from .description import LoadArguments
 
@@ -69,7 +75,7 @@ class Loads:
 
     def with_forces(self, mesh: SurfaceMesh, forces: Forces) -> "Loads":
         """Other forces in place of its own, with their means."""
-        sums = sum(load.by_cell(mesh, 1)[:, 0] for load in forces.on_areas)
+        sums = sum(load.by_cell(mesh) for load in forces.on_areas)
         return dataclasses.replace(self, forces=forces, means=forces.uniform + sums / mesh.areas)
 
 
@@ -93,7 +99,7 @@ def loads_of(
     on_areas, totals = [], []
 
     def add_varying(name: str, load: AreaLoad) -> None:
-        by_cell = load.by_cell(mesh, 1)[:, 0]
+        by_cell = load.by_cell(mesh)
         on_areas.append(load)
         varying[:] += by_cell / mesh.areas
         totals.append((name, float(by_cell.sum())))
@@ -111,7 +117,7 @@ def loads_of(
     patches = patches_of(mesh, given.patch)
     for patch in patches:
         add_varying(patch.name, patch.load)
-    on_edges, line_totals = _line_loads(mesh, given.line_load)
+    on_edges, line_totals = line_loads(mesh, given.line_load)
     on_points, point_totals = _point_forces(mesh, given.force)
     temperatures = cell_values(mesh, "temperature_difference", given.temperature_difference, 0.0)
     sections.require_expansion(np.flatnonzero(temperatures), "A temperature")
@@ -125,16 +131,6 @@ def loads_of(
         is_given=bool(totals) or given.temperature_difference is not None,
     )
     return loads, [warning for patch in patches for warning in patch.warnings]
-
-
-def _line_loads(mesh: SurfaceMesh, line_load: object) -> tuple[Array, list[Total]]:
-    """Each edge's force per length. Lines that overlap add up."""
-    values, totals = np.zeros(len(mesh.edges)), []
-    for label, value in entries(line_load):
-        edges = np.unique(mesh.edges.between(lines_of(mesh, label)))
-        values[edges] += (per_length := number(value, "line_load"))
-        totals.append((load_name("line load", label), per_length * mesh.lengths(edges).sum()))
-    return values, totals
 
 
 def _point_forces(mesh: SurfaceMesh, force: object) -> tuple[PointForces, list[Total]]:

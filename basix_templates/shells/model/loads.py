@@ -28,6 +28,7 @@ from ...structures.integration import Intensity, Lumps
 from ...structures.loads import (
     distribution,
     is_uniform,
+    line_loads,
     lines_of,
     load_name,
     patches_of,
@@ -104,7 +105,7 @@ class LoadBuilder:
         """Those that some arguments describe, with some displacements."""
         mesh, varying = self._mesh, list(self._varying(given))
         uniform, totals = self._uniform(given)
-        on_edges, line_totals = _line_loads(mesh, given.line_load)
+        on_edges, line_totals = line_loads(mesh, given.line_load, (3,))
         on_points, point_totals = _point_forces(mesh, given.force)
         sums = np.zeros((len(varying), 3))
 
@@ -186,15 +187,6 @@ def _nodal_pressures(mesh: SurfaceMesh, pressure: object) -> Array:
             values = np.where(plane_levels(nodes, plane) > 0, values, 0.0)
         pressures[cells] = values.reshape(-1, pressures.shape[1])
     return pressures
-
-
-def _line_loads(mesh: SurfaceMesh, line_load: object) -> tuple[Array, list[Total]]:
-    forces, totals = np.zeros((len(mesh.edges), 3)), []
-    for label, value in entries(line_load):
-        edges = np.unique(mesh.edges.between(lines_of(mesh, label)))
-        forces[edges] += (force := vector(value, "line_load"))
-        totals.append((load_name("line load", label), mesh.lengths(edges).sum() * force))
-    return forces, totals
 
 
 def _point_forces(mesh: SurfaceMesh, force: object) -> tuple[PointForces, list[Total]]:

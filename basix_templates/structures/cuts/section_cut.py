@@ -95,9 +95,8 @@ class _Integrals:
         if band is None:
             band, self._sign = band_of(mesh, cut._replace(plane=-cut.plane), is_supported), -1
         if band is None:
-            low, high = (mesh.frame.place(end(mesh.vertices, axis=0)) for end in (np.min, np.max))
             raise ModelError(
-                f"The cut {name} does not cross the mesh, which reaches from {low} to {high}. "
+                f"The cut {name} does not cross the mesh, which reaches {mesh.extent()}. "
                 "Check its points."
             )
         self.band: Band = band
